@@ -1,0 +1,45 @@
+"""Price indexes with honest uncertainty for art and other one-off goods."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from bayesart.errors import BayesartError, BayesartWarning
+
+if TYPE_CHECKING:
+    from bayesart.data.files import read_table
+    from bayesart.evaluate.crosscheck import crosscheck
+    from bayesart.hedonic import Hedonic
+    from bayesart.report.figures import plot_index
+    from bayesart.simulation.markets import simulate
+    from bayesart.simulation.tribal_art import simulate_tribal_art
+
+__all__ = [
+    "BayesartError",
+    "BayesartWarning",
+    "Hedonic",
+    "crosscheck",
+    "plot_index",
+    "read_table",
+    "simulate",
+    "simulate_tribal_art",
+]
+
+# Loaded on first use, so that `bayesart --help` does not wait for pandas or matplotlib.
+_HOMES = {
+    "Hedonic": "hedonic",
+    "crosscheck": "evaluate.crosscheck",
+    "plot_index": "report.figures",
+    "read_table": "data.files",
+    "simulate": "simulation.markets",
+    "simulate_tribal_art": "simulation.tribal_art",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'bayesart' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"bayesart.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

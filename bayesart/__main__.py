@@ -1,0 +1,3 @@
+from bayesart.cli import main
+
+main()

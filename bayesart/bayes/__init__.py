@@ -1,0 +1,1 @@
+"""The Bayesian engine. PyMC, nutpie and ArviZ are imported only when they are needed."""

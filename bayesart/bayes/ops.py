@@ -1,0 +1,70 @@
+"""The Numba kernels as differentiable PyTensor operations."""
+
+import importlib
+from typing import Any
+
+import pytensor.tensor as pt
+from pytensor.gradient import DisconnectedType
+from pytensor.graph.basic import Apply
+from pytensor.graph.op import Op
+from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
+
+from bayesart.bayes.kernels import by_symbol
+
+
+class Kernel(Op):
+    """One function of a module in `kernels`, with outputs of the given dimensions."""
+
+    __props__ = ("module", "function", "dimensions", "differentiable")
+
+    def __init__(
+        self, module: str, function: str, dimensions: tuple[int, ...], differentiable: int = 0
+    ) -> None:
+        self.module, self.function = module, function
+        self.dimensions, self.differentiable = dimensions, differentiable
+
+    @property
+    def source(self) -> Any:
+        return importlib.import_module(f"bayesart.bayes.kernels.{self.module}")
+
+    def make_node(self, *inputs: Any) -> Apply:
+        outputs = [pt.tensor(dtype="float64", shape=(None,) * ndim) for ndim in self.dimensions]
+        return Apply(self, [pt.as_tensor(value) for value in inputs], outputs)
+
+    def perform(self, node: Apply, inputs: list[Any], outputs: list[list[Any]]) -> None:
+        for cell, value in zip(outputs, getattr(self.source, self.function)(*inputs), strict=True):
+            cell[0] = value
+
+    def connection_pattern(self, node: Apply) -> list[list[bool]]:
+        return [[i < self.differentiable] * len(node.outputs) for i in range(len(node.inputs))]
+
+    def pullback(self, inputs: list[Any], outputs: list[Any], cotangents: list[Any]) -> list[Any]:
+        given = [
+            pt.zeros_like(output) if isinstance(cotangent.type, DisconnectedType) else cotangent
+            for output, cotangent in zip(outputs[:-1], cotangents[:-1], strict=True)
+        ]
+        dimensions = tuple(value.ndim for value in inputs[: self.differentiable])
+        backward = Kernel(self.module, "backward", dimensions)
+        gradients = backward(*inputs, *outputs, *given, return_list=True)
+        return gradients + [DisconnectedType()() for _ in inputs[self.differentiable :]]
+
+    if not hasattr(Op, "pullback"):
+        L_op = pullback  # Its name before PyTensor 3.
+
+
+@register_funcify_and_cache_key(Kernel)
+def _as_numba(op: Kernel, node: Apply, **_: Any) -> tuple[Any, None]:
+    call = by_symbol(getattr(op.source, op.function))
+
+    def all_outputs(*inputs: Any) -> Any:
+        return call(inputs)
+
+    def only_output(*inputs: Any) -> Any:
+        return call(inputs)[0]
+
+    # No cache key: PyTensor's cache would load this without publishing the symbol that it calls.
+    return numba_njit(all_outputs if len(node.outputs) > 1 else only_output), None
+
+
+latent_path = Kernel("path", "forward", (1, 1, 1, 2), differentiable=5)
+period_residuals = Kernel("residuals", "forward", (1, 1, 1), differentiable=1)

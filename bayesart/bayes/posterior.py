@@ -1,0 +1,22 @@
+"""A hedonic model's posterior."""
+
+from functools import cached_property
+from typing import Any
+
+from bayesart.bayes.adapter import inference_data
+from bayesart.results.estimates import PosteriorEstimates
+from bayesart.results.hedonic_fit import HedonicFit
+
+
+class Posterior(HedonicFit):
+    _estimates: PosteriorEstimates
+
+    @cached_property
+    def idata(self) -> Any:
+        """The draws in the form that the installed ArviZ takes."""
+        estimates = self._estimates
+        return inference_data(
+            {"posterior": estimates.chains, "sample_stats": estimates.sample_stats},
+            coords={"period": self._calendar.labels, "term": self._market.encoding.names},
+            dims={"u": ["period"], "h": ["period"], "slopes": ["term"]},
+        )

@@ -1,0 +1,50 @@
+"""What the sampler needs to know of a model, without building it or importing PyMC."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from bayesart.arrays import Array
+from bayesart.specs.priors import Prior
+
+
+@dataclass
+class Target:
+    """A PyMC model, named by its builder, and the arrays to run it on.
+
+    `builder` is "module:function", called as `function(structure, families, data)`. Targets that
+    differ only in their arrays' values and lengths share one compiled density.
+    """
+
+    builder: str
+    structure: object  # its repr identifies the graph
+    kernels: tuple[str, ...]  # the modules in `kernels` that the graph calls
+    data: dict[str, Array] = field(default_factory=dict)
+    families: dict[str, str] = field(default_factory=dict)  # of the scalar parameters' priors
+    start: dict[str, Array] = field(default_factory=dict)  # free variables, unconstrained
+    # Rough posterior deviations of the leading free variables, which are whitened jointly.
+    whitened: list[Array] = field(default_factory=list)
+    recorded: dict[str, tuple[int, ...]] = field(default_factory=dict)  # variables kept, by shape
+    # Data that is 0 while sampling, and fresh noise when an integrated-out effect is redrawn.
+    noise: list[str] = field(default_factory=list)
+
+    def add_parameter(self, name: str, prior: Prior, start: float) -> None:
+        self.families[name] = prior.family
+        for argument, value in prior.arguments.items():
+            self.data[f"{name}:{argument}"] = np.array(float(value))
+        if prior.support == "correlation":
+            self.start[f"{name}_unit"] = np.array(2 * np.arctanh(start))
+        else:
+            self.start[name] = np.array(np.log(start) if prior.support == "positive" else start)
+        self.recorded[name] = ()
+
+    def add_vector(self, name: str, start: Array, deviations: Array | None = None) -> None:
+        if deviations is not None:
+            if len(self.whitened) < len(self.start):
+                raise RuntimeError("whitened variables come first")
+            self.whitened.append(deviations)
+        self.start[name] = start
+
+    def add_noise(self, name: str, size: int) -> None:
+        self.data[name] = np.zeros(size)
+        self.noise.append(name)

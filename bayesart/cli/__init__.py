@@ -1,0 +1,33 @@
+"""The command line. Commands import the library when they run, so that --help is instant."""
+
+import sys
+import warnings
+from collections.abc import Sequence
+
+import typer
+
+from bayesart.cli import fit, run
+from bayesart.cli.options import expand_groups
+from bayesart.cli.terminal import complain
+from bayesart.errors import BayesartError, BayesartWarning
+
+app = typer.Typer(
+    help="Price indexes with honest uncertainty for art and other one-off goods.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (run.demo, fit.fit, run.run):
+    app.command()(expand_groups(command))
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    try:
+        with warnings.catch_warnings():
+            # Each command prints its fits' warnings itself, after the results.
+            warnings.simplefilter("ignore", BayesartWarning)
+            app(arguments, prog_name="bayesart")
+    except BayesartError as error:
+        complain(f"Error: {error}")
+        sys.exit(2)

@@ -1,0 +1,110 @@
+"""`bayesart run` and `bayesart demo`: a command and its flags, kept in a TOML file."""
+
+import tempfile
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+from bayesart.cli.options import NoReport, Out
+from bayesart.errors import BayesartError, unknown
+
+_MAX_BYTES = 100_000
+_SIMULATION_SEED = 1
+
+
+def run(
+    context: typer.Context,
+    model: Annotated[Path, Argument(help="A TOML file such as models/tribal-svare.toml.")],
+    out: Annotated[Path | None, Option(metavar="DIR", help="By default out/NAME.")] = None,
+    data: Annotated[Path | None, Option(metavar="FILE", help="Use this table of sales.")] = None,
+) -> None:
+    """Run a specification that is kept in a file."""
+    try:
+        with model.open("rb") as handle:
+            content = handle.read(_MAX_BYTES + 1)
+        if len(content) > _MAX_BYTES:
+            raise ValueError(f"it is over {_MAX_BYTES:,} bytes")
+        settings = tomllib.loads(content.decode("utf-8-sig"))
+    except (OSError, ValueError, RecursionError) as error:
+        raise BayesartError(
+            f"Cannot read {model}: {error}. Give a UTF-8 TOML file like those in models/."
+        ) from None
+    for key in ("file", "cpi"):
+        if key in settings:
+            settings[key] = model.parent / str(settings[key])
+    if "out" in settings:
+        raise BayesartError(f"{model} may not choose where results go. Pass --out instead.")
+    if data is not None:
+        settings = {k: v for k, v in settings.items() if k not in ("simulated", "title")}
+        settings["file"] = data
+    _execute(context, settings | {"out": out or Path("out") / model.stem})
+
+
+def demo(context: typer.Context, out: Out = Path("out/demo"), no_report: NoReport = False) -> None:
+    """Fit SVARE to a simulated tribal-art market."""
+    from bayesart.simulation.tribal_art import FORMULA
+
+    settings = {"simulated": "tribal-art", "title": "Tribal art, SVARE", "formula": FORMULA}
+    flags = {"price": "price", "date": "date", "freq": "half-year", "log_base": 10, "seed": 1}
+    _execute(context, settings | flags | {"out": out, "no_report": no_report})
+
+
+def _execute(context: Any, settings: dict[str, Any]) -> None:
+    commands = {
+        k: v for k, v in context.parent.command.commands.items() if k not in ("run", "demo")
+    }
+    name = str(settings.pop("command", "fit"))
+    if name not in commands:
+        raise unknown("command", name, list(commands))
+    if ("file" in settings) == ("simulated" in settings):
+        raise BayesartError("Give either file = 'sales.csv' or simulated = 'tribal-art'.")
+    with tempfile.TemporaryDirectory() as scratch:
+        if "simulated" in settings:
+            settings["file"] = _simulated_file(str(settings.pop("simulated")), Path(scratch))
+            settings["title"] = f"{settings.get('title', 'A market')} (simulated data)"
+        file = settings.pop("file")
+        arguments = [*_as_flags(settings, commands[name]), "--", str(file)]
+        with commands[name].make_context(name, arguments, parent=context.parent) as inner:
+            commands[name].invoke(inner)
+
+
+def _as_flags(settings: dict[str, Any], command: Any) -> list[str]:
+    known = [parameter.name for parameter in command.params]
+    flags = []
+    for key, value in settings.items():
+        if key.replace("-", "_") not in known:
+            raise unknown("setting", key, known)
+        flag = f"--{key.replace('_', '-')}"
+        if isinstance(value, dict):
+            value = [f"{name}={item}" for name, item in value.items()]
+        if isinstance(value, bool):
+            flags += [flag] * value
+        else:
+            flags += [f"{flag}={item}" for item in (value if isinstance(value, list) else [value])]
+    return flags
+
+
+def _simulated_file(name: str, folder: Path) -> Path:
+    from bayesart.simulation.markets import simulate
+    from bayesart.simulation.tribal_art import simulate_tribal_art
+
+    markets = {
+        "tribal-art": lambda: simulate_tribal_art(_SIMULATION_SEED),
+        # The size and, reading its Table 2 as variances, the parameters of Bocart and Hafner.
+        "blue-chip": lambda: simulate(
+            "rw",
+            periods=23,
+            lots_per_period=500,
+            freq="half-year",
+            parameters={"sigma": 1.2062**0.5, "sigma_eta": 0.0438**0.5, "drift": 0.0666},
+            seed=_SIMULATION_SEED,
+        ),
+    }
+    if name not in markets:
+        raise unknown("simulated market", name, list(markets))
+    path = folder / f"{name}.csv"
+    markets[name]().lots.to_csv(path, index=False)
+    return path

@@ -1,0 +1,43 @@
+"""Category labels: spellings that differ only in case or blanks are one level."""
+
+import unicodedata
+
+import numpy as np
+import pandas as pd
+
+BLANK = "(blank)"
+_INVISIBLE = dict.fromkeys(map(ord, "\u200b\ufeff"))
+
+
+def tidy(cell: object) -> str:
+    """A cell as text, with single blanks between words and none around them."""
+    if isinstance(cell, float | np.floating) and float(cell).is_integer():
+        cell = int(cell)
+    return " ".join(unicodedata.normalize("NFC", str(cell)).translate(_INVISIBLE).split())
+
+
+def label_key(label: object) -> str:
+    return tidy(label).casefold()
+
+
+def read_labels(column: pd.Series) -> pd.Categorical:
+    """Levels are sorted and shown in their commonest spelling; a Categorical keeps its order."""
+    codes, cells = pd.factorize(column)
+    spellings = [tidy(cell) or BLANK for cell in cells] + [BLANK]
+    counts = np.bincount(codes % len(spellings), minlength=len(spellings))
+    shown: dict[str, str] = {}
+    for i in sorted(np.flatnonzero(counts), key=lambda i: (-counts[i], spellings[i])):
+        shown.setdefault(spellings[i].casefold(), spellings[i])
+    keys = sorted(shown, key=_natural_order)
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        given = [label_key(level) for level in column.cat.categories]
+        keys = [key for key in dict.fromkeys([*given, *keys]) if key in shown]
+    place = {key: code for code, key in enumerate(keys)}
+    recode = np.array([place.get(spelling.casefold(), -1) for spelling in spellings])
+    levels = pd.Index([shown[key] for key in keys], dtype=object)
+    return pd.Categorical.from_codes(recode[codes], levels)
+
+
+def _natural_order(key: str) -> tuple[bool, float, str]:
+    """Whole numbers by value, then words, and the blank level last, so never as the baseline."""
+    return key == BLANK, float(key) if key.isdecimal() else np.inf, key

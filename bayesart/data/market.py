@@ -1,0 +1,100 @@
+"""The cleaned, encoded lots that a hedonic model is fitted to."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from bayesart.arrays import Array
+from bayesart.data.calendar import Calendar
+from bayesart.data.encoding import Encoding
+from bayesart.data.expressions import Constants
+from bayesart.data.features import FeatureColumns
+from bayesart.data.formula import Formula
+from bayesart.data.moments import Moments
+from bayesart.data.sales import Cleaning, Reading, Sales
+from bayesart.errors import BayesartError
+
+
+@dataclass(frozen=True)
+class Group:
+    """A pooled effect's levels, and each lot's place among them."""
+
+    name: str
+    levels: list[str]
+    codes: Array
+
+    @property
+    def parameter(self) -> str:
+        return f"sigma_{self.name}"
+
+    @property
+    def counts(self) -> Array:
+        return np.bincount(self.codes, minlength=len(self.levels))
+
+
+@dataclass(frozen=True, eq=False)
+class Market:
+    log_price: Array  # (n,), in `log_base`
+    features: sparse.csr_array  # (n, K)
+    period: Array  # (n,), counted from 0
+    rows: Array  # (n,), each lot's row in the user's table
+    calendar: Calendar
+    encoding: Encoding
+    log_base: float
+    reading: Reading
+    cleaning: Cleaning
+    groups: tuple[Group, ...] = field(default=())
+
+    @classmethod
+    def prepare(
+        cls, table: pd.DataFrame, reading: Reading, formula: Formula, log_base: float
+    ) -> "Market":
+        sales = Sales.read(table, reading)
+        columns = FeatureColumns.read(sales, formula)
+        for text, unusable in columns.unusable_rows().items():
+            sales.drop(unusable, f"{text} is blank or not finite")
+        calendar, period, cleaning = sales.finish()
+        constants: Constants = {}
+        values = columns.values(sales.kept, constants)
+        encoding = Encoding.learn(formula, values, constants, len(period))
+        return cls(
+            log_price=np.log(sales.price[sales.kept]) / np.log(log_base),
+            features=encoding.matrix(values, len(period)),
+            period=period,
+            rows=sales.rows[sales.kept],
+            calendar=calendar,
+            encoding=encoding,
+            log_base=log_base,
+            reading=reading,
+            cleaning=cleaning,
+            groups=tuple(
+                Group(name, list(labels.categories), labels.codes.astype(np.int64))
+                for name, labels in columns.groups(sales.kept).items()
+            ),
+        )
+
+    @property
+    def size(self) -> int:
+        return len(self.log_price)
+
+    @property
+    def counts(self) -> Array:
+        return np.bincount(self.period, minlength=self.calendar.length)
+
+    @cached_property
+    def moments(self) -> Moments:
+        return Moments(self.features, self.log_price, self.period, self.calendar.length)
+
+    def with_prices(self, log_price: Array) -> "Market":
+        return replace(self, log_price=log_price)
+
+
+def read_log_base(log_base: object) -> float:
+    if log_base in ("e", np.e):
+        return float(np.e)
+    if log_base in ("10", 10):
+        return 10.0
+    raise BayesartError(f"The log base must be e or 10, not {log_base!r}.")

@@ -1,0 +1,1 @@
+"""Judging fits: against each other, and against sales that they have not seen."""

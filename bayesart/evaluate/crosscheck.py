@@ -1,0 +1,96 @@
+"""The posterior beside maximum likelihood. They share no likelihood code, so a gap means a fault."""
+
+import numpy as np
+import pandas as pd
+
+from bayesart.errors import BayesartError, listing, warn_all
+from bayesart.results.hedonic_fit import HedonicFit
+from bayesart.results.index_fit import IndexFit
+from bayesart.results.uncertainty import Summary
+
+# The gap allowed in a long series, in posterior standard deviations.
+_ALLOWED = {"slope": 0.25, "index": 1.0, "parameter": 1.5}
+_PRIOR_PULL = 2.0  # over the square root of the number of periods
+
+
+def crosscheck(posterior: IndexFit, ml: IndexFit) -> pd.DataFrame:
+    """Compare the slopes, parameters and index of two fits to the same sales.
+
+    z is the posterior median less the ML estimate, in posterior standard deviations (for the
+    index, on the log scale). A row agrees if |z| <= c + 2 / sqrt(T), where T counts periods with
+    sales and c is 0.25 for a slope, 1 for an index point and 1.5 for another parameter. The
+    second term allows for the priors' pull in a short series. The error variance also gets an
+    allowance for ML's known downward bias. What ML leaves undefined has no row.
+    """
+    table = crosscheck_table(posterior, ml)
+    warn_all(disagreements(table))
+    return table
+
+
+def crosscheck_table(posterior: IndexFit, ml: IndexFit) -> pd.DataFrame:
+    _check_pair(posterior, ml)
+    periods = np.count_nonzero(posterior._counts)
+    fits = (posterior._estimates, ml._estimates)
+    parts, fixed_effects = [], 0
+    if isinstance(posterior, HedonicFit):
+        names = posterior._market.encoding.names
+        parts.append(_rows(names, *(fit.vector("slopes").summary(0.95) for fit in fits), "slope"))
+        fixed_effects = len(names) + (1 if posterior._process.random else periods)
+    for name in fits[0].parameter_names:
+        if name in fits[1].parameter_names:
+            parts.append(_rows([name], *(fit.parameter(name) for fit in fits), "parameter"))
+            if name in ("sigma", "h_mean", "alpha"):
+                # ML divides by n, not n - p, which is this many standard errors too low.
+                parts[-1]["allowed"] += fixed_effects / np.sqrt(2 * (ml.n - fixed_effects))
+    later = np.arange(1, posterior._calendar.length)
+    labels = [f"index[{label}]" for label in posterior._calendar.labels[1:]]
+    index = _rows(
+        labels, *(f.vector("u").differences(later, 0 * later, 0.95) for f in fits), "index"
+    )
+    index[["posterior", "ml"]] = 100 * posterior._log_base ** index[["posterior", "ml"]]
+    table = pd.concat([*(part for part in parts if len(part)), index], ignore_index=True)
+    table = table[table["ml"].notna()].reset_index(drop=True)
+    allowed = table.pop("allowed") + _PRIOR_PULL / np.sqrt(periods)
+    return table.assign(agrees=table["z"].abs() <= allowed)
+
+
+def disagreements(table: pd.DataFrame) -> list[str]:
+    apart = table[~table["agrees"]].sort_values("z", key=np.abs, ascending=False)
+    if apart.empty:
+        return []
+    return [
+        f"The posterior and maximum likelihood disagree on {len(apart)} of {len(table)} "
+        f"quantities: {listing(apart['term'], 5)}. Either a prior is pulling hard or one of "
+        "the two has not converged; check both before relying on those."
+    ]
+
+
+def _rows(terms: list[str], posterior: Summary, ml: Summary, kind: str) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "term": terms,
+            "posterior": posterior.estimate,
+            "ml": ml.estimate,
+            "z": (posterior.estimate - ml.estimate) / posterior.se,
+            "allowed": _ALLOWED[kind],
+        }
+    )
+
+
+def _check_pair(posterior: IndexFit, ml: IndexFit) -> None:
+    methods = [getattr(getattr(fit, "_estimates", None), "method", None) for fit in (posterior, ml)]
+    if methods != ["nuts", "ml"]:
+        raise BayesartError("crosscheck takes the result of sample(), then the result of fit().")
+    facts = [
+        {
+            "lots": fit.n,
+            "periods": fit._calendar,
+            "log base": fit._log_base,
+            "features": fit._market.encoding.names if isinstance(fit, HedonicFit) else None,
+        }
+        for fit in (posterior, ml)
+    ]
+    if different := [key for key in facts[0] if facts[0][key] != facts[1][key]]:
+        raise BayesartError(
+            f"The two fits differ in their {listing(different)}. Make both from the same model."
+        )

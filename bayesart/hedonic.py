@@ -1,0 +1,117 @@
+"""The hedonic model: a table of sales, a formula and a specification."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from bayesart import ml
+from bayesart.data.collinearity import check_rank
+from bayesart.data.formula import Formula
+from bayesart.data.market import Market, read_log_base
+from bayesart.data.sales import Reading
+from bayesart.errors import BayesartError, warn_all
+from bayesart.results.likelihood_fit import LikelihoodFit
+from bayesart.simulation.prior_check import prior_predictive
+from bayesart.specs.priors import default_priors
+from bayesart.specs.specification import Specification
+
+if TYPE_CHECKING:
+    from bayesart.bayes.posterior import Posterior
+
+
+class Hedonic:
+    """log price = intercept + u_t + x'beta + s_t * error, for lot features x in period t.
+
+    The constructor cleans and checks the data. `sample` and `fit` each return a separate result.
+
+    Parameters
+    ----------
+    lots
+        One row for each lot.
+    price, date
+        The names of those columns.
+    formula
+        The features, such as "medium + log(area)".
+    freq
+        "year", "half-year", "quarter", "month", or a run of years such as "2y".
+    spec
+        "fe", "re", "are", "svare" or "rw".
+    drift
+        Give the random walk a mean return.
+    log_base
+        "e" or 10. It sets the units of the slopes and parameters, and leaves the index alone.
+    priors
+        Overrides, such as {"sigma_eta": "HalfNormal(0.1)"}. The property lists all in use.
+    """
+
+    def __init__(
+        self,
+        lots: pd.DataFrame,
+        *,
+        price: str,
+        date: str,
+        formula: str | None = None,
+        freq: str = "year",
+        spec: str = "svare",
+        drift: bool = False,
+        log_base: str | float = "e",
+        priors: Mapping[str, str] | None = None,
+    ) -> None:
+        self._spec = Specification.named(spec, drift)
+        parsed = Formula.parse(formula)
+        if parsed.groups:
+            raise BayesartError("Pooled effects are not available. Write the plain column name.")
+        self._market = market = Market.prepare(
+            lots, Reading(price, date, freq), parsed, read_log_base(log_base)
+        )
+        self._spec.check(market)
+        check_rank(market.moments, market.encoding.names)
+        self._priors = default_priors(self._spec, market).overridden(priors)
+        warn_all(market.cleaning.warnings)
+
+    @property
+    def priors(self) -> dict[str, str]:
+        """Every prior in use, in the form that the constructor takes."""
+        return self._priors.written()
+
+    def prior_predictive(self, *, draws: int = 1000, seed: int | None = None) -> pd.DataFrame:
+        """Features of the observed prices beside the range that the priors alone allow."""
+        return prior_predictive(self._market, self._spec, self._priors, draws, seed)
+
+    def sample(
+        self,
+        *,
+        seed: int | None = None,
+        draws: int = 1000,
+        tune: int = 500,
+        chains: int = 4,
+        target_accept: float = 0.9,
+        progress: bool = True,
+    ) -> "Posterior":
+        """Draw from the posterior by NUTS. The same seed gives the same draws."""
+        from bayesart.bayes.hedonic import sample
+        from bayesart.bayes.sampling import Settings
+
+        settings = Settings(seed, draws, tune, chains, target_accept, progress)
+        posterior = sample(self._market, self._spec, self._priors, settings)
+        warn_all(posterior.warnings)
+        posterior.warnings[:0] = self._market.cleaning.warnings
+        return posterior
+
+    def fit(self, *, reml: bool = False, grid: tuple[int, int] | None = None) -> LikelihoodFit:
+        """Maximise the likelihood, or with `reml` the restricted likelihood.
+
+        Under stochastic volatility, `grid=(61, 61)` uses the paper's fixed quadrature nodes in
+        place of ones that follow the data.
+        """
+        result = ml.fit(self._market, self._spec, reml, grid)
+        warn_all(result.warnings)
+        result.warnings[:0] = self._market.cleaning.warnings
+        return result
+
+    def to_pymc(self) -> Any:
+        """The plain lot-level PyMC model with explicit latent states, to read or extend."""
+        from bayesart.bayes.plain import plain_model
+
+        return plain_model(self._market, self._spec, self._priors)

@@ -1,0 +1,138 @@
+"""Maximum likelihood for random period effects with a constant variance."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from bayesart.arrays import Array
+from bayesart.data.market import Market
+from bayesart.ml.em import accelerated_em
+from bayesart.ml.gls import Regression
+from bayesart.ml.period_model import PeriodModel, Ratios
+from bayesart.ml.reporting import (
+    NOT_CONVERGED,
+    boundary_warning,
+    in_reported_terms,
+    likelihood_facts,
+)
+from bayesart.ml.search import (
+    LOG_RATIO_BOUNDS,
+    Coordinates,
+    climb,
+    curvature,
+    sampling_covariance,
+    settle_boundaries,
+)
+from bayesart.results.estimates import LikelihoodEstimates
+from bayesart.results.uncertainty import Scalar
+from bayesart.specs.processes import Process
+
+
+class Profile:
+    """A model's log-likelihood as a function of its search coordinates."""
+
+    def __init__(self, model: PeriodModel, reml: bool = False) -> None:
+        self.model, self.reml = model, reml
+        self.coordinates = Coordinates(
+            model.process.random, 0, model.process.correlation is not None
+        )
+        self._regression = lru_cache(maxsize=4)(model.regression)
+
+    def regression(self, point: Array) -> Regression:
+        return self._regression(self.coordinates.ratios(point))
+
+    def __call__(self, point: Array, variance: float | None = None) -> float:
+        try:
+            return self.regression(point).loglik(self.model.size, self.reml, variance)
+        except np.linalg.LinAlgError:
+            return -1e100  # Finite, so that a line search can back away from it.
+
+    def maximise(self, start: Array | None = None) -> "Maximum":
+        coordinates, settled = self.coordinates, False
+        point = coordinates.start(self) if start is None else start
+        if self.model.process.stationary:
+            point, settled = accelerated_em(self.model, coordinates, self, point, self.reml)
+        if not settled:
+            # Even accelerated, EM crawls towards a zero variance.
+            point = climb(self, point, coordinates)
+        point = settle_boundaries(self, point, coordinates)
+        regression = self.regression(point)
+        variance = regression.variance(self.model.size, self.reml)
+        return Maximum(point, coordinates.ratios(point), regression, variance, self(point))
+
+
+@dataclass(frozen=True)
+class Maximum:
+    point: Array
+    ratios: Ratios
+    regression: Regression
+    variance: float
+    loglik: float
+
+
+def fit_gaussian(
+    market: Market, process: Process, reml: bool
+) -> tuple[LikelihoodEstimates, list[str]]:
+    model = PeriodModel(market.moments, process)
+    profile = Profile(model, reml)
+    best = profile.maximise()
+    names = ["sigma_eta"] + ([process.correlation] if process.correlation else [])
+    scalars, boundary, converged = _variance_parameters(profile, best, names)
+    joint, blocks = in_reported_terms(
+        model.joint(best.ratios, best.regression, best.variance), process, market.moments
+    )
+    coefficients = best.regression.coefficients
+    facts = likelihood_facts(
+        best.loglik,
+        len(coefficients) + len(scalars),
+        market.size,
+        reml=reml,
+        converged=converged,
+        boundary=boundary,
+    )
+    drift = (
+        process.trend(market.calendar.length)[:, 1:] @ coefficients[1 : len(process.trend_terms)]
+    )
+    filtered = model.kalman(best.ratios).states(model.residual_means(coefficients))
+    states = {
+        kind: np.column_stack([mean + drift, np.sqrt(best.variance * variance)])
+        for kind, (mean, variance) in filtered.items()
+    }
+    warnings = [boundary_warning(name, value) for name, value in boundary.items()]
+    warnings += [] if converged else [NOT_CONVERGED]
+    return LikelihoodEstimates(joint, blocks, scalars, facts, states=states), warnings
+
+
+def _variance_parameters(
+    profile: Profile, best: Maximum, names: list[str]
+) -> tuple[dict[str, Scalar], dict[str, float], bool]:
+    """Estimates with errors from the observed information, those on a boundary, and convergence."""
+    coordinates, sigma = profile.coordinates, float(np.sqrt(best.variance))
+    free = coordinates.free(best.point)
+
+    def loglik(values: Array) -> float:
+        point = best.point.copy()
+        point[free] = values[1:]
+        return profile(point, np.exp(2 * values[0]))
+
+    covariance, converged = sampling_covariance(
+        *curvature(loglik, np.append(np.log(sigma), best.point[free]))
+    )
+    scalars = {"sigma": Scalar(sigma, sigma * float(np.sqrt(covariance[0, 0])), "positive")}
+    boundary = {}
+    for i, (name, place) in enumerate(zip(names, np.cumsum(free), strict=True)):
+        own = covariance[place, place] if free[i] else np.nan
+        if i >= coordinates.variances:
+            value = best.ratios.correlation if best.ratios.period else np.nan
+            scalars[name] = Scalar(value, float((1 - value**2) * np.sqrt(own)), "correlation")
+        else:
+            value = sigma * float(np.exp(best.point[i]))
+            log_variance = own + covariance[0, 0] + 2 * covariance[0, place]
+            scalars[name] = Scalar(value, value * float(np.sqrt(log_variance)), "positive")
+        if best.point[i] >= LOG_RATIO_BOUNDS[1]:
+            boundary["sigma"] = 0.0
+            scalars["sigma"] = Scalar(sigma, np.nan, "positive")
+        elif not free[i] and not np.isnan(value):
+            boundary[name] = value
+    return scalars, boundary, converged

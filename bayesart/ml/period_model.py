@@ -1,0 +1,54 @@
+"""The constant-variance likelihood with random period effects, from per-period statistics."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesart.arrays import Array
+from bayesart.data.moments import Moments
+from bayesart.ml.banded import ObservedPath
+from bayesart.ml.gls import Regression
+from bayesart.ml.kalman import KalmanFilter
+from bayesart.ml.reporting import stack
+from bayesart.results.uncertainty import Normal
+from bayesart.specs.processes import Process
+
+
+class Ratios(NamedTuple):
+    """What is left once the slopes and sigma are profiled out: variances over sigma^2."""
+
+    period: float
+    correlation: float = 0.0
+    groups: tuple[float, ...] = ()
+
+
+class PeriodModel:
+    def __init__(self, moments: Moments, process: Process) -> None:
+        self.process, self.counts, self.size = process, moments.counts, moments.size
+        trend = process.trend(len(self.counts))
+        # Period means of the columns (trend, features, log price).
+        self.means = np.hstack([trend, moments.means])
+        self.within = np.pad(moments.within, (trend.shape[1], 0))
+
+    def path(self, ratios: Ratios) -> ObservedPath:
+        return ObservedPath(self.process.dynamics(ratios.correlation), ratios.period, self.counts)
+
+    def kalman(self, ratios: Ratios) -> KalmanFilter:
+        return KalmanFilter(self.process.dynamics(ratios.correlation), ratios.period, self.counts)
+
+    def regression(self, ratios: Ratios) -> Regression:
+        between = self.path(ratios) if self.process.stationary else self.kalman(ratios)
+        return Regression.solve(self.within + between.products(self.means), between.log_determinant)
+
+    def joint(self, ratios: Ratios, regression: Regression, variance: float) -> Normal:
+        """The BLUP of v and the coefficients, with their comparative covariance."""
+        path = self.path(ratios)
+        smoothed = path.smooth(self.means)
+        return stack(
+            Normal(smoothed @ np.append(-regression.coefficients, 1), variance * path.covariance()),
+            smoothed[:, :-1],
+            Normal(regression.coefficients, variance * regression.inverse()),
+        )
+
+    def residual_means(self, coefficients: Array) -> Array:
+        return self.means @ np.append(-coefficients, 1.0)

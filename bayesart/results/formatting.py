@@ -1,0 +1,19 @@
+"""Numbers as people read them."""
+
+import math
+
+
+def format_cell(value: object) -> str:
+    """About four significant digits, with thousands separators; a missing number is blank."""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, int):
+        return f"{value:,}"
+    if not isinstance(value, float):
+        return "" if value is None else str(value)
+    if math.isnan(value):
+        return ""
+    size = abs(value)
+    if size >= 1e12 or 0 < size < 1e-4:
+        return f"{value:.2e}"
+    return f"{value:,.{1 if size >= 100 else 2 if size >= 10 else 3 if size >= 0.1 else 4}f}"

@@ -1,0 +1,126 @@
+"""What every fitted index gives, hedonic or repeat-sales."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesart.arrays import Array
+from bayesart.data.calendar import Calendar
+from bayesart.data.sales import Cleaning
+from bayesart.errors import BayesartError
+from bayesart.results.estimates import Estimates
+from bayesart.results.uncertainty import Uncertain
+from bayesart.specs.processes import Process
+
+MAX_FORECAST = 1000
+
+
+class IndexFit(ABC):
+    """Tables are plain DataFrames. Bands are equal-tailed, at `level`."""
+
+    spec: str
+    n: int
+    warnings: list[str]
+    _estimates: Estimates
+    _calendar: Calendar
+    _counts: Array
+    _cleaning: Cleaning
+    _process: Process
+    _log_base: float
+
+    @property
+    def method(self) -> str:
+        return self._estimates.method
+
+    @property
+    def dropped(self) -> pd.DataFrame:
+        """Every row of the input that was left out, with the reason."""
+        return self._cleaning.dropped.copy()
+
+    def index(
+        self, base: str | int | None = None, *, mean: str = "geometric", level: float = 0.95
+    ) -> pd.DataFrame:
+        """The index, 100 in the `base` period (the first by default).
+
+        It follows the geometric mean price of a lot with fixed features, or with
+        `mean="arithmetic"` that lot's expected price.
+        """
+        if mean not in ("geometric", "arithmetic"):
+            raise BayesartError(f"mean must be 'geometric' or 'arithmetic', not {mean!r}.")
+        path = self._estimates.vector("u") if mean == "geometric" else self._arithmetic_path()
+        table = self._index_table(path, self._calendar, 0, base, level)
+        return table.assign(n=self._counts)
+
+    def returns(self, *, level: float = 0.95) -> pd.DataFrame:
+        """The index's change into each period, in percent."""
+        later = np.arange(1, self._calendar.length)
+        change = self._estimates.vector("u").differences(later, later - 1, level)
+        return pd.DataFrame({"period": self._calendar.labels[1:], **change.band(self._percent)})
+
+    def forecast(
+        self, periods: int = 1, base: str | int | None = None, *, level: float = 0.95
+    ) -> pd.DataFrame:
+        """The index in each of the next `periods` periods."""
+        self._check_horizon(periods)
+        path = self._estimates.extended(self._process, periods)
+        future = self._calendar.following(periods)
+        return self._index_table(path, future, self._calendar.length, base, level)
+
+    def parameters(self, *, level: float = 0.95) -> pd.DataFrame:
+        """The model's parameters other than the slopes."""
+        names = self._estimates.parameter_names
+        table = pd.DataFrame(
+            [self._estimates.parameter(name, level) for name in names],
+            columns=["estimate", "se", "lower", "upper"],
+            dtype=float,
+        )
+        table.insert(0, "term", names)
+        return table
+
+    def summary(self) -> dict[str, Any]:
+        """The contents of summary.json."""
+        table = self.parameters()
+        return {
+            "spec": self.spec,
+            "method": self.method,
+            "n": self.n,
+            "dropped": self._cleaning.dropped_counts,
+            "notes": list(self._cleaning.notes),
+            "parameters": {
+                term: None if np.isnan(value) else float(value)
+                for term, value in zip(table["term"], table["estimate"], strict=True)
+            },
+            "warnings": list(self.warnings),
+            **self._estimates.facts,
+        }
+
+    @abstractmethod
+    def _arithmetic_path(self) -> Uncertain:
+        """u, corrected to follow the arithmetic mean."""
+
+    def _percent(self, change: Array) -> Array:
+        return 100 * np.expm1(np.log(self._log_base) * change)
+
+    def _check_horizon(self, periods: int) -> None:
+        if not self._process.random:
+            raise BayesartError(
+                f"A {self.spec} index has no law of motion, so it says nothing of future periods. "
+                "Fit a model that has one, such as spec rw."
+            )
+        if not isinstance(periods, int | np.integer) or not 1 <= periods <= MAX_FORECAST:
+            raise BayesartError(
+                f"A forecast covers from 1 to {MAX_FORECAST:,} periods, not {periods!r}."
+            )
+
+    def _index_table(
+        self, path: Uncertain, shown: Calendar, first: int, base: str | int | None, level: float
+    ) -> pd.DataFrame:
+        origin = 0 if base is None else self._calendar.position(base)
+        if np.isnan(path[np.array([origin])].summary(level).estimate[0]):
+            raise BayesartError(f"The index is blank in {base}. Choose another base period.")
+        later = first + np.arange(shown.length)
+        ratio = path.differences(later, np.full_like(later, origin), level)
+        columns = ratio.band(lambda change: 100 * self._log_base**change)
+        return pd.DataFrame({"period": shown.labels, "index": columns.pop("estimate"), **columns})

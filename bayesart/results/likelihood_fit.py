@@ -1,0 +1,83 @@
+"""A hedonic model fitted by maximum likelihood."""
+
+import numpy as np
+import pandas as pd
+
+from bayesart.errors import BayesartError, unknown
+from bayesart.results.estimates import LikelihoodEstimates
+from bayesart.results.hedonic_fit import HedonicFit
+
+
+class LikelihoodFit(HedonicFit):
+    _estimates: LikelihoodEstimates
+
+    @property
+    def loglik(self) -> float:
+        """The marginal log-likelihood of log price with all constants; restricted under REML."""
+        return self._estimates.facts["loglik"]
+
+    @property
+    def aic(self) -> float:
+        return self._estimates.facts["aic"]
+
+    @property
+    def bic(self) -> float:
+        return self._estimates.facts["bic"]
+
+    @property
+    def converged(self) -> bool:
+        return self._estimates.facts["converged"]
+
+    @property
+    def icc(self) -> float:
+        """The share of unexplained variance that lies between periods."""
+        if not self._process.stationary:
+            raise BayesartError(
+                f"Under {self.spec} the period effect has no fixed variance, so there is no ICC. "
+                "Use spec re, are or svare."
+            )
+        value = self._estimates.value
+        start = self._process.dynamics(value(self._process.correlation)).start
+        between = (value("sigma_eta") / start) ** 2
+        within = value("sigma") ** 2
+        if self._specification.stochastic_volatility:
+            within = np.exp(
+                value("h_mean") + value("sigma_nu") ** 2 / (1 - value("delta") ** 2) / 2
+            )
+        groups = sum(value(group.parameter) ** 2 for group in self._market.groups)
+        return float(between / (between + within + groups))
+
+    def states(self, kind: str = "smoothed") -> pd.DataFrame:
+        """u (and h) given all sales, sales so far (`filtered`) or earlier periods (`predicted`).
+
+        The errors take every parameter as known; `period_effects` allows for the slopes.
+        """
+        states = self._estimates.states
+        if not states:
+            raise BayesartError(f"Spec {self.spec} has no states to filter. Use period_effects().")
+        if kind not in states:
+            raise unknown("kind of state", kind, list(states))
+        columns = dict(zip(("u", "u_se", "h", "h_se"), states[kind].T, strict=False))
+        return pd.DataFrame({"period": self._calendar.labels, **columns})
+
+    def period_effects(self) -> pd.DataFrame:
+        """Each period's BLUP, its comparative standard error and its shrinkage factor.
+
+        The factor is the weight on the period's own sales against what all others imply:
+        n sigma_eta^2 / (sigma^2 + n sigma_eta^2) under `re`, and 1 under `fe`.
+        """
+        effect = self._estimates.vector("u").summary(0.95)
+        shrinkage = np.where(self._counts > 0, 1.0, np.nan)
+        if self._estimates.states:
+            state_variance = self.states()["u_se"].to_numpy() ** 2
+            lot_variance = self.volatility()["estimate"].to_numpy() ** 2
+            shrinkage = np.minimum(self._counts * state_variance / lot_variance, 1.0)
+        return pd.DataFrame(
+            {
+                "period": self._calendar.labels,
+                "estimate": effect.estimate,
+                "se": effect.se,
+                "shrinkage": shrinkage,
+                "n": self._counts,
+            }
+        )

@@ -1,0 +1,1 @@
+"""Simulated markets: from given parameters, from published ones, or from the priors."""

@@ -1,0 +1,122 @@
+"""A simulated market under any specification, with the truth kept beside it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayesart.arrays import Array
+from bayesart.data.calendar import MAX_PERIODS, Calendar, months_per_period
+from bayesart.errors import BayesartError, check_count, check_seed, unknown
+from bayesart.simulation.states import draw_states
+from bayesart.specs.specification import Specification
+
+_MAX_LOTS = 20_000_000
+_SLOPES = {"medium[oil]": 0.6, "medium[print]": -0.8, "log(area)": 0.4, "signed": 0.25}
+
+
+@dataclass(frozen=True)
+class SimulatedMarket:
+    lots: pd.DataFrame  # price, date and the features
+    formula: str
+    freq: str
+    truth: pd.DataFrame  # period, u, index, volatility
+    parameters: dict[str, float]
+    coefficients: dict[str, float]
+
+
+def simulate(
+    spec: str = "svare",
+    *,
+    periods: int = 30,
+    lots_per_period: int | Sequence[int] = 50,
+    freq: str = "year",
+    parameters: Mapping[str, float] | None = None,
+    seed: int | None = None,
+) -> SimulatedMarket:
+    """Simulate sales of pictures, with natural-log prices that follow the spec.
+
+    `lots_per_period` is one count, or a count for each period (which then sets their number).
+    `parameters` overrides the true values; under `rw` it may hold a `drift`.
+    """
+    check_seed(seed)
+    given = dict(parameters or {})
+    specification = Specification.named(spec, drift="drift" in given)
+    counts = _counts(periods, lots_per_period)
+    values = _true_values(specification, given)
+    rng = np.random.default_rng(seed)
+    size = int(counts.sum())
+    medium = rng.choice(3, size, p=[0.3, 0.45, 0.25])
+    features = pd.DataFrame(
+        {
+            "medium": pd.Categorical.from_codes(medium, ["drawing", "oil", "print"]),
+            "area": np.round(rng.lognormal(7.5, 0.8, size), 1),
+            "signed": rng.binomial(1, 0.6, size),
+        }
+    )
+    design = np.column_stack(
+        [medium == 1, medium == 2, np.log(features["area"]), features["signed"]]
+    )
+    months = months_per_period(freq)
+    calendar = Calendar(months, 12 * max(2020 - len(counts) * months // 12, 1500), len(counts))
+    u, scale = draw_states(specification, values, len(counts), rng)
+    period = np.repeat(np.arange(len(counts)), counts)
+    log_price = values["intercept"] + u[period] + design @ list(_SLOPES.values())
+    log_price += scale[period] * rng.standard_normal(size)
+    lots, truth = tabulate(calendar, period, np.exp(log_price), features, u, scale, np.e)
+    return SimulatedMarket(lots, "medium + log(area) + signed", freq, truth, values, dict(_SLOPES))
+
+
+def tabulate(
+    calendar: Calendar,
+    period: Array,
+    price: Array,
+    features: pd.DataFrame,
+    u: Array,
+    scale: Array,
+    log_base: float,
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The table of lots, dated on their period's first day, and the table of true states."""
+    months = calendar.start + calendar.months * period - 12 * 1970
+    dates = months.astype("datetime64[M]").astype("datetime64[s]")
+    lots = pd.concat([pd.DataFrame({"price": price, "date": dates}), features], axis=1)
+    index = 100 * log_base ** (u - u[0])
+    return lots, pd.DataFrame(
+        {"period": calendar.labels, "u": u, "index": index, "volatility": scale}
+    )
+
+
+def _counts(periods: int, lots_per_period: int | Sequence[int]) -> Array:
+    check_count("periods", periods, 2, MAX_PERIODS)
+    counts = np.asarray(lots_per_period)
+    counts = np.full(periods, counts) if counts.ndim == 0 else counts
+    check_count("The number of periods", len(counts), 2, MAX_PERIODS)
+    if counts.dtype.kind not in "iu" or counts.min() < 0 or counts[0] == 0 or counts[-1] == 0:
+        raise BayesartError(
+            "lots_per_period must be whole numbers, none below 0, with sales in the first "
+            "period and the last."
+        )
+    check_count("The number of lots", int(counts.sum()), 2, _MAX_LOTS)
+    return counts
+
+
+def _true_values(spec: Specification, given: dict[str, float]) -> dict[str, float]:
+    values = {"intercept": 5.0, "sigma_eta": 0.15}
+    values |= dict.fromkeys(spec.process.trend_terms[1:], 0.0)
+    if spec.process.correlation:
+        values[spec.process.correlation] = 0.8
+    if spec.stochastic_volatility:
+        values |= {"h_mean": -1.0, "delta": 0.8, "sigma_nu": 0.3}
+    else:
+        values["sigma"] = 0.6
+    for name, value in given.items():
+        if name not in values:
+            raise unknown(f"parameter of {spec.name} called", name, list(values))
+        is_correlation = name.startswith(("rho", "delta"))
+        if not abs(value) < (1 if is_correlation else np.inf) or ("sigma" in name and value < 0):
+            raise BayesartError(
+                f"{name} cannot be {value}. A sigma is 0 or more, and a correlation lies "
+                "between -1 and 1."
+            )
+    return values | given

@@ -1,0 +1,1 @@
+"""What each model is, as definitions that both engines read."""

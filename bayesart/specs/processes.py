@@ -1,0 +1,105 @@
+"""How the period effect u moves through time.
+
+Every random process here is a trend plus a second-order autoregression v:
+
+    start * v[0] = sigma_eta * noise,    v[t] = lag1 * v[t-1] + lag2 * v[t-2] + sigma_eta * noise
+
+so an engine needs only `dynamics` and `trend`. `dynamics` is plain arithmetic: it takes
+floats, arrays of draws and PyTensor variables alike.
+"""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesart.arrays import Array
+
+
+class Dynamics(NamedTuple):
+    start: Any
+    lag1: Any
+    lag2: Any
+
+
+@dataclass(frozen=True)
+class Process:
+    """Independent period effects, and the base of the other processes."""
+
+    name = "re"
+    random = True
+    stationary = True
+    fewest_periods = 3
+
+    @property
+    def correlation(self) -> str | None:
+        """The name of the parameter that `dynamics` takes, if it takes one."""
+        return None
+
+    @property
+    def trend_terms(self) -> tuple[str, ...]:
+        return ("intercept",)
+
+    def dynamics(self, correlation: Any = None) -> Dynamics:
+        return Dynamics(1.0, 0.0, 0.0)
+
+    def trend(self, periods: int) -> Array:
+        """The (T, len(trend_terms)) design of the deterministic part of the level."""
+        return np.vander(np.arange(1.0, periods + 1), len(self.trend_terms), increasing=True)
+
+    def run(self, shocks: Array, correlation: Any = None, history: Array | None = None) -> Array:
+        """The paths v that (..., T) shocks drive, from the start or on from a history."""
+        start, lag1, lag2 = self.dynamics(correlation)
+        path = np.zeros((*shocks.shape[:-1], shocks.shape[-1] + 2))
+        path[..., 2:] = shocks
+        if history is None:
+            path[..., 2] /= start
+        else:
+            path[..., :2] = history[..., -2:]
+        for t in range(2, path.shape[-1]):
+            path[..., t] += lag1 * path[..., t - 1] + lag2 * path[..., t - 2]
+        return path[..., 2:]
+
+
+@dataclass(frozen=True)
+class FreeLevels(Process):
+    name = "fe"
+    random = False
+    stationary = False
+    fewest_periods = 2
+
+
+@dataclass(frozen=True)
+class Autoregressive(Process):
+    name = "are"
+    fewest_periods = 4
+
+    @property
+    def correlation(self) -> str:
+        return "rho"
+
+    def dynamics(self, correlation: Any = None) -> Dynamics:
+        return Dynamics((1 - correlation**2) ** 0.5, correlation, 0.0)
+
+
+@dataclass(frozen=True)
+class RandomWalk(Process):
+    drift: bool = False
+    correlated_returns: bool = False
+
+    name = "rw"
+    stationary = False
+    fewest_periods = 4
+
+    @property
+    def correlation(self) -> str | None:
+        return "rho_returns" if self.correlated_returns else None
+
+    @property
+    def trend_terms(self) -> tuple[str, ...]:
+        return ("intercept", "drift") if self.drift else ("intercept",)
+
+    def dynamics(self, correlation: Any = None) -> Dynamics:
+        if not self.correlated_returns:
+            return Dynamics(1.0, 1.0, 0.0)
+        return Dynamics((1 - correlation**2) ** 0.5, 1 + correlation, -correlation)
