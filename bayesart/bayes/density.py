@@ -72,7 +72,7 @@ class Density:
             self._data[name][:] = 0.0
         parts = np.split(records, np.cumsum(sizes)[:-1], axis=1)
         return {
-            name: part.reshape(*positions.shape[:-1], *shape)
+            name: part.reshape(positions.shape[:-1] + shape)
             for (name, shape), part in zip(self.target.recorded.items(), parts, strict=True)
         }
 

@@ -45,7 +45,7 @@ def declare_path(
     first = inputs[f"{name}:first"]
     if observations is None:
         observations = inputs[f"{name}:guide"], inputs[f"{name}:weights"]
-        noise = pm.Flat(f"{name}:noise", shape=(first.shape[0] + len(process.trend_terms),))
+        noise = pm.Flat(f"{name}:noise", shape=(inputs[f"{name}:trend"].shape.sum(),))
     else:
         noise = inputs[f"{name}:noise"]
     level, coefficients, density, _ = latent_path(

@@ -8,7 +8,7 @@ so an engine needs only `dynamics` and `trend`. `dynamics` is plain arithmetic: 
 floats, arrays of draws and PyTensor variables alike.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -84,7 +84,7 @@ class Autoregressive(Process):
 
 @dataclass(frozen=True)
 class RandomWalk(Process):
-    drift: bool = False
+    drift: bool = field(default=False, repr=False)  # Only data to a compiled graph, keyed by repr.
     correlated_returns: bool = False
 
     name = "rw"

@@ -1,0 +1,21 @@
+"""Shorthand for simulated markets and their models."""
+
+import bayesart as ba
+
+# Uneven, with a one-lot period and a run of empty ones.
+RAGGED = [6, 9, 1, 0, 0, 7, 12, 5, 0, 8, 10, 4]
+
+
+def model_of(market, spec, lots=None, **options):
+    options = {"formula": market.formula, "freq": market.freq} | options
+    lots = market.lots if lots is None else lots
+    return ba.Hedonic(lots, price="price", date="date", spec=spec, **options)
+
+
+def simulated_model(spec, seed=0, lots=RAGGED, periods=30, truth=None, **options):
+    market = ba.simulate(spec, periods=periods, lots_per_period=lots, parameters=truth, seed=seed)
+    return model_of(market, spec, **options)
+
+
+def estimates(fit):
+    return fit.parameters().set_index("term")["estimate"].to_dict()
