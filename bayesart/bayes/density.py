@@ -100,7 +100,7 @@ class Density:
 
         block = len(self.rotation)
         information = np.array([bend(i)[:block] for i in range(block)]).reshape(block, block)
-        for i, start in zip(self._edges, self.target.start.values(), strict=False):
+        for i, start in zip(self._edges.tolist(), self.target.start.values(), strict=False):
             if not start.ndim:
                 self.scale[i] = min(self.scale[i] / np.sqrt(max(bend(i)[i], 1e-12)), 1.0)
         try:

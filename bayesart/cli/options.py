@@ -61,7 +61,8 @@ class SamplerFlags:
 
 def expand_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Show Typer the fields of each dataclass argument as flags of their own."""
-    groups, parameters = {}, []
+    groups = {}
+    parameters: list[inspect.Parameter] = []
     for name, parameter in inspect.signature(command).parameters.items():
         if dataclasses.is_dataclass(parameter.annotation):
             groups[name] = inspect.signature(parameter.annotation).parameters  # type: ignore[arg-type]

@@ -29,24 +29,22 @@ def crosscheck(posterior: IndexFit, ml: IndexFit) -> pd.DataFrame:
 
 def crosscheck_table(posterior: IndexFit, ml: IndexFit) -> pd.DataFrame:
     _check_pair(posterior, ml)
-    periods = np.count_nonzero(posterior._counts)
+    periods = int(np.count_nonzero(posterior._counts))
     fits = (posterior._estimates, ml._estimates)
     parts, fixed_effects = [], 0
     if isinstance(posterior, HedonicFit):
         names = posterior._market.encoding.names
-        parts.append(_rows(names, *(fit.vector("slopes").summary(0.95) for fit in fits), "slope"))
+        parts.append(_rows("slope", names, [fit.vector("slopes").summary(0.95) for fit in fits]))
         fixed_effects = len(names) + (1 if posterior._process.random else periods)
     for name in fits[0].parameter_names:
         if name in fits[1].parameter_names:
-            parts.append(_rows([name], *(fit.parameter(name) for fit in fits), "parameter"))
+            parts.append(_rows("parameter", [name], [fit.parameter(name) for fit in fits]))
             if name in ("sigma", "h_mean", "alpha"):
                 # ML divides by n, not n - p, which is this many standard errors too low.
                 parts[-1]["allowed"] += fixed_effects / np.sqrt(2 * (ml.n - fixed_effects))
     later = np.arange(1, posterior._calendar.length)
     labels = [f"index[{label}]" for label in posterior._calendar.labels[1:]]
-    index = _rows(
-        labels, *(f.vector("u").differences(later, 0 * later, 0.95) for f in fits), "index"
-    )
+    index = _rows("index", labels, [f.vector("u").differences(later, 0 * later, 0.95) for f in fits])
     index[["posterior", "ml"]] = 100 * posterior._log_base ** index[["posterior", "ml"]]
     table = pd.concat([*(part for part in parts if len(part)), index], ignore_index=True)
     table = table[table["ml"].notna()].reset_index(drop=True)
@@ -65,7 +63,8 @@ def disagreements(table: pd.DataFrame) -> list[str]:
     ]
 
 
-def _rows(terms: list[str], posterior: Summary, ml: Summary, kind: str) -> pd.DataFrame:
+def _rows(kind: str, terms: list[str], summaries: list[Summary]) -> pd.DataFrame:
+    posterior, ml = summaries
     return pd.DataFrame(
         {
             "term": terms,

@@ -13,7 +13,7 @@ from bayesart.specs.processes import FreeLevels
 def fit_least_squares(market: Market, reml: bool) -> LikelihoodEstimates:
     moments = market.moments
     counts = moments.counts
-    periods = np.count_nonzero(counts)
+    periods = int(np.count_nonzero(counts))
     regression = Regression.solve(moments.within, np.log(counts[counts > 0]).sum() if reml else 0.0)
     spare = market.size - periods - len(regression.coefficients)
     size = market.size - periods if reml else market.size

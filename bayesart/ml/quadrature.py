@@ -50,7 +50,7 @@ class Score(NamedTuple):
     means: Array
     squares: Array
     sigma_eta: float
-    index: tuple[float, float]  # start, lag1
+    process: tuple[float, float]  # start, lag1
     h_mean: float
     sigma_nu: float
     volatility: tuple[float, float]

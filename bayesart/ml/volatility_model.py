@@ -69,7 +69,7 @@ class VolatilityModel:
                 -score.means @ self.trend,
                 -d_weights[:-1],
                 [score.sigma_eta],
-                [_in_atanh(score.index, point[RHO]) if self.process.correlation else 0.0],
+                [_in_atanh(score.process, point[RHO]) if self.process.correlation else 0.0],
                 [score.h_mean, score.sigma_nu, _in_atanh(score.volatility, point[DELTA])],
             ]
         )

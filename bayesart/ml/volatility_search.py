@@ -161,7 +161,7 @@ def _curvature(model: VolatilityModel, point: Array) -> Peak:
     if model.moments.width > _MOST_SLOPES_DIFFERENCED:
         differenced[model.slopes] = False  # Weighted least squares gives their block.
     step = 0.01
-    for i in np.flatnonzero(differenced):
+    for i in np.flatnonzero(differenced).tolist():
         # The likelihood is all but quadratic in a slope, so one side is enough there.
         is_slope = model.slopes.start <= i < len(point) + SIGMA_ETA
         up, up_gradient = model.evaluate(point + step * scaling[:, i])

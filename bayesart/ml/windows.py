@@ -85,7 +85,7 @@ def follow_the_data(
     ]
     for _ in range(8):
         windows = [
-            Windows(*span, _node_count(fineness * np.ptp(span, axis=0) * sharp))
+            Windows(span[0], span[1], _node_count(fineness * np.ptp(span, axis=0) * sharp))
             for span, sharp in zip(spans, sharpness, strict=True)
         ]
         quadrature = Quadrature(problem, *windows)

@@ -24,7 +24,7 @@ _PARAMETERS = {
     "sigma_nu": 0.158**0.5,
 }
 # Each feature's levels, the baseline first, with (slope, relative frequency).
-_FEATURES = {
+_FEATURES: dict[str, dict[str, tuple[float, float]]] = {
     "specialised_bibliography": {"no": (0, 8), "yes": (0.093, 2)},
     "comparative_bibliography": {"no": (0, 7), "yes": (0.127, 3)},
     "exhibited": {"no": (0, 9), "yes": (0.081, 1)},
@@ -99,7 +99,8 @@ def simulate_tribal_art(seed: int | None = None) -> SimulatedMarket:
     u, scale = draw_states(Specification.named("svare"), _PARAMETERS, 28, rng)
     log_price = _PARAMETERS["intercept"] + u[period]
     log_price += scale[period] * rng.standard_normal(len(period))
-    features, coefficients = {}, {}
+    features = {}
+    coefficients: dict[str, float] = {}
     for name, levels in _FEATURES.items():
         slopes, frequencies = np.array(list(levels.values())).T
         codes = rng.choice(len(levels), len(period), p=frequencies / frequencies.sum())
