@@ -11,7 +11,7 @@ import pymc as pm
 
 def textbook_svare(log_price, features, period, spread):
     """The priors are bayesart's defaults, so that both sample the same posterior."""
-    periods = period.max() + 1
+    periods = int(period.max()) + 1
     with pm.Model() as model:
         slopes = pm.Normal("slopes", 0, 2.5 * spread, shape=features.shape[1])
         intercept = pm.Normal("intercept", log_price.mean() - features.mean(0) @ slopes, 5 * spread)
