@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from bayesart.errors import BayesartError, BayesartWarning
 
 if TYPE_CHECKING:
+    from bayesart.data.description import describe
     from bayesart.data.files import read_table
     from bayesart.evaluate.crosscheck import crosscheck
     from bayesart.hedonic import Hedonic
@@ -18,6 +19,7 @@ __all__ = [
     "BayesartWarning",
     "Hedonic",
     "crosscheck",
+    "describe",
     "plot_index",
     "read_table",
     "simulate",
@@ -28,6 +30,7 @@ __all__ = [
 _HOMES = {
     "Hedonic": "hedonic",
     "crosscheck": "evaluate.crosscheck",
+    "describe": "data.description",
     "plot_index": "report.figures",
     "read_table": "data.files",
     "simulate": "simulation.markets",

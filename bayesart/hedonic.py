@@ -1,6 +1,6 @@
 """The hedonic model: a table of sales, a formula and a specification."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -9,7 +9,7 @@ from bayesart import ml
 from bayesart.data.collinearity import check_rank
 from bayesart.data.formula import Formula
 from bayesart.data.market import Market, read_log_base
-from bayesart.data.sales import Reading
+from bayesart.data.reading import Reading
 from bayesart.errors import BayesartError, warn_all
 from bayesart.results.likelihood_fit import LikelihoodFit
 from bayesart.simulation.prior_check import prior_predictive
@@ -30,7 +30,7 @@ class Hedonic:
     lots
         One row for each lot.
     price, date
-        The names of those columns.
+        The names of those columns. The date may be a list: the year, month and day columns.
     formula
         The features, such as "medium + log(area)".
     freq
@@ -43,6 +43,9 @@ class Hedonic:
         "e" or 10. It sets the units of the slopes and parameters, and leaves the index alone.
     priors
         Overrides, such as {"sigma_eta": "HalfNormal(0.1)"}. The property lists all in use.
+    **reading
+        `decimal`, `date_order`, `latest_year`, `currency`, `currency_column`, `rates`, `cpi` and
+        `drop_duplicates`, as in docs/input-files.md.
     """
 
     def __init__(
@@ -50,20 +53,21 @@ class Hedonic:
         lots: pd.DataFrame,
         *,
         price: str,
-        date: str,
+        date: str | Sequence[str],
         formula: str | None = None,
         freq: str = "year",
         spec: str = "svare",
         drift: bool = False,
         log_base: str | float = "e",
         priors: Mapping[str, str] | None = None,
+        **reading: Any,
     ) -> None:
         self._spec = Specification.named(spec, drift)
         parsed = Formula.parse(formula)
         if parsed.groups:
             raise BayesartError("Pooled effects are not available. Write the plain column name.")
         self._market = market = Market.prepare(
-            lots, Reading(price, date, freq), parsed, read_log_base(log_base)
+            lots, Reading.given(price, date, freq, reading), parsed, read_log_base(log_base)
         )
         self._spec.check(market)
         check_rank(market.moments, market.encoding.names)

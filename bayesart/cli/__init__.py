@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import typer
 
-from bayesart.cli import fit, run
+from bayesart.cli import describe, fit, run
 from bayesart.cli.options import expand_groups
 from bayesart.cli.terminal import complain
 from bayesart.errors import BayesartError, BayesartWarning
@@ -18,7 +18,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (run.demo, fit.fit, run.run):
+for command in (run.demo, describe.describe, fit.fit, run.run):
     app.command()(expand_groups(command))
 
 

@@ -4,7 +4,17 @@ from typing import Annotated
 
 from typer import Option
 
-from bayesart.cli.options import DataFlags, File, ModelFlags, NoReport, Out, SamplerFlags, Title
+from bayesart.cli.options import (
+    DataFlags,
+    File,
+    FileFlags,
+    ModelFlags,
+    NoReport,
+    Out,
+    ReadingFlags,
+    SamplerFlags,
+    Title,
+)
 from bayesart.cli.outputs import staged
 from bayesart.cli.terminal import say
 from bayesart.errors import BayesartError, unknown
@@ -16,6 +26,8 @@ def fit(
     out: Out,
     model: ModelFlags,
     sampler: SamplerFlags,
+    source: FileFlags,
+    reading: ReadingFlags,
     spec: Annotated[str, Option(help="fe, re, are, svare or rw.")] = "svare",
     method: Annotated[str, Option(help="nuts (with a cross-check against ml), or ml.")] = "nuts",
     reml: Annotated[bool, Option("--reml", help="Use restricted maximum likelihood.")] = False,
@@ -28,11 +40,16 @@ def fit(
     if reml and method != "ml":
         raise BayesartError("--reml is a kind of maximum likelihood. Add --method ml.")
     from bayesart.cli.results import checked_against, publish
-    from bayesart.data.files import read_table
     from bayesart.hedonic import Hedonic
 
-    with staged(out, file) as folder:
-        hedonic = Hedonic(read_table(file), spec=spec, **data.arguments(), **model.arguments())
+    with staged(out, file, reading.cpi, reading.rates) as folder:
+        hedonic = Hedonic(
+            source.read(file),
+            spec=spec,
+            **data.arguments(),
+            **model.arguments(),
+            **reading.arguments(),
+        )
         result = hedonic.fit(reml=reml) if method == "ml" else hedonic.sample(**sampler.arguments())
         tables = checked_against(result, hedonic.fit) if method == "nuts" else {}
         publish(result, folder, title or file.name, tables, report=not no_report)

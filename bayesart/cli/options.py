@@ -15,19 +15,60 @@ from bayesart.errors import BayesartError
 File = Annotated[Path, Argument(help="The table of sales.")]
 Out = Annotated[Path, Option(metavar="DIR", help="The folder for the results.")]
 Title = Annotated[str | None, Option(help="A heading for the plot and the report.")]
+Freq = Annotated[str, Option(help="year, half-year, quarter, month, or a run of years such as 2y.")]
 NoReport = Annotated[bool, Option("--no-report", help="Write only the tables and the saved fit.")]
+
+
+@dataclass(frozen=True)
+class FileFlags:
+    sheet: Annotated[str | None, Option(help="A workbook's sheet, by name or from 1.")] = None
+    encoding: Annotated[str | None, Option(help="Such as cp1252; found if left out.")] = None
+    delimiter: Annotated[str | None, Option(help="comma, semicolon, tab or pipe.")] = None
+    header_row: Annotated[int | None, Option(help="The row of column names, from 1.")] = None
+    ragged: Annotated[str, Option(help="Rows of the wrong length: error, pad or drop.")] = "error"
+
+    def read(self, file: Path) -> Any:
+        from bayesart.data.files import read_table
+
+        return read_table(file, **dataclasses.asdict(self))
 
 
 @dataclass(frozen=True)
 class DataFlags:
     price: Annotated[str, Option(metavar="COL", help="The column of prices.")]
-    date: Annotated[str, Option(metavar="COL", help="The column of dates.")]
-    freq: Annotated[
-        str, Option(help="year, half-year, quarter, month, or a run of years such as 2y.")
-    ] = "year"
+    date: Annotated[str, Option(metavar="COL", help="The column of dates, or 'year,month,day'.")]
+    freq: Freq = "year"
 
     def arguments(self) -> dict[str, Any]:
         return dataclasses.asdict(self)
+
+
+@dataclass(frozen=True)
+class CellFlags:
+    decimal: Annotated[str | None, Option(help="The decimal mark: point or comma.")] = None
+    date_order: Annotated[str | None, Option(help="day-first, month-first or year-first.")] = None
+    latest_year: Annotated[int | None, Option(help="The last that two digits can mean.")] = None
+
+
+@dataclass(frozen=True)
+class ReadingFlags(CellFlags):
+    currency: Annotated[str | None, Option(help="The currency of the index, such as USD.")] = None
+    currency_column: Annotated[str | None, Option(metavar="COL", help="Each lot's currency.")] = (
+        None
+    )
+    rate: Annotated[list[str] | None, Option(help="An exchange rate, as in EUR=1.1.")] = None
+    rates: Annotated[Path | None, Option(metavar="FILE", help="Exchange rates by date.")] = None
+    cpi: Annotated[Path | None, Option(metavar="FILE", help="Deflate by this price index.")] = None
+    drop_duplicates: Annotated[
+        bool, Option("--drop-duplicates", help="Leave out rows that repeat an earlier one.")
+    ] = False
+
+    def arguments(self) -> dict[str, Any]:
+        arguments = dataclasses.asdict(self)
+        fixed = assignments(arguments.pop("rate"), "--rate as CODE=VALUE, such as EUR=1.1")
+        if fixed and self.rates:
+            raise BayesartError("Give either --rate or --rates, not both.")
+        return arguments | {"rates": fixed or self.rates}
 
 
 @dataclass(frozen=True)
@@ -41,10 +82,8 @@ class ModelFlags:
 
     def arguments(self) -> dict[str, Any]:
         arguments = dataclasses.asdict(self)
-        overrides = [text.rpartition("=") for text in arguments.pop("prior") or []]
-        if not all(name for name, _, _ in overrides):
-            raise BayesartError("Write --prior as NAME=PRIOR, such as 'sigma_eta=HalfNormal(0.1)'.")
-        return arguments | {"priors": {name.strip(): prior for name, _, prior in overrides}}
+        form = "--prior as NAME=PRIOR, such as 'sigma_eta=HalfNormal(0.1)'"
+        return {"priors": assignments(arguments.pop("prior"), form), **arguments}
 
 
 @dataclass(frozen=True)
@@ -57,6 +96,13 @@ class SamplerFlags:
 
     def arguments(self) -> dict[str, Any]:
         return dataclasses.asdict(self)
+
+
+def assignments(texts: list[str] | None, form: str) -> dict[str, str]:
+    parts = [text.rpartition("=") for text in texts or []]
+    if not all(name for name, _, _ in parts):
+        raise BayesartError(f"Write {form}.")
+    return {name.strip(): value for name, _, value in parts}
 
 
 def expand_groups(command: Callable[..., None]) -> Callable[..., None]:

@@ -4,7 +4,7 @@ import json
 import math
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -24,6 +24,7 @@ _OURS = (
     "forecast.csv",
     "crosscheck.csv",
     "dropped.csv",
+    "sell_through.csv",
     "summary.json",
     "index.png",
 )
@@ -31,18 +32,17 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 
 @contextmanager
-def staged(folder: Path, *inputs: Path | None) -> Iterator[Path]:
+def staged(folder: Path, *inputs: Path | None, whole_run: bool = True) -> Iterator[Path]:
     """A scratch folder whose files move into `folder` if the block ends well."""
-    for path in filter(None, inputs):
-        if path.resolve() in [(folder / name).resolve() for name in _OURS]:
-            raise BayesartError(f"The results would overwrite {path}. Choose another --out folder.")
+    _check_inputs_are_safe(folder, _OURS if whole_run else (), inputs)
     existed = folder.exists()
     try:
         folder.mkdir(parents=True, exist_ok=True)
         scratch = Path(tempfile.mkdtemp(prefix=".writing-", dir=folder))
         try:
             yield scratch
-            _publish(scratch, folder)
+            _check_inputs_are_safe(folder, [path.name for path in scratch.iterdir()], inputs)
+            _publish(scratch, folder, whole_run)
         finally:
             shutil.rmtree(scratch)
             if not existed and not any(folder.iterdir()):
@@ -53,13 +53,21 @@ def staged(folder: Path, *inputs: Path | None) -> Iterator[Path]:
         ) from None
 
 
-def _publish(scratch: Path, folder: Path) -> None:
+def _check_inputs_are_safe(
+    folder: Path, names: Sequence[str], inputs: Sequence[Path | None]
+) -> None:
+    for path in filter(None, inputs):
+        if path.resolve() in [(folder / name).resolve() for name in names]:
+            raise BayesartError(f"The results would overwrite {path}. Choose another --out.")
+
+
+def _publish(scratch: Path, folder: Path, whole_run: bool) -> None:
     written = [path.name for path in scratch.iterdir()]
     for name in written:
         if (folder / name).exists():
             # Fails, before anything has moved, on a folder or a file locked by a spreadsheet.
             (folder / name).open("ab").close()
-    if (folder / "summary.json").is_file():  # Only then are the names surely an earlier run's.
+    if whole_run and (folder / "summary.json").is_file():  # Then the names are an earlier run's.
         for name in set(_OURS) - set(written):
             (folder / name).unlink(missing_ok=True)
     for name in written:

@@ -37,7 +37,7 @@ def publish(
         tables |= {"coefficients": fit.coefficients(), "volatility": fit.volatility()}
     if fit._process.random:
         tables["forecast"] = fit.forecast(FORECAST_PERIODS)
-    tables |= {"dropped": fit.dropped, **extra}
+    tables |= {"dropped": fit.dropped, "sell_through": fit.sell_through(), **extra}
     summary = {"title": title, **fit.summary()}
     write_tables(folder, tables)
     write_summary(folder, summary)
@@ -48,6 +48,8 @@ def publish(
     say(f"{fit.spec} by {fit.method}: {fit.n:,} lots in {len(tables['index']):,} periods")
     for note in summary["notes"]:
         say(note)
+    if (tables["sell_through"]["rate"] < 1).any():
+        show_table("Sell-through", tables["sell_through"])
     show_table("Index, with its 95% band", tables["index"])
     show_table("Parameters", tables["parameters"])
     say()

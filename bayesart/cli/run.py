@@ -32,7 +32,7 @@ def run(
         raise BayesartError(
             f"Cannot read {model}: {error}. Give a UTF-8 TOML file like those in models/."
         ) from None
-    for key in ("file", "cpi"):
+    for key in ("file", "cpi", "rates"):
         if key in settings:
             settings[key] = model.parent / str(settings[key])
     if "out" in settings:

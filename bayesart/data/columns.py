@@ -1,21 +1,26 @@
-"""Finding a column by name, and naming a row in a message."""
+"""Finding a column by name, and naming a cell in a message."""
+
+import unicodedata
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayesart.arrays import Array
-from bayesart.data.labels import label_key
+from bayesart.data.labels import factorise, label_key
 from bayesart.errors import BayesartError, listing, unknown
 
-FIRST_ROW = "bayesart_first_row"
+
+def matching_columns(table: pd.DataFrame, name: object) -> list[int]:
+    """The places of the columns of that name or, failing that, of a looser spelling of it."""
+    for key in (str, label_key, _without_accents):
+        if matches := [i for i, column in enumerate(table.columns) if key(column) == key(name)]:
+            return matches
+    return []
 
 
 def find_column(table: pd.DataFrame, name: object) -> pd.Series:
-    """The column of that name, or the only one that differs from it just in case or blanks."""
-    names = [str(column) for column in table.columns]
-    exact = [i for i, candidate in enumerate(names) if candidate == str(name)]
-    close = [i for i, candidate in enumerate(names) if label_key(candidate) == label_key(name)]
-    matches = exact or close
+    names, matches = [str(column) for column in table.columns], matching_columns(table, name)
     if not matches:
         raise unknown("column", name, names)
     if len(matches) > 1:
@@ -26,8 +31,29 @@ def find_column(table: pd.DataFrame, name: object) -> pd.Series:
     return table.iloc[:, matches[0]]
 
 
-def row_numbers(table: pd.DataFrame) -> Array:
-    """Rows as a spreadsheet shows the file, for a table from `read_table`; otherwise from 1."""
-    if FIRST_ROW in table.attrs and pd.api.types.is_integer_dtype(table.index):
-        return table.index.to_numpy(dtype=np.int64) + table.attrs[FIRST_ROW]
-    return np.arange(1, len(table) + 1)
+def distinct_cells(column: pd.Series, wanted: Array | None = None) -> tuple[Array, list[Any]]:
+    """Each row's place among the distinct cells; -1 where it is missing or not wanted."""
+    codes, cells = factorise(column)
+    if wanted is None or wanted.all():
+        return codes, cells.tolist()
+    used = np.flatnonzero(np.bincount(codes[wanted] + 1, minlength=len(cells) + 1)[1:])
+    places = np.full(len(cells) + 1, -1)
+    places[used] = np.arange(len(used))
+    return np.where(wanted, places[codes], -1), cells[used].tolist()
+
+
+def cell_at(column: pd.Series, rows: Array, marked: Array) -> str:
+    """The first marked cell and its row, for a message."""
+    place = int(np.argmax(marked))
+    text = str(column.iloc[place])
+    return f"{text if len(text) <= 60 else text[:57] + '...'!r} (row {rows[place]})"
+
+
+def cells_at(column: pd.Series, rows: Array, marked: Array) -> str:
+    more = int(marked.sum()) - 1
+    return cell_at(column, rows, marked) + (f", and {more:,} more like it" if more else "")
+
+
+def _without_accents(name: object) -> str:
+    letters = unicodedata.normalize("NFD", label_key(name))
+    return "".join(c for c in letters if not unicodedata.combining(c)).replace("_", " ")

@@ -54,6 +54,16 @@ def refusal(text: str) -> BayesartError:
     )
 
 
+def unquote(text: str) -> tuple[str, dict[str, str]]:
+    """The text with a plain name in place of each one in backticks, and what each stands for."""
+    stand_ins: dict[str, str] = {}
+
+    def stand_in(match: re.Match[str]) -> str:
+        return match[1] or stand_ins.setdefault(match[2], f"__quoted_{len(stand_ins)}__")
+
+    return _QUOTED.sub(stand_in, text), {plain: name for name, plain in stand_ins.items()}
+
+
 @dataclass(frozen=True)
 class Factor:
     """One ingredient of a term: a bare column, `C(column)`, or arithmetic on columns."""
@@ -66,17 +76,9 @@ class Factor:
 
     @classmethod
     def parse(cls, text: str) -> "Factor":
-        quoted: dict[str, str] = {}
-
-        def stand_in(match: re.Match[str]) -> str:
-            if match[1]:
-                return match[1]
-            name = f"__quoted_{len(quoted)}__"
-            quoted[name] = match[2]
-            return name
-
+        source, quoted = unquote(text)
         try:
-            tree = ast.parse(_QUOTED.sub(stand_in, text).strip(), mode="eval").body
+            tree = ast.parse(source.strip(), mode="eval").body
         except (SyntaxError, ValueError, RecursionError, MemoryError):
             raise refusal(text) from None
         nodes = list(ast.walk(tree))

@@ -1,18 +1,156 @@
-"""Reading a table of sales from a file."""
+"""Reading a table of sales from a file, whose kind is told by its content."""
 
+import codecs
+import json
+import re
 from pathlib import Path
 
 import pandas as pd
 
-from bayesart.data.columns import FIRST_ROW
-from bayesart.errors import BayesartError
+from bayesart.data.charsets import choose_encoding
+from bayesart.data.delimited import delimited_rows
+from bayesart.data.grid import RAGGED, check_length, check_width, tabulate
+from bayesart.data.labels import tidy
+from bayesart.data.source import Source
+from bayesart.data.workbooks import workbook_rows
+from bayesart.errors import BayesartError, check_count, unknown
+
+MAX_BYTES = 500_000_000
+MAX_CELLS = 250_000_000
+_SIGNATURES = {
+    rb"PK\x03\x04": "xlsx",
+    rb"\xd0\xcf\x11\xe0": "xls",
+    rb"PAR1": "Parquet",
+    rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01": "Stata",
+    rb"\x1f\x8b|BZh\d1AY|\xfd7zXZ|%PDF|\x89PNG|\x89HDF|\xff\xd8\xff": "other",
+    rb"\s*<(?i:!doctype|html|\?xml|table)": "other",
+}
 
 
-def read_table(path: str | Path) -> pd.DataFrame:
-    """Read a UTF-8 CSV file into a plain DataFrame."""
+def read_table(
+    path: str | Path,
+    *,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    header_row: int | None = None,
+    ragged: str = "error",
+) -> pd.DataFrame:
+    """Read CSV, TSV, xlsx, xls, Parquet, JSON records or Stata into a plain DataFrame.
+
+    Cells that need judgement, such as "1.050" or "31/03/19", stay text; the models read them.
+    The options are found from the file unless given. `sheet` is a name or a number from 1, and
+    `header_row` counts from 1. `ragged` says what to do with a row that has too few or too many
+    cells: "error", "pad" or "drop".
+    """
+    if ragged not in RAGGED:
+        raise unknown("choice for ragged rows", ragged, RAGGED)
+    if header_row is not None:
+        check_count("header_row", header_row, 1, 100_000)
+    path, source = Path(path), Source()
+    kind = file_kind(path)
+    if sheet is not None and kind not in ("xlsx", "xls"):
+        raise BayesartError(f"{path} is not a workbook, so it has no sheets. Leave --sheet out.")
+    if kind != "Parquet" and path.stat().st_size > MAX_BYTES:
+        raise BayesartError(
+            f"{path} is over {MAX_BYTES // 10**6} MB, the limit. Save it as Parquet."
+        )
     try:
-        table = pd.read_csv(path, keep_default_na=False, na_values=[""], low_memory=False)
-    except (OSError, ValueError) as error:
-        raise BayesartError(f"Cannot read {path}: {error}. Save it as UTF-8 CSV.") from None
-    table.attrs[FIRST_ROW] = 2
+        if kind in ("xlsx", "xls"):
+            table = tabulate(
+                workbook_rows(path, kind == "xlsx", sheet, source), source, header_row, None
+            )
+        elif kind == "text":
+            text = _decode(path, encoding, source)
+            if re.match(r'\s*(?:\[\s*[{\]]|\{\s*")', text):
+                table = _json_records(text)
+            else:
+                table = tabulate(
+                    delimited_rows(text, delimiter, source), source, header_row, ragged
+                )
+        else:
+            table = _parquet(path) if kind == "Parquet" else _stata(path)
+    except BayesartError:
+        raise
+    except Exception as error:  # Each library has its own kinds, for one cause.
+        raise BayesartError(
+            f"Cannot read {path} as {kind}: {error}. It may be damaged, cut short or protected by "
+            "a password. Save it again."
+        ) from None
+    return source.attach(table.rename(columns=tidy))
+
+
+def file_kind(path: Path) -> str:
+    try:
+        if path.exists() and not path.is_file():
+            raise BayesartError(f"{path} is not a file. Give the file that holds the sales.")
+        with path.open("rb") as handle:
+            start = handle.read(64)
+    except OSError as error:
+        raise BayesartError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    kind = next((kind for mark, kind in _SIGNATURES.items() if re.match(mark, start)), "text")
+    if kind == "other":
+        raise BayesartError(
+            f"{path} is packed, or is not a table. Save it as CSV, xlsx or Parquet."
+        )
+    return kind
+
+
+def _decode(path: Path, encoding: str | None, source: Source) -> str:
+    content = path.read_bytes()
+    chosen = encoding or choose_encoding(content, str(path))
+    try:
+        text = content.decode(chosen)
+    except LookupError:
+        raise BayesartError(
+            f"There is no encoding {chosen!r}. Try utf-8, cp1252 or mac_roman."
+        ) from None
+    except UnicodeError as error:
+        raise BayesartError(
+            f"{path} is not in {chosen}: {error}. Name its encoding with --encoding."
+        ) from None
+    if not encoding and not codecs.lookup(chosen).name.startswith("utf"):
+        source.notes.append(f"The text is read as {chosen}. If accents look wrong, set --encoding.")
+    return text.lstrip("\ufeff")
+
+
+def _json_records(text: str) -> pd.DataFrame:
+    try:
+        records = json.loads(text)
+    except json.JSONDecodeError as error:
+        if error.msg != "Extra data":
+            raise
+        records = [json.loads(line) for line in text.split("\n") if line.strip()]
+    if isinstance(records, dict):
+        lists = [value for value in records.values() if isinstance(value, list)]
+        records = lists[0] if len(lists) == 1 else None
+    if not records or not all(isinstance(record, dict) for record in records):
+        raise BayesartError(
+            'The JSON must be a list of records, such as [{"price": 100, "date": 1998}].'
+        )
+    check_width(len({key for record in records for key in record}))
+    table = pd.json_normalize(records)
+    check_width(table.shape[1])
     return table
+
+
+def _parquet(path: Path) -> pd.DataFrame:
+    from pyarrow import parquet
+
+    with parquet.ParquetFile(path) as file:
+        rows, columns = file.metadata.num_rows, file.metadata.num_columns
+        check_width(columns)
+        check_length(rows)
+        if rows * columns > MAX_CELLS:
+            raise BayesartError(
+                f"{path} has over {MAX_CELLS:,} cells, the limit for reading a table whole. "
+                "Give its path to `bayesart fit` or to Hedonic, which read it in chunks."
+            )
+        table = file.read().to_pandas(date_as_object=False)
+    return table.reset_index(drop=not any(table.index.names))
+
+
+def _stata(path: Path) -> pd.DataFrame:
+    with pd.read_stata(path, iterator=True) as reader:
+        check_width(len(reader.variable_labels()))
+        return reader.read()

@@ -10,7 +10,7 @@ import pandas as pd
 from formulaic.errors import FormulaicError
 from formulaic.parser import DefaultFormulaParser
 
-from bayesart.data.expressions import Factor, refusal
+from bayesart.data.expressions import Factor, refusal, unquote
 from bayesart.errors import BayesartError
 
 MAX_CHARACTERS = 5000
@@ -41,19 +41,15 @@ class Formula:
         groups = tuple(dict.fromkeys(quoted or bare for quoted, bare in _GROUP.findall(text)))
         factors: dict[str, Factor] = {}
         terms = []
-        for term in _expand(_GROUP.sub("", text).strip().removeprefix("+").strip() or "1"):
+        rest, quoted = unquote(_GROUP.sub("", text).strip().removeprefix("+").strip() or "1")
+        for term in _expand(rest):
             if len(term.factors) > _MAX_INTERACTION:
                 raise BayesartError(
                     f"The term {term} crosses more than {_MAX_INTERACTION} features. Simplify it."
                 )
-            for factor in term.factors:
-                if factor.eval_method.value == "literal":
-                    raise refusal(factor.expr)
-                is_column = factor.eval_method.value == "lookup"
-                factors[factor.expr] = (
-                    Factor(factor.expr, (factor.expr,)) if is_column else Factor.parse(factor.expr)
-                )
-            terms.append(tuple(factor.expr for factor in term.factors))
+            parsed = [_factor(factor, quoted) for factor in term.factors]
+            factors |= {factor.text: factor for factor in parsed}
+            terms.append(tuple(factor.text for factor in parsed))
         return cls(text, factors, tuple(terms), groups)
 
     @property
@@ -85,6 +81,17 @@ class Formula:
         ]
 
 
+def _factor(factor: Any, quoted: dict[str, str]) -> Factor:
+    if factor.eval_method.value == "literal":
+        raise refusal(factor.expr)
+    if factor.eval_method.value == "lookup":
+        name = quoted.get(factor.expr, factor.expr)
+        return Factor(name, (name,))
+    return Factor.parse(
+        re.sub(r"\w+", lambda m: f"`{quoted[m[0]]}`" if m[0] in quoted else m[0], factor.expr)
+    )
+
+
 def _expand(text: str) -> list[Any]:
     """The formula's terms, without the intercept."""
     parser = DefaultFormulaParser(include_intercept=True)
@@ -110,7 +117,7 @@ def _expand(text: str) -> list[Any]:
     except (FormulaicError, SyntaxError, ValueError, TypeError, RecursionError) as error:
         reason = _TERMINAL_CODES.sub("", str(error)).splitlines()[0]
         raise BayesartError(
-            f"The formula {text!r} cannot be read: {reason} Join columns with '+', and put "
+            f"The formula cannot be read: {reason} Join columns with '+', and put "
             "`backticks` around names that have spaces or signs."
         ) from None
     if "1" not in terms:

@@ -5,6 +5,8 @@ import unicodedata
 import numpy as np
 import pandas as pd
 
+from bayesart.arrays import Array
+
 BLANK = "(blank)"
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\ufeff"))
 
@@ -20,9 +22,16 @@ def label_key(label: object) -> str:
     return tidy(label).casefold()
 
 
+def factorise(column: pd.Series) -> tuple[Array, pd.Index]:
+    try:
+        return pd.factorize(column)
+    except (TypeError, NotImplementedError):
+        return pd.factorize(column.astype(str))  # Lists and dicts cannot be hashed.
+
+
 def read_labels(column: pd.Series) -> pd.Categorical:
     """Levels are sorted and shown in their commonest spelling; a Categorical keeps its order."""
-    codes, cells = pd.factorize(column)
+    codes, cells = factorise(column)
     spellings = [tidy(cell) or BLANK for cell in cells] + [BLANK]
     counts = np.bincount(codes % len(spellings), minlength=len(spellings))
     shown: dict[str, str] = {}

@@ -11,10 +11,11 @@ from bayesart.arrays import Array
 from bayesart.data.calendar import Calendar
 from bayesart.data.encoding import Encoding
 from bayesart.data.expressions import Constants
-from bayesart.data.features import FeatureColumns
+from bayesart.data.features import FeatureColumns, cautions
 from bayesart.data.formula import Formula
 from bayesart.data.moments import Moments
-from bayesart.data.sales import Cleaning, Reading, Sales
+from bayesart.data.reading import Reading
+from bayesart.data.sales import Cleaning, Sales
 from bayesart.errors import BayesartError
 
 
@@ -53,13 +54,17 @@ class Market:
         cls, table: pd.DataFrame, reading: Reading, formula: Formula, log_base: float
     ) -> "Market":
         sales = Sales.read(table, reading)
-        columns = FeatureColumns.read(sales, formula)
+        columns = FeatureColumns.read(
+            table, formula, sales.rows, sales.kept, reading.decimal_mark, sales.decimal
+        )
+        sales.notes += columns.notes
         for text, unusable in columns.unusable_rows().items():
             sales.drop(unusable, f"{text} is blank or not finite")
         calendar, period, cleaning = sales.finish()
         constants: Constants = {}
         values = columns.values(sales.kept, constants)
         encoding = Encoding.learn(formula, values, constants, len(period))
+        cleaning.cautions.extend(cautions(encoding))
         return cls(
             log_price=np.log(sales.price[sales.kept]) / np.log(log_base),
             features=encoding.matrix(values, len(period)),

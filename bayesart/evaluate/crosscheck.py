@@ -44,7 +44,9 @@ def crosscheck_table(posterior: IndexFit, ml: IndexFit) -> pd.DataFrame:
                 parts[-1]["allowed"] += fixed_effects / np.sqrt(2 * (ml.n - fixed_effects))
     later = np.arange(1, posterior._calendar.length)
     labels = [f"index[{label}]" for label in posterior._calendar.labels[1:]]
-    index = _rows("index", labels, [f.vector("u").differences(later, 0 * later, 0.95) for f in fits])
+    index = _rows(
+        "index", labels, [f.vector("u").differences(later, 0 * later, 0.95) for f in fits]
+    )
     index[["posterior", "ml"]] = 100 * posterior._log_base ** index[["posterior", "ml"]]
     table = pd.concat([*(part for part in parts if len(part)), index], ignore_index=True)
     table = table[table["ml"].notna()].reset_index(drop=True)

@@ -39,6 +39,10 @@ class IndexFit(ABC):
         """Every row of the input that was left out, with the reason."""
         return self._cleaning.dropped.copy()
 
+    def sell_through(self) -> pd.DataFrame:
+        """The lots offered in each period, those with a price, and their ratio."""
+        return self._cleaning.sell_through.copy()
+
     def index(
         self, base: str | int | None = None, *, mean: str = "geometric", level: float = 0.95
     ) -> pd.DataFrame:
@@ -87,6 +91,7 @@ class IndexFit(ABC):
             "method": self.method,
             "n": self.n,
             "dropped": self._cleaning.dropped_counts,
+            "duplicates": self._cleaning.duplicates,
             "notes": list(self._cleaning.notes),
             "parameters": {
                 term: None if np.isnan(value) else float(value)

@@ -11,6 +11,7 @@ import bayesart as ba
 
 REFERENCE = json.loads((Path(__file__).parents[1] / "support" / "reference.json").read_text())
 SOURCES = {
+    "paris": ("paris-paintings.csv", {"price": "price", "date": "year"}),
     "knoedler": ("knoedler.csv", {"price": "price", "date": "year"}),
     "seattle": ("seattle.csv", {"price": "sale_price", "date": "sale_date", "freq": "month"}),
 }

@@ -1,0 +1,50 @@
+"""The ways in which a currency is written, and its ISO 4217 code."""
+
+# Current codes met at auction, then those that the euro replaced.
+_CODES = """
+AED ARS AUD BGN BRL CAD CHF CLP CNY COP CZK DKK EGP EUR GBP HKD HUF IDR ILS INR ISK JPY KES KRW
+KWD MAD MXN MYR NGN NOK NZD PEN PHP PKR PLN QAR RON RSD RUB SAR SEK SGD THB TRY TWD UAH USD VND
+ZAR ATS BEF DEM ESP FIM FRF GRD HRK IEP ITL LUF NLG PTE SKK
+"""
+_SPELLINGS = {
+    "USD": "$ US$ $US USD$ dollar dollars",
+    "EUR": "€ euro euros",
+    "GBP": "£ GB£ pound pounds",
+    "JPY": "¥ ￥ JP¥ 円 yen",
+    "CNY": "CN¥ RMB 元 yuan",
+    "HKD": "HK$",
+    "AUD": "A$ AU$",
+    "CAD": "C$ CA$ CAN$",
+    "NZD": "NZ$",
+    "SGD": "S$",
+    "TWD": "NT$",
+    "MXN": "MX$",
+    "BRL": "R$",
+    "CHF": "SFr",
+    "INR": "₹ Rs",
+    "KRW": "₩",
+    "RUB": "₽",
+    "ILS": "₪",
+    "TRY": "₺",
+    "PLN": "zł",
+    "CZK": "Kč",
+    "DEM": "DM",
+    "FRF": "FF",
+    # These have no one code.
+    "FRANCS": "Fr franc francs",
+    "KRONER": "kr",
+    "GUILDERS": "fl ƒ guilders",
+    "GUINEAS": "gns guineas",
+    "LIVRES": "livres",
+}
+_CODE_OF = {code.casefold(): code for code in _CODES.split()} | {
+    spelling.casefold(): code for code, text in _SPELLINGS.items() for spelling in text.split()
+}
+
+
+def currency_code(text: str) -> str | None:
+    """The code for a sign or name, and for a pair that agree, such as '$ USD'."""
+    codes = [_CODE_OF.get(word.rstrip(".").casefold()) for word in text.split()]
+    if len(codes) == 2 and "$" in text.split():  # '$1,200 CAD' is Canadian.
+        del codes[text.split().index("$")]
+    return codes[0] if len(set(codes)) == 1 else None

@@ -1,0 +1,189 @@
+"""From rows of cells to a table: finding the header, and never shifting a column."""
+
+import itertools
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesart.data.labels import tidy
+from bayesart.data.source import Source
+from bayesart.errors import BayesartError
+
+MAX_COLUMNS = 2000
+MAX_ROWS = 50_000_000
+RAGGED = ("error", "pad", "drop")
+TOTAL = re.compile(
+    r"(?:grand |sub-? ?)?(?:totals?|totaal|totale|sum|summe|somme|gesamt|average|mean)\b[^,;]{0,30}",
+    re.I,
+)
+_ROWS_SEARCHED = 200
+_CHUNK_CELLS = 1_000_000
+_FIGURES = re.compile(r"\W*\d[\d\WT]*")
+_PLAIN_NUMBER = re.compile(r"-?(?:0|[1-9]\d{0,14})(?:\.\d+)?(?:[eE][-+]\d{1,3})?", re.ASCII)
+_THOUSANDS_OR_DECIMAL = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")
+
+Row = Sequence[Any]
+
+
+def tabulate(
+    rows: Iterable[Row], source: Source, header_row: int | None, ragged: str | None
+) -> pd.DataFrame:
+    """`ragged` is None for a workbook, whose cells have addresses and so cannot shift."""
+    rows = iter(rows)
+    head = list(itertools.islice(rows, _ROWS_SEARCHED + (header_row or 0)))
+    check_width(max(map(len, head), default=0))
+    if not any(map(_filled, head)):
+        raise BayesartError("The file has no rows. Check that it is the right one.")
+    place = _find_header(head) if header_row is None else header_row - 1
+    if place >= len(head) or not _filled(head[place]):
+        raise BayesartError(
+            f"Row {header_row} is empty, so it cannot be the header. Check --header-row."
+        )
+    if titles := sum(map(bool, map(_filled, head[:place]))):
+        source.notes.append(
+            f"The header is row {place + 1}; {titles} filled above it are taken as titles."
+        )
+    header, body = list(head[place]), head[place + 1 :]
+    width = (
+        max(map(len, head[place:])) if ragged is None else _width(header, body, place + 1, ragged)
+    )
+    source.first_row = place + 2
+    lots = _rectangular(itertools.chain(body, rows), width, source, ragged)
+    chunks = []
+    while chunk := list(itertools.islice(lots, max(_CHUNK_CELLS // width, 1))):
+        chunks.append(pd.DataFrame(chunk, dtype=object if ragged is None else "str"))
+        check_length(len(chunks) * len(chunks[0]))
+    if not chunks:
+        raise BayesartError("The file has a header but no rows. Check that it is the right one.")
+    cells = pd.concat(chunks, ignore_index=True)
+    names = [tidy(name) if _is_filled(name) else "" for name in [*header, *[""] * width][:width]]
+    columns = [(name, _typed(cells[i])) for i, name in enumerate(names)]
+    named = [
+        column.rename(name or f"column {i + 1}")
+        for i, (name, column) in enumerate(columns)
+        if name or column.notna().any()
+    ]
+    return pd.concat(named, axis=1)
+
+
+def check_width(width: int) -> None:
+    if width > MAX_COLUMNS:
+        raise BayesartError(
+            f"The table has {width:,} columns, and the limit is {MAX_COLUMNS:,}. Keep those that you need."
+        )
+
+
+def check_length(length: int) -> None:
+    if length > MAX_ROWS:
+        raise BayesartError(f"The table has over {MAX_ROWS:,} rows, which is the limit. Split it.")
+
+
+def _is_filled(cell: object) -> bool:
+    return bool(cell.strip()) if isinstance(cell, str) else cell is not None
+
+
+def _filled(row: Row) -> int:
+    return sum(map(_is_filled, row))
+
+
+def _find_header(rows: list[Row]) -> int:
+    """The fullest row of words that comes before the data, or else the first full row."""
+    counts = [_filled(row) for row in rows]
+    usual = float(np.median([count for count in counts if count > 1] or [1]))
+    full = [i for i, count in enumerate(counts) if count > usual / 2]
+    figures = {
+        i
+        for i in full
+        if any(_is_filled(c) and (not isinstance(c, str) or _FIGURES.fullmatch(c)) for c in rows[i])
+    }
+    third_record = sorted(figures)[2] if len(figures) > 2 else len(rows)
+    worded = [i for i in full if i < third_record and i not in figures]
+    return max(worded, key=lambda i: counts[i]) if worded else full[0]
+
+
+def _width(header: list[Any], body: list[Row], number: int, ragged: str) -> int:
+    """The number of cells in a proper row; the header, or every row, may end in a spare delimiter."""
+    records = [row for row in body if _filled(row) > 1]
+    widths = Counter(map(len, records))
+    if not widths or len(header) in widths:
+        return len(header)
+    usual = widths.most_common(1)[0][0]
+    if usual < len(header) and not _filled(header[usual:]):
+        return usual
+    if usual > len(header) and not any(_filled(row[len(header) :]) for row in records):
+        return usual
+    if usual < len(header) and ragged == "pad" and not any(_FIGURES.fullmatch(c) for c in header):
+        return len(header)
+    cause = (
+        "The first record may have run onto the header: put a line break between them"
+        if usual < len(header)
+        else "Name every column, and put quotes around cells that hold the delimiter"
+    )
+    raise BayesartError(
+        f"The header (row {number}) has {len(header)} cells and the rows have {usual}, so the "
+        f"columns cannot be matched. {cause}, or choose another header with --header-row."
+    )
+
+
+def _rectangular(
+    rows: Iterable[Row], width: int, source: Source, ragged: str | None
+) -> Iterable[Row]:
+    padded, empty = 0, []
+    for number, row in enumerate(rows, start=source.first_row):
+        if not any(map(_is_filled, row)):
+            empty.append(number)
+            continue
+        source.empty += empty  # Those after the last filled row are not worth counting.
+        empty = []
+        if len(row) == width:
+            yield row
+            continue
+        remark = _filled(row) == 1 or any(TOTAL.fullmatch(str(cell).strip()) for cell in row[:2])
+        lossless = not _filled(row[width:])
+        if lossless and (ragged in (None, "pad") or remark):
+            padded += ragged == "pad"
+            yield [*row, *[""] * width][:width]
+        elif ragged == "drop":
+            source.ragged.append(number)
+        elif ragged is None:
+            raise BayesartError(
+                f"Row {number} has cells to the right of the table. Remove or name them."
+            )
+        else:
+            raise BayesartError(
+                f"Row {number} has {len(row)} cells where the header has {width}, so its columns "
+                f"may have shifted: {[str(cell)[:30] for cell in row[:12]]}. Correct it, leave such "
+                "rows out with --ragged drop or, if only blanks at the end differ, use --ragged pad."
+            )
+    if padded:
+        source.notes.append(
+            f"{padded:,} of the rows had too few or too many cells, taken as blanks at the end."
+        )
+    if source.empty:
+        source.notes.append(f"Skipped empty rows: {len(source.empty):,}.")
+
+
+def _typed(column: pd.Series) -> pd.Series:
+    """Numbers only where nothing is lost or guessed: '007', '1.050' and 'NA' stay text."""
+    codes, distinct = pd.factorize(column)
+    cells = distinct.tolist()
+    filled = np.array([*map(_is_filled, cells), False])
+    column = column.where(filled[codes])
+    texts = [cell for cell in cells if isinstance(cell, str) and cell.strip()]
+    if len(texts) < filled.sum():
+        return column.infer_objects()
+    texts = [text.strip() for text in texts]
+    if not all(map(_PLAIN_NUMBER.fullmatch, texts)):
+        return column.infer_objects()
+    dotted = [text for text in texts if "." in text]
+    values = np.full(len(filled), np.nan)
+    values[filled] = list(map(float, texts))
+    merges = len(np.unique(values[filled])) < len(set(texts))
+    if merges or (dotted and all(map(_THOUSANDS_OR_DECIMAL.fullmatch, dotted))):
+        return column.infer_objects()
+    whole = filled[codes].all() and all(text.lstrip("-").isdigit() for text in texts)
+    return pd.Series(values[codes].astype(np.int64 if whole else float))

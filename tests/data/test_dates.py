@@ -1,0 +1,134 @@
+import datetime
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from support.messy import CLEAN, assert_same_index, fit_of
+
+import bayesart as ba
+from bayesart.data.dates import read_dates
+
+DAY = datetime.timedelta(1)
+FORMS = {
+    "iso": lambda d: f"{d:%Y-%m-%d}",
+    "late in a western zone": lambda d: f"{d:%Y-%m-%d}T23:30:00.5-08:00",
+    "early in UTC": lambda d: f"{d:%Y-%m-%d} 00:10:00Z",
+    "day month year": lambda d: f"{d.day} {d:%B %Y}",
+    "american with time": lambda d: f"{d:%b} {d.day}, {d.year} 9:00:00 PM",
+    "weekday and ordinal": lambda d: f"{d:%A, %B} {d.day}th, {d.year}",
+    "dashes": lambda d: f"{d:%d-%b-%Y}",
+    "slashes": lambda d: f"{d.month}/{d.day}/{d.year}",
+    "dots": lambda d: f"{d:%d.%m.%Y}",
+    "two days": lambda d: f"{d:%m/%d/%Y}-{d + DAY:%m/%d/%Y}",
+    "two iso days": lambda d: f"{d:%Y-%m-%d} to {d + DAY:%Y-%m-%d}",
+    "two named days": lambda d: f"{d:%d %B} \u2013 {d + DAY:%d %B %Y}",
+    "compact": lambda d: int(f"{d:%Y%m%d}"),
+}
+RECENT_FORMS = {
+    "short year": lambda d: f"{d.month}/{d.day}/{d:%y}",
+    "serial": lambda d: (d - pd.Timestamp("1899-12-30")).days + 0.9,
+    "serial as text": lambda d: str((d - pd.Timestamp("1899-12-30")).days),
+    "unix milliseconds": lambda d: int(d.timestamp() * 1000),
+    "zoned objects": lambda d: d.replace(hour=23).tz_localize("America/Los_Angeles"),
+    "date objects": lambda d: d.date(),
+    "periods": lambda d: d.to_period("Q"),
+    "month": lambda d: f"{d:%Y-%m}",
+    "quarter": lambda d: f"{d.year} Q{d.quarter}",
+    "quarter first": lambda d: f"q{d.quarter}/{d.year}",
+}
+
+
+def read(cells, **options):
+    rows = np.arange(1, len(cells) + 1)
+    dates = read_dates(pd.Series(cells, name="date"), rows, rows > 0, **options)
+    dates.check(rows, rows > 0)
+    return [(m // 12, m % 12 + 1, d) for m, d in zip(dates.month, dates.day, strict=True)]
+
+
+@pytest.mark.parametrize("form", FORMS | RECENT_FORMS)
+def test_each_form_gives_the_clean_index(form):
+    assert_same_index(CLEAN.assign(date=[(FORMS | RECENT_FORMS)[form](d) for d in CLEAN["date"]]))
+
+
+@pytest.mark.parametrize("form", FORMS)
+@given(st.lists(st.dates(datetime.date(1500, 1, 1), datetime.date(2025, 1, 1)), max_size=5))
+def test_written_dates_read_back(form, dates):
+    dates = [*dates, datetime.date(1764, 3, 25)]  # This one settles the order.
+    assert read([FORMS[form](d) for d in dates]) == [(d.year, d.month, d.day) for d in dates]
+
+
+@pytest.mark.parametrize(
+    ("cell", "expected"),
+    [
+        ("28-29 March 2018", (2018, 3, 28)),
+        ("March 28-29, 2018", (2018, 3, 28)),
+        ("Dec 31 - Jan 2, 2019", (2018, 12, 31)),
+        ("1er février 1777", (1777, 2, 1)),
+        ("3. März 1911", (1911, 3, 3)),
+        ("May 2019", (2019, 5, 0)),
+        ("13-May-98", (1998, 5, 13)),
+        ("2019年5月13日", (2019, 5, 13)),
+    ],
+)
+def test_other_forms(cell, expected):
+    assert read([cell]) == [expected]
+
+
+def test_coarse_dates_serve_coarse_periods():
+    year, half = CLEAN["date"].dt.year, (CLEAN["date"].dt.month + 5) // 6
+    assert_same_index(CLEAN.assign(date=year), freq="year")
+    assert_same_index(
+        CLEAN.assign(date=year.astype(str) + "-H" + half.astype(str)), freq="half-year"
+    )
+    assert fit_of(CLEAN.assign(date=year - 518), freq="year").index()["period"][0] == "1500"
+
+
+def test_year_month_and_day_columns():
+    parts = CLEAN["date"].dt
+    lots = CLEAN.assign(
+        y=parts.year, m=parts.month, d=parts.day.where(parts.day > 5), name=parts.month_name()
+    )
+    assert_same_index(lots, date=["y", "m", "d"])
+    assert_same_index(lots, date="y, name")
+
+
+def test_an_open_order_is_asked_for_only_where_it_changes_a_period():
+    lots = CLEAN.assign(date=CLEAN["date"].dt.strftime("05/%m/%Y"))
+    assert_same_index(lots, freq="year")
+    assert_same_index(lots, date_order="day-first")
+    with pytest.raises(ba.BayesartError, match=r"row 1.*--date-order day-first"):
+        fit_of(lots)
+
+
+def test_two_digit_years_can_be_moved():
+    assert read(["3/31/19"], latest_year=1970) == [(1919, 3, 31)]
+    assert read(["19/03/31"], order="year-first") == [(2019, 3, 31)]
+
+
+def test_undated_rows_are_counted_and_future_ones_pointed_out():
+    dates = ["", "unknown", "2118-01-01", *CLEAN["date"].astype(str)[3:]]
+    fit = fit_of(CLEAN.assign(date=dates))
+    assert fit.summary()["dropped"] == {"no date": 2}
+    assert "future: '2118-01-01' (row 3)" in fit.warnings[1]
+
+
+@pytest.mark.parametrize(
+    ("cells", "message"),
+    [
+        (["13/01/2019", "01/13/2019"], r"two orders.*row 1.*row 2"),
+        (["2019-02-30"], r"'2019-02-30' \(row 1\).*cannot be read"),
+        (["c. 1900"], "cannot be read"),
+        (["1998-1999"], "cannot be read"),
+        (["March 28-29"], "cannot be read"),
+        ([98], "from 1500 on"),
+        ([1998.5], "cannot be read"),
+        ([1998, 19980], r"'19980' \(row 2\)"),
+        ([1998], "a bare year cannot be placed.*--freq year"),
+        (["1998-H1"], "--freq half-year"),
+    ],
+)
+def test_refusals(cells, message):
+    with pytest.raises(ba.BayesartError, match=message):
+        fit_of(CLEAN[: len(cells)].assign(date=cells))
