@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from bayesart.data.files import read_table
     from bayesart.evaluate.crosscheck import crosscheck
     from bayesart.hedonic import Hedonic
+    from bayesart.loading import load
     from bayesart.report.figures import plot_index
     from bayesart.simulation.markets import simulate
     from bayesart.simulation.tribal_art import simulate_tribal_art
@@ -20,6 +21,7 @@ __all__ = [
     "Hedonic",
     "crosscheck",
     "describe",
+    "load",
     "plot_index",
     "read_table",
     "simulate",
@@ -31,6 +33,7 @@ _HOMES = {
     "Hedonic": "hedonic",
     "crosscheck": "evaluate.crosscheck",
     "describe": "data.description",
+    "load": "loading",
     "plot_index": "report.figures",
     "read_table": "data.files",
     "simulate": "simulation.markets",

@@ -10,7 +10,7 @@ from bayesart.data.collinearity import check_rank
 from bayesart.data.formula import Formula
 from bayesart.data.market import Market, read_log_base
 from bayesart.data.reading import Reading
-from bayesart.errors import BayesartError, warn_all
+from bayesart.errors import warn_all
 from bayesart.results.likelihood_fit import LikelihoodFit
 from bayesart.simulation.prior_check import prior_predictive
 from bayesart.specs.priors import default_priors
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 
 class Hedonic:
-    """log price = intercept + u_t + x'beta + s_t * error, for lot features x in period t.
+    """log price = intercept + u_t + x'beta + group effects + s_t * error.
 
     The constructor cleans and checks the data. `sample` and `fit` each return a separate result.
 
@@ -32,13 +32,17 @@ class Hedonic:
     price, date
         The names of those columns. The date may be a list: the year, month and day columns.
     formula
-        The features, such as "medium + log(area)".
+        The features, such as "medium + log(area) + (1|artist)".
     freq
         "year", "half-year", "quarter", "month", or a run of years such as "2y".
     spec
         "fe", "re", "are", "svare" or "rw".
-    drift
-        Give the random walk a mean return.
+    drift, rho_returns
+        Give the random walk a mean return, or returns that follow an AR(1).
+    errors
+        "normal" or "student-t".
+    volatility, market_volatility
+        "constant" or "stochastic": that of a lot's error, and that of the index's shocks.
     log_base
         "e" or 10. It sets the units of the slopes and parameters, and leaves the index alone.
     priors
@@ -58,14 +62,23 @@ class Hedonic:
         freq: str = "year",
         spec: str = "svare",
         drift: bool = False,
+        errors: str = "normal",
+        volatility: str | None = None,
+        rho_returns: bool = False,
+        market_volatility: str = "constant",
         log_base: str | float = "e",
         priors: Mapping[str, str] | None = None,
         **reading: Any,
     ) -> None:
-        self._spec = Specification.named(spec, drift)
+        self._spec = Specification.named(
+            spec,
+            drift,
+            errors=errors,
+            volatility=volatility,
+            rho_returns=rho_returns,
+            market_volatility=market_volatility,
+        )
         parsed = Formula.parse(formula)
-        if parsed.groups:
-            raise BayesartError("Pooled effects are not available. Write the plain column name.")
         self._market = market = Market.prepare(
             lots, Reading.given(price, date, freq, reading), parsed, read_log_base(log_base)
         )
@@ -107,7 +120,8 @@ class Hedonic:
         """Maximise the likelihood, or with `reml` the restricted likelihood.
 
         Under stochastic volatility, `grid=(61, 61)` uses the paper's fixed quadrature nodes in
-        place of ones that follow the data.
+        place of ones that follow the data. Where no exact likelihood exists, this warns and fits
+        the nearest model that has one, which the result's `spec` names.
         """
         result = ml.fit(self._market, self._spec, reml, grid)
         warn_all(result.warnings)

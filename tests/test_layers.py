@@ -14,7 +14,7 @@ LAYERS = [
     {"cli"},
     {"report"},
     {"evaluate"},
-    {"hedonic"},
+    {"hedonic", "loading"},
     {"bayes", "ml", "simulation"},
     {"results"},
     {"specs"},

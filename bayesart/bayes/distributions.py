@@ -9,7 +9,7 @@ import pytensor.tensor as pt
 from bayesart.arrays import Array
 from bayesart.bayes.ops import latent_path
 from bayesart.specs.priors import FAMILIES
-from bayesart.specs.processes import Process
+from bayesart.specs.processes import Autoregressive, Process
 
 
 def declare(name: str, family: str, arguments: Mapping[str, Any]) -> Any:
@@ -35,16 +35,17 @@ def declare_path(
     sigma: Any,
     correlation: Any,
     observations: tuple[Any, Any] | None = None,
+    precision: Any = 1.0,
 ) -> Any:
     """A path with its trend, as in `kernels.path`.
 
     With exact `observations` (values, precisions) it is integrated out. Otherwise its noise is
-    sampled, and the data hold a rough guide to it.
+    sampled, and the data hold a rough guide to it, whose weights `precision` multiplies.
     """
     start, lag1, lag2 = process.dynamics(correlation)
     first = inputs[f"{name}:first"]
     if observations is None:
-        observations = inputs[f"{name}:guide"], inputs[f"{name}:weights"]
+        observations = inputs[f"{name}:guide"], inputs[f"{name}:weights"] * precision
         noise = pm.Flat(f"{name}:noise", shape=(inputs[f"{name}:trend"].shape.sum(),))
     else:
         noise = inputs[f"{name}:noise"]
@@ -62,9 +63,15 @@ def declare_path(
 
 
 def declare_index(
-    inputs: dict[str, Any], process: Process, observations: tuple[Any, Any] | None = None
+    inputs: dict[str, Any],
+    process: Process,
+    observations: tuple[Any, Any] | None = None,
+    precision: Any = 1.0,
 ) -> Any:
     """Each period's level: the intercept plus u. Free levels are independent with a wide prior."""
     sigma = inputs["sigma_eta" if process.random else "level:spread"]
+    if "sigma_omega" in inputs:
+        shape = inputs["sigma_omega"], inputs["delta_market"]
+        sigma = sigma * pt.exp(declare_path("h_market", inputs, Autoregressive(), *shape) / 2)
     correlation = inputs[process.correlation] if process.correlation else None
-    return declare_path("level", inputs, process, sigma, correlation, observations)
+    return declare_path("level", inputs, process, sigma, correlation, observations, precision)

@@ -3,12 +3,14 @@
 from typing import Any
 
 import numpy as np
+from scipy import fft
+from scipy.special import ndtri
 
 from bayesart.arrays import Array
-from bayesart.bayes.adapter import arviz
 
 MAX_RHAT = 1.01
 MIN_ESS = 400
+_AT_ONCE = 16
 
 
 def check_health(
@@ -40,8 +42,64 @@ def check_health(
 
 
 def convergence(chains: Array) -> tuple[Array, Array]:
-    """Rank-normalised split R-hat and bulk ESS of each of (m, chain, draw) quantities."""
-    import xarray as xr
+    """Rank-normalised split R-hat and bulk ESS of each of (m, chain, draw) quantities.
 
-    data = xr.Dataset({"x": (("quantity", "chain", "draw"), chains)})
-    return np.asarray(arviz().rhat(data)["x"]), np.asarray(arviz().ess(data, method="bulk")["x"])
+    These are ArviZ's (Vehtari et al. 2021), for many quantities at once: one at a time, they
+    take longer than the sampling.
+    """
+    half = chains.shape[2] // 2
+    size = 2 * half * chains.shape[1]
+    scores = ndtri((np.arange(2 * size - 1) / 2 + 5 / 8) / (size + 1 / 4))
+    rhat, ess = [], []
+    for start in range(0, len(chains), _AT_ONCE):
+        part = chains[start : start + _AT_ONCE].astype(float)
+        split = np.concatenate([part[..., :half], part[..., -half:]], axis=1)
+        bulk = _normal_scores(split, scores)
+        folded = _normal_scores(abs(split - np.median(split, axis=(1, 2), keepdims=True)), scores)
+        rhat.append(np.maximum(_rhat(bulk), _rhat(folded)))
+        ess.append(_ess(bulk))
+    broken = ~np.isfinite(chains).all(axis=(1, 2))
+    return np.where(broken, np.nan, np.concatenate(rhat)), np.where(
+        broken, np.nan, np.concatenate(ess)
+    )
+
+
+def _normal_scores(split: Array, scores: Array) -> Array:
+    """`scores` is indexed by the sum of a run of ties' first and last places."""
+    flat = split.reshape(len(split), -1)
+    order = np.argsort(flat, axis=1)
+    ordered = np.take_along_axis(flat, order, axis=1)
+    places = np.arange(flat.shape[1], dtype=np.int32)
+    changes = np.pad(ordered[:, 1:] != ordered[:, :-1], ((0, 0), (1, 1)), constant_values=True)
+    first = np.maximum.accumulate(np.where(changes[:, :-1], places, 0), axis=1)
+    last = np.minimum.accumulate(np.where(changes[:, 1:], places, places[-1])[:, ::-1], axis=1)[
+        :, ::-1
+    ]
+    normal = np.empty_like(flat)
+    np.put_along_axis(normal, order, scores[first + last], axis=1)
+    return normal.reshape(split.shape)
+
+
+def _rhat(split: Array) -> Array:
+    length, within = split.shape[2], split.var(axis=2, ddof=1).mean(axis=1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.sqrt(split.mean(axis=2).var(axis=1, ddof=1) / within + (length - 1) / length)
+
+
+def _ess(split: Array) -> Array:
+    """By Geyer's initial monotone sequence of paired autocorrelations."""
+    count, chains, length = split.shape
+    means = split.mean(axis=2, keepdims=True)
+    padded = fft.next_fast_len(2 * length, real=True)
+    power = (abs(fft.rfft(split - means, padded)) ** 2).mean(axis=1)
+    covariances = fft.irfft(power, padded)[:, :length] / length
+    total = covariances[:, :1] + means.var(axis=1, ddof=1)
+    rho = 1 - (covariances[:, :1] * length / (length - 1) - covariances) / total
+    rho[:, 0] = 1.0
+    usable = (length - 1) // 2
+    pairs = rho[:, : 2 * usable].reshape(count, usable, 2).sum(axis=2)
+    positive = np.logical_and.accumulate(pairs > 0, axis=1)
+    positive[:, -1] = False
+    kept = np.where(positive, np.minimum.accumulate(pairs, axis=1), 0.0).sum(axis=1)
+    rest = np.maximum(rho[np.arange(count), 2 * positive.sum(axis=1)], 0.0)
+    return chains * length / np.maximum(2 * kept - 1 + rest, 1 / np.log10(chains * length))

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesart.arrays import Array
+from bayesart.bayes.lots import add_lots, group_draws, split_groups
 from bayesart.bayes.paths import Guide, add_index_parameters, add_path, index_draws
+from bayesart.bayes.pilot import Pilot, lot_pilot, period_pilot
 from bayesart.bayes.posterior import Posterior
 from bayesart.bayes.sampling import Settings, sample_target
 from bayesart.bayes.target import Target
@@ -20,15 +22,22 @@ class Structure:
     """All that decides the shape of the graph."""
 
     spec: Specification
+    large_group: bool = False
+    small_groups: int = 0
+
+    @property
+    def by_lot(self) -> bool:
+        return self.spec.student_t or self.large_group or self.small_groups > 0
 
 
 def sample(market: Market, spec: Specification, priors: Priors, settings: Settings) -> Posterior:
     periods = market.calendar.labels
+    labels = {"u": periods, "h": periods, "h_market": periods, "slopes": market.encoding.names}
     estimates, warnings = sample_target(
         hedonic_target(market, spec, priors),
         settings,
         lambda record: in_reported_terms(market, spec, record),
-        {"u": periods, "h": periods, "slopes": market.encoding.names},
+        labels | {group.effects: group.levels for group in split_groups(market)[1]},
         {"priors": priors.written()},
     )
     return Posterior(market, spec, estimates, warnings)
@@ -36,42 +45,51 @@ def sample(market: Market, spec: Specification, priors: Priors, settings: Settin
 
 def hedonic_target(market: Market, spec: Specification, priors: Priors) -> Target:
     moments, process, periods = market.moments, spec.process, market.calendar.length
-    target = Target("bayesart.bayes.fast:hedonic_model", Structure(spec), ("path", "residuals"))
-    slopes = np.linalg.solve(moments.within[:-1, :-1], moments.within[:-1, -1])
-    weights = np.append(-slopes, 1.0)
-    spare = market.size - np.count_nonzero(moments.counts) - len(slopes)
-    variance = weights @ moments.within @ weights / spare if spare else market.log_price.var() / 2
+    large, small = split_groups(market)
+    structure = Structure(spec, large is not None, len(small))
+    kernels = ("path", "lots" if structure.by_lot else "residuals")
+    target = Target("bayesart.bayes.fast:hedonic_model", structure, kernels)
+    pilot = lot_pilot(market, spec.student_t) if structure.by_lot else period_pilot(market)
 
-    target.add_vector("slopes", slopes, np.sqrt(variance / np.diag(moments.within)[:-1]))
+    target.add_vector(
+        "slopes", pilot.slopes, np.sqrt(pilot.variance / np.diag(moments.within)[:-1])
+    )
     target.data["slopes:mu"], target.data["slopes:sigma"] = priors.slope_normals
-    target.recorded["slopes"] = (len(slopes),)
+    target.recorded["slopes"] = (len(pilot.slopes),)
     # The sampled level is that of the average lot, measured from the moments' origin.
-    means = moments.means - np.append(moments.overall_mean[:-1], 0.0)
+    target.data["centre"] = moments.overall_mean[:-1]
     trend_prior = priors.normals(process.trend_terms)
     trend_prior[0, 0] -= moments.origin[-1]
-    add_path(target, "level", process.trend(periods), trend_prior)
-    add_index_parameters(target, process, priors, (means @ weights)[moments.counts > 0])
-
+    if structure.by_lot:
+        add_lots(target, market, spec, priors, pilot, trend_prior)
+    else:
+        add_path(target, "level", process.trend(periods), trend_prior)
+        target.data |= {"counts": moments.counts.astype(float), "means": moments.means}
+        target.data |= _product_tables(
+            moments.by_period if spec.stochastic_volatility else moments.pooled
+        )
+    add_index_parameters(target, process, priors, pilot.levels[moments.counts > 0])
     if spec.stochastic_volatility:
-        guide = _volatility_guide(moments.counts - 1, moments.residuals(slopes)[1], variance)
-        add_path(target, "h", np.ones((periods, 1)), priors.normals(("h_mean",)), guide)
+        add_path(
+            target,
+            "h",
+            np.ones((periods, 1)),
+            priors.normals(("h_mean",)),
+            _volatility_guide(pilot),
+        )
         target.add_parameter("delta", priors.parameters["delta"], 0.3)
         target.add_parameter("sigma_nu", priors.parameters["sigma_nu"], 0.3)
     else:
-        target.add_parameter("sigma", priors.parameters["sigma"], np.sqrt(variance))
-    target.data |= {"counts": moments.counts.astype(float), "means": moments.means}
-    target.data["centre"] = moments.overall_mean[:-1]
-    target.data |= _product_tables(
-        moments.by_period if spec.stochastic_volatility else moments.pooled
-    )
+        target.add_parameter("sigma", priors.parameters["sigma"], np.sqrt(pilot.variance))
     return target
 
 
-def _volatility_guide(degrees: Array, squares: Array, variance: float) -> Guide:
+def _volatility_guide(pilot: Pilot) -> Guide:
     """Each period's evidence on h, as one Newton step from an estimate shrunk to the pooled one."""
-    degrees = np.maximum(degrees, 0.0)
-    shrunk = (squares + 2 * variance) / (degrees + 2)
-    return np.log(shrunk) + squares / shrunk / np.maximum(degrees, 1) - 1, degrees / 2
+    degrees, squares = pilot.spread_by_period()
+    shrunk = (squares + 2 * pilot.variance) / (degrees + 2)
+    information = degrees / 2 / (1 + 3 / pilot.df)
+    return np.log(shrunk) + squares / shrunk / np.maximum(degrees, 1) - 1, information
 
 
 def _product_tables(products: PairProducts) -> dict[str, Array]:
@@ -91,7 +109,10 @@ def in_reported_terms(
     draws = index_draws(spec.process, record, market.counts)
     moments, slopes = market.moments, record["slopes"]
     draws["intercept"] = (
-        draws["intercept"] + moments.level_at_zero(slopes) - slopes @ moments.overall_mean[:-1]
+        draws["intercept"]
+        + moments.level_at_zero(slopes)
+        - slopes @ moments.overall_mean[:-1]
+        - record.get("shift", 0.0)
     )
     if spec.stochastic_volatility:
         h_mean = record["h:coefficients"][..., 0]
@@ -103,4 +124,5 @@ def in_reported_terms(
             "sigma": record["sigma"],
             **draws,
         }
-    return draws | {"slopes": slopes}
+    draws |= {"df": record["df"]} if spec.student_t else {}
+    return draws | group_draws(market, record) | {"slopes": slopes}

@@ -39,6 +39,14 @@ def add_index_parameters(target: Target, process: Process, priors: Priors, level
         return
     moves = levels if process.name == "re" else np.diff(levels)
     target.add_parameter("sigma_eta", priors.parameters["sigma_eta"], max(moves.std(), 1e-4))
+    if "sigma_omega" in priors.parameters:
+        # The shocks say little about their own size, so this path is not centred at all.
+        nothing = np.zeros(len(target.data["level:trend"]))
+        add_path(
+            target, "h_market", np.zeros((len(nothing), 0)), np.zeros((2, 0)), (nothing, nothing)
+        )
+        target.add_parameter("delta_market", priors.parameters["delta_market"], 0.8)
+        target.add_parameter("sigma_omega", priors.parameters["sigma_omega"], 0.2)
     if process.correlation:
         target.add_parameter(process.correlation, priors.parameters[process.correlation], 0.3)
 
@@ -50,5 +58,6 @@ def index_draws(process: Process, record: dict[str, Array], counts: Array) -> di
     if not process.random:
         draws["intercept"] = level[..., 0]
         level = np.where(counts > 0, level, np.nan)
-    draws |= {name: record[name] for name in ("sigma_eta", process.correlation) if name in record}
+    own = ("sigma_eta", process.correlation, "delta_market", "sigma_omega", "h_market")
+    draws |= {name: record[name] for name in own if name in record}
     return draws | {"u": level - draws["intercept"][..., None]}

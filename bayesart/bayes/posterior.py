@@ -15,8 +15,11 @@ class Posterior(HedonicFit):
     def idata(self) -> Any:
         """The draws in the form that the installed ArviZ takes."""
         estimates = self._estimates
+        groups = self._market.groups
         return inference_data(
             {"posterior": estimates.chains, "sample_stats": estimates.sample_stats},
-            coords={"period": self._calendar.labels, "term": self._market.encoding.names},
-            dims={"u": ["period"], "h": ["period"], "slopes": ["term"]},
+            coords={"period": self._calendar.labels, "term": self._market.encoding.names}
+            | {f"{group.name}_level": group.levels for group in groups},
+            dims={"u": ["period"], "h": ["period"], "h_market": ["period"], "slopes": ["term"]}
+            | {group.effects: [f"{group.name}_level"] for group in groups},
         )

@@ -7,9 +7,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
-from bayesart.arrays import Array
+from bayesart.arrays import Array, blas_threads
 from bayesart.bayes.adapter import load_sampler, run_nutpie
 from bayesart.bayes.health import check_health
 from bayesart.bayes.target import Target
@@ -63,7 +62,7 @@ def sample_target(
     density = Density(target)
     load_sampler()
     compiled = time.perf_counter()
-    with threadpool_limits(1 if len(density.rotation) < 500 else None, user_api="blas"):
+    with blas_threads(len(density.rotation)):
         density.whiten()
     positions, statistics = run_nutpie(
         density,

@@ -1,12 +1,13 @@
 """The command line. Commands import the library when they run, so that --help is instant."""
 
+import io
 import sys
 import warnings
 from collections.abc import Sequence
 
 import typer
 
-from bayesart.cli import describe, fit, run
+from bayesart.cli import describe, fit, predict, run
 from bayesart.cli.options import expand_groups
 from bayesart.cli.terminal import complain
 from bayesart.errors import BayesartError, BayesartWarning
@@ -18,11 +19,13 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (run.demo, describe.describe, fit.fit, run.run):
+for command in (run.demo, describe.describe, fit.fit, predict.predict, run.run):
     app.command()(expand_groups(command))
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # Not every terminal can show every name.
     try:
         with warnings.catch_warnings():
             # Each command prints its fits' warnings itself, after the results.

@@ -75,6 +75,16 @@ class ReadingFlags(CellFlags):
 class ModelFlags:
     formula: Annotated[str | None, Option(help="Features, such as 'medium + log(area)'.")] = None
     drift: Annotated[bool, Option("--drift", help="Give the random walk a mean return.")] = False
+    errors: Annotated[str, Option(help="normal or student-t.")] = "normal"
+    volatility: Annotated[str | None, Option(help="Of a lot's error: constant or stochastic.")] = (
+        None
+    )
+    rho_returns: Annotated[
+        bool, Option("--rho-returns", help="Give the random walk autocorrelated returns.")
+    ] = False
+    market_volatility: Annotated[str, Option(help="Of the index: constant or stochastic.")] = (
+        "constant"
+    )
     log_base: Annotated[str, Option(help="e or 10: the units of slopes and parameters.")] = "e"
     prior: Annotated[
         list[str] | None, Option(help="Override a prior, as in 'sigma_eta=HalfNormal(0.1)'.")

@@ -25,6 +25,8 @@ _OURS = (
     "crosscheck.csv",
     "dropped.csv",
     "sell_through.csv",
+    "groups.csv",
+    "fit.nc",
     "summary.json",
     "index.png",
 )

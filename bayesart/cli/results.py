@@ -24,6 +24,7 @@ def checked_against(posterior: IndexFit, fit: Callable[[], IndexFit]) -> dict[st
         return {}
     table = crosscheck_table(posterior, ml)
     own = [message for message in ml.warnings if message not in posterior.warnings]
+    own = own[1:] if "ml_model" in table else own  # The table says which model stands in.
     posterior.warnings += [f"In the cross-check's fit: {message}" for message in own]
     posterior.warnings += disagreements(table)
     return {"crosscheck": table}
@@ -35,17 +36,20 @@ def publish(
     tables = {"index": fit.index(), "returns": fit.returns(), "parameters": fit.parameters()}
     if isinstance(fit, HedonicFit):
         tables |= {"coefficients": fit.coefficients(), "volatility": fit.volatility()}
+        if fit._market.groups:
+            tables["groups"] = fit.group_effects(percent=True)
     if fit._process.random:
         tables["forecast"] = fit.forecast(FORECAST_PERIODS)
     tables |= {"dropped": fit.dropped, "sell_through": fit.sell_through(), **extra}
     summary = {"title": title, **fit.summary()}
     write_tables(folder, tables)
     write_summary(folder, summary)
+    fit.save(folder / "fit.nc")
     if report:
         _write_plot(fit, folder / "index.png", title)
 
     say(title, "bold")
-    say(f"{fit.spec} by {fit.method}: {fit.n:,} lots in {len(tables['index']):,} periods")
+    say(f"{summary['model']} by {fit.method}: {fit.n:,} lots in {len(tables['index']):,} periods")
     for note in summary["notes"]:
         say(note)
     if (tables["sell_through"]["rate"] < 1).any():
@@ -60,7 +64,11 @@ def publish(
         say(line.format(**summary))
     if "crosscheck" in tables:
         agrees = tables["crosscheck"]["agrees"]
-        say(f"Cross-check: {agrees.sum()} of {len(agrees)} quantities agree")
+        nearest = tables["crosscheck"].get("ml_model")
+        against = (
+            "" if nearest is None else f" against {nearest[0]}, the nearest model with exact ML"
+        )
+        say(f"Cross-check{against}: {agrees.sum()} of {len(agrees)} quantities agree")
     show_warnings(fit.warnings)
 
 

@@ -56,7 +56,7 @@ def choose_encoding(content: bytes, name: str) -> str:
     ):
         import chardet
 
-        guess = chardet.detect(b" ".join(sample))["encoding"]
+        guess = chardet.detect(b" ".join(_WORD.findall(nearby)[:_MOST_WORDS]))["encoding"]
         if guess and _decodes(content, guess):
             return guess
     pages = [page for page in _LATIN_PAGES if _decodes(content, page)]

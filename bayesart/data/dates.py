@@ -79,6 +79,7 @@ def read_dates(
     order: str | None = None,
     latest_year: int | None = None,
     resolution: int = 1,
+    usual_order: str | None = None,
 ) -> Dates:
     """`resolution` is the period, in months, within which a doubt about the order is harmless."""
     if column.dtype.kind == "M":
@@ -92,7 +93,7 @@ def read_dates(
     fields = np.array([date if isinstance(date, Written) else Written(0) for date in parsed])
     year, month, day, months, open_order = fields.T
     if open_order.any():
-        order = order or _decide_order(column, rows, codes, fields, resolution)
+        order = order or _decide_order(column, rows, codes, fields, resolution, usual_order)
         _apply_order(fields, order)
         if order:
             notes.append(f"{column.name}: dates are read {order}.")
@@ -172,7 +173,7 @@ def _interpret_numbers(
 
 
 def _decide_order(
-    column: pd.Series, rows: Array, codes: Array, fields: Array, resolution: int
+    column: pd.Series, rows: Array, codes: Array, fields: Array, resolution: int, usual: str | None
 ) -> str | None:
     _, first, second, _, open_order = fields.T
     open_order = open_order == 1
@@ -185,6 +186,8 @@ def _decide_order(
         )
     if day_first.any() or month_first.any():
         return "day-first" if day_first.any() else "month-first"
+    if usual:
+        return usual
     moves = (first - 1) // resolution != (second - 1) // resolution
     if (doubtful := (open_order & moves & (np.maximum(first, second) <= 12))[codes]).any():
         raise BayesartError(

@@ -12,7 +12,7 @@ from bayesart.data.encoding import Encoding, FactorValues
 from bayesart.data.expressions import Constants
 from bayesart.data.formula import Formula
 from bayesart.data.labels import label_key, read_labels
-from bayesart.data.numbers import is_number, read_numbers
+from bayesart.data.numbers import Numbers, is_number, read_numbers
 from bayesart.errors import BayesartError, listing
 
 # Among numbers these stand for a missing one. Among words they are labels like any other.
@@ -135,8 +135,12 @@ def read_feature(
                 f"{column.name} is used as numbers, but holds the text {cells_at(column, rows, wrong)}. "
                 f"Correct or blank it, or write C({column.name}) to use the column as a category."
             )
+    check_one_currency(column, numbers)
+    return numbers.values, numbers.note
+
+
+def check_one_currency(column: pd.Series, numbers: Numbers) -> None:
     if numbers.currency is not None and len(named := set(numbers.currency.categories) - {""}) > 1:
         raise BayesartError(
             f"{column.name} is in several currencies: {listing(sorted(named))}. Convert it to one."
         )
-    return numbers.values, numbers.note

@@ -1,4 +1,4 @@
-"""Category labels: spellings that differ only in case or blanks are one level."""
+"""Category labels: spellings that differ only in case, blanks or curly quotes are one level."""
 
 import unicodedata
 
@@ -9,6 +9,7 @@ from bayesart.arrays import Array
 
 BLANK = "(blank)"
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\ufeff"))
+_TYPOGRAPHY = str.maketrans("\u2018\u2019\u201c\u201d\u2013\u2014", "''\"\"--")
 
 
 def tidy(cell: object) -> str:
@@ -19,7 +20,7 @@ def tidy(cell: object) -> str:
 
 
 def label_key(label: object) -> str:
-    return tidy(label).casefold()
+    return tidy(label).casefold().translate(_TYPOGRAPHY)
 
 
 def factorise(column: pd.Series) -> tuple[Array, pd.Index]:
@@ -36,13 +37,13 @@ def read_labels(column: pd.Series) -> pd.Categorical:
     counts = np.bincount(codes % len(spellings), minlength=len(spellings))
     shown: dict[str, str] = {}
     for i in sorted(np.flatnonzero(counts), key=lambda i: (-counts[i], spellings[i])):
-        shown.setdefault(spellings[i].casefold(), spellings[i])
+        shown.setdefault(label_key(spellings[i]), spellings[i])
     keys = sorted(shown, key=_natural_order)
     if isinstance(column.dtype, pd.CategoricalDtype):
         given = [label_key(level) for level in column.cat.categories]
         keys = [key for key in dict.fromkeys([*given, *keys]) if key in shown]
     place = {key: code for code, key in enumerate(keys)}
-    recode = np.array([place.get(spelling.casefold(), -1) for spelling in spellings])
+    recode = np.array([place.get(label_key(spelling), -1) for spelling in spellings])
     levels = pd.Index([shown[key] for key in keys], dtype=object)
     return pd.Categorical.from_codes(recode[codes], levels)
 

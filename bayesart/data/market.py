@@ -32,6 +32,11 @@ class Group:
         return f"sigma_{self.name}"
 
     @property
+    def effects(self) -> str:
+        """The name of its vector of effects in a fit."""
+        return f"effect_{self.name}"
+
+    @property
     def counts(self) -> Array:
         return np.bincount(self.codes, minlength=len(self.levels))
 

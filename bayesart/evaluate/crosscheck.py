@@ -10,6 +10,7 @@ from bayesart.results.uncertainty import Summary
 
 # The gap allowed in a long series, in posterior standard deviations.
 _ALLOWED = {"slope": 0.25, "index": 1.0, "parameter": 1.5}
+_OTHER_MODEL = 2.0
 _PRIOR_PULL = 2.0  # over the square root of the number of periods
 
 
@@ -21,6 +22,9 @@ def crosscheck(posterior: IndexFit, ml: IndexFit) -> pd.DataFrame:
     sales and c is 0.25 for a slope, 1 for an index point and 1.5 for another parameter. The
     second term allows for the priors' pull in a short series. The error variance also gets an
     allowance for ML's known downward bias. What ML leaves undefined has no row.
+
+    If the ML fit is of another model, such as the nearest with an exact likelihood, the column
+    `ml_model` names it, |z| may be 2 larger, and only slopes, index and drift are compared.
     """
     table = crosscheck_table(posterior, ml)
     warn_all(disagreements(table))
@@ -32,12 +36,13 @@ def crosscheck_table(posterior: IndexFit, ml: IndexFit) -> pd.DataFrame:
     periods = int(np.count_nonzero(posterior._counts))
     fits = (posterior._estimates, ml._estimates)
     parts, fixed_effects = [], 0
+    same_model = posterior._label == ml._label
     if isinstance(posterior, HedonicFit):
         names = posterior._market.encoding.names
         parts.append(_rows("slope", names, [fit.vector("slopes").summary(0.95) for fit in fits]))
         fixed_effects = len(names) + (1 if posterior._process.random else periods)
     for name in fits[0].parameter_names:
-        if name in fits[1].parameter_names:
+        if name in fits[1].parameter_names and (same_model or name == "drift"):
             parts.append(_rows("parameter", [name], [fit.parameter(name) for fit in fits]))
             if name in ("sigma", "h_mean", "alpha"):
                 # ML divides by n, not n - p, which is this many standard errors too low.
@@ -51,13 +56,21 @@ def crosscheck_table(posterior: IndexFit, ml: IndexFit) -> pd.DataFrame:
     table = pd.concat([*(part for part in parts if len(part)), index], ignore_index=True)
     table = table[table["ml"].notna()].reset_index(drop=True)
     allowed = table.pop("allowed") + _PRIOR_PULL / np.sqrt(periods)
-    return table.assign(agrees=table["z"].abs() <= allowed)
+    if same_model:
+        return table.assign(agrees=table["z"].abs() <= allowed)
+    return table.assign(agrees=table["z"].abs() <= allowed + _OTHER_MODEL, ml_model=ml._label)
 
 
 def disagreements(table: pd.DataFrame) -> list[str]:
     apart = table[~table["agrees"]].sort_values("z", key=np.abs, ascending=False)
     if apart.empty:
         return []
+    if "ml_model" in table:
+        return [
+            f"The posterior and maximum likelihood for another model, {table['ml_model'][0]}, disagree on "
+            f"{len(apart)} of {len(table)} quantities: {listing(apart['term'], 5)}. That can be a true "
+            "difference between the models; `bayesart compare` says which to believe."
+        ]
     return [
         f"The posterior and maximum likelihood disagree on {len(apart)} of {len(table)} "
         f"quantities: {listing(apart['term'], 5)}. Either a prior is pulling hard or one of "

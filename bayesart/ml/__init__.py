@@ -1,7 +1,6 @@
 """Maximum likelihood, in NumPy and SciPy alone. It shares no likelihood code with `bayes`."""
 
-from threadpoolctl import threadpool_limits
-
+from bayesart.arrays import blas_threads
 from bayesart.data.market import Market
 from bayesart.errors import BayesartError
 from bayesart.ml.gaussian import fit_gaussian
@@ -14,16 +13,24 @@ from bayesart.specs.specification import Specification
 def fit(
     market: Market, spec: Specification, reml: bool = False, grid: tuple[int, int] | None = None
 ) -> LikelihoodFit:
-    if spec.stochastic_volatility and reml:
+    exact = spec.nearest_with_exact_ml(bool(market.groups))
+    if exact.stochastic_volatility and reml:
         raise BayesartError("REML needs a constant variance. Leave it out, or use spec are.")
-    if grid is not None and not spec.stochastic_volatility:
-        raise BayesartError(f"Spec {spec.name} needs no quadrature grid. Leave it out.")
-    # The matrices are small: waking BLAS threads costs more than they save.
-    with threadpool_limits(1 if market.features.shape[1] < 500 else None, user_api="blas"):
-        if spec.stochastic_volatility:
+    if grid is not None and not exact.stochastic_volatility:
+        raise BayesartError(f"Spec {exact.name} needs no quadrature grid. Leave it out.")
+    with blas_threads(market.features.shape[1]):
+        if exact.stochastic_volatility:
             estimates, warnings = fit_stochastic_volatility(market, spec.process, grid)
-        elif spec.process.random:
+        elif spec.process.random or market.groups:
             estimates, warnings = fit_gaussian(market, spec.process, reml)
         else:
             estimates, warnings = fit_least_squares(market, reml), []
-    return LikelihoodFit(market, spec, estimates, warnings)
+    if exact != spec:
+        estimates.facts["nearest_to"] = spec.label
+        pooled = " with pooled effects" if market.groups else ""
+        warnings.insert(
+            0,
+            f"There is no exact maximum likelihood for {spec.label}{pooled}. This is the nearest "
+            f"model that has one: {exact.label}{pooled}. NUTS fits the model itself.",
+        )
+    return LikelihoodFit(market, exact, estimates, warnings)

@@ -1,4 +1,4 @@
-"""Maximum likelihood for random period effects with a constant variance."""
+"""Maximum likelihood for random period and group effects with a constant variance."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -9,6 +9,7 @@ from bayesart.arrays import Array
 from bayesart.data.market import Market
 from bayesart.ml.em import accelerated_em
 from bayesart.ml.gls import Regression
+from bayesart.ml.grouped_model import GroupedModel
 from bayesart.ml.period_model import PeriodModel, Ratios
 from bayesart.ml.reporting import (
     NOT_CONVERGED,
@@ -35,7 +36,7 @@ class Profile:
     def __init__(self, model: PeriodModel, reml: bool = False) -> None:
         self.model, self.reml = model, reml
         self.coordinates = Coordinates(
-            model.process.random, 0, model.process.correlation is not None
+            model.process.random, model.groups, model.process.correlation is not None
         )
         self._regression = lru_cache(maxsize=4)(model.regression)
 
@@ -51,7 +52,7 @@ class Profile:
     def maximise(self, start: Array | None = None) -> "Maximum":
         coordinates, settled = self.coordinates, False
         point = coordinates.start(self) if start is None else start
-        if self.model.process.stationary:
+        if self.model.process.stationary and not self.model.groups:
             point, settled = accelerated_em(self.model, coordinates, self, point, self.reml)
         if not settled:
             # Even accelerated, EM crawls towards a zero variance.
@@ -71,37 +72,48 @@ class Maximum:
     loglik: float
 
 
+def gaussian_model(market: Market, process: Process) -> PeriodModel:
+    return GroupedModel(market, process) if market.groups else PeriodModel(market.moments, process)
+
+
 def fit_gaussian(
     market: Market, process: Process, reml: bool
 ) -> tuple[LikelihoodEstimates, list[str]]:
-    model = PeriodModel(market.moments, process)
+    model = gaussian_model(market, process)
     profile = Profile(model, reml)
     best = profile.maximise()
-    names = ["sigma_eta"] + ([process.correlation] if process.correlation else [])
+    names = ["sigma_eta"] * process.random + [group.parameter for group in market.groups]
+    names += [process.correlation] if process.correlation else []
     scalars, boundary, converged = _variance_parameters(profile, best, names)
     joint, blocks = in_reported_terms(
         model.joint(best.ratios, best.regression, best.variance), process, market.moments
     )
-    coefficients = best.regression.coefficients
+    conditional = None
+    if isinstance(model, GroupedModel):
+        blocks |= model.blocks(blocks["slopes"].stop)
+        conditional = model.conditional(best.ratios, best.variance, joint)
     facts = likelihood_facts(
         best.loglik,
-        len(coefficients) + len(scalars),
+        len(best.regression.coefficients) + len(scalars),
         market.size,
         reml=reml,
         converged=converged,
         boundary=boundary,
     )
-    drift = (
-        process.trend(market.calendar.length)[:, 1:] @ coefficients[1 : len(process.trend_terms)]
-    )
-    filtered = model.kalman(best.ratios).states(model.residual_means(coefficients))
-    states = {
+    states = _states(model, best) if process.random else {}
+    warnings = [boundary_warning(name, value) for name, value in boundary.items()]
+    warnings += [] if converged else [NOT_CONVERGED]
+    return LikelihoodEstimates(joint, blocks, scalars, facts, None, states, conditional), warnings
+
+
+def _states(model: PeriodModel, best: Maximum) -> dict[str, Array]:
+    trend = model.process.trend(len(model.counts))
+    drift = trend[:, 1:] @ best.regression.coefficients[1 : trend.shape[1]]
+    filtered = model.kalman(best.ratios).states(model.residual_means(best.ratios, best.regression))
+    return {
         kind: np.column_stack([mean + drift, np.sqrt(best.variance * variance)])
         for kind, (mean, variance) in filtered.items()
     }
-    warnings = [boundary_warning(name, value) for name, value in boundary.items()]
-    warnings += [] if converged else [NOT_CONVERGED]
-    return LikelihoodEstimates(joint, blocks, scalars, facts, states=states), warnings
 
 
 def _variance_parameters(

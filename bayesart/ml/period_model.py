@@ -23,6 +23,8 @@ class Ratios(NamedTuple):
 
 
 class PeriodModel:
+    groups = 0
+
     def __init__(self, moments: Moments, process: Process) -> None:
         self.process, self.counts, self.size = process, moments.counts, moments.size
         trend = process.trend(len(self.counts))
@@ -50,5 +52,6 @@ class PeriodModel:
             Normal(regression.coefficients, variance * regression.inverse()),
         )
 
-    def residual_means(self, coefficients: Array) -> Array:
-        return self.means @ np.append(-coefficients, 1.0)
+    def residual_means(self, ratios: Ratios, regression: Regression) -> Array:
+        """What the path is left to explain in each period."""
+        return self.means @ np.append(-regression.coefficients, 1.0)

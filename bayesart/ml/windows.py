@@ -104,6 +104,8 @@ def follow_the_data(
 
 def _node_count(widths: Array) -> Array:
     """Mid-window, Gauss-Legendre nodes lie pi / 2 * width / count apart: keep that to one sd."""
+    if not np.isfinite(widths).all():
+        raise FloatingPointError("the windows have no finite width")
     return np.clip(np.ceil(np.pi / 2 * widths), *_NODES).astype(int)
 
 

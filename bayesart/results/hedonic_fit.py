@@ -1,14 +1,22 @@
 """The tables of a fitted hedonic model."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayesart.arrays import Array
 from bayesart.data.market import Market
+from bayesart.data.new_lots import NewLots
+from bayesart.errors import BayesartError, warn_all
+from bayesart.results.archive import Archive
 from bayesart.results.estimates import Estimates
-from bayesart.results.index_fit import IndexFit
+from bayesart.results.index_fit import NO_ARITHMETIC_MEAN, IndexFit
+from bayesart.results.packing import pack_hedonic
 from bayesart.results.uncertainty import Uncertain
+from bayesart.results.valuation import value_lots
 from bayesart.specs.specification import Specification
 
 
@@ -19,7 +27,7 @@ class HedonicFit(IndexFit):
         self.spec, self.n, self.warnings = spec.name, market.size, list(warnings)
         self._market, self._specification, self._estimates = market, spec, estimates
         self._calendar, self._counts, self._process = market.calendar, market.counts, spec.process
-        self._cleaning, self._log_base = market.cleaning, market.log_base
+        self._cleaning, self._log_base, self._label = market.cleaning, market.log_base, spec.label
 
     @property
     def formula(self) -> str:
@@ -27,15 +35,54 @@ class HedonicFit(IndexFit):
 
     def coefficients(self, *, percent: bool = False, level: float = 0.95) -> pd.DataFrame:
         """What each feature adds to the log price or, with `percent`, to the price."""
-        slopes = self._estimates.vector("slopes")
-        columns = slopes.summary(level)._asdict()
-        if percent:
-            premiums = slopes.mapped(
-                self._percent, lambda slope: 100 * np.log(self._log_base) * self._log_base**slope
-            )
-            columns |= slopes.summary(level).band(self._percent)
-            columns["se"] = premiums.summary(level).se
+        columns = self._premiums("slopes", percent, level)
         return pd.DataFrame({"term": self._market.encoding.names, **columns})
+
+    def group_effects(self, *, percent: bool = False, level: float = 0.95) -> pd.DataFrame:
+        """Each pooled level's premium over the group's typical level, and its number of sales."""
+        if not self._market.groups:
+            raise BayesartError("The formula has no pooled effect. Add one, such as (1|artist).")
+        tables = [
+            pd.DataFrame(
+                {
+                    "group": group.name,
+                    "level": group.levels,
+                    **self._premiums(group.effects, percent, level),
+                    "n": group.counts,
+                }
+            )
+            for group in self._market.groups
+        ]
+        return pd.concat(tables, ignore_index=True)
+
+    def predict(
+        self,
+        lots: pd.DataFrame,
+        *,
+        date: object = None,
+        below: float | str | None = None,
+        level: float = 0.95,
+        decimal: str | None = None,
+        date_order: str | None = None,
+        latest_year: int | None = None,
+    ) -> pd.DataFrame:
+        """The lots, in order, with each one's median price and predictive interval in money.
+
+        `date` values them all at that date, in place of their own. `below` is a price, or a
+        column of prices: it adds the probability of selling for less, and the expected
+        shortfall, which is the cost of a guarantee at that figure.
+        """
+        reading = replace(
+            self._market.reading, decimal=decimal, date_order=date_order, latest_year=latest_year
+        )
+        new = NewLots.read(lots, self._market, reading, date)
+        if (ahead := int(new.period.max(initial=0)) + 1 - self._calendar.length) > 0:
+            self._check_horizon(ahead)
+        table, warnings = value_lots(
+            new, self._specification, self._estimates.draws(), below, level
+        )
+        warn_all(warnings)
+        return table
 
     def volatility(self, *, level: float = 0.95) -> pd.DataFrame:
         """s_t, the scale of a lot's log price around its fitted value, in each period."""
@@ -45,7 +92,23 @@ class HedonicFit(IndexFit):
             columns = self._estimates.parameter("sigma", level).band(float)
         return pd.DataFrame({"period": self._calendar.labels, **columns})
 
+    def summary(self) -> dict[str, Any]:
+        """The contents of summary.json."""
+        return super().summary() | self._specification.options | {"formula": self.formula}
+
+    def _premiums(self, vector: str, percent: bool, level: float) -> dict[str, Array]:
+        summary = self._estimates.summary(vector, level)
+        if not percent:
+            return summary._asdict()
+        slope = 100 * np.log(self._log_base) * self._log_base**summary.estimate
+        return summary._asdict() | summary.band(self._percent) | {"se": slope * summary.se}
+
+    def _packed(self) -> Archive:
+        return pack_hedonic(self._market, self._specification)
+
     def _arithmetic_path(self) -> Uncertain:
+        if self._specification.student_t:
+            raise BayesartError(NO_ARITHMETIC_MEAN)
         path = self._estimates.vector("u")
         if not self._specification.stochastic_volatility:
             return path  # The same correction in every period cancels in the ratio.

@@ -1,6 +1,7 @@
 """What every fitted index gives, hedonic or repeat-sales."""
 
 from abc import ABC, abstractmethod
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,17 @@ from bayesart.arrays import Array
 from bayesart.data.calendar import Calendar
 from bayesart.data.sales import Cleaning
 from bayesart.errors import BayesartError
+from bayesart.results.archive import Archive, write_archive
 from bayesart.results.estimates import Estimates
+from bayesart.results.packing import pack_fit
 from bayesart.results.uncertainty import Uncertain
 from bayesart.specs.processes import Process
 
 MAX_FORECAST = 1000
+NO_ARITHMETIC_MEAN = (
+    "Under Student-t errors the expected price is infinite, so the arithmetic-mean index does "
+    "not exist. Use the geometric index, which follows the median price."
+)
 
 
 class IndexFit(ABC):
@@ -23,6 +30,7 @@ class IndexFit(ABC):
     spec: str
     n: int
     warnings: list[str]
+    _label: str  # the model with all its options
     _estimates: Estimates
     _calendar: Calendar
     _counts: Array
@@ -88,6 +96,7 @@ class IndexFit(ABC):
         table = self.parameters()
         return {
             "spec": self.spec,
+            "model": self._label,
             "method": self.method,
             "n": self.n,
             "dropped": self._cleaning.dropped_counts,
@@ -100,6 +109,16 @@ class IndexFit(ABC):
             "warnings": list(self.warnings),
             **self._estimates.facts,
         }
+
+    def save(self, path: str | Path) -> None:
+        """Write the whole fit, with its lots, to one NetCDF file that `bayesart.load` opens."""
+        archive = self._packed()
+        pack_fit(archive, self._estimates, self._cleaning, self._calendar, self.warnings)
+        write_archive(Path(path), archive)
+
+    @abstractmethod
+    def _packed(self) -> Archive:
+        """The model and its data."""
 
     @abstractmethod
     def _arithmetic_path(self) -> Uncertain:

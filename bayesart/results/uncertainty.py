@@ -52,7 +52,7 @@ class Draws:
 
     def summary(self, level: float) -> Summary:
         tail = tail_probability(level)
-        lower, median, upper = np.quantile(self.values, [tail, 0.5, 1 - tail], axis=0)
+        lower, median, upper = np.quantile(self.values, [tail, 0.5, 1 - tail], axis=0).astype(float)
         return Summary(median, self.values.std(axis=0, ddof=1), lower, upper)
 
     def differences(self, later: Array, earlier: Array, level: float) -> Summary:

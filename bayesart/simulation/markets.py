@@ -9,7 +9,7 @@ import pandas as pd
 from bayesart.arrays import Array
 from bayesart.data.calendar import MAX_PERIODS, Calendar, months_per_period
 from bayesart.errors import BayesartError, check_count, check_seed, unknown
-from bayesart.simulation.states import draw_states
+from bayesart.simulation.states import draw_errors, draw_states
 from bayesart.specs.specification import Specification
 
 _MAX_LOTS = 20_000_000
@@ -32,19 +32,30 @@ def simulate(
     periods: int = 30,
     lots_per_period: int | Sequence[int] = 50,
     freq: str = "year",
+    artists: int = 0,
     parameters: Mapping[str, float] | None = None,
     seed: int | None = None,
 ) -> SimulatedMarket:
     """Simulate sales of pictures, with natural-log prices that follow the spec.
 
     `lots_per_period` is one count, or a count for each period (which then sets their number).
-    `parameters` overrides the true values; under `rw` it may hold a `drift`.
+    `artists` adds that many, a few prolific and most rare. `parameters` overrides the true values.
+    It may add `df` for Student-t errors, `sigma_nu` for stochastic volatility, `sigma_omega` for
+    that of the market, and under `rw` a `drift` or `rho_returns`.
     """
     check_seed(seed)
     given = dict(parameters or {})
-    specification = Specification.named(spec, drift="drift" in given)
+    specification = Specification.named(
+        spec,
+        "drift" in given,
+        errors="student-t" if "df" in given else "normal",
+        volatility="stochastic" if "sigma_nu" in given else None,
+        rho_returns="rho_returns" in given,
+        market_volatility="stochastic" if "sigma_omega" in given else "constant",
+    )
+    check_count("artists", artists, 0, _MAX_LOTS)
     counts = _counts(periods, lots_per_period)
-    values = _true_values(specification, given)
+    values = _true_values(specification, given, bool(artists))
     rng = np.random.default_rng(seed)
     size = int(counts.sum())
     medium = rng.choice(3, size, p=[0.3, 0.45, 0.25])
@@ -63,9 +74,18 @@ def simulate(
     u, scale = draw_states(specification, values, len(counts), rng)
     period = np.repeat(np.arange(len(counts)), counts)
     log_price = values["intercept"] + u[period] + design @ list(_SLOPES.values())
-    log_price += scale[period] * rng.standard_normal(size)
+    log_price += scale[period] * draw_errors(values, size, rng)
+    formula = "medium + log(area) + signed"
+    if artists:
+        shares = 1 / np.arange(1, artists + 1)
+        artist = rng.choice(artists, size, p=shares / shares.sum())
+        log_price += values["sigma_artist"] * rng.standard_normal(artists)[artist]
+        features["artist"] = pd.Categorical.from_codes(
+            artist, [f"A{i + 1}" for i in range(artists)]
+        )
+        formula += " + (1|artist)"
     lots, truth = tabulate(calendar, period, np.exp(log_price), features, u, scale, np.e)
-    return SimulatedMarket(lots, "medium + log(area) + signed", freq, truth, values, dict(_SLOPES))
+    return SimulatedMarket(lots, formula, freq, truth, values, dict(_SLOPES))
 
 
 def tabulate(
@@ -101,7 +121,7 @@ def _counts(periods: int, lots_per_period: int | Sequence[int]) -> Array:
     return counts
 
 
-def _true_values(spec: Specification, given: dict[str, float]) -> dict[str, float]:
+def _true_values(spec: Specification, given: dict[str, float], artists: bool) -> dict[str, float]:
     values = {"intercept": 5.0, "sigma_eta": 0.15}
     values |= dict.fromkeys(spec.process.trend_terms[1:], 0.0)
     if spec.process.correlation:
@@ -110,13 +130,18 @@ def _true_values(spec: Specification, given: dict[str, float]) -> dict[str, floa
         values |= {"h_mean": -1.0, "delta": 0.8, "sigma_nu": 0.3}
     else:
         values["sigma"] = 0.6
+    values |= {"delta_market": 0.9, "sigma_omega": 0.3} if spec.market_volatility else {}
+    values |= {"df": 4.0} if spec.student_t else {}
+    values |= {"sigma_artist": 0.8} if artists else {}
     for name, value in given.items():
         if name not in values:
             raise unknown(f"parameter of {spec.name} called", name, list(values))
         is_correlation = name.startswith(("rho", "delta"))
-        if not abs(value) < (1 if is_correlation else np.inf) or ("sigma" in name and value < 0):
+        if not abs(value) < (1 if is_correlation else np.inf) or (
+            ("sigma" in name and value < 0) or (name == "df" and value <= 0)
+        ):
             raise BayesartError(
-                f"{name} cannot be {value}. A sigma is 0 or more, and a correlation lies "
+                f"{name} cannot be {value}. A sigma is 0 or more, df is above 0, and a correlation lies "
                 "between -1 and 1."
             )
     return values | given

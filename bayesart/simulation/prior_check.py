@@ -6,7 +6,7 @@ import pandas as pd
 from bayesart.arrays import Array
 from bayesart.data.market import Market
 from bayesart.errors import check_count, check_seed
-from bayesart.simulation.states import draw_states
+from bayesart.simulation.states import draw_errors, draw_states
 from bayesart.specs.priors import Priors
 from bayesart.specs.specification import Specification
 
@@ -29,6 +29,8 @@ def draw_from_priors(
         values["sigma_eta"] = priors.parameters["u"].values[1]
     values["slopes"] = rng.normal(*priors.slope_normals)
     values["u"], values["scale"] = draw_states(spec, values, market.calendar.length, rng)
+    for group in market.groups:
+        values[group.effects] = values[group.parameter] * rng.standard_normal(len(group.levels))
     return values
 
 
@@ -45,7 +47,9 @@ def prior_predictive(
     for _ in range(draws):
         values = draw_from_priors(market, spec, priors, rng)
         level = values["intercept"] - average_lot @ values["slopes"] + values["u"]
-        noise = values["scale"][period] * rng.standard_normal(len(lots))
+        noise = values["scale"][period] * draw_errors(values, len(lots), rng)
+        for group in market.groups:
+            noise += values[group.effects][group.codes[lots]]
         simulated.append(_statistics(level[period] + features @ values["slopes"] + noise, period))
     observed = _statistics(market.log_price[lots], period)
     lower, median, upper = np.quantile(simulated, [0.025, 0.5, 0.975], axis=0)

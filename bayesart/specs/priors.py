@@ -135,6 +135,12 @@ def default_priors(spec: Specification, market: Market) -> Priors:
         parameters["sigma_nu"] = Prior("HalfNormal", (1.0,))
     else:
         parameters["sigma"] = Prior("HalfNormal", (spread,))
+    if spec.market_volatility:
+        parameters["delta_market"] = Prior("Beta", (20.0, 1.5))
+        parameters["sigma_omega"] = Prior("HalfNormal", (0.5,))
+    if spec.student_t:
+        parameters["df"] = Prior("Gamma", (2.0, 0.1))
+    parameters |= {group.parameter: Prior("HalfNormal", (spread,)) for group in market.groups}
     mean = moments.overall_mean + moments.origin
     # Only a 0/1 column has this variance. Its natural step is 1, however rare it is.
     is_dummy = np.isclose(deviations**2, mean * (1 - mean), rtol=1e-9, atol=0)

@@ -1,36 +1,75 @@
 """A specification: one choice each of index process, volatility and error law."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from bayesart.data.market import Market
+from bayesart.data.labels import label_key
+from bayesart.data.market import Group, Market
 from bayesart.errors import BayesartError, unknown
 from bayesart.specs.processes import Autoregressive, FreeLevels, Process, RandomWalk
 
 SPECS = ("fe", "re", "are", "svare", "rw")
+ERRORS = ("normal", "student-t")
+# What may follow a spec's name after a '+', and the option that it sets.
+ADDITIONS = {
+    "drift": ("drift", True),
+    "ar": ("rho_returns", True),
+    "sv": ("volatility", "stochastic"),
+    "msv": ("market_volatility", "stochastic"),
+    "t": ("errors", "student-t"),
+}
+_VOLATILITIES = ("constant", "stochastic")
 _FEWEST_PERIODS_FOR_VOLATILITY = 5
+_TAKEN_NAMES = ("eta", "nu", "omega")  # sigma_<group> must not be another parameter's name.
 
 
 @dataclass(frozen=True)
 class Specification:
     process: Process
-    stochastic_volatility: bool = False
+    stochastic_volatility: bool = False  # of a lot's error
+    student_t: bool = False
+    market_volatility: bool = False  # stochastic, of the index's shocks
 
     @classmethod
-    def named(cls, spec: str, drift: bool = False) -> "Specification":
+    def named(
+        cls,
+        spec: str,
+        drift: bool = False,
+        *,
+        errors: str = "normal",
+        volatility: str | None = None,
+        rho_returns: bool = False,
+        market_volatility: str = "constant",
+    ) -> "Specification":
         processes = {
             "fe": FreeLevels(),
             "re": Process(),
             "are": Autoregressive(),
             "svare": Autoregressive(),
-            "rw": RandomWalk(drift),
+            "rw": RandomWalk(bool(drift), bool(rho_returns)),
         }
-        if spec not in processes:
+        if spec not in SPECS:
             raise unknown("spec", spec, SPECS)
-        if drift and spec != "rw":
-            raise BayesartError(f"Only spec rw has a drift, and this is {spec}. Use --spec rw.")
-        return cls(processes[spec], stochastic_volatility=spec == "svare")
+        if errors not in ERRORS:
+            raise unknown("error law", errors, ERRORS)
+        for choice in (volatility or "constant", market_volatility):
+            if choice not in _VOLATILITIES:
+                raise unknown("kind of volatility", choice, _VOLATILITIES)
+        if (drift or rho_returns) and spec != "rw":
+            part = "a drift" if drift else "autocorrelated returns"
+            raise BayesartError(f"Only spec rw has {part}, and this is {spec}. Use --spec rw.")
+        if spec == "svare" and volatility == "constant":
+            raise BayesartError("svare with a constant volatility is are. Use --spec are.")
+        if spec == "fe" and market_volatility == "stochastic":
+            raise BayesartError("A fe index has no shocks whose size could change. Use --spec rw.")
+        return cls(
+            processes[spec],
+            spec == "svare" or volatility == "stochastic",
+            errors == "student-t",
+            market_volatility == "stochastic",
+        )
 
     @property
     def name(self) -> str:
@@ -38,16 +77,47 @@ class Specification:
             return "svare"
         return self.process.name
 
+    @property
+    def options(self) -> dict[str, Any]:
+        """The arguments of `named` that give this specification."""
+        return {
+            "spec": self.name,
+            "drift": "drift" in self.process.trend_terms,
+            "errors": ERRORS[self.student_t],
+            "volatility": _VOLATILITIES[self.stochastic_volatility],
+            "rho_returns": self.process.correlation == "rho_returns",
+            "market_volatility": _VOLATILITIES[self.market_volatility],
+        }
+
+    @property
+    def label(self) -> str:
+        """The name with its additions, such as rw+drift+t."""
+        options = self.options
+        added = [tag for tag, (key, value) in ADDITIONS.items() if options[key] == value]
+        return "+".join([self.name, *(tag for tag in added if (self.name, tag) != ("svare", "sv"))])
+
+    def nearest_with_exact_ml(self, grouped: bool) -> "Specification":
+        """Normal errors and, unless two states are all there is to integrate, constant variance."""
+        two_states = (
+            self.process.random and self.process.correlation != "rho_returns" and not grouped
+        )
+        return replace(
+            self,
+            stochastic_volatility=self.stochastic_volatility and two_states,
+            student_t=False,
+            market_volatility=False,
+        )
+
     def check(self, market: Market) -> None:
         """Refuse a market that is too small to tell the parameters apart."""
         periods = np.count_nonzero(market.counts)
         needed = self.process.fewest_periods
-        if self.stochastic_volatility:
+        if self.stochastic_volatility or self.market_volatility:
             needed = _FEWEST_PERIODS_FOR_VOLATILITY
         if periods < needed:
             simpler = ", or use --spec fe, which needs 2" if periods >= 2 else ""
             raise BayesartError(
-                f"Spec {self.name} needs sales in at least {needed} periods, and these fall in "
+                f"Spec {self.label} needs sales in at least {needed} periods, and these fall in "
                 f"{periods}. Choose a shorter period with --freq, add sales{simpler}."
             )
         slopes = market.features.shape[1]
@@ -57,3 +127,23 @@ class Specification:
                 f"{market.size:,} lots are too few for {periods:,} periods and {slopes:,} slopes. "
                 "Choose a longer period with --freq, or a shorter formula."
             )
+        for group in market.groups:
+            _check_group(group, market)
+
+
+def _check_group(group: Group, market: Market) -> None:
+    name, levels = group.name, len(group.levels)
+    if name in _TAKEN_NAMES:
+        raise BayesartError(f"sigma_{name} already names a parameter. Rename the column {name}.")
+    if levels < 2 or levels == market.size:
+        same = "the same" if levels < 2 else "its own"
+        raise BayesartError(
+            f"Every lot has {same} {name}, so (1|{name}) cannot be told from the rest of the "
+            "model. Take it out of the formula."
+        )
+    if any(
+        label_key(term[0]) == label_key(name)
+        for term in market.encoding.formula.terms
+        if len(term) == 1
+    ):
+        raise BayesartError(f"The formula has both {name} and (1|{name}). Keep one of them.")

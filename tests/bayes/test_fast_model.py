@@ -1,4 +1,4 @@
-"""The sampled model against the plain one. All compiling tests share this file, and so a worker."""
+"""The sampled model against the plain one."""
 
 import numpy as np
 import pytensor
@@ -10,22 +10,46 @@ from support.targets import GivenNoise, assert_gradient_is_right, whitened
 import bayesart as ba
 from bayesart.bayes import compiled
 from bayesart.bayes.hedonic import hedonic_target
+from bayesart.bayes.lots import by_graph_name
 
-CASES = [("fe", {}), ("re", {}), ("are", {}), ("rw", {}), ("rw", {"drift": True}), ("svare", {})]
+CROSSED = "log(area) + signed + (1|artist) + (1|medium)"
+CASES = {
+    "fe": ("fe", {}),
+    "re": ("re", {}),
+    "are": ("are", {}),
+    "rw": ("rw", {}),
+    "drift": ("rw", {"drift": True}),
+    "svare": ("svare", {}),
+    "artists": ("are", {"artists": 300}),
+    "heavy tails": ("are", {"errors": "student-t"}),
+    "market volatility": ("rw", {"drift": True, "market_volatility": "stochastic"}),
+    "everything": (
+        "rw",
+        {
+            "artists": 300,
+            "formula": CROSSED,
+            "errors": "student-t",
+            "volatility": "stochastic",
+            "rho_returns": True,
+        },
+    ),
+}
 
 
 def plain_point(model, plain, record):
     """The plain model's free variables, on their own scales, from the fast model's record."""
-    market = model._market
-    trend = record["level:coefficients"]
+    market, trend = model._market, record["level:coefficients"]
     u = record["level"] - trend[0]
     values = record | {
-        "average_level": trend[0] + market.moments.origin[-1],
+        "average_level": trend[0] + market.moments.origin[-1] - record.get("shift", 0),
         "drift": trend[-1],
         "u": u,
         "returns": np.diff(u, prepend=0.0),
+        "shocks": np.diff(u, prepend=0.0) - trend[-1],
         "h_mean": record.get("h:coefficients", [None])[0],
     }
+    for name, group in by_graph_name(market).items():
+        values |= {group.effects: record[name], group.parameter: record[f"{name}:spread"]}
     point = {}
     for variable in plain.free_RVs:
         name, value_name = variable.name, plain.rvs_to_values[variable].name
@@ -33,13 +57,13 @@ def plain_point(model, plain, record):
             point[value_name] = 2 * np.arctanh(values[name.removesuffix("_unit")])
         else:
             point[value_name] = np.log(values[name]) if "_log__" in value_name else values[name]
-    return point
+    return point, np.array([value for name, value in record.items() if name.endswith(":spare")])
 
 
-@pytest.mark.parametrize(("spec", "options"), CASES, ids=str)
-def test_fast_density_is_the_plain_one_after_a_change_of_variables(spec, options):
+@pytest.mark.parametrize("case", CASES)
+def test_fast_density_is_the_plain_one_after_a_change_of_variables(case):
     """Includes the redraw: the integrated-out effects' noise must be exactly standard normal."""
-    model = simulated_model(spec, **options)
+    model = simulated_model(CASES[case][0], **CASES[case][1])
     target = hedonic_target(model._market, model._spec, model._priors)
     density, plain = whitened(target), model.to_pymc()
     with pytensor.config.change_flags(cxx=""):
@@ -49,15 +73,17 @@ def test_fast_density_is_the_plain_one_after_a_change_of_variables(spec, options
         record = density.record(both[: density.size], GivenNoise(both[density.size :]))
         return plain_point(model, plain, record)
 
+    def flat(both):
+        point, spare = to_plain(both)
+        return np.hstack([*point.values(), spare])
+
     rng, gaps = np.random.default_rng(0), []
     for _ in range(4):
         position = rng.normal(size=density.size)
         noise = rng.normal(size=sum(len(target.data[name]) for name in target.noise))
         both = np.append(position, noise)
-        jacobian = approx_fprime(
-            both, lambda x: np.hstack(list(to_plain(x).values())), 1e-5, centered=True
-        )
-        expected = plain_density(to_plain(both)) + np.linalg.slogdet(jacobian)[1]
+        jacobian, (point, spare) = approx_fprime(both, flat, 1e-5, centered=True), to_plain(both)
+        expected = plain_density(point) - spare @ spare / 2 + np.linalg.slogdet(jacobian)[1]
         gaps.append(density(position)[0] - noise @ noise / 2 - expected)
         assert_gradient_is_right(density, position)
     assert np.ptp(gaps) < 1e-5

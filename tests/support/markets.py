@@ -12,8 +12,10 @@ def model_of(market, spec, lots=None, **options):
     return ba.Hedonic(lots, price="price", date="date", spec=spec, **options)
 
 
-def simulated_model(spec, seed=0, lots=RAGGED, periods=30, truth=None, **options):
-    market = ba.simulate(spec, periods=periods, lots_per_period=lots, parameters=truth, seed=seed)
+def simulated_model(spec, seed=0, lots=RAGGED, periods=30, truth=None, artists=0, **options):
+    market = ba.simulate(
+        spec, periods=periods, lots_per_period=lots, artists=artists, parameters=truth, seed=seed
+    )
     return model_of(market, spec, **options)
 
 

@@ -25,3 +25,10 @@ class GivenNoise:
 
     def standard_normal(self, out):
         out[:], self.values = self.values[: len(out)], self.values[len(out) :]
+
+
+def assert_healthy(posterior):
+    summary = posterior.summary()
+    assert summary["divergences"] == 0
+    assert summary["max_rhat"] < 1.01
+    assert summary["min_ess_bulk"] >= 400

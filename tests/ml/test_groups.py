@@ -1,0 +1,118 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import optimize
+from support.dense import Dense
+from support.markets import estimates, model_of, simulated_model
+
+import bayesart as ba
+from bayesart.ml import grouped_model
+
+COUNTS = [16, 19, 1, 0, 0, 17, 22, 15, 0, 18, 20, 14]
+CROSSED = "log(area) + signed + (1|medium) + (1|artist)"
+CASES = [("re", {}), ("are", {}), ("rw", {"drift": True}), ("rw", {"rho_returns": True})]
+
+
+def crossed(spec, **options):
+    truth = {"sigma_eta": 0.5}
+    return simulated_model(spec, lots=COUNTS, artists=60, truth=truth, formula=CROSSED, **options)
+
+
+@pytest.mark.parametrize("reml", [False, True])
+@pytest.mark.parametrize(("spec", "options"), CASES, ids=str)
+def test_equals_the_dense_calculation(spec, options, reml):
+    model = crossed(spec, **options)
+    fit = model.fit(reml=reml)
+    dense = Dense(model, estimates(fit))
+    assert fit.converged
+    assert fit.loglik == pytest.approx(dense.loglik(reml), abs=1e-7)
+    np.testing.assert_allclose(fit.coefficients()["estimate"], dense.beta[-2:], atol=1e-8)
+    mean, covariance = dense.blup()
+    np.testing.assert_allclose(fit.period_effects()["estimate"], mean, atol=1e-8)
+    np.testing.assert_allclose(fit.states()["u"], mean, atol=1e-8)
+    np.testing.assert_allclose(fit._estimates.vector("u").covariance, covariance, atol=1e-8)
+    for group in model._market.groups:
+        variance = estimates(fit)[group.parameter] ** 2
+        cross = variance * np.eye(len(group.levels))[:, group.codes]
+        gain = cross @ dense.precision
+        loading = gain @ dense.x
+        errors = variance - np.diag(gain @ cross.T - loading @ dense.beta_cov @ loading.T)
+        table = fit.group_effects().query("group == @group.name")
+        np.testing.assert_allclose(table["estimate"], gain @ dense.residuals, atol=1e-8)
+        np.testing.assert_allclose(table["se"], np.sqrt(errors), atol=1e-8)
+        assert table["n"].sum() == fit.n
+
+
+def test_is_the_maximum():
+    model = crossed("re")
+    fit, names = model.fit(), ["sigma", "sigma_eta", "sigma_artist", "sigma_medium"]
+    found = optimize.minimize(
+        lambda x: -Dense(model, dict(zip(names, np.exp(x), strict=True))).loglik(), np.zeros(4)
+    )
+    assert fit.loglik == pytest.approx(-found.fun, abs=1e-5)
+
+
+def test_fixed_periods_with_artists_equal_statsmodels():
+    import statsmodels.formula.api as smf
+
+    market = ba.simulate("re", lots_per_period=COUNTS, artists=40, seed=0)
+    lots = market.lots.assign(
+        year=market.lots["date"].dt.year, artist=market.lots["artist"].astype(str)
+    )
+    formula = "np.log(price) ~ C(year) + medium + np.log(area) + signed"
+    theirs = smf.mixedlm(formula, lots, groups="artist").fit(reml=False)
+    fit = model_of(market, "fe").fit()
+    assert fit.loglik == pytest.approx(theirs.llf, abs=1e-4)
+    expected = 100 * np.exp(theirs.params.filter(like="year"))
+    np.testing.assert_allclose(fit.index()["index"].dropna()[1:], expected, rtol=1e-3)
+    effects = pd.DataFrame(theirs.random_effects).iloc[0]
+    np.testing.assert_allclose(
+        fit.group_effects().set_index("level")["estimate"][effects.index], effects, atol=1e-3
+    )
+
+
+def test_the_sparse_route_equals_the_dense_one(monkeypatch):
+    expected = crossed("are").fit()
+    monkeypatch.setattr(grouped_model, "_MOST_DENSE_CELLS", 0)
+    pd.testing.assert_frame_equal(crossed("are").fit().index(), expected.index(), rtol=1e-5)
+
+
+def test_a_group_without_an_effect_lands_on_the_boundary():
+    market = ba.simulate("are", seed=0)
+    twins = pd.concat([market.lots.assign(house=house) for house in "AB"])
+    fit = model_of(market, "are", twins, formula="signed + (1|house)").fit()
+    assert estimates(fit)["sigma_house"] == 0
+    assert "sigma_house is on its boundary" in fit.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("options", "nearest"),
+    [
+        ({"spec": "svare", "artists": 30}, "are"),
+        ({"spec": "svare", "errors": "student-t"}, "svare"),
+        ({"spec": "fe", "volatility": "stochastic"}, "fe"),
+        ({"spec": "rw", "market_volatility": "stochastic"}, "rw"),
+    ],
+)
+def test_fit_says_when_it_is_only_the_nearest_model(options, nearest):
+    with pytest.warns(ba.BayesartWarning, match="no exact maximum likelihood"):
+        fit = simulated_model(lots=30, periods=8, **options).fit()
+    assert (fit.spec, fit.summary()["model"]) == (nearest, nearest)
+    assert "nearest_to" in fit.summary()
+
+
+def test_a_plain_category_with_many_levels_is_sparse_and_gets_a_hint():
+    with pytest.warns(ba.BayesartWarning, match=r"Pooling it as \(1\|artist\)"):
+        model = simulated_model("fe", lots=200, artists=1500, formula="artist")
+    assert model._market.features.nnz < model._market.size
+    assert len(model.fit().coefficients()) > 900
+
+
+@pytest.mark.parametrize(
+    ("formula", "message"),
+    [("(1|price)", "its own price"), ("medium + (1|medium)", "both"), ("(1|eta)", "already names")],
+)
+def test_refusals(formula, message):
+    market = ba.simulate("are", seed=0)
+    with pytest.raises(ba.BayesartError, match=message):
+        model_of(market, "are", market.lots.assign(eta=market.lots["medium"]), formula=formula)
