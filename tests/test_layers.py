@@ -18,7 +18,7 @@ LAYERS = [
     {"bayes", "ml", "simulation"},
     {"results"},
     {"specs"},
-    {"data"},
+    {"data", "statistics"},
     {"errors", "arrays"},
 ]
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}

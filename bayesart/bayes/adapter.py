@@ -33,6 +33,17 @@ def inference_data(
     return az.from_dict(groups, coords=coords, dims=dims)
 
 
+def smoothed_weights(log_likelihood: Array) -> tuple[Array, Array]:
+    """ArviZ's Pareto-smoothed log weights for leaving out each of (lots, S), and each lot's k."""
+    az = arviz()
+    with np.errstate(all="ignore"):
+        if az.__version__.startswith("0."):
+            return az.psislw(-log_likelihood)
+        from arviz_stats.base import array_stats
+
+        return array_stats.psislw(log_likelihood)
+
+
 def load_sampler() -> Any:
     arviz()
     import nutpie

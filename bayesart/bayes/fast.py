@@ -46,7 +46,7 @@ def _prices_by_lot(structure: Structure, inputs: dict[str, Any], slopes: Any, h:
     if small:
         # The sampled level holds the groups' means too, but the prior is for the true one.
         shift = pm.Deterministic("shift", sum(mean for _, mean in small))
-        mu, sigma = inputs["level:prior"][:, 0]
+        mu, sigma = inputs["level:prior"][0, 0], inputs["level:prior"][1, 0]
         deviation = pm.modelcontext(None)["level:coefficients"][0] - mu
         pm.Potential("shifted", (deviation**2 - (deviation - shift) ** 2) / (2 * sigma**2))
     explicit = structure.large_group and structure.spec.student_t

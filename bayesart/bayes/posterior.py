@@ -3,9 +3,20 @@
 from functools import cached_property
 from typing import Any
 
-from bayesart.bayes.adapter import inference_data
+import numpy as np
+import pandas as pd
+from scipy.special import logsumexp
+
+from bayesart.arrays import Array
+from bayesart.bayes.adapter import inference_data, smoothed_weights
+from bayesart.bayes.pointwise import Pointwise
+from bayesart.bayes.sampling import MAX_STORED_VALUES
+from bayesart.errors import BayesartError
 from bayesart.results.estimates import PosteriorEstimates
 from bayesart.results.hedonic_fit import HedonicFit
+
+MAX_PARETO_K = 0.7
+_FEWEST_DRAWS_FOR_LOO = 100
 
 
 class Posterior(HedonicFit):
@@ -14,12 +25,46 @@ class Posterior(HedonicFit):
     @cached_property
     def idata(self) -> Any:
         """The draws in the form that the installed ArviZ takes."""
-        estimates = self._estimates
-        groups = self._market.groups
+        return self._inference_data({})
+
+    def with_log_likelihood(self) -> Any:
+        """`idata` with the `log_likelihood` group that `loo` uses, for calling ArviZ yourself."""
+        shape = (*self._estimates.chains["u"].shape[:2], self.n)
+        if np.prod(shape) > MAX_STORED_VALUES:
+            raise BayesartError(
+                f"The log-likelihood would pass the limit of {MAX_STORED_VALUES:,} stored values. "
+                "Use loo(), which works in chunks, or fewer draws."
+            )
+        values, start = np.empty((shape[0] * shape[1], self.n)), 0
+        for chunk in Pointwise(self._market, self._specification, self._estimates):
+            values[:, start : start + len(chunk)] = chunk.T
+            start += len(chunk)
+        return self._inference_data({"log_likelihood": {"log_price": values.reshape(shape)}})
+
+    def loo(self) -> pd.DataFrame:
+        """Each lot's log density given all the others, by PSIS, with its Pareto k."""
+        return self._loo.copy()
+
+    @cached_property
+    def _loo(self) -> pd.DataFrame:
+        if (draws := self._estimates.chains["intercept"].size) < _FEWEST_DRAWS_FOR_LOO:
+            raise BayesartError(f"LOO needs {_FEWEST_DRAWS_FOR_LOO} draws or more. Raise --draws.")
+        parts = []
+        for chunk in Pointwise(self._market, self._specification, self._estimates):
+            weights, pareto_k = smoothed_weights(chunk)
+            left_out = logsumexp(chunk + weights, axis=1)
+            parts.append([left_out, logsumexp(chunk, axis=1) - np.log(draws) - left_out, pareto_k])
+        columns = dict(zip(("elpd_loo", "p_loo", "pareto_k"), np.hstack(parts), strict=True))
+        return pd.DataFrame({"row": self._market.rows, **columns})
+
+    def _inference_data(self, more: dict[str, dict[str, Array]]) -> Any:
+        estimates, groups = self._estimates, self._market.groups
         return inference_data(
-            {"posterior": estimates.chains, "sample_stats": estimates.sample_stats},
+            {"posterior": estimates.chains, "sample_stats": estimates.sample_stats, **more},
             coords={"period": self._calendar.labels, "term": self._market.encoding.names}
+            | {"lot": self._market.rows}
             | {f"{group.name}_level": group.levels for group in groups},
             dims={"u": ["period"], "h": ["period"], "h_market": ["period"], "slopes": ["term"]}
+            | {"log_price": ["lot"]}
             | {group.effects: [f"{group.name}_level"] for group in groups},
         )

@@ -73,8 +73,11 @@ class Calendar:
             )
         return labels.index(wanted)
 
+    def between(self, first: int, last: int) -> "Calendar":
+        return replace(self, start=self.start + first * self.months, length=last - first + 1)
+
     def following(self, count: int) -> "Calendar":
-        return replace(self, start=self.start + self.length * self.months, length=count)
+        return self.between(self.length, self.length + count - 1)
 
 
 def _outlying(sale_months: Array, rows: Array) -> str:

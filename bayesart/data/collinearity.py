@@ -25,8 +25,8 @@ def check_rank(moments: Moments, names: list[str]) -> None:
             "collinear with the intercept. Take it out of the formula."
         )
     scale = np.outer(squares, squares) ** -0.5
-    if found := _first_dependent((moments.within * scale)[:-1, :-1]):
-        if among_features := _first_dependent((moments.total * scale)[:-1, :-1]):
+    if found := first_dependent((moments.within * scale)[:-1, :-1]):
+        if among_features := first_dependent((moments.total * scale)[:-1, :-1]):
             raise BayesartError(
                 f"These features are collinear: {listing(names[i] for i in among_features)}. "
                 "One follows from the others, so take one out or merge their levels."
@@ -37,14 +37,14 @@ def check_rank(moments: Moments, names: list[str]) -> None:
             "the index. Take one out, merge rare levels, or choose a longer period with --freq."
         )
     spare_lots = moments.size - np.count_nonzero(moments.counts) - len(names)
-    if _first_dependent((moments.within if spare_lots else moments.total) * scale):
+    if first_dependent((moments.within if spare_lots else moments.total) * scale):
         raise BayesartError(
             "The features and periods explain every price exactly, which leaves no error to "
             "measure. Take out any feature that is computed from the price."
         )
 
 
-def _first_dependent(products: Array) -> list[int]:
+def first_dependent(products: Array) -> list[int]:
     """The first column that earlier ones explain, after those that explain it."""
     if not len(products):
         return []

@@ -4,7 +4,7 @@ An encoding is plain data, so it can be saved with a fit and applied to new lots
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -71,6 +71,11 @@ class Encoding:
     @property
     def term_of_column(self) -> list[Term]:
         return [block.term for block in self.blocks for _ in block.cells]
+
+    def with_columns(self, columns: Array) -> "Encoding":
+        kept = iter(np.isin(np.arange(len(self.term_of_column)), columns))
+        blocks = [replace(b, cells=[cell for cell in b.cells if next(kept)]) for b in self.blocks]
+        return replace(self, blocks=blocks)
 
     def matrix(self, values: FactorValues, size: int) -> sparse.csr_array:
         """The (size, K) design, without an intercept."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,12 @@ import pandas as pd
 from bayesart.arrays import Array
 from bayesart.data.market import Market
 from bayesart.data.new_lots import NewLots
-from bayesart.errors import BayesartError, warn_all
+from bayesart.errors import BayesartError, unknown, warn_all
 from bayesart.results.archive import Archive
 from bayesart.results.estimates import Estimates
 from bayesart.results.index_fit import NO_ARITHMETIC_MEAN, IndexFit
 from bayesart.results.packing import pack_hedonic
+from bayesart.results.residuals import Residuals
 from bayesart.results.uncertainty import Uncertain
 from bayesart.results.valuation import value_lots
 from bayesart.specs.specification import Specification
@@ -28,6 +30,7 @@ class HedonicFit(IndexFit):
         self._market, self._specification, self._estimates = market, spec, estimates
         self._calendar, self._counts, self._process = market.calendar, market.counts, spec.process
         self._cleaning, self._log_base, self._label = market.cleaning, market.log_base, spec.label
+        self._periods = market.period
 
     @property
     def formula(self) -> str:
@@ -92,9 +95,31 @@ class HedonicFit(IndexFit):
             columns = self._estimates.parameter("sigma", level).band(float)
         return pd.DataFrame({"period": self._calendar.labels, **columns})
 
+    def residuals(self, by: str = "lot") -> pd.DataFrame:
+        """Each lot's residual or, `by="period"`, each period's surprise and its lots' deviation."""
+        if by not in ("lot", "period"):
+            raise unknown("kind of residual", by, ("lot", "period"))
+        return self._residuals.by_lot() if by == "lot" else self._residuals.by_period()
+
+    def diagnostics(self) -> pd.DataFrame:
+        """Tests of the model's assumptions and predictive checks, each with a one-line reading."""
+        from bayesart.results.diagnostics import diagnose  # scipy.stats is slow to load.
+
+        return diagnose(self._residuals)
+
+    def autocorrelations(self, of: str = "periods", *, lags: int | None = None) -> pd.DataFrame:
+        """ACF, PACF, portmanteau test and S_k of the period residuals, or of the lots' "spread"."""
+        from bayesart.results.diagnostics import correlogram
+
+        return correlogram(self._residuals, of, lags)
+
     def summary(self) -> dict[str, Any]:
         """The contents of summary.json."""
         return super().summary() | self._specification.options | {"formula": self.formula}
+
+    @cached_property
+    def _residuals(self) -> Residuals:
+        return Residuals(self._market, self._specification, self._estimates)
 
     def _premiums(self, vector: str, percent: bool, level: float) -> dict[str, Array]:
         summary = self._estimates.summary(vector, level)

@@ -10,7 +10,7 @@ import pandas as pd
 from bayesart.arrays import Array
 from bayesart.data.calendar import Calendar
 from bayesart.data.sales import Cleaning
-from bayesart.errors import BayesartError
+from bayesart.errors import BayesartError, check_count
 from bayesart.results.archive import Archive, write_archive
 from bayesart.results.estimates import Estimates
 from bayesart.results.packing import pack_fit
@@ -34,6 +34,7 @@ class IndexFit(ABC):
     _estimates: Estimates
     _calendar: Calendar
     _counts: Array
+    _periods: Array  # of each lot, or of each resale
     _cleaning: Cleaning
     _process: Process
     _log_base: float
@@ -70,6 +71,16 @@ class IndexFit(ABC):
         later = np.arange(1, self._calendar.length)
         change = self._estimates.vector("u").differences(later, later - 1, level)
         return pd.DataFrame({"period": self._calendar.labels[1:], **change.band(self._percent)})
+
+    def rolling_volatility(self, window: int = 3) -> pd.DataFrame:
+        """The standard deviation of the last `window` returns, in percent, as hpiR measures it.
+
+        It says how rough the estimated index is. `market_risk` gives the market's own volatility.
+        """
+        check_count("window", window, 2, max(self._calendar.length - 1, 2))
+        returns = self.returns()
+        table = returns[["period"]].assign(volatility=returns["estimate"].rolling(window).std())
+        return table[window - 1 :].reset_index(drop=True)
 
     def forecast(
         self, periods: int = 1, base: str | int | None = None, *, level: float = 0.95

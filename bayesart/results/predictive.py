@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.special import gammaincinv, log_ndtr, ndtr, ndtri
+from scipy.special import gammaincinv, log_ndtr, logsumexp, ndtr, ndtri
 
 from bayesart.arrays import Array
 from bayesart.data.market import Market
@@ -50,6 +50,10 @@ class Predictor:
             means += effects[codes] * (codes >= 0)[:, None]
         return means
 
+    def fitted(self, market: Market, lots: slice | Array) -> Array:
+        groups = [group.codes[lots] for group in market.groups]
+        return self.means(market.features[lots], market.period[lots], groups)
+
     def law(
         self, features: sparse.csr_array, period: Array, groups: list[Array], log_base: float
     ) -> "Mixture":
@@ -69,6 +73,11 @@ class Mixture:
 
     def probability_below(self, log_price: Array) -> Array:
         return ndtr((log_price[:, None] - self.means) / self.deviations).mean(axis=1)
+
+    def log_density(self, log_price: Array) -> Array:
+        z = (log_price[:, None] - self.means) / self.deviations
+        weights = 1 / (self.deviations * z.shape[1] * np.sqrt(2 * np.pi))
+        return logsumexp(-(z**2) / 2, b=weights, axis=1)
 
     def shortfall(self, log_price: Array) -> Array:
         """E max(K - price, 0): the value of a put struck at K."""

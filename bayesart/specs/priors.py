@@ -88,8 +88,8 @@ class Priors:
                 slopes = dict.fromkeys(slopes, Prior.parse(name, text, "real"))
             elif name in parameters:
                 parameters[name] = Prior.parse(name, text, parameters[name].support)
-            elif name in slopes:
-                slopes[name] = Prior.parse(name, text, "real")
+            elif (slope := name if name in slopes else name.removeprefix("slope ")) in slopes:
+                slopes[slope] = Prior.parse(name, text, "real")
             else:
                 raise unknown("prior for", name, [*parameters, "slopes", *slopes])
         return Priors(parameters, slopes)

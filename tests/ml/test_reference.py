@@ -13,6 +13,7 @@ REFERENCE = json.loads((Path(__file__).parents[1] / "support" / "reference.json"
 SOURCES = {
     "paris": ("paris-paintings.csv", {"price": "price", "date": "year"}),
     "knoedler": ("knoedler.csv", {"price": "price", "date": "year"}),
+    "knoedler_artists": ("knoedler.csv", {"price": "price", "date": "year"}),
     "seattle": ("seattle.csv", {"price": "sale_price", "date": "sale_date", "freq": "month"}),
 }
 CASES = [(n, s) for n in SOURCES for s in ("fe", "re", "are", "rw") if s in REFERENCE[n]]

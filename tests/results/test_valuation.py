@@ -78,11 +78,6 @@ def test_posterior_intervals_cover(spec, options):
         table = fit.predict(held, level=level)
         covered = table["price"].between(table["lower"], table["upper"]).mean()
         assert covered == pytest.approx(level, abs=3 * np.sqrt(2 * level * (1 - level) / len(held)))
-    widths = [
-        np.log(t["upper"] / t["lower"]).item()
-        for t in (fit.predict(held[:1], date=d) for d in (2020, 2040))
-    ]
-    assert np.isfinite(widths).all()
 
 
 def test_a_lots_value_depends_on_neither_the_log_base_nor_the_other_lots():

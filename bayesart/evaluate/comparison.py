@@ -1,0 +1,236 @@
+"""Ranking fits of the same lots: by LOO, by forecasts, and by their likelihoods."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from scipy import optimize
+
+from bayesart import ml
+from bayesart.arrays import Array
+from bayesart.bayes.posterior import MAX_PARETO_K, Posterior
+from bayesart.data.moments import membership
+from bayesart.errors import BayesartError, listing, warn_all
+from bayesart.evaluate.refits import Refit, has_converged, hedonic, rolling_origins
+from bayesart.results.hedonic_fit import HedonicFit
+
+COLUMNS = [
+    *("spec", "elpd_loo", "elpd_diff", "dse", "p_loo", "bad_k", "elpd_forecast", "loglik", "aic"),
+    *("bic", "se", "weight", "forecast_diff", "forecast_dse", "ml_model"),
+]
+QUESTIONS = [
+    "elpd_loo asks: which model best prices one more lot, in a period whose other sales are "
+    "known? Use it for valuation, and to choose features, tails and volatility.",
+    "elpd_forecast asks: which model best prices the next period's lots, before any has sold? Use "
+    "it to choose how the index moves. It comes from ML refits of the model in ml_model.",
+    "Higher is better. A gap (elpd_diff, forecast_diff) under twice its error (dse) is not clear.",
+]
+
+
+def compare(fits: Mapping[str, HedonicFit], *, origins: int = 20) -> pd.DataFrame:
+    """Rank named fits of the same lots, best first: by PSIS-LOO, or by AIC if any is an ML fit.
+
+    `elpd_forecast` scores each lot from an ML refit to earlier periods only, at up to `origins`
+    periods in the later half. Fits in different log bases are all put in natural logs.
+    """
+    table, warnings = comparison_table(fits, origins)
+    warn_all(warnings)
+    return table
+
+
+def comparison_table(
+    fits: Mapping[str, HedonicFit], origins: int
+) -> tuple[pd.DataFrame, list[str]]:
+    if not isinstance(fits, Mapping) or len(fits) < 2:
+        raise BayesartError('compare takes two or more fits by name, as in {"are": a, "svare": b}.')
+    check_same_lots({name: hedonic(fit, "compare") for name, fit in fits.items()})
+    table = pd.DataFrame({"spec": [str(name) for name in fits]})
+    warnings = [
+        f"{n} has not converged, so its scores may be wrong."
+        for n, f in fits.items()
+        if not has_converged(f)
+    ]
+    given = list(fits.values())
+    # A change of log base adds a constant to each lot's log density.
+    units = np.log([np.log(fit._log_base) for fit in given])
+    shared = units[0] if np.ptp(units) == 0 else 0.0
+    posteriors = [fit for fit in given if isinstance(fit, Posterior)]
+    by_loo = len(posteriors) == len(given)
+    if by_loo:
+        table = table.assign(**_loo_columns(posteriors, shared - units))
+        warnings += [
+            f"For {count:,} lots under {name}, Pareto k is over {MAX_PARETO_K}, so their LOO scores "
+            "are too high. Pool rare levels as (1|column), or try Student-t errors."
+            for name, count in zip(fits, table["bad_k"], strict=True)
+            if count
+        ]
+    elif posteriors:
+        warnings.append("LOO needs every fit to come from sample(), so these are ranked by AIC.")
+    likelihoods = [
+        _likelihood(fit, shared - unit, warnings) for fit, unit in zip(given, units, strict=True)
+    ]
+    table = table.join(pd.DataFrame(likelihoods)).assign(
+        **_forecast_columns(given, origins, shared, warnings)
+    )
+    table = table.reindex(columns=COLUMNS)
+    order = -table["elpd_loo"] if by_loo else table["aic"]
+    return table.iloc[np.argsort(order.to_numpy(), kind="stable")].reset_index(drop=True), warnings
+
+
+def check_same_lots(fits: Mapping[str, HedonicFit]) -> None:
+    (first, reference), *others = ((name, _prices(fit)) for name, fit in fits.items())
+    remedy = "Fit them to one table, without the rows that any formula leaves out."
+    for name, prices in others:
+        for (a, has), (b, lacks) in (
+            ((first, reference), (name, prices)),
+            ((name, prices), (first, reference)),
+        ):
+            if len(extra := has.index.difference(lacks.index)):
+                raise BayesartError(
+                    f"The fits use different rows: {a} has {len(extra):,} that {b} lacks "
+                    f"(rows {listing(extra, 5)}). {remedy}"
+                )
+        if len(prices) != len(reference):
+            raise BayesartError(
+                f"{first} and {name} use some rows a different number of times. {remedy}"
+            )
+        if len(apart := prices.index[abs(prices.to_numpy() - reference.to_numpy()) > 1e-9]):
+            raise BayesartError(
+                f"{first} and {name} have different prices in rows {listing(apart, 5)}. {remedy}"
+            )
+
+
+def verdicts(table: pd.DataFrame) -> list[str]:
+    """What each score says, in a sentence."""
+    said = []
+    for gap, error, task in (
+        ("elpd_diff", "dse", "pricing a lot"),
+        ("forecast_diff", "forecast_dse", "forecasting the next period"),
+    ):
+        ranked = table.dropna(subset=gap).sort_values(gap, kind="stable")
+        if len(ranked) > 1:
+            best, rest = ranked["spec"].iloc[0], ranked.iloc[1:]
+            close = rest["spec"][~(rest[gap] > 2 * rest[error])]
+            doubt = (
+                f", but not clearly ahead of {listing(close)}"
+                if len(close)
+                else ", by a clear margin"
+            )
+            said.append(f"For {task}, {best} is best{doubt}.")
+    return said
+
+
+def stacking_weights(scores: Array) -> Array:
+    """The mixture of (models, lots) predictive densities with the highest log score."""
+    densities = np.exp(scores - scores.max(axis=0))
+
+    def loss(weights: Array) -> tuple[float, Array]:
+        mixed = np.maximum(weights @ densities, 1e-300)
+        return -np.log(mixed).mean(), -(densities / mixed).mean(axis=1)
+
+    found = optimize.minimize(
+        loss,
+        np.full(len(scores), 1 / len(scores)),
+        jac=True,
+        method="SLSQP",
+        bounds=[(0, 1)] * len(scores),
+        constraints=optimize.LinearConstraint(np.ones(len(scores)), 1, 1),
+        options={"ftol": 1e-14, "maxiter": 500},
+    )
+    return found.x.round(9)
+
+
+def _prices(fit: HedonicFit) -> pd.Series:
+    market = fit._market
+    return pd.Series(market.log_price * np.log(market.log_base), market.rows).sort_index(
+        kind="stable"
+    )
+
+
+def _loo_columns(posteriors: list[Posterior], shifts: Array) -> dict[str, Array]:
+    lots = [posterior.loo().sort_values("row", kind="stable") for posterior in posteriors]
+    scores = np.array([table["elpd_loo"] for table in lots]) + shifts[:, None]
+    gaps = scores[scores.sum(axis=1).argmax()] - scores
+    return {
+        "elpd_loo": scores.sum(axis=1),
+        "elpd_diff": gaps.sum(axis=1),
+        "dse": np.sqrt(gaps.shape[1] * gaps.var(axis=1)),
+        "p_loo": np.array([table["p_loo"].sum() for table in lots]),
+        "bad_k": np.array([(table["pareto_k"] > MAX_PARETO_K).sum() for table in lots]),
+        "se": np.sqrt(gaps.shape[1] * scores.var(axis=1)),
+        "weight": stacking_weights(scores),
+    }
+
+
+def _likelihood(fit: HedonicFit, shift: float, warnings: list[str]) -> dict[str, object]:
+    """Restricted likelihoods of different models cannot be compared, so a REML fit is redone."""
+    try:
+        if fit.method != "ml" or fit._estimates.facts["reml"]:
+            fit = ml.fit(fit._market, fit._specification)
+            warnings += (
+                [] if has_converged(fit) else [f"The ML fit of {fit._label} has not converged."]
+            )
+    except BayesartError as error:
+        warnings.append(f"{fit._label} has no ML scores. {error}")
+        return {}
+    facts, change = fit._estimates.facts, fit.n * shift
+    criteria = {name: facts[name] - 2 * change for name in ("aic", "bic")}
+    return {"loglik": facts["loglik"] + change, **criteria, "ml_model": fit._label}
+
+
+def _forecast_columns(
+    fits: list[HedonicFit], origins: int, shift: float, warnings: list[str]
+) -> dict[str, Array]:
+    """Scores of the lots that every model could value; errors take each period as one unit."""
+    market, moving = fits[0]._market, np.array([fit._process.random for fit in fits])
+    if any(fit._calendar != market.calendar for fit in fits):
+        warnings.append("The fits have different periods, so there is no forecast score.")
+        return {}
+    periods = rolling_origins(market.counts, origins)
+    if not periods or not moving.any():
+        return {}
+    known: dict[object, Array] = {}
+    scores = []
+    for fit in (fit for fit in fits if fit._process.random):
+        key = fit._specification.nearest_with_exact_ml(bool(fit._market.groups)), fit.formula
+        if key not in known:
+            known[key] = _one_step_scores(fit, periods, warnings) + shift
+        scores.append(known[key])
+    period = market.period[np.argsort(market.rows, kind="stable")]
+    scored = np.isfinite(scores).all(axis=0)
+    if missed := int((np.isin(period, periods) & ~scored).sum()):
+        warnings.append(
+            f"The forecast score covers {scored.sum():,} lots. It leaves out {missed:,} that earlier "
+            "sales could not price, such as those with a new level of a category."
+        )
+    if not scored.any():
+        return {}
+    totals = membership(period[scored], market.calendar.length).T @ np.array(scores).T[scored]
+    totals = totals[np.unique(period[scored])].T
+    gaps = totals[totals.sum(axis=1).argmax()] - totals
+    errors = np.sqrt(gaps.shape[1] * gaps.var(axis=1, ddof=1)) if gaps.shape[1] > 1 else np.nan
+    columns = np.full((3, len(fits)), np.nan)
+    columns[0, moving], columns[1, moving], columns[2, moving] = (
+        totals.sum(axis=1),
+        gaps.sum(axis=1),
+        errors,
+    )
+    return dict(zip(("elpd_forecast", "forecast_diff", "forecast_dse"), columns, strict=True))
+
+
+def _one_step_scores(fit: HedonicFit, periods: list[int], warnings: list[str]) -> Array:
+    """Log densities in natural logs, in the order of the rows; NaN for a lot that is not scored."""
+    market, scores, doubtful = fit._market, np.full(fit.n, np.nan), []
+    for period in periods:
+        try:
+            refit = Refit.of(fit, market.period < period)
+        except BayesartError:
+            continue  # Too few earlier sales. The caller counts these lots.
+        doubtful += [] if has_converged(refit.fit) else [market.calendar.label(period)]
+        for lots, law in refit.laws(market.period == period):
+            scores[lots] = law.log_density(market.log_price[lots] * np.log(market.log_base))
+    if doubtful:
+        warnings.append(
+            f"The refits of {fit._label} that forecast {listing(doubtful)} have not converged."
+        )
+    return scores[np.argsort(market.rows, kind="stable")]

@@ -1,0 +1,84 @@
+"""Fitting a fit's model again, to some of its lots."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bayesart import ml
+from bayesart.arrays import Array
+from bayesart.bayes.health import MAX_RHAT
+from bayesart.data.subsets import Subset
+from bayesart.errors import BayesartError, check_count
+from bayesart.results.hedonic_fit import HedonicFit
+from bayesart.results.index_fit import IndexFit
+from bayesart.results.predictive import Mixture, Predictor
+from bayesart.specs.priors import default_priors
+
+
+@dataclass(frozen=True)
+class Refit:
+    fit: HedonicFit
+    subset: Subset
+
+    @classmethod
+    def of(cls, fit: HedonicFit, kept: Array, method: str = "ml", seed: int = 0) -> "Refit":
+        """By NUTS, it keeps the fit's priors and its number of draws."""
+        subset, spec = Subset.of(fit._market, kept), fit._specification
+        spec.check(subset.market)
+        if method == "ml":
+            return cls(ml.fit(subset.market, spec), subset)
+        from bayesart.bayes.hedonic import sample
+        from bayesart.bayes.sampling import Settings
+
+        facts, priors = fit._estimates.facts, default_priors(spec, subset.market)
+        given = {name: text for name, text in facts["priors"].items() if name in priors.written()}
+        settings = replace(
+            Settings(seed, progress=False), draws=facts["draws"], chains=facts["chains"]
+        )
+        return cls(sample(subset.market, spec, priors.overridden(given), settings), subset)
+
+    def laws(self, wanted: Array) -> Iterator[tuple[Array, Mixture]]:
+        """Chunks of the wanted lots that it can value, with their laws. `fe` keeps its last level."""
+        subset, fit = self.subset, self.fit
+        market, period = subset.market, subset.period
+        if not fit._process.random:
+            period = np.minimum(period, market.calendar.length - 1)
+            wanted = wanted & (market.counts[np.maximum(period, 0)] > 0)
+        places = np.flatnonzero(wanted & subset.estimable & (period >= 0))
+        ahead = int(period[places].max(initial=0)) + 1 - market.calendar.length
+        predictor = Predictor(market, fit._specification, fit._estimates.draws(), ahead)
+        for chunk in predictor.chunks(len(places)):
+            lots = places[chunk]
+            groups = [codes[lots] for codes in subset.groups]
+            yield lots, predictor.law(subset.features[lots], period[lots], groups, market.log_base)
+
+
+def refit_to(fit: IndexFit, kept: Array) -> IndexFit:
+    """The index of the kept lots or pairs; for a hedonic model, by ML."""
+    return Refit.of(hedonic(fit, "This"), kept).fit
+
+
+def rolling_origins(counts: Array, most: int) -> list[int]:
+    """Up to `most` periods with sales, spread evenly over the later half of them."""
+    check_count("origins", most, 0, 5000)
+    sold = np.flatnonzero(counts)
+    later = sold[len(sold) // 2 :]
+    places = np.linspace(len(later) - 1, 0, min(most, len(later))).round().astype(int)
+    return sorted(later[places].tolist())
+
+
+def has_converged(fit: IndexFit) -> bool:
+    facts = fit._estimates.facts
+    if "max_rhat" in facts:
+        return facts["max_rhat"] < MAX_RHAT and not facts["divergences"]
+    return facts.get("converged", True)
+
+
+def hedonic(fit: object, function: str) -> HedonicFit:
+    if not isinstance(fit, HedonicFit):
+        raise BayesartError(
+            f"{function} takes a fitted hedonic model, not a {type(fit).__name__}. "
+            "Give it the result of Hedonic's fit() or sample()."
+        )
+    return fit

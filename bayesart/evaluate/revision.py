@@ -1,0 +1,51 @@
+"""How far an index's past values move as periods are added."""
+
+import numpy as np
+import pandas as pd
+
+from bayesart.data.calendar import MAX_PERIODS
+from bayesart.errors import BayesartError, check_count, listing, warn_all
+from bayesart.evaluate.refits import has_converged, refit_to, rolling_origins
+from bayesart.results.index_fit import IndexFit
+
+
+def revision(fit: IndexFit, *, origins: int = 20) -> pd.DataFrame:
+    """Refit to the sales up to each of the last `origins` periods with sales, in the later half.
+
+    Each period gets its first and its latest value, and the mean, median and mean size of the
+    steps between, in index points, as in hpiR. A hedonic model is refitted by ML.
+    """
+    table, warnings = revision_table(fit, origins)
+    warn_all(warnings)
+    return table
+
+
+def revision_table(fit: IndexFit, origins: int) -> tuple[pd.DataFrame, list[str]]:
+    check_count("origins", origins, 2, MAX_PERIODS)
+    vintages, failed, labels = [], [], fit._calendar.labels
+    for end in rolling_origins(fit._counts, len(labels))[-origins:]:
+        try:
+            earlier = refit_to(fit, fit._periods <= end)
+            index = earlier.index(labels[0]).set_index("period")["index"]
+        except BayesartError:
+            earlier = None
+        if earlier is None or not has_converged(earlier):
+            failed.append(labels[end])
+        else:
+            vintages.append(index.reindex(labels))
+    if len(vintages) < 2:
+        raise BayesartError("There are too few periods to refit twice. Choose a shorter --freq.")
+    values = pd.DataFrame(vintages).reset_index(drop=True)
+    steps = values.diff()
+    table = pd.DataFrame(
+        {
+            "first": values.bfill().iloc[0],
+            "latest": values.iloc[-1],
+            "mean": steps.mean(),
+            "median": steps.median(),
+            "mean_abs": np.abs(steps).mean(),
+            "revisions": steps.count(),
+        }
+    )
+    warnings = [f"The refits up to {listing(failed)} failed, and are left out."] if failed else []
+    return table.rename_axis("period").reset_index(), warnings

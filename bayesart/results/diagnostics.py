@@ -1,0 +1,213 @@
+"""Tests of a fit's assumptions, each with a reading in plain words."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from bayesart.arrays import Array
+from bayesart.errors import BayesartError, check_count, unknown
+from bayesart.results.estimates import SIMULATION_SEED
+from bayesart.results.residuals import Residuals
+from bayesart.statistics import serial, shape
+from bayesart.statistics.shape import UNTESTABLE, Finding
+
+SIGNIFICANCE = 0.05
+_FEWEST_PERIODS = 8
+_PREDICTIVE_DRAWS, _PREDICTIVE_LOTS = 200, 20_000
+
+# A test's name, its result, and what it means if it passes and if it fails.
+Row = tuple[str, Finding, str, str]
+
+
+def diagnose(residuals: Residuals) -> pd.DataFrame:
+    rng = np.random.default_rng(SIMULATION_SEED)
+    rows = [
+        *_lot_tests(residuals, rng),
+        *_period_tests(residuals, rng),
+        *_predictive(residuals, rng),
+    ]
+    return pd.DataFrame(
+        [
+            (name, *found, "too few data to test" if np.isnan(found.p_value) else reading)
+            for name, found, passed, failed in rows
+            for reading in [failed if found.p_value < SIGNIFICANCE else passed]
+        ],
+        columns=["test", "statistic", "p_value", "reading"],
+    )
+
+
+def correlogram(residuals: Residuals, of: str, lags: int | None) -> pd.DataFrame:
+    series, fitted = _series(residuals, of)
+    if len(series) < _FEWEST_PERIODS:
+        raise BayesartError(
+            f"Autocorrelations need sales in {_FEWEST_PERIODS} periods, and these fall in "
+            f"{len(series)}. Choose a shorter period with --freq."
+        )
+    lags = _usual_lags(series) if lags is None else lags
+    check_count("lags", lags, 1, min(len(series) // 2, 100))
+    rng = np.random.default_rng(SIMULATION_SEED)
+    acf = serial.autocorrelations(series, lags)
+    statistic, p_value = serial.portmanteau(acf, len(series), fitted)
+    entropy, independent, _ = serial.entropy_test(series, serial.permutations(series, rng), lags)
+    return pd.DataFrame(
+        {
+            "lag": np.arange(1, lags + 1),
+            "acf": acf,
+            "pacf": serial.partial_autocorrelations(acf),
+            "band": stats.norm.isf(SIGNIFICANCE / 2) / np.sqrt(len(series)),
+            "portmanteau": statistic,
+            "p_value": p_value,
+            "entropy": entropy,
+            "entropy_independent": independent,
+            "entropy_linear": serial.entropy_test(series, serial.surrogates(series, rng), lags)[1],
+        }
+    )
+
+
+def _series(residuals: Residuals, of: str) -> tuple[Array, int]:
+    """The series over the periods with sales, and the number of correlations fitted to it."""
+    counts = residuals.market.counts
+    if of == "periods":
+        return residuals.innovations[counts > 0], int(bool(residuals.spec.process.correlation))
+    if of != "spread":
+        raise unknown("series", of, ("periods", "spread"))
+    # A thin period's mean square is noisier, so each is measured in its own standard errors.
+    squares = residuals.spread(residuals.scores / residuals.scores.std())[counts > 0] ** 2
+    return (np.cbrt(squares) - 1 + 2 / (9 * counts[counts > 0])) * np.sqrt(counts[counts > 0]), 0
+
+
+def _usual_lags(series: Array) -> int:
+    return min(max(len(series) // 5, 2), 10)
+
+
+def _tail_advice(residuals: Residuals) -> str:
+    if residuals.spec.student_t:
+        return "even Student-t errors do not fit; look at the largest residuals"
+    return "try --errors student-t"
+
+
+def _lot_tests(residuals: Residuals, rng: np.random.Generator) -> Iterator[Row]:
+    scores, advice = residuals.scores, _tail_advice(residuals)
+    skewness, kurtosis = shape.skewness(scores), shape.kurtosis(scores)
+    side = "high" if skewness.statistic > 0 else "low"
+    yield (
+        "skewness",
+        skewness,
+        "the errors are symmetric",
+        f"the errors lean to {side} prices: a feature may be missing",
+    )
+    yield (
+        "kurtosis",
+        kurtosis,
+        "extreme prices are as common as the model says",
+        f"extreme prices are too common: {advice}"
+        if kurtosis.statistic > 0
+        else "extreme prices are rarer than the model says: its intervals err wide",
+    )
+    shapes = "the errors have the assumed shape", f"the errors lack the assumed shape: {advice}"
+    yield "shapiro-wilk", shape.shapiro_wilk(scores, rng), *shapes
+    yield "jarque-bera", shape.jarque_bera(scores), *shapes
+    yield (
+        "levene",
+        shape.rank_levene(scores, residuals.market.period),
+        "the model accounts for the spread in every period",
+        f"the spread changes over time: {_spread_advice(residuals)}",
+    )
+
+
+def _spread_advice(residuals: Residuals) -> str:
+    if residuals.spec.stochastic_volatility:
+        return "stochastic volatility misses some of it"
+    return "try svare" if residuals.spec.name == "are" else "try svare, or --volatility stochastic"
+
+
+def _period_tests(residuals: Residuals, rng: np.random.Generator) -> Iterator[Row]:
+    advice = {"rw": "try --rho-returns, or are", "are": "try rw with --rho-returns"}.get(
+        residuals.spec.process.name, "try are or rw"
+    )
+    if residuals.spec.process.correlation == "rho_returns":
+        advice = "look for a seasonal pattern, or try a longer --freq"
+    yield (
+        "periods: shapiro-wilk",
+        shape.shapiro_wilk(_series(residuals, "periods")[0], rng),
+        "the index's surprises look normal",
+        "the index's surprises are not normal: try --market-volatility stochastic",
+    )
+    subjects = {
+        "periods": ("the index's surprises", advice),
+        "spread": ("the periods' spreads", _spread_advice(residuals)),
+    }
+    for of, (subject, remedy) in subjects.items():
+        correlated, dependent, nonlinear = _serial_tests(*_series(residuals, of), rng)
+        yield (
+            f"{of}: portmanteau",
+            correlated,
+            f"{subject} are uncorrelated",
+            f"{subject} are correlated over time: {remedy}",
+        )
+        yield (
+            f"{of}: entropy",
+            dependent,
+            f"{subject} look independent",
+            f"{subject} depend on the period before: {remedy}",
+        )
+        yield (
+            f"{of}: nonlinearity",
+            nonlinear,
+            f"{subject} show no more than linear dependence",
+            f"{subject} show nonlinear dependence, which no spec here describes",
+        )
+
+
+def _serial_tests(series: Array, fitted: int, rng: np.random.Generator) -> list[Finding]:
+    if len(series) < _FEWEST_PERIODS:
+        return [UNTESTABLE] * 3
+    acf = serial.autocorrelations(series, _usual_lags(series))
+    findings = [Finding(*(part[-1] for part in serial.portmanteau(acf, len(series), fitted)))]
+    for copies in (serial.permutations, serial.surrogates):
+        entropy, _, p_value = serial.entropy_test(series, copies(series, rng), 1)
+        findings.append(Finding(entropy[0], p_value[0]))
+    return findings
+
+
+def _predictive(residuals: Residuals, rng: np.random.Generator) -> Iterator[Row]:
+    """Markets simulated from the fit, beside the real one. The statistic is real over simulated."""
+    market, predictor = residuals.market, residuals.thinned(_PREDICTIVE_DRAWS)
+    lots = np.sort(rng.permutation(market.size)[:_PREDICTIVE_LOTS])
+    fitted, period = predictor.fitted(market, lots), market.period[lots]
+    scale = np.sqrt(predictor.variances[period])
+    df = predictor.df
+    noise = rng.standard_normal(fitted.shape) if df is None else rng.standard_t(df, fitted.shape)
+    real, simulated = (
+        _discrepancies(errors, fitted, scale)
+        for errors in ((market.log_price[lots, None] - fitted) / scale, noise)
+    )
+    advice = _tail_advice(residuals)
+    checks = {
+        "range of prices": "a feature or group effect is missing or misshapen",
+        "typical error": advice,
+        "largest error": f"look at residuals() for mistyped prices, or {advice}",
+        "errors of dear against cheap lots": "the spread depends on the price level; try --by",
+    }
+    for (name, remedy), ours, theirs in zip(checks.items(), real, simulated, strict=True):
+        smaller_side = min((ours >= theirs).sum(), (ours <= theirs).sum())
+        yield (
+            f"predictive: {name}",
+            Finding(np.median(ours / theirs), min(2 * (smaller_side + 1) / (len(ours) + 1), 1.0)),
+            "simulated markets match the real one",
+            f"simulated markets differ from the real one: {remedy}",
+        )
+
+
+def _discrepancies(errors: Array, fitted: Array, scale: Array) -> list[Array]:
+    sizes = abs(errors)
+    dear = np.argsort(fitted, axis=0)
+    cheap_sizes, dear_sizes = np.array_split(np.take_along_axis(sizes, dear, axis=0), 2)
+    return [
+        np.ptp(np.quantile(fitted + scale * errors, [0.05, 0.95], axis=0), axis=0),
+        np.median(sizes, axis=0),
+        sizes.max(axis=0),
+        dear_sizes.mean(axis=0) / cheap_sizes.mean(axis=0),
+    ]

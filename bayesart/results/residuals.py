@@ -1,0 +1,114 @@
+"""What a hedonic fit leaves unexplained, lot by lot and period by period."""
+
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy import linalg
+from scipy.special import ndtri, stdtr
+
+from bayesart.arrays import Array
+from bayesart.data.market import Market
+from bayesart.results.estimates import Estimates
+from bayesart.results.predictive import Predictor
+from bayesart.specs.specification import Specification
+
+_MOST_CELLS = 100_000_000
+_OWN_FIT = 0.97  # With more leverage than this, a lot's residual says nothing.
+
+
+class Residuals:
+    def __init__(self, market: Market, spec: Specification, estimates: Estimates) -> None:
+        self.market, self.spec, self._draws = market, spec, estimates.draws()
+        self._centre = {name: v.mean(axis=0, dtype=float) for name, v in self._draws.items()}
+        if estimates.method == "ml" and not spec.process.random and not market.groups:
+            facts = estimates.facts  # The draws' spread already uses the unbiased variance.
+            spare = market.size if facts["reml"] else market.size - facts["n_parameters"] + 1
+            self._draws["sigma"] = self._draws["sigma"] * np.sqrt(market.size / spare)
+            self._centre["sigma"] = self._draws["sigma"][0]
+        typical = Predictor(market, spec, {name: v[None] for name, v in self._centre.items()})
+        self.fitted = typical.fitted(market, slice(None))[:, 0]
+        self.errors = market.log_price - self.fitted
+        self.scale = np.sqrt(typical.variances[:, 0])
+
+    def thinned(self, most: int) -> Predictor:
+        step = -(-len(self._draws["u"]) // most)
+        return Predictor(self.market, self.spec, {k: v[::step] for k, v in self._draws.items()})
+
+    @cached_property
+    def standardised(self) -> Array:
+        """Each error over its own deviation, which is less where the lot pulls the fit to itself."""
+        market, scale = self.market, self.scale[self.market.period]
+        if self.spec.student_t:
+            return self.errors / scale
+        predictor = self.thinned(max(_MOST_CELLS // market.size, 200))
+        doubt = [
+            predictor.fitted(market, lots).var(axis=1) for lots in predictor.chunks(market.size)
+        ]
+        leverage = np.concatenate(doubt) / scale**2
+        usable = leverage < _OWN_FIT
+        if not self.spec.process.random:
+            usable &= market.counts[market.period] > 1
+        return self.errors / scale / np.sqrt(np.where(usable, 1 - leverage, np.nan))
+
+    @cached_property
+    def scores(self) -> Array:
+        """The errors in one draw, as normal scores.
+
+        If the model is true these are independent and standard normal, however thin the
+        periods or artists are. Residuals are neither, and would upset the size of a test.
+        """
+        market, draw = self.market, self.thinned(1)
+        errors = market.log_price - draw.fitted(market, slice(None))[:, 0]
+        errors /= np.sqrt(draw.variances[market.period, 0])
+        if draw.df is None:
+            return errors
+        return -np.sign(errors) * ndtri(np.maximum(stdtr(draw.df[0], -abs(errors)), 1e-300))
+
+    @cached_property
+    def innovations(self) -> Array:
+        """Each period's standardised surprise, given the earlier ones; under `fe`, its level."""
+        market, centre, process = self.market, self._centre, self.spec.process
+        sold, periods = market.counts > 0, market.calendar.length
+        found = np.full(periods, np.nan)
+        if not process.random:
+            found[sold] = (centre["u"][sold] - centre["u"][sold].mean()) / centre["u"][sold].std()
+            return found
+        z, tail = self.errors / self.scale[market.period], 1 / centre.get("df", np.inf)
+        pull = np.bincount(market.period, (1 + tail) * z / (1 + tail * z**2))[sold]
+        information = market.counts[sold] * (1 + tail) / (1 + 3 * tail)
+        level = centre["u"] - centre.get("drift", 0.0) * np.arange(1, periods + 1)
+        seen = level[sold] + self.scale[sold] * pull / information
+        shocks = centre["sigma_eta"] * np.exp(centre.get("h_market", np.zeros(periods)) / 2)
+        paths = process.run(np.diag(shocks), centre.get(process.correlation or ""))[:, sold]
+        covariance = paths.T @ paths + np.diag(self.scale[sold] ** 2 / information)
+        found[sold] = linalg.solve_triangular(np.linalg.cholesky(covariance), seen, lower=True)
+        return found
+
+    def spread(self, values: Array) -> Array:
+        """The root mean square of the lots' values in each period."""
+        counts = self.market.counts
+        return np.sqrt(
+            np.bincount(self.market.period, values**2) / np.where(counts, counts, np.nan)
+        )
+
+    def by_lot(self) -> pd.DataFrame:
+        return pd.DataFrame(
+            {
+                "row": self.market.rows,
+                "period": np.array(self.market.calendar.labels, dtype=object)[self.market.period],
+                "fitted": self.fitted,
+                "residual": self.errors,
+                "standardised": self.standardised,
+            }
+        )
+
+    def by_period(self) -> pd.DataFrame:
+        return pd.DataFrame(
+            {
+                "period": self.market.calendar.labels,
+                "standardised": self.innovations,
+                "deviation": self.spread(self.errors),
+                "n": self.market.counts,
+            }
+        )
