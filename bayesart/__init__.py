@@ -11,9 +11,13 @@ if TYPE_CHECKING:
     from bayesart.evaluate.bootstrap import wild_bootstrap
     from bayesart.evaluate.comparison import compare
     from bayesart.evaluate.crosscheck import crosscheck
+    from bayesart.evaluate.exogeneity import hausman
     from bayesart.evaluate.holdout import holdout
     from bayesart.evaluate.nested import likelihood_ratio
     from bayesart.evaluate.revision import revision
+    from bayesart.evaluate.risk import market_risk
+    from bayesart.evaluate.selection import select_features
+    from bayesart.evaluate.stability import local_volatility, split_test
     from bayesart.hedonic import Hedonic
     from bayesart.loading import load
     from bayesart.report.figures import plot_index
@@ -27,14 +31,19 @@ __all__ = [
     "compare",
     "crosscheck",
     "describe",
+    "hausman",
     "holdout",
     "likelihood_ratio",
     "load",
+    "local_volatility",
+    "market_risk",
     "plot_index",
     "read_table",
     "revision",
+    "select_features",
     "simulate",
     "simulate_tribal_art",
+    "split_test",
     "wild_bootstrap",
 ]
 
@@ -44,14 +53,19 @@ _HOMES = {
     "compare": "evaluate.comparison",
     "crosscheck": "evaluate.crosscheck",
     "describe": "data.description",
+    "hausman": "evaluate.exogeneity",
     "holdout": "evaluate.holdout",
     "likelihood_ratio": "evaluate.nested",
     "load": "loading",
+    "local_volatility": "evaluate.stability",
+    "market_risk": "evaluate.risk",
     "plot_index": "report.figures",
     "read_table": "data.files",
     "revision": "evaluate.revision",
+    "select_features": "evaluate.selection",
     "simulate": "simulation.markets",
     "simulate_tribal_art": "simulation.tribal_art",
+    "split_test": "evaluate.stability",
     "wild_bootstrap": "evaluate.bootstrap",
 }
 

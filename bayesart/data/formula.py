@@ -57,6 +57,20 @@ class Formula:
         named = [column for factor in self.factors.values() for column in factor.columns]
         return list(dict.fromkeys([*named, *self.groups]))
 
+    def with_terms(self, kept: Collection[Term]) -> str:
+        """The formula's text with only these terms, and all its groups."""
+        bare = {
+            text
+            for text, factor in self.factors.items()
+            if factor.tree is None and not factor.categorical
+        }
+        terms = [
+            ":".join(_quoted(text) if text in bare else text for text in term)
+            for term in self.terms
+            if term in kept
+        ]
+        return " + ".join([*terms, *(f"(1|{_quoted(name)})" for name in self.groups)]) or "1"
+
     def codings(self, categorical: Collection[str]) -> list[tuple[Term, Coding]]:
         """Which baselines to leave out for full rank, asked of formulaic on a stand-in table."""
         if not self.terms:
@@ -79,6 +93,10 @@ class Formula:
             for entry in matrix.model_spec.structure[1:]
             for scoped in entry.scoped_terms
         ]
+
+
+def _quoted(name: str) -> str:
+    return name if name.isidentifier() else f"`{name}`"
 
 
 def _factor(factor: Any, quoted: dict[str, str]) -> Factor:

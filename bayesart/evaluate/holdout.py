@@ -46,7 +46,8 @@ def holdout_table(fit: HedonicFit, share: float, seed: int) -> tuple[pd.DataFram
         valued = sum(map(len, truth))
         rows.append({"held_out": name, "n": valued, "not_valued": int(held.sum()) - valued})
         if valued:
-            rows[-1] |= _errors(*map(np.concatenate, (truth, medians, ranks)), market.log_base)
+            lots = np.array([np.concatenate(part) for part in (truth, medians, ranks)])
+            rows[-1] |= _errors(lots[0], lots[1], lots[2], market.log_base)
     return pd.DataFrame(rows), warnings
 
 

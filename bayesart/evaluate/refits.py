@@ -12,8 +12,10 @@ from bayesart.data.subsets import Subset
 from bayesart.errors import BayesartError, check_count
 from bayesart.results.hedonic_fit import HedonicFit
 from bayesart.results.index_fit import IndexFit
+from bayesart.results.likelihood_fit import LikelihoodFit
 from bayesart.results.predictive import Mixture, Predictor
 from bayesart.specs.priors import default_priors
+from bayesart.specs.specification import Specification
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,14 @@ class Refit:
 def refit_to(fit: IndexFit, kept: Array) -> IndexFit:
     """The index of the kept lots or pairs; for a hedonic model, by ML."""
     return Refit.of(hedonic(fit, "This"), kept).fit
+
+
+def constant_variance_fit(fit: HedonicFit) -> LikelihoodFit:
+    """The ML fit of the same process with normal errors of one variance. It may be `fit` itself."""
+    spec = Specification(fit._process)
+    if isinstance(fit, LikelihoodFit) and fit._specification == spec:
+        return fit
+    return ml.fit(fit._market, spec)
 
 
 def rolling_origins(counts: Array, most: int) -> list[int]:

@@ -50,7 +50,7 @@ def correlogram(residuals: Residuals, of: str, lags: int | None) -> pd.DataFrame
     rng = np.random.default_rng(SIMULATION_SEED)
     acf = serial.autocorrelations(series, lags)
     statistic, p_value = serial.portmanteau(acf, len(series), fitted)
-    entropy, independent, _ = serial.entropy_test(series, serial.permutations(series, rng), lags)
+    entropy, independent, _ = serial.independence_test(series, lags, rng)
     return pd.DataFrame(
         {
             "lag": np.arange(1, lags + 1),
@@ -61,7 +61,7 @@ def correlogram(residuals: Residuals, of: str, lags: int | None) -> pd.DataFrame
             "p_value": p_value,
             "entropy": entropy,
             "entropy_independent": independent,
-            "entropy_linear": serial.entropy_test(series, serial.surrogates(series, rng), lags)[1],
+            "entropy_linear": serial.linearity_test(series, lags, rng).band,
         }
     )
 
@@ -166,8 +166,8 @@ def _serial_tests(series: Array, fitted: int, rng: np.random.Generator) -> list[
         return [UNTESTABLE] * 3
     acf = serial.autocorrelations(series, _usual_lags(series))
     findings = [Finding(*(part[-1] for part in serial.portmanteau(acf, len(series), fitted)))]
-    for copies in (serial.permutations, serial.surrogates):
-        entropy, _, p_value = serial.entropy_test(series, copies(series, rng), 1)
+    for test in (serial.independence_test, serial.linearity_test):
+        entropy, _, p_value = test(series, 1, rng)
         findings.append(Finding(entropy[0], p_value[0]))
     return findings
 
@@ -178,15 +178,15 @@ def _predictive(residuals: Residuals, rng: np.random.Generator) -> Iterator[Row]
     lots = np.sort(rng.permutation(market.size)[:_PREDICTIVE_LOTS])
     fitted, period = predictor.fitted(market, lots), market.period[lots]
     scale = np.sqrt(predictor.variances[period])
-    df = predictor.df
+    df, premiums = predictor.df, fitted - predictor.levels[period]
     noise = rng.standard_normal(fitted.shape) if df is None else rng.standard_t(df, fitted.shape)
     real, simulated = (
-        _discrepancies(errors, fitted, scale)
+        _discrepancies(errors, premiums, scale)
         for errors in ((market.log_price[lots, None] - fitted) / scale, noise)
     )
     advice = _tail_advice(residuals)
     checks = {
-        "range of prices": "a feature or group effect is missing or misshapen",
+        "range of prices about the index": "a feature or group effect is missing or misshapen",
         "typical error": advice,
         "largest error": f"look at residuals() for mistyped prices, or {advice}",
         "errors of dear against cheap lots": "the spread depends on the price level; try --by",
@@ -201,12 +201,12 @@ def _predictive(residuals: Residuals, rng: np.random.Generator) -> Iterator[Row]
         )
 
 
-def _discrepancies(errors: Array, fitted: Array, scale: Array) -> list[Array]:
+def _discrepancies(errors: Array, premiums: Array, scale: Array) -> list[Array]:
     sizes = abs(errors)
-    dear = np.argsort(fitted, axis=0)
+    dear = np.argsort(premiums, axis=0)
     cheap_sizes, dear_sizes = np.array_split(np.take_along_axis(sizes, dear, axis=0), 2)
     return [
-        np.ptp(np.quantile(fitted + scale * errors, [0.05, 0.95], axis=0), axis=0),
+        np.ptp(np.quantile(premiums + scale * errors, [0.05, 0.95], axis=0), axis=0),
         np.median(sizes, axis=0),
         sizes.max(axis=0),
         dear_sizes.mean(axis=0) / cheap_sizes.mean(axis=0),

@@ -17,7 +17,7 @@ from bayesart.results.estimates import Estimates
 from bayesart.results.index_fit import NO_ARITHMETIC_MEAN, IndexFit
 from bayesart.results.packing import pack_hedonic
 from bayesart.results.residuals import Residuals
-from bayesart.results.uncertainty import Uncertain
+from bayesart.results.uncertainty import Draws, Uncertain
 from bayesart.results.valuation import value_lots
 from bayesart.specs.specification import Specification
 
@@ -94,6 +94,39 @@ class HedonicFit(IndexFit):
         else:
             columns = self._estimates.parameter("sigma", level).band(float)
         return pd.DataFrame({"period": self._calendar.labels, **columns})
+
+    def market_volatility(self, *, level: float = 0.95) -> pd.DataFrame:
+        """The standard deviation of the index's shock in each period."""
+        if not self._process.random:
+            raise BayesartError("A fe index has no market volatility. Fit spec rw.")
+        summary = self._estimates.parameter("sigma_eta", level)
+        if self._specification.market_volatility:
+            draws = self._estimates.draws()
+            summary = Draws(draws["sigma_eta"][:, None] * np.exp(draws["h_market"] / 2)).summary(
+                level
+            )
+        return pd.DataFrame({"period": self._calendar.labels, **summary.band()})
+
+    def variance_inflation(self) -> pd.DataFrame:
+        """How many times each slope's variance is raised by its likeness to the other features.
+
+        `feature_vif` is for a whole term, whatever its baseline: Fox and Monette's GVIF^(1/df).
+        """
+        encoding, products = self._market.encoding, self._market.moments.total[:-1, :-1]
+        correlations = products / np.sqrt(np.outer(np.diag(products), np.diag(products)))
+        inverse, whole = np.linalg.inv(correlations), np.zeros(len(products))
+        features = np.array([":".join(term) for term in encoding.term_of_column], dtype=object)
+        for own in (features == feature for feature in set(features)):
+            blocks = (matrix[np.ix_(own, own)] for matrix in (correlations, inverse))
+            whole[own] = np.exp(sum(np.linalg.slogdet(block)[1] for block in blocks) / own.sum())
+        return pd.DataFrame(
+            {
+                "term": encoding.names,
+                "vif": np.diag(inverse),
+                "feature": features,
+                "feature_vif": whole,
+            }
+        )
 
     def residuals(self, by: str = "lot") -> pd.DataFrame:
         """Each lot's residual or, `by="period"`, each period's surprise and its lots' deviation."""

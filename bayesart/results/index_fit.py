@@ -12,9 +12,9 @@ from bayesart.data.calendar import Calendar
 from bayesart.data.sales import Cleaning
 from bayesart.errors import BayesartError, check_count
 from bayesart.results.archive import Archive, write_archive
-from bayesart.results.estimates import Estimates
+from bayesart.results.estimates import SIMULATION_SEED, Estimates, future_levels
 from bayesart.results.packing import pack_fit
-from bayesart.results.uncertainty import Uncertain
+from bayesart.results.uncertainty import Draws, Uncertain
 from bayesart.specs.processes import Process
 
 MAX_FORECAST = 1000
@@ -91,6 +91,41 @@ class IndexFit(ABC):
         future = self._calendar.following(periods)
         return self._index_table(path, future, self._calendar.length, base, level)
 
+    def future_returns(self, periods: int = 1, *, level: float = 0.95) -> pd.DataFrame:
+        """The index's return from the last period to each of the next, in percent.
+
+        `drawdown` is the median of the largest fall from a peak on the way, and `drawdown_upper`
+        is passed only with probability 1 - `level`.
+        """
+        self._check_horizon(periods)
+        draws, rng = self._estimates.draws(), np.random.default_rng(SIMULATION_SEED)
+        change = future_levels(self._process, draws, periods, rng) - draws["u"][:, -1:]
+        summary, falls = Draws(change).summary(level), _falls(np.pad(change, ((0, 0), (1, 0))))
+        worst = -self._percent(-np.maximum.accumulate(falls, axis=1)[:, 1:])
+        return pd.DataFrame(
+            {
+                "period": self._calendar.following(periods).labels,
+                **summary.band(self._percent),
+                "prob_loss": (change < 0).mean(axis=0),
+                "drawdown": np.median(worst, axis=0),
+                "drawdown_upper": np.quantile(worst, level, axis=0),
+            }
+        )
+
+    def drawdown(self, *, level: float = 0.95) -> pd.DataFrame:
+        """The index's largest past fall from a peak, in percent, and its likeliest dates."""
+        if not self._process.random:
+            raise BayesartError(f"A {self.spec} index is too noisy for a drawdown. Fit spec rw.")
+        u = self._estimates.draws()["u"]
+        falls = _falls(u)
+        trough = falls.argmax(axis=1)
+        peak = np.where(np.arange(u.shape[1]) <= trough[:, None], u, -np.inf).argmax(axis=1)
+        dates = divmod(int(np.bincount(peak * u.shape[1] + trough).argmax()), u.shape[1])
+        size = Draws(-self._percent(-falls.max(axis=1))).summary(level).band(float)
+        return pd.DataFrame(
+            [size | dict(zip(("peak", "trough"), map(self._calendar.label, dates), strict=True))]
+        )
+
     def parameters(self, *, level: float = 0.95) -> pd.DataFrame:
         """The model's parameters other than the slopes."""
         names = self._estimates.parameter_names
@@ -159,3 +194,7 @@ class IndexFit(ABC):
         ratio = path.differences(later, np.full_like(later, origin), level)
         columns = ratio.band(lambda change: 100 * self._log_base**change)
         return pd.DataFrame({"period": shown.labels, "index": columns.pop("estimate"), **columns})
+
+
+def _falls(paths: Array) -> Array:
+    return np.maximum.accumulate(paths, axis=1) - paths

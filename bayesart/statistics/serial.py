@@ -1,5 +1,7 @@
 """Dependence in a series: correlations, and the entropy measure S_k that sees any kind."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import fft, linalg, stats
 
@@ -51,27 +53,50 @@ def entropy(series: Array, lags: int) -> Array:
     return found
 
 
-def permutations(series: Array, rng: np.random.Generator) -> Array:
-    """Series with the same values and no dependence."""
+class EntropyTest(NamedTuple):
+    """By lag."""
+
+    entropy: Array
+    band: Array  # its 95% point under the null
+    p_value: Array
+
+
+def independence_test(series: Array, lags: int, rng: np.random.Generator) -> EntropyTest:
+    found = entropy(np.vstack([series, _permutations(series, rng)]), lags)
+    return _against_the_rest(found, np.zeros_like(found))
+
+
+def linearity_test(series: Array, lags: int, rng: np.random.Generator) -> EntropyTest:
+    """Against surrogates, by the excess of S_k over what a series' own correlation explains.
+
+    Surrogates of a short series fall a little short of its correlations, so S_k alone would
+    reject far too often.
+    """
+    copies = np.vstack([series, _surrogates(series, rng)])
+    blur = series.var() * len(series) ** (-1 / 3)  # the kernel's variance
+    explained = []
+    for k in range(1, lags + 1):
+        a, b = (part - part.mean(axis=1, keepdims=True) for part in (copies[:, k:], copies[:, :-k]))
+        squared = (a * b).mean(axis=1) ** 2 / (a.var(axis=1) + blur) / (b.var(axis=1) + blur)
+        explained.append(1 - (1 - squared) ** 0.25 / np.sqrt(1 - squared / 4))
+    return _against_the_rest(entropy(copies, lags), np.transpose(explained))
+
+
+def _against_the_rest(found: Array, explained: Array) -> EntropyTest:
+    excess = found - explained
+    band = explained[0] + np.quantile(excess[1:], 0.95, axis=0)
+    return EntropyTest(found[0], band, (excess >= excess[0] - 1e-12).mean(axis=0))
+
+
+def _permutations(series: Array, rng: np.random.Generator) -> Array:
     return rng.permuted(np.tile(series, (REPLICATES, 1)), axis=1)
 
 
-def surrogates(series: Array, rng: np.random.Generator) -> Array:
-    """Series with the same values and nearly the same correlations, and no other dependence.
-
-    This is Schreiber and Schmitz's iteration, which imposes the spectrum and the values in turn.
-    """
+def _surrogates(series: Array, rng: np.random.Generator) -> Array:
+    """Schreiber and Schmitz's iteration, which imposes the spectrum and the values in turn."""
     values, amplitudes = np.sort(series), abs(fft.rfft(series))
-    copies = permutations(series, rng)
+    copies = _permutations(series, rng)
     for _ in range(_SURROGATE_ROUNDS):
         shaped = fft.irfft(amplitudes * np.exp(1j * np.angle(fft.rfft(copies))), len(series))
         np.put_along_axis(copies, np.argsort(shaped, axis=1), values, axis=1)
     return copies
-
-
-def entropy_test(series: Array, under_null: Array, lags: int) -> tuple[Array, Array, Array]:
-    """S_k at each lag, the 95% point of its values under the null, and its p-value."""
-    found = entropy(np.vstack([series, under_null]), lags)
-    observed, null = found[0], found[1:]
-    p_value = (1 + (null >= observed - 1e-12).sum(axis=0)) / len(found)
-    return observed, np.quantile(null, 0.95, axis=0), p_value

@@ -61,15 +61,17 @@ def test_errors_match_the_spread_of_estimates_over_markets(spec, terms):
         market = ba.simulate(spec, periods=40, lots_per_period=15, parameters=truth, seed=seed)
         fit = model_of(market, spec).fit()
         errors.append(
-            estimates(fit)
-            | {"signed": fit.coefficients()["estimate"].iloc[-1]}
+            {name: value - market.parameters.get(name, 0) for name, value in estimates(fit).items()}
+            | {"signed": fit.coefficients()["estimate"].iloc[-1] - market.coefficients["signed"]}
             | {"index[2000]": np.log(fit.index()["index"] / market.truth["index"])[20]}
         )
         if seed < 12:
             tables.append(ba.wild_bootstrap(fit, replicates=199, seed=seed).set_index("term")["se"])
     terms = [*terms, "signed"]
     np.testing.assert_allclose(
-        pd.DataFrame(tables)[terms].mean(), pd.DataFrame(errors)[terms].std(), rtol=0.25
+        pd.DataFrame(tables)[terms].mean(),
+        (pd.DataFrame(errors)[terms] ** 2).mean() ** 0.5,
+        rtol=0.25,
     )
 
 

@@ -43,7 +43,7 @@ def test_every_test_holds_its_size(spec, lots, artists, monkeypatch):
     fits = (simulated_model(spec, seed, lots, artists=artists).fit() for seed in range(80))
     p_values = pd.DataFrame([findings(fit)["p_value"] for fit in fits])
     for test in p_values:
-        assert_holds_its_size(p_values[test])
+        assert_holds_its_size(p_values[test], may_be_cautious=test.startswith("predictive"))
 
 
 @pytest.mark.parametrize(

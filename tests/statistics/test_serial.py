@@ -19,9 +19,11 @@ def test_correlations_equal_statsmodels():
 
 
 def test_portmanteau_reproduces_table_4_of_bocart_and_hafner():
-    statistic, p_value = serial.portmanteau(np.array([0.1837, -0.0543, -0.3112, -0.1550]), 23)
-    np.testing.assert_allclose(statistic, [0.8120, 0.8864, 3.4487, 4.1180], atol=1e-3)
-    np.testing.assert_allclose(p_value, [0.3675, 0.6420, 0.3275, 0.3903], atol=2e-4)
+    # The table cuts its correlations off at four decimals, so they bracket its statistics.
+    printed = np.abs([0.1837, -0.0543, -0.3112, -0.1550])
+    low, high = (np.array(serial.portmanteau(printed + cut, 23)) for cut in (0, 1e-4))
+    table = np.array([[0.8120, 0.8864, 3.4487, 4.1180], [0.3675, 0.6420, 0.3275, 0.3903]])
+    assert ((table - low) * (table - high) < 0).all()
 
 
 def test_entropy_approaches_its_closed_form_for_a_gaussian_autoregression():
@@ -35,12 +37,15 @@ def test_entropy_approaches_its_closed_form_for_a_gaussian_autoregression():
     assert gaps[-1] < 0.1 * exact[0]
 
 
-@pytest.mark.parametrize(("copies", "rho"), [(serial.permutations, 0), (serial.surrogates, 0.6)])
-def test_entropy_tests_hold_their_size(copies, rho, monkeypatch):
+@pytest.mark.parametrize(
+    ("test", "rho"),
+    [(serial.independence_test, 0), (serial.linearity_test, 0.6), (serial.linearity_test, 0.9)],
+)
+def test_entropy_tests_hold_their_size(test, rho, monkeypatch):
     monkeypatch.setattr(serial, "REPLICATES", 99)
     rng = np.random.default_rng(0)
     samples = (autoregression(rho, 50, seed) for seed in range(1, 201))
-    assert_holds_its_size([serial.entropy_test(x, copies(x, rng), 1)[2][0] for x in samples])
+    assert_holds_its_size([test(series, 1, rng).p_value[0] for series in samples])
 
 
 def test_entropy_finds_dependence_that_correlations_miss():
@@ -49,5 +54,5 @@ def test_entropy_finds_dependence_that_correlations_miss():
         series.append(4 * series[-1] * (1 - series[-1]))
     series = np.array(series)
     assert serial.portmanteau(serial.autocorrelations(series, 3), 100)[1][-1] > 0.05
-    for copies in (serial.permutations, serial.surrogates):
-        assert serial.entropy_test(series, copies(series, rng), 1)[2] < 0.01
+    for test in (serial.independence_test, serial.linearity_test):
+        assert test(series, 1, rng).p_value < 0.01

@@ -1,0 +1,159 @@
+"""The market's mean return and volatility, by each estimator of Bocart and Hafner and by NUTS."""
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from bayesart import ml
+from bayesart.arrays import Array
+from bayesart.errors import BayesartError, warn_all
+from bayesart.evaluate.refits import constant_variance_fit, hedonic
+from bayesart.results.estimates import lot_variances
+from bayesart.results.hedonic_fit import HedonicFit
+from bayesart.results.likelihood_fit import LikelihoodFit
+from bayesart.results.uncertainty import Draws, Summary, tail_probability
+from bayesart.specs.specification import Specification
+
+# By quantity: its summary for one period and, where it has one, for a year.
+Rows = dict[str, tuple[Summary, Summary | None]]
+
+
+def market_risk(fit: HedonicFit, *, level: float = 0.95) -> pd.DataFrame:
+    """The mean log return, the market's volatility and a lot's, in natural logs.
+
+    `fit` is a random walk with drift. The `naive` and `corrected` rows come from the fixed-effects
+    index of its lots, and the `nuts` rows appear if it is a posterior.
+    """
+    table, warnings = risk_table(fit, level)
+    warn_all(warnings)
+    return table
+
+
+def risk_table(fit: HedonicFit, level: float = 0.95) -> tuple[pd.DataFrame, list[str]]:
+    if "drift" not in hedonic(fit, "market_risk")._process.trend_terms:
+        raise BayesartError(
+            "Market risk needs a random walk with drift. Fit spec='rw', drift=True."
+        )
+    warnings: list[str] = []
+    by_ml = constant_variance_fit(fit)
+    methods = _from_moments(fit, level, warnings) | {"ml": _from_likelihood(by_ml, level)}
+    if by_ml is not fit:
+        warnings += [f"In the ML fit: {message}" for message in by_ml.warnings]
+    if fit.method == "nuts":
+        methods["nuts"] = _from_posterior(fit, level)
+    rows = []
+    for method, quantities in methods.items():
+        for quantity, (period, year) in quantities.items():
+            annual = (
+                {f"annual_{key}": value for key, value in year.band(float).items()} if year else {}
+            )
+            values = period._asdict() | annual
+            scaled = {key: np.log(fit._log_base) * float(value) for key, value in values.items()}
+            rows.append({"quantity": quantity, "method": method, **scaled})
+    table = pd.DataFrame(rows)
+    return table.iloc[np.argsort(pd.factorize(table["quantity"])[0], kind="stable")].reset_index(
+        drop=True
+    ), warnings
+
+
+def yearly_factor(correlation: Array | float, periods: float) -> Array:
+    """The deviation of a year's return over that of one period's, for AR(1) returns."""
+    lags = np.arange(1, max(int(periods), 1))
+    return np.sqrt(periods + 2 * np.power.outer(correlation, lags) @ (periods - lags))
+
+
+def _rows(
+    fit: HedonicFit, mean: Summary, volatility: Summary, lot: Summary, correlation: float = 0.0
+) -> Rows:
+    periods = fit._calendar.periods_per_year
+    return {
+        "mean_return": (mean, _times(mean, periods)),
+        "market_volatility": (
+            volatility,
+            _times(volatility, float(yearly_factor(correlation, periods))),
+        ),
+        "lot_volatility": (lot, None),
+    }
+
+
+def _times(summary: Summary, factor: float) -> Summary:
+    return Summary(*(factor * value for value in summary))
+
+
+def _from_moments(fit: HedonicFit, level: float, warnings: list[str]) -> dict[str, Rows]:
+    """A return over a gap counts by its length. The noise removed is the index's exact covariance."""
+    sold = np.flatnonzero(fit._counts)
+    try:
+        (spec := Specification.named("fe")).check(fit._market)
+    except BayesartError as error:
+        warnings.append(f"There are no moment estimates, which need a fixed-effects index. {error}")
+        return {}
+    fixed = ml.fit(fit._market, spec, reml=True)._estimates
+    levels, sigma, gaps = fixed.vector("u")[sold], fixed.parameter("sigma", level), np.diff(sold)
+    mean, degrees = (levels.mean[-1] - levels.mean[0]) / gaps.sum(), len(gaps) - 1
+
+    def contrasts(values: Array) -> Array:
+        """Returns about their mean, each with variance sigma_eta^2 but for the noise."""
+        changes = np.diff(values, axis=0) - np.outer(gaps, values[-1] - values[0]) / gaps.sum()
+        return changes / np.sqrt(gaps)[:, None]
+
+    noise = contrasts(contrasts(levels.covariance).T)
+    naive, excess = (
+        (contrasts(levels.mean[:, None]) ** 2).sum() / degrees,
+        np.trace(noise) / degrees,
+    )
+    corrected, signal = naive - excess, max(naive - excess, 0.0)
+    variance = 2 * (signal**2 + 2 * signal * excess + (noise**2).sum() / degrees) / degrees
+    variance += (2 * excess * sigma.se / sigma.estimate) ** 2
+    band = Summary.normal(corrected, variance, level)
+    estimate = np.sqrt(corrected) if corrected > 0 else np.nan
+    if not corrected > 0:
+        warnings.append(
+            "The corrected variance comes out negative: the index moves no more than the noise in "
+            "its estimates explains. It has only an upper limit; use the ML or NUTS estimate."
+        )
+    ends = levels.differences(np.array([-1]), np.array([0]), level).se[0] / gaps.sum()
+    tail = tail_probability(level)
+    limits = np.sqrt(naive * degrees / stats.chi2.ppf([1 - tail, tail], degrees))
+    return {
+        "naive": _rows(
+            fit,
+            Summary.normal(mean, naive / gaps.sum(), level),
+            Summary(np.sqrt(naive), np.sqrt(naive / (2 * degrees)), *limits),
+            sigma,
+        ),
+        "corrected": _rows(
+            fit,
+            Summary.normal(mean, signal / gaps.sum() + ends**2, level),
+            Summary(estimate, band.se / (2 * estimate), *np.sqrt(np.maximum(band[2:], 0.0))),
+            sigma,
+        ),
+    }
+
+
+def _from_likelihood(fit: LikelihoodFit, level: float) -> Rows:
+    """The bands take the returns' correlation, if there is one, as known."""
+    estimates = fit._estimates
+    correlation = estimates.value("rho_returns")
+    volatility = _times(estimates.parameter("sigma_eta", level), (1 - correlation**2) ** -0.5)
+    drift, sigma = (estimates.parameter(name, level) for name in ("drift", "sigma"))
+    return _rows(fit, drift, volatility, sigma, correlation)
+
+
+def _from_posterior(fit: HedonicFit, level: float) -> Rows:
+    """A volatility that changes is averaged: over periods for the market, over lots for a lot."""
+    draws, periods = fit._estimates.draws(), fit._calendar.periods_per_year
+    correlation = draws.get("rho_returns", 0.0)
+    volatility = draws["sigma_eta"] / np.sqrt(1 - correlation**2)
+    if "h_market" in draws:
+        volatility *= np.sqrt(np.exp(draws["h_market"]).mean(axis=1))
+    pairs = {
+        "mean_return": (draws["drift"], periods),
+        "market_volatility": (volatility, yearly_factor(correlation, periods)),
+    }
+    rows: Rows = {
+        name: (Draws(values).summary(level), Draws(values * factor).summary(level))
+        for name, (values, factor) in pairs.items()
+    }
+    lot = np.sqrt(lot_variances(draws) @ fit._counts / fit.n)
+    return rows | {"lot_volatility": (Draws(lot).summary(level), None)}

@@ -1,0 +1,140 @@
+"""Choosing a formula's terms, a whole term at a time."""
+
+from dataclasses import dataclass
+from functools import cache
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from bayesart.arrays import blas_threads
+from bayesart.data.formula import Term
+from bayesart.errors import BayesartError, unknown
+from bayesart.evaluate.refits import hedonic
+from bayesart.ml.gaussian import Profile, gaussian_model
+from bayesart.results.hedonic_fit import HedonicFit
+
+SEARCHES = ("backward", "forward", "general-to-specific")
+CRITERIA = ("test", "aic", "bic")
+
+Terms = frozenset[Term]
+Path = list[Terms]
+
+
+@dataclass(frozen=True)
+class Selection:
+    formula: str
+    steps: pd.DataFrame  # action, term, df, statistic, p_value, aic, bic
+
+
+def select_features(
+    fit: HedonicFit, *, search: str = "backward", criterion: str = "bic", alpha: float = 0.05
+) -> Selection:
+    """The formula that a stepwise search keeps of the fit's own, and the steps to it.
+
+    `criterion` is "aic", "bic" or an F "test" at level `alpha`. An interaction is kept only with
+    the terms inside it. Pooled groups stay, and the variance ratios keep the full model's values.
+    """
+    for kind, given, allowed in (("search", search, SEARCHES), ("criterion", criterion, CRITERIA)):
+        if given not in allowed:
+            raise unknown(kind, given, allowed)
+    if not 0 < alpha < 1:
+        raise BayesartError(f"alpha lies between 0 and 1, such as 0.05, not {alpha!r}.")
+    formula = hedonic(fit, "select_features")._market.encoding.formula
+    if not formula.terms:
+        raise BayesartError(
+            "There are no terms to choose from. Give a formula with all candidates."
+        )
+    with blas_threads(fit._market.features.shape[1]):
+        models = Submodels(fit, criterion, alpha)
+        if search == "general-to-specific":
+            path = models.general_to_specific()
+        else:
+            path = models.stepwise([frozenset() if search == "forward" else models.full], search)
+        steps = [models.step(before, after) for before, after in pairwise(path)]
+    columns = ["action", "term", "df", "statistic", "p_value", "aic", "bic"]
+    return Selection(formula.with_terms(path[-1]), pd.DataFrame(steps, columns=columns))
+
+
+class Submodels:
+    """Every subset of terms, from one matrix of cross-products with the period effects taken out."""
+
+    def __init__(self, fit: HedonicFit, criterion: str, alpha: float) -> None:
+        market, self.criterion, self.alpha = fit._market, criterion, alpha
+        self._order, self._columns = market.encoding.formula.terms, market.encoding.term_of_column
+        self.full, self.size, width = frozenset(self._order), market.size, len(self._columns) + 1
+        self._products, self._others = market.moments.within, np.count_nonzero(market.counts)
+        if fit._process.random or market.groups:
+            factor = Profile(gaussian_model(market, fit._process)).maximise().regression.factor
+            self._products = factor[-width:, -width:] @ factor[-width:, -width:].T
+            self._others = len(factor) - width
+        self._fit = cache(self._least_squares)
+
+    def stepwise(self, path: Path, direction: str, encompassing: bool = False) -> Path:
+        while moves := self._moves(path[-1], direction, encompassing):
+            path = [*path, moves[0]]
+        return path
+
+    def general_to_specific(self) -> Path:
+        """A backward path from each term that could go, none rejected against the full model.
+
+        Of the ends, that with the least BIC (or AIC, if that is the criterion) is kept.
+        """
+        starts = self._moves(self.full, "backward", encompassing=True)
+        paths = [self.stepwise([self.full, start], "backward", True) for start in starts]
+        kind = "aic" if self.criterion == "aic" else "bic"
+        return min(paths, key=lambda path: self._criteria(path[-1])[kind], default=[self.full])
+
+    def step(self, before: Terms, after: Terms) -> dict[str, Any]:
+        df, statistic, p_value = self._test(before & after, before | after)
+        (term,), start = before ^ after, self._criteria(before)
+        changes = {kind: value - start[kind] for kind, value in self._criteria(after).items()}
+        action = "add" if term in after else "drop"
+        return {
+            "action": action,
+            "term": ":".join(term),
+            "df": df,
+            "statistic": statistic,
+            "p_value": p_value,
+        } | changes
+
+    def _moves(self, terms: Terms, direction: str, encompassing: bool) -> list[Terms]:
+        """The allowed neighbours that improve on these terms, best first."""
+        if direction == "forward":
+            rest = self.full - terms
+            free = [t for t in self._order if t in rest and not any(set(o) < set(t) for o in rest)]
+        else:
+            free = [
+                t for t in self._order if t in terms and not any(set(t) < set(o) for o in terms)
+            ]
+        losses = {terms ^ {term}: self._loss(terms, terms ^ {term}) for term in free}
+        moves = sorted((move for move in losses if losses[move][0] < 0), key=losses.__getitem__)
+        return [m for m in moves if not encompassing or self._test(m, self.full)[2] >= self.alpha]
+
+    def _loss(self, before: Terms, after: Terms) -> tuple[float, float]:
+        """Below 0 for a gain. The second number orders p-values that have underflowed."""
+        if self.criterion != "test":
+            return self._criteria(after)[self.criterion] - self._criteria(before)[
+                self.criterion
+            ], 0.0
+        p_value = self._test(before & after, before | after)[2]
+        return (p_value - self.alpha) * (1 if after > before else -1), self._criteria(after)["aic"]
+
+    def _test(self, smaller: Terms, larger: Terms) -> tuple[int, float, float]:
+        (few, loose), (many, tight) = self._fit(smaller), self._fit(larger)
+        df, spare = many - few, self.size - self._others - many
+        statistic = (loose - tight) / df / (tight / spare) if df else 0.0
+        return df, statistic, stats.f.sf(statistic, df, spare) if df else 1.0
+
+    def _criteria(self, terms: Terms) -> dict[str, float]:
+        width, squares = self._fit(terms)
+        deviance = self.size * np.log(squares)
+        return {"aic": deviance + 2 * width, "bic": deviance + np.log(self.size) * width}
+
+    def _least_squares(self, terms: Terms) -> tuple[int, float]:
+        columns = [i for i, term in enumerate(self._columns) if term in terms] + [-1]
+        return len(columns) - 1, np.linalg.cholesky(self._products[np.ix_(columns, columns)])[
+            -1, -1
+        ] ** 2

@@ -1,0 +1,65 @@
+"""Whether the volatilities are constant: local likelihood, and a test across a split date."""
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from bayesart.errors import BayesartError
+from bayesart.evaluate.refits import constant_variance_fit, hedonic
+from bayesart.ml.local import Contributions
+from bayesart.results.hedonic_fit import HedonicFit
+from bayesart.results.uncertainty import tail_probability
+
+_FEWEST_ON_A_SIDE = 4
+
+
+def local_volatility(
+    fit: HedonicFit, *, bandwidth: float | None = None, level: float = 0.95
+) -> pd.DataFrame:
+    """The volatility of the index's shocks (`market`) and of a lot's error (`lot`) in each period.
+
+    These maximise the likelihood under Gaussian weights whose standard deviation is `bandwidth`
+    periods. By default each curve gets its own, by leave-one-period-out cross-validation. The bands
+    are pointwise, and leave out the bias from smoothing.
+    """
+    if bandwidth is not None and not 0.5 <= bandwidth < np.inf:
+        raise BayesartError(f"The bandwidth is a number of periods from 0.5 up, not {bandwidth!r}.")
+    contributions = _contributions(fit, "local_volatility")
+    critical, tables = stats.norm.isf(tail_probability(level)), []
+    widths = contributions.bandwidths() if bandwidth is None else (bandwidth, bandwidth)
+    for kind, width in zip(("market", "lot"), widths, strict=True):
+        curves = getattr(contributions.estimate(width, critical), kind)
+        columns = dict(zip(("estimate", "lower", "upper"), curves, strict=True))
+        tables.append(
+            pd.DataFrame(
+                {"volatility": kind, "period": fit._calendar.labels, **columns, "bandwidth": width}
+            )
+        )
+    return pd.concat(tables, ignore_index=True)
+
+
+def split_test(fit: HedonicFit, split: str | int | None = None) -> pd.DataFrame:
+    """The likelihood-ratio test that both volatilities are the same before `split` and from it on.
+
+    By default the split halves the periods with sales. The result has one row.
+    """
+    contributions, sold = _contributions(fit, "split_test"), np.flatnonzero(fit._counts)
+    first = int(sold[len(sold) // 2]) if split is None else fit._calendar.position(split)
+    if min((sold < first).sum(), (sold >= first).sum()) < _FEWEST_ON_A_SIDE:
+        raise BayesartError(
+            f"Each side of the split needs sales in {_FEWEST_ON_A_SIDE} periods. Choose a date "
+            "nearer the middle, or a shorter period with --freq."
+        )
+    later = np.arange(fit._calendar.length) >= first
+    before, after, whole = contributions.least_deviance(
+        np.array([~later, later, later | True], dtype=float)
+    )
+    statistic = max(whole - before - after, 0.0)
+    row = {"split": fit._calendar.label(first), "statistic": statistic, "df": 2}
+    return pd.DataFrame([row | {"p_value": stats.chi2.sf(statistic, 2)}])
+
+
+def _contributions(fit: HedonicFit, function: str) -> Contributions:
+    if not hedonic(fit, function)._process.random:
+        raise BayesartError("A fe index has no market volatility. Fit spec rw.")
+    return Contributions.of(fit._market, fit._process, constant_variance_fit(fit)._estimates)
