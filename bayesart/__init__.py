@@ -8,6 +8,7 @@ from bayesart.errors import BayesartError, BayesartWarning
 if TYPE_CHECKING:
     from bayesart.data.description import describe
     from bayesart.data.files import read_table
+    from bayesart.evaluate.accuracy import accuracy
     from bayesart.evaluate.bootstrap import wild_bootstrap
     from bayesart.evaluate.comparison import compare
     from bayesart.evaluate.crosscheck import crosscheck
@@ -20,14 +21,18 @@ if TYPE_CHECKING:
     from bayesart.evaluate.stability import local_volatility, split_test
     from bayesart.hedonic import Hedonic
     from bayesart.loading import load
+    from bayesart.repeat_sales_model import RepeatSales
     from bayesart.report.figures import plot_index
     from bayesart.simulation.markets import simulate
+    from bayesart.simulation.resales import simulate_repeat_sales
     from bayesart.simulation.tribal_art import simulate_tribal_art
 
 __all__ = [
     "BayesartError",
     "BayesartWarning",
     "Hedonic",
+    "RepeatSales",
+    "accuracy",
     "compare",
     "crosscheck",
     "describe",
@@ -42,6 +47,7 @@ __all__ = [
     "revision",
     "select_features",
     "simulate",
+    "simulate_repeat_sales",
     "simulate_tribal_art",
     "split_test",
     "wild_bootstrap",
@@ -50,6 +56,8 @@ __all__ = [
 # Loaded on first use, so that `bayesart --help` does not wait for pandas or matplotlib.
 _HOMES = {
     "Hedonic": "hedonic",
+    "RepeatSales": "repeat_sales_model",
+    "accuracy": "evaluate.accuracy",
     "compare": "evaluate.comparison",
     "crosscheck": "evaluate.crosscheck",
     "describe": "data.description",
@@ -64,6 +72,7 @@ _HOMES = {
     "revision": "evaluate.revision",
     "select_features": "evaluate.selection",
     "simulate": "simulation.markets",
+    "simulate_repeat_sales": "simulation.resales",
     "simulate_tribal_art": "simulation.tribal_art",
     "split_test": "evaluate.stability",
     "wild_bootstrap": "evaluate.bootstrap",

@@ -5,7 +5,9 @@ from typing import Any
 
 from bayesart.bayes.posterior import Posterior
 from bayesart.data.calendar import MAX_PERIODS
+from bayesart.repeat_sales_fit import RepeatSalesFit, RepeatSalesPosterior, unpack_resales
 from bayesart.results.archive import damaged, read_archive
+from bayesart.results.index_fit import IndexFit
 from bayesart.results.likelihood_fit import LikelihoodFit
 from bayesart.results.packing import unpack_estimates, unpack_hedonic
 
@@ -17,8 +19,16 @@ def load(path: str | Path) -> Any:
         if archive.facts["calendar"]["length"] > MAX_PERIODS:
             raise ValueError("its calendar is too long")
         estimates, warnings = unpack_estimates(archive), archive.facts["warnings"]
-        kind = Posterior if estimates.method == "nuts" else LikelihoodFit
-        fit = kind(*unpack_hedonic(archive), estimates, warnings)
+        sampled = estimates.method == "nuts"
+        fit: IndexFit
+        if archive.facts["kind"] == "hedonic":
+            fit = (Posterior if sampled else LikelihoodFit)(
+                *unpack_hedonic(archive), estimates, warnings
+            )
+        else:
+            fit = (RepeatSalesPosterior if sampled else RepeatSalesFit)(
+                unpack_resales(archive), estimates, warnings
+            )
         fit.summary()  # Fails now, and not later, if a part is missing.
     except (KeyError, ValueError, TypeError, IndexError) as error:
         raise damaged(Path(path), error) from None

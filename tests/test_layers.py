@@ -14,15 +14,16 @@ LAYERS = [
     {"cli"},
     {"report"},
     {"evaluate"},
-    {"hedonic", "loading"},
-    {"bayes", "ml", "simulation"},
+    {"hedonic", "repeat_sales_model", "loading"},
+    {"repeat_sales_fit"},
+    {"bayes", "ml", "repeat_sales", "simulation"},
     {"results"},
     {"specs"},
     {"data", "statistics"},
     {"errors", "arrays"},
 ]
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}
-HEAVY = {"pymc", "pytensor", "nutpie", "arviz", "numba"}
+HEAVY = {"pymc", "pytensor", "nutpie", "arviz", "arviz_stats", "numba"}
 
 
 def imports():

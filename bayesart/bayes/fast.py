@@ -1,4 +1,4 @@
-"""The PyMC model that is sampled: the posterior of `plain`, in variables that NUTS finds easy."""
+"""The PyMC models that are sampled, in variables that NUTS finds easy. See also `plain`."""
 
 from typing import Any
 
@@ -8,8 +8,8 @@ import pytensor.tensor as pt
 from bayesart.arrays import Array
 from bayesart.bayes.distributions import declare_index, declare_inputs, declare_path
 from bayesart.bayes.hedonic import Structure
-from bayesart.bayes.ops import lot_density, period_residuals
-from bayesart.specs.processes import Autoregressive
+from bayesart.bayes.ops import lot_density, pair_density, period_residuals
+from bayesart.specs.processes import Autoregressive, RandomWalk
 
 
 def hedonic_model(structure: Structure, families: dict[str, str], data: dict[str, Array]) -> Any:
@@ -23,6 +23,24 @@ def hedonic_model(structure: Structure, families: dict[str, str], data: dict[str
             h = 2 * pt.log(inputs["sigma"])
         prices = _prices_by_lot if structure.by_lot else _prices_by_period
         prices(structure, inputs, slopes, h)
+    return model
+
+
+def repeat_sales_model(structure: None, families: dict[str, str], data: dict[str, Array]) -> Any:
+    with pm.Model(check_bounds=False) as model:
+        inputs = declare_inputs(families, data)
+        sale, holding = inputs["sigma"] ** 2, inputs["sigma_holding"] ** 2
+        precision = 1 / (2 * sale + inputs["held"] * holding)
+        level = declare_index(inputs, RandomWalk(drift=True), precision=precision)
+        # Pairs see only differences. So the level's place gets a proper law that nothing else
+        # depends on, in place of the intercept's prior.
+        weights = inputs["level:weights"] * precision
+        place = (weights * level).sum() ** 2 / weights.sum() - pt.log(weights.sum())
+        intercept = model["level:coefficients"][0] / inputs["level:prior"][1, 0]
+        pm.Potential("place", (intercept**2 - place) / 2)
+        shape = pt.stack([sale, holding, pt.as_tensor(inputs.get("df", 0.0), dtype="float64")])
+        pairs = (inputs[name] for name in ("gain", "bought", "sold", "edges"))
+        pm.Potential("pairs", pair_density(level, shape, *pairs)[0])
     return model
 
 

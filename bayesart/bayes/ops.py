@@ -69,3 +69,4 @@ def _as_numba(op: Kernel, node: Apply, **_: Any) -> tuple[Any, None]:
 latent_path = Kernel("path", "forward", (1, 1, 1, 2), differentiable=5)
 period_residuals = Kernel("residuals", "forward", (1, 1, 1), differentiable=1)
 lot_density = Kernel("lots", "forward", (1, 1, 1), differentiable=5)
+pair_density = Kernel("pairs", "forward", (1, 1), differentiable=2)

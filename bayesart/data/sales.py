@@ -38,7 +38,7 @@ class Cleaning:
         if self.dropped.empty:
             return list(self.cautions)
         return [
-            f"Left out {len(self.dropped):,} of the rows: {_reasons(self.dropped)}.",
+            f"Left out {len(self.dropped):,} of the rows: {reasons(self.dropped)}.",
             *self.cautions,
         ]
 
@@ -60,16 +60,24 @@ class Sales:
     offered: Array = field(init=False)  # the dated lots, sold or not
     decimal: str | None = None
     duplicates: int = 0
-    _dropped: list[tuple[Array, str]] = field(default_factory=list)
+    dropped: list[tuple[Array, str]] = field(default_factory=list)
 
     @classmethod
-    def read(cls, table: pd.DataFrame, reading: Reading, exact_dates: bool = False) -> "Sales":
+    def read(
+        cls,
+        table: pd.DataFrame,
+        reading: Reading,
+        exact_dates: bool = False,
+        source: Source | None = None,
+        rows: Array | None = None,
+    ) -> "Sales":
         """`exact_dates` asks for the order of day and month even where no period depends on it."""
         check_table(table)
-        source = Source.of(table)
+        source = source or Source.of(table)
+        rows = source.rows(table) if rows is None else rows
         everything = np.ones(len(table), dtype=bool)
-        sales = cls(table, reading, source.rows(table), everything, source.notes, source.warnings)
-        sales._dropped.append((np.array(source.ragged, dtype=int), "wrong number of cells"))
+        sales = cls(table, reading, rows, everything, source.notes, source.warnings)
+        sales.dropped.append((np.array(source.ragged, dtype=int), "wrong number of cells"))
         price, date = find_column(table, reading.price), date_column(table, reading.date)
         for reason, marked in find_clutter(table, price, date).items():
             sales.drop(marked, reason)
@@ -97,13 +105,13 @@ class Sales:
         return sales
 
     def drop(self, unusable: Array, reason: str) -> None:
-        self._dropped.append((self.rows[unusable & self.kept], reason))
+        self.dropped.append((self.rows[unusable & self.kept], reason))
         self.kept = self.kept & ~unusable
 
     def check_some_left(self) -> None:
         if not self.kept.any():
             raise BayesartError(
-                f"No row is left to use: {_reasons(self._dropped_table())}. "
+                f"No row is left to use: {reasons(dropped_table(self.dropped))}. "
                 "Check the columns that you named; `bayesart describe` shows how each is read."
             )
 
@@ -118,7 +126,7 @@ class Sales:
                 f"Some sales are dated in the future: {cells_at(self.dates.column, self.rows, future)}."
             )
         cleaning = Cleaning(
-            self._dropped_table(),
+            dropped_table(self.dropped),
             self._sell_through(calendar),
             self.notes,
             self.warnings,
@@ -170,12 +178,6 @@ class Sales:
                 "--drop-duplicates leaves them out."
             )
 
-    def _dropped_table(self) -> pd.DataFrame:
-        rows, reasons = zip(*self._dropped, strict=True)
-        reason = np.repeat(np.array(reasons, dtype=object), [len(part) for part in rows])
-        table = pd.DataFrame({"row": np.concatenate(rows), "reason": reason})
-        return table.sort_values("row", kind="stable", ignore_index=True)
-
     def _sell_through(self, calendar: Calendar) -> pd.DataFrame:
         """Unsold lots from before the first sale or after the last add their own periods."""
         period = calendar.locate(self.dates.month[self.offered])
@@ -199,7 +201,14 @@ def check_table(table: object) -> None:
         raise BayesartError("The table has no rows. Check the file, and the sheet.")
 
 
-def _reasons(dropped: pd.DataFrame) -> str:
+def dropped_table(parts: list[tuple[Array, str]]) -> pd.DataFrame:
+    rows, why = zip(*parts, strict=True)
+    reason = np.repeat(np.array(why, dtype=object), [len(part) for part in rows])
+    table = pd.DataFrame({"row": np.concatenate(rows), "reason": reason})
+    return table.sort_values("row", kind="stable", ignore_index=True)
+
+
+def reasons(dropped: pd.DataFrame) -> str:
     return ", ".join(
         f"{count:,} {reason}" for reason, count in dropped["reason"].value_counts().items()
     )

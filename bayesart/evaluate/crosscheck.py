@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from bayesart.errors import BayesartError, listing, warn_all
 from bayesart.results.hedonic_fit import HedonicFit
@@ -25,6 +26,9 @@ def crosscheck(posterior: IndexFit, ml: IndexFit) -> pd.DataFrame:
 
     If the ML fit is of another model, such as the nearest with an exact likelihood, the column
     `ml_model` names it, |z| may be 2 larger, and only slopes, index and drift are compared.
+
+    A repeat-sales posterior is set against a classical index, which is noisier. There z is in the
+    larger of the two errors, and may reach the normal law's 1% point for the largest of T.
     """
     table = crosscheck_table(posterior, ml)
     warn_all(disagreements(table))
@@ -33,26 +37,21 @@ def crosscheck(posterior: IndexFit, ml: IndexFit) -> pd.DataFrame:
 
 def crosscheck_table(posterior: IndexFit, ml: IndexFit) -> pd.DataFrame:
     _check_pair(posterior, ml)
+    if not isinstance(posterior, HedonicFit):
+        return _against_gls(posterior, ml)
     periods = int(np.count_nonzero(posterior._counts))
     fits = (posterior._estimates, ml._estimates)
-    parts, fixed_effects = [], 0
     same_model = posterior._label == ml._label
-    if isinstance(posterior, HedonicFit):
-        names = posterior._market.encoding.names
-        parts.append(_rows("slope", names, [fit.vector("slopes").summary(0.95) for fit in fits]))
-        fixed_effects = len(names) + (1 if posterior._process.random else periods)
+    names = posterior._market.encoding.names
+    parts = [_rows("slope", names, [fit.vector("slopes").summary(0.95) for fit in fits])]
+    fixed_effects = len(names) + (1 if posterior._process.random else periods)
     for name in fits[0].parameter_names:
         if name in fits[1].parameter_names and (same_model or name == "drift"):
             parts.append(_rows("parameter", [name], [fit.parameter(name) for fit in fits]))
             if name in ("sigma", "h_mean", "alpha"):
                 # ML divides by n, not n - p, which is this many standard errors too low.
                 parts[-1]["allowed"] += fixed_effects / np.sqrt(2 * (ml.n - fixed_effects))
-    later = np.arange(1, posterior._calendar.length)
-    labels = [f"index[{label}]" for label in posterior._calendar.labels[1:]]
-    index = _rows(
-        "index", labels, [f.vector("u").differences(later, 0 * later, 0.95) for f in fits]
-    )
-    index[["posterior", "ml"]] = 100 * posterior._log_base ** index[["posterior", "ml"]]
+    index = _index_rows(posterior, ml)
     table = pd.concat([*(part for part in parts if len(part)), index], ignore_index=True)
     table = table[table["ml"].notna()].reset_index(drop=True)
     allowed = table.pop("allowed") + _PRIOR_PULL / np.sqrt(periods)
@@ -76,6 +75,27 @@ def disagreements(table: pd.DataFrame) -> list[str]:
         f"quantities: {listing(apart['term'], 5)}. Either a prior is pulling hard or one of "
         "the two has not converged; check both before relying on those."
     ]
+
+
+def _index_rows(posterior: IndexFit, other: IndexFit) -> pd.DataFrame:
+    later = np.arange(1, posterior._calendar.length)
+    labels = [f"index[{label}]" for label in posterior._calendar.labels[1:]]
+    changes = [
+        f._changes(f._estimates.vector("u"), later, 0 * later, 0.95) for f in (posterior, other)
+    ]
+    if not isinstance(posterior, HedonicFit):
+        changes[0] = changes[0]._replace(se=np.fmax(changes[0].se, changes[1].se))
+    index = _rows("index", labels, changes)
+    index[["posterior", "ml"]] = 100 * posterior._log_base ** index[["posterior", "ml"]]
+    return index
+
+
+def _against_gls(posterior: IndexFit, gls: IndexFit) -> pd.DataFrame:
+    table = _index_rows(posterior, gls).drop(columns="allowed").dropna(ignore_index=True)
+    allowed = -ndtri(0.005 / max(len(table), 1))
+    if posterior._label == gls._label:
+        return table.assign(agrees=table["z"].abs() <= allowed)
+    return table.assign(agrees=table["z"].abs() <= allowed + _OTHER_MODEL, ml_model=gls.method)
 
 
 def _rows(kind: str, terms: list[str], summaries: list[Summary]) -> pd.DataFrame:

@@ -1,15 +1,19 @@
 """Fitting a fit's model again, to some of its lots."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from bayesart import ml
 from bayesart.arrays import Array
 from bayesart.bayes.health import MAX_RHAT
+from bayesart.bayes.hedonic import sample
+from bayesart.bayes.sampling import Settings
+from bayesart.data.pairs import Resales
 from bayesart.data.subsets import Subset
 from bayesart.errors import BayesartError, check_count
+from bayesart.repeat_sales_fit import RepeatSalesFit, RepeatSalesPosterior
 from bayesart.results.hedonic_fit import HedonicFit
 from bayesart.results.index_fit import IndexFit
 from bayesart.results.likelihood_fit import LikelihoodFit
@@ -30,15 +34,9 @@ class Refit:
         spec.check(subset.market)
         if method == "ml":
             return cls(ml.fit(subset.market, spec), subset)
-        from bayesart.bayes.hedonic import sample
-        from bayesart.bayes.sampling import Settings
-
-        facts, priors = fit._estimates.facts, default_priors(spec, subset.market)
-        given = {name: text for name, text in facts["priors"].items() if name in priors.written()}
-        settings = replace(
-            Settings(seed, progress=False), draws=facts["draws"], chains=facts["chains"]
-        )
-        return cls(sample(subset.market, spec, priors.overridden(given), settings), subset)
+        priors, written = default_priors(spec, subset.market), fit._estimates.facts["priors"]
+        priors = priors.overridden({name: written[name] for name in priors.written()})
+        return cls(sample(subset.market, spec, priors, _settings(fit, seed)), subset)
 
     def laws(self, wanted: Array) -> Iterator[tuple[Array, Mixture]]:
         """Chunks of the wanted lots that it can value, with their laws. `fe` keeps its last level."""
@@ -58,7 +56,23 @@ class Refit:
 
 def refit_to(fit: IndexFit, kept: Array) -> IndexFit:
     """The index of the kept lots or pairs; for a hedonic model, by ML."""
-    return Refit.of(hedonic(fit, "This"), kept).fit
+    if not isinstance(fit, RepeatSalesFit):
+        return Refit.of(hedonic(fit, "A refit"), kept).fit
+    if not kept.any():
+        raise BayesartError("No pair is left to fit.")
+    resales, facts = (
+        Resales.trimmed(fit._resales.pairs[kept], fit._calendar, fit._cleaning),
+        fit._estimates.facts,
+    )
+    if fit.method != "nuts":
+        return RepeatSalesFit.of(resales, fit.method, facts["cluster"], facts["pool"])
+    errors = "student-t" if "df" in facts["priors"] else "normal"
+    return RepeatSalesPosterior.sampled(resales, errors, facts["priors"], _settings(fit, 0))
+
+
+def _settings(fit: IndexFit, seed: int) -> Settings:
+    facts = fit._estimates.facts
+    return Settings(seed, facts["draws"], chains=facts["chains"], progress=False)
 
 
 def constant_variance_fit(fit: HedonicFit) -> LikelihoodFit:

@@ -14,7 +14,7 @@ from bayesart.errors import BayesartError, check_count
 from bayesart.results.archive import Archive, write_archive
 from bayesart.results.estimates import SIMULATION_SEED, Estimates, future_levels
 from bayesart.results.packing import pack_fit
-from bayesart.results.uncertainty import Draws, Uncertain
+from bayesart.results.uncertainty import Draws, Summary, Uncertain
 from bayesart.specs.processes import Process
 
 MAX_FORECAST = 1000
@@ -69,7 +69,7 @@ class IndexFit(ABC):
     def returns(self, *, level: float = 0.95) -> pd.DataFrame:
         """The index's change into each period, in percent."""
         later = np.arange(1, self._calendar.length)
-        change = self._estimates.vector("u").differences(later, later - 1, level)
+        change = self._changes(self._estimates.vector("u"), later, later - 1, level)
         return pd.DataFrame({"period": self._calendar.labels[1:], **change.band(self._percent)})
 
     def rolling_volatility(self, window: int = 3) -> pd.DataFrame:
@@ -115,7 +115,9 @@ class IndexFit(ABC):
     def drawdown(self, *, level: float = 0.95) -> pd.DataFrame:
         """The index's largest past fall from a peak, in percent, and its likeliest dates."""
         if not self._process.random:
-            raise BayesartError(f"A {self.spec} index is too noisy for a drawdown. Fit spec rw.")
+            raise BayesartError(
+                f"A {self.spec} index is too noisy for a drawdown. Fit a random walk."
+            )
         u = self._estimates.draws()["u"]
         falls = _falls(u)
         trough = falls.argmax(axis=1)
@@ -170,6 +172,9 @@ class IndexFit(ABC):
     def _arithmetic_path(self) -> Uncertain:
         """u, corrected to follow the arithmetic mean."""
 
+    def _changes(self, path: Uncertain, later: Array, earlier: Array, level: float) -> Summary:
+        return path.differences(later, earlier, level)
+
     def _percent(self, change: Array) -> Array:
         return 100 * np.expm1(np.log(self._log_base) * change)
 
@@ -177,7 +182,7 @@ class IndexFit(ABC):
         if not self._process.random:
             raise BayesartError(
                 f"A {self.spec} index has no law of motion, so it says nothing of future periods. "
-                "Fit a model that has one, such as spec rw."
+                "Fit a model that has one: spec rw, or for repeat sales the method nuts."
             )
         if not isinstance(periods, int | np.integer) or not 1 <= periods <= MAX_FORECAST:
             raise BayesartError(
@@ -191,7 +196,7 @@ class IndexFit(ABC):
         if np.isnan(path[np.array([origin])].summary(level).estimate[0]):
             raise BayesartError(f"The index is blank in {base}. Choose another base period.")
         later = first + np.arange(shown.length)
-        ratio = path.differences(later, np.full_like(later, origin), level)
+        ratio = self._changes(path, later, np.full_like(later, origin), level)
         columns = ratio.band(lambda change: 100 * self._log_base**change)
         return pd.DataFrame({"period": shown.labels, "index": columns.pop("estimate"), **columns})
 

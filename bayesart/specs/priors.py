@@ -75,6 +75,9 @@ class Prior:
         return f"{self.family}({', '.join(f'{value:.6g}' for value in self.values)})"
 
 
+_DF = Prior("Gamma", (2.0, 0.1))
+
+
 @dataclass(frozen=True)
 class Priors:
     parameters: dict[str, Prior]
@@ -121,6 +124,13 @@ def process_priors(process_terms: tuple[str | None, ...], spread: float) -> dict
     return {name: prior for name, prior in defaults.items() if name in process_terms}
 
 
+def pair_priors(spread: float, student_t: bool) -> Priors:
+    """Default priors of a repeat-sales index, for log gains with that root mean square."""
+    parameters = process_priors(("drift", "sigma_eta"), spread)
+    parameters |= dict.fromkeys(("sigma", "sigma_holding"), Prior("HalfNormal", (spread,)))
+    return Priors(parameters | ({"df": _DF} if student_t else {}), {})
+
+
 def default_priors(spec: Specification, market: Market) -> Priors:
     moments, process = market.moments, spec.process
     deviations = np.sqrt(np.diag(moments.total) / market.size)
@@ -139,7 +149,7 @@ def default_priors(spec: Specification, market: Market) -> Priors:
         parameters["delta_market"] = Prior("Beta", (20.0, 1.5))
         parameters["sigma_omega"] = Prior("HalfNormal", (0.5,))
     if spec.student_t:
-        parameters["df"] = Prior("Gamma", (2.0, 0.1))
+        parameters["df"] = _DF
     parameters |= {group.parameter: Prior("HalfNormal", (spread,)) for group in market.groups}
     mean = moments.overall_mean + moments.origin
     # Only a 0/1 column has this variance. Its natural step is 1, however rare it is.

@@ -16,7 +16,7 @@ from bayesart.bayes.kernels import helper, kernel
 
 
 @helper
-def _digamma(x: float) -> float:
+def digamma(x: float) -> float:
     total = 0.0
     while x < 12:
         total -= 1 / x
@@ -97,7 +97,7 @@ def forward(
         logs += math.log(product)
         constant = math.lgamma((df + 1) / 2) - math.lgamma(df / 2) - math.log(df) / 2
         density += size * constant - (df + 1) * logs / 2
-        d_constant = _digamma((df + 1) / 2) - _digamma(df / 2) - 1 / df
+        d_constant = digamma((df + 1) / 2) - _digamma(df / 2) - 1 / df
         gradient[-1] = (size * d_constant - logs + fit / df) / 2
     else:
         density -= fit / 2

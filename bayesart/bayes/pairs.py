@@ -1,0 +1,71 @@
+"""A repeat-sales index's posterior: the arrays that go into the sampler, and its draws."""
+
+import numpy as np
+
+from bayesart.arrays import Array
+from bayesart.bayes.paths import add_index_parameters, add_path
+from bayesart.bayes.sampling import Settings, sample_target
+from bayesart.bayes.target import Target
+from bayesart.data.pairs import Resales
+from bayesart.results.estimates import PosteriorEstimates
+from bayesart.specs.priors import Priors
+from bayesart.specs.processes import RandomWalk
+
+_MOST_WHITENED = 600
+
+
+def sample(
+    resales: Resales, priors: Priors, settings: Settings
+) -> tuple[PosteriorEstimates, list[str]]:
+    def in_reported_terms(record: dict[str, Array]) -> dict[str, Array]:
+        draws = {"drift": record["level:coefficients"][..., 1]}
+        draws |= {name: record[name] for name in priors.parameters if name != "drift"}
+        return draws | {"u": record["level"] - record["level"][..., :1]}
+
+    labels = {"u": resales.calendar.labels}
+    return sample_target(
+        pairs_target(resales, priors),
+        settings,
+        in_reported_terms,
+        labels,
+        {"priors": priors.written()},
+    )
+
+
+def pairs_target(resales: Resales, priors: Priors) -> Target:
+    pairs, periods, process = resales.pairs, resales.calendar.length, RandomWalk(drift=True)
+    target = Target("bayesart.bayes.fast:repeat_sales_model", None, ("path", "pairs"))
+    # A rough index to start from, which a little smoothing carries over unlinked periods.
+    design, steps = pairs.design(periods), np.diff(np.eye(periods), axis=0)
+    products = (design.T @ design).toarray()
+    counts = np.diag(products)
+    rough = np.linalg.solve(
+        products + steps.T @ steps / 2 + np.outer(counts, counts) / counts.sum(),
+        design.T @ pairs.gain,
+    )
+    variance = max(np.var(pairs.gain - design @ rough), pairs.gain.var() / 20)
+    trend_prior = np.column_stack([(0.0, 100.0), priors.parameters["drift"].values])
+    add_path(
+        target,
+        "level",
+        process.trend(periods),
+        trend_prior,
+        (rough, counts),
+        periods <= _MOST_WHITENED,
+    )
+    add_index_parameters(target, process, priors, rough)
+    starts = {
+        "sigma": np.sqrt(variance / 4),
+        "sigma_holding": np.sqrt(variance / 2 / pairs.held.mean()),
+        "df": 5.0,
+    }
+    for name in (name for name in starts if name in priors.parameters):
+        target.add_parameter(name, priors.parameters[name], starts[name])
+    indexes = {
+        "bought": pairs.bought,
+        "sold": pairs.sold,
+        "edges": np.flatnonzero(np.append(~pairs.follows, True)),
+    }
+    target.data |= {name: index.astype(np.uint32) for name, index in indexes.items()}
+    target.data |= {"gain": pairs.gain, "held": np.array(pairs.held.mean())}
+    return target

@@ -1,0 +1,148 @@
+"""An index's error in predicting a resale from the first price, as hpiR measures it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from bayesart.arrays import Array
+from bayesart.data.pairs import Resales
+from bayesart.errors import BayesartError, check_count, check_seed, warn_all
+from bayesart.evaluate.refits import has_converged, refit_to, rolling_origins
+from bayesart.repeat_sales_fit import RepeatSalesFit
+from bayesart.repeat_sales_model import RepeatSales
+from bayesart.results.hedonic_fit import HedonicFit
+from bayesart.results.index_fit import IndexFit
+from bayesart.results.uncertainty import Normal
+
+
+def accuracy(
+    fit: IndexFit,
+    sales: RepeatSales | None = None,
+    *,
+    folds: int = 10,
+    origins: int = 20,
+    seed: int = 0,
+) -> pd.DataFrame:
+    """Errors in sample, by k-fold, and by one-period forecasts from up to `origins` periods.
+
+    A hedonic fit needs `sales`, the RepeatSales of the same table, and is refitted by ML without
+    the resales under test. An index with no law of motion forecasts its last value. The median and
+    mean are of absolute percentage errors; `bias` and `rmse` are of log price.
+    """
+    table, warnings = accuracy_table(fit, sales, folds, origins, seed)
+    warn_all(warnings)
+    return table
+
+
+def accuracy_table(
+    fit: IndexFit, sales: RepeatSales | None, folds: int = 10, origins: int = 20, seed: int = 0
+) -> tuple[pd.DataFrame, list[str]]:
+    check_count("folds", folds, 2, 1000)
+    check_seed(seed)
+    resales, rows = _resales_and_rows(fit, sales)
+    pairs, warnings = resales.pairs, []
+    fold = np.random.default_rng(seed).permutation(len(pairs)) % folds
+    offset = (resales.calendar.start - fit._calendar.start) // fit._calendar.months
+    ends = rolling_origins(np.bincount(pairs.sold), origins)
+    tests = {
+        "k-fold": ((fold == k, ~np.isin(rows, pairs.second_row[fold == k])) for k in range(folds)),
+        "forecast": ((pairs.sold == end, fit._periods < end + offset) for end in ends),
+    }
+    errors = {"in sample": _errors(fit, resales, np.ones(len(pairs), dtype=bool), 0)}
+    for name, splits in tests.items():
+        errors[name] = np.concatenate(
+            [np.zeros(0), *_refitted(fit, resales, splits, name == "forecast", warnings)]
+        )
+    table = pd.DataFrame([{"test": name, **_summary(values)} for name, values in errors.items()])
+    return table, list(dict.fromkeys(warnings))
+
+
+def _resales_and_rows(fit: IndexFit, sales: RepeatSales | None) -> tuple[Resales, Array]:
+    """The pairs to predict, and the row that stands for each of the fit's lots or pairs."""
+    if isinstance(fit, RepeatSalesFit):
+        resales, rows, prices = (
+            fit._resales,
+            fit._resales.pairs.second_row,
+            fit._resales.pairs.second_price,
+        )
+    elif isinstance(fit, HedonicFit) and sales is not None:
+        rows, prices = fit._market.rows, fit._market.log_price * np.log(fit._log_base)
+    else:
+        raise BayesartError(
+            "accuracy takes a repeat-sales fit, or a hedonic fit and the RepeatSales of its table."
+        )
+    resales = resales if sales is None else sales._resales
+    _, ours, theirs = np.intersect1d(rows, resales.pairs.second_row, return_indices=True)
+    ours_calendar, calendar = fit._calendar, resales.calendar
+    same_periods = (
+        calendar.months == ours_calendar.months
+        and (calendar.start - ours_calendar.start) % calendar.months == 0
+    )
+    if (
+        not same_periods
+        or not len(ours)
+        or not np.allclose(prices[ours], resales.pairs.second_price[theirs])
+    ):
+        raise BayesartError(
+            "The fit and the pairs differ in their periods or prices. Make both from one table, with one freq."
+        )
+    return resales, rows
+
+
+def _refitted(
+    fit: IndexFit,
+    resales: Resales,
+    splits: Iterator[tuple[Array, Array]],
+    ahead: bool,
+    warnings: list[str],
+) -> Iterator[Array]:
+    for tested, kept in splits:
+        try:
+            refit = refit_to(fit, kept)
+        except BayesartError:
+            yield np.full(tested.sum(), np.nan)
+            continue
+        warnings += (
+            [] if has_converged(refit) else ["Some refits behind the accuracy have not converged."]
+        )
+        last = resales.calendar.start + resales.calendar.months * int(
+            resales.pairs.sold[tested].max(initial=0)
+        )
+        yield _errors(
+            refit,
+            resales,
+            tested,
+            ahead * (int(refit._calendar.locate(np.array(last))) + 1 - refit._calendar.length),
+        )
+
+
+def _errors(fit: IndexFit, resales: Resales, tested: Array, steps: int) -> Array:
+    """Predicted less actual log price; NaN where the index does not link the two periods."""
+    pairs, calendar = resales.pairs[tested], resales.calendar
+    bought, sold = (
+        fit._calendar.locate(calendar.start + calendar.months * p)
+        for p in (pairs.bought, pairs.sold)
+    )
+    path, last = fit._estimates.vector("u"), fit._calendar.length - 1
+    if steps > 0 and fit._process.random:
+        path, last = fit._estimates.extended(fit._process, steps), last + steps
+    elif steps > 0:
+        bought, sold = np.minimum(bought, last), np.minimum(sold, last)
+    inside = (bought >= 0) & (sold <= last)
+    centre = Normal(path.summary(0.95).estimate, np.zeros((last + 1, last + 1)))
+    change = fit._changes(centre, sold * inside, bought * inside, 0.95).estimate
+    return np.where(inside, change * np.log(fit._log_base) - pairs.gain, np.nan)
+
+
+def _summary(errors: Array) -> dict[str, float]:
+    known = pd.Series(errors).dropna()
+    percent = 100 * abs(np.expm1(known))
+    return {
+        "n": len(known),
+        "not_predicted": len(errors) - len(known),
+        "median": percent.median(),
+        "mean": percent.mean(),
+        "bias": known.mean(),
+        "rmse": np.sqrt((known**2).mean()),
+    }

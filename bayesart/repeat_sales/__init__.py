@@ -1,0 +1,1 @@
+"""The classical repeat-sales estimators, in NumPy and SciPy alone."""

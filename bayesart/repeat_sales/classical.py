@@ -1,0 +1,71 @@
+"""The three stages, from pairs to the estimates that a fit reports."""
+
+import numpy as np
+
+from bayesart.arrays import blas_threads
+from bayesart.data.pairs import Resales
+from bayesart.errors import BayesartError, check_count, listing, unknown
+from bayesart.repeat_sales.regression import regress
+from bayesart.repeat_sales.second_stage import Variances, fitted_variances
+from bayesart.results.estimates import LikelihoodEstimates
+from bayesart.results.uncertainty import Scalar
+
+METHODS = ("ols", "case-shiller", "ofheo", "flexible-gls", "arithmetic")
+POOL = 30
+
+
+def fit_classical(
+    resales: Resales, method: str, cluster: bool, pool: int
+) -> tuple[LikelihoodEstimates, list[str]]:
+    if method not in METHODS:
+        raise unknown("method", method, (*METHODS, "nuts"))
+    check_count("pool", pool, 1, 10**9)
+    if pool != POOL and method != "flexible-gls":
+        raise BayesartError("Only flexible-gls pools holding periods. Leave --pool out.")
+    pairs = resales.pairs
+    # A user's weights need not be precisions, and prices in money never have one variance.
+    errors = (
+        "cluster"
+        if cluster
+        else "robust"
+        if np.ptp(pairs.weight) or method == "arithmetic"
+        else "model"
+    )
+    with blas_threads(resales.calendar.length):
+        variances = Variances.of(pairs.held, regress(resales, pairs.weight).residuals)
+        fitted, notes, warnings = fitted_variances(variances, method, pool)
+        relative = fitted / fitted.max() if fitted.max() else np.ones_like(fitted)
+        weights = pairs.weight / relative[np.searchsorted(variances.held, pairs.held)]
+        final = regress(resales, weights, errors, method == "arithmetic")
+    if len(blank := np.flatnonzero(resales.chains() != 0)):
+        warnings.append(
+            f"No chain of pairs links {listing(map(resales.calendar.label, blank), 20)} to "
+            f"{resales.calendar.label(0)}, so the index is blank there. Choose a longer --freq, "
+            "another base, or the method nuts, which bridges them."
+        )
+    if not final.spare:
+        warnings.append(
+            "The index fits every pair exactly, which leaves nothing to measure its error by."
+        )
+    scalars = {
+        "sigma": Scalar(
+            final.sigma,
+            final.sigma / np.sqrt(2 * max(final.spare, 1)),
+            "positive" if final.sigma else "real",
+        )
+    }
+    stage = (values.tolist() for values in variances.regress(("constant", "linear")))
+    scalars |= {
+        name: Scalar(*fit)
+        for name, *fit in zip(("variance_constant", "variance_slope"), *stage, strict=True)
+    }
+    facts = {
+        "method": method,
+        "cluster": cluster,
+        "pool": pool,
+        "standard_errors": errors,
+        "weighting": notes,
+    }
+    return LikelihoodEstimates(
+        final.u, {"u": slice(0, len(final.u.mean))}, scalars, facts
+    ), warnings
