@@ -22,7 +22,23 @@ if TYPE_CHECKING:
     from bayesart.hedonic import Hedonic
     from bayesart.loading import load
     from bayesart.repeat_sales_model import RepeatSales
-    from bayesart.report.figures import plot_index
+    from bayesart.report.checks import (
+        plot_autocorrelations,
+        plot_comparison,
+        plot_crosscheck,
+        plot_holding_variance,
+        plot_residuals,
+    )
+    from bayesart.report.figures import (
+        plot_index,
+        plot_indexes,
+        plot_market_volatility,
+        plot_premiums,
+        plot_sales,
+        plot_volatility,
+    )
+    from bayesart.report.sections import write_report
+    from bayesart.segments import fit_segments
     from bayesart.simulation.markets import simulate
     from bayesart.simulation.resales import simulate_repeat_sales
     from bayesart.simulation.tribal_art import simulate_tribal_art
@@ -36,13 +52,24 @@ __all__ = [
     "compare",
     "crosscheck",
     "describe",
+    "fit_segments",
     "hausman",
     "holdout",
     "likelihood_ratio",
     "load",
     "local_volatility",
     "market_risk",
+    "plot_autocorrelations",
+    "plot_comparison",
+    "plot_crosscheck",
+    "plot_holding_variance",
     "plot_index",
+    "plot_indexes",
+    "plot_market_volatility",
+    "plot_premiums",
+    "plot_residuals",
+    "plot_sales",
+    "plot_volatility",
     "read_table",
     "revision",
     "select_features",
@@ -51,6 +78,7 @@ __all__ = [
     "simulate_tribal_art",
     "split_test",
     "wild_bootstrap",
+    "write_report",
 ]
 
 # Loaded on first use, so that `bayesart --help` does not wait for pandas or matplotlib.
@@ -61,13 +89,24 @@ _HOMES = {
     "compare": "evaluate.comparison",
     "crosscheck": "evaluate.crosscheck",
     "describe": "data.description",
+    "fit_segments": "segments",
     "hausman": "evaluate.exogeneity",
     "holdout": "evaluate.holdout",
     "likelihood_ratio": "evaluate.nested",
     "load": "loading",
     "local_volatility": "evaluate.stability",
     "market_risk": "evaluate.risk",
+    "plot_autocorrelations": "report.checks",
+    "plot_comparison": "report.checks",
+    "plot_crosscheck": "report.checks",
+    "plot_holding_variance": "report.checks",
     "plot_index": "report.figures",
+    "plot_indexes": "report.figures",
+    "plot_market_volatility": "report.figures",
+    "plot_premiums": "report.figures",
+    "plot_residuals": "report.checks",
+    "plot_sales": "report.figures",
+    "plot_volatility": "report.figures",
     "read_table": "data.files",
     "revision": "evaluate.revision",
     "select_features": "evaluate.selection",
@@ -76,6 +115,7 @@ _HOMES = {
     "simulate_tribal_art": "simulation.tribal_art",
     "split_test": "evaluate.stability",
     "wild_bootstrap": "evaluate.bootstrap",
+    "write_report": "report.sections",
 }
 
 

@@ -1,15 +1,19 @@
 """The hedonic model: a table of sales, a formula and a specification."""
 
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from bayesart import ml
 from bayesart.data.collinearity import check_rank
+from bayesart.data.files import read_table
 from bayesart.data.formula import Formula
 from bayesart.data.market import Market, read_log_base
 from bayesart.data.reading import Reading
+from bayesart.data.sales import Sales
+from bayesart.data.streaming import is_large_parquet, stream_market
 from bayesart.errors import warn_all
 from bayesart.results.likelihood_fit import LikelihoodFit
 from bayesart.simulation.prior_check import prior_predictive
@@ -28,7 +32,7 @@ class Hedonic:
     Parameters
     ----------
     lots
-        One row for each lot.
+        One row for each lot, or the path of a file of them. A large Parquet file is read in chunks.
     price, date
         The names of those columns. The date may be a list: the year, month and day columns.
     formula
@@ -54,7 +58,7 @@ class Hedonic:
 
     def __init__(
         self,
-        lots: pd.DataFrame,
+        lots: pd.DataFrame | str | Path,
         *,
         price: str,
         date: str | Sequence[str],
@@ -78,10 +82,17 @@ class Hedonic:
             rho_returns=rho_returns,
             market_volatility=market_volatility,
         )
-        parsed = Formula.parse(formula)
-        self._market = market = Market.prepare(
-            lots, Reading.given(price, date, freq, reading), parsed, read_log_base(log_base)
-        )
+        parsed, base = Formula.parse(formula), read_log_base(log_base)
+        choices = Reading.given(price, date, freq, reading)
+        if isinstance(lots, str | Path) and is_large_parquet(Path(lots)):
+            needs = self._spec.student_t, self._spec.stochastic_volatility
+            market = stream_market(Path(lots), choices, parsed, base, *needs)
+        else:
+            table = read_table(lots) if isinstance(lots, str | Path) else lots
+            # A segment comes as sales that were read with the rest of their table.
+            sales = table if isinstance(table, Sales) else Sales.read(table, choices)
+            market = Market.prepare(sales, parsed, base)
+        self._market = market
         self._spec.check(market)
         check_rank(market.moments, market.encoding.names)
         self._priors = default_priors(self._spec, market).overridden(priors)

@@ -39,7 +39,7 @@ class RepeatSalesFit(IndexFit):
 
     def __init__(self, resales: Resales, estimates: Estimates, warnings: Sequence[str]) -> None:
         self.n, self.warnings = len(resales.pairs), list(warnings)
-        self._resales, self._estimates, self._periods = resales, estimates, resales.pairs.sold
+        self._resales, self._estimates = resales, estimates
         self._calendar, self._counts, self._cleaning = (
             resales.calendar,
             resales.counts,
@@ -101,6 +101,10 @@ class RepeatSalesFit(IndexFit):
             rows.append((f"koenker-bassett, {stage}", test["statistic"], test["p_value"], reading))
         return pd.DataFrame(rows, columns=["test", "statistic", "p_value", "reading"])
 
+    @property
+    def _periods(self) -> Array:
+        return self._resales.pairs.sold
+
     @cached_property
     def _first_residuals(self) -> Array:
         return regress(self._resales, self._resales.pairs.weight).residuals
@@ -156,7 +160,8 @@ class RepeatSalesPosterior(RepeatSalesFit):
             or not np.ptp(pairs.gain)
         ):
             raise BayesartError(
-                f"nuts needs {_FEWEST_PAIRS_FOR_NUTS} pairs with different gains, over 3 periods. Use ols, or add sales."
+                f"nuts needs {_FEWEST_PAIRS_FOR_NUTS} pairs with different gains, over 3 periods. "
+                "Use ols, or add sales."
             )
         chosen = pair_priors(
             float(np.sqrt(np.mean(pairs.gain**2))), errors == "student-t"

@@ -13,7 +13,7 @@ LAYERS = [
     {"__init__", "__main__"},
     {"cli"},
     {"report"},
-    {"evaluate"},
+    {"evaluate", "segments"},
     {"hedonic", "repeat_sales_model", "loading"},
     {"repeat_sales_fit"},
     {"bayes", "ml", "repeat_sales", "simulation"},

@@ -7,9 +7,8 @@ from scipy import fft
 from scipy.special import ndtri
 
 from bayesart.arrays import Array
+from bayesart.results.account import MAX_RHAT, MIN_ESS
 
-MAX_RHAT = 1.01
-MIN_ESS = 400
 _AT_ONCE = 16
 
 

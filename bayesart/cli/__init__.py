@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import typer
 
-from bayesart.cli import describe, fit, predict, run
+from bayesart.cli import compare, describe, diagnose, fit, predict, repeat_sales, risk, run
 from bayesart.cli.options import expand_groups
 from bayesart.cli.terminal import complain
 from bayesart.errors import BayesartError, BayesartWarning
@@ -19,7 +19,19 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (run.demo, describe.describe, fit.fit, predict.predict, run.run):
+for command in (
+    run.demo,
+    describe.describe,
+    fit.fit,
+    compare.compare,
+    predict.predict,
+    diagnose.diagnose,
+    diagnose.bootstrap,
+    risk.risk,
+    risk.select,
+    repeat_sales.repeat_sales,
+    run.run,
+):
     app.command()(expand_groups(command))
 
 

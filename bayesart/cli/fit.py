@@ -8,16 +8,19 @@ from bayesart.cli.options import (
     DataFlags,
     File,
     FileFlags,
+    Jobs,
+    Method,
     ModelFlags,
     NoReport,
     Out,
     ReadingFlags,
     SamplerFlags,
     Title,
+    check_method,
 )
 from bayesart.cli.outputs import staged
 from bayesart.cli.terminal import say
-from bayesart.errors import BayesartError, unknown
+from bayesart.errors import BayesartError, check_count
 
 
 def fit(
@@ -29,28 +32,49 @@ def fit(
     source: FileFlags,
     reading: ReadingFlags,
     spec: Annotated[str, Option(help="fe, re, are, svare or rw.")] = "svare",
-    method: Annotated[str, Option(help="nuts (with a cross-check against ml), or ml.")] = "nuts",
+    method: Method = "nuts",
     reml: Annotated[bool, Option("--reml", help="Use restricted maximum likelihood.")] = False,
+    by: Annotated[str | None, Option(metavar="COL", help="Fit one index for each level.")] = None,
+    jobs: Jobs = 1,
     title: Title = None,
     no_report: NoReport = False,
 ) -> None:
     """Fit a hedonic price index."""
-    if method not in ("nuts", "ml"):
-        raise unknown("method", method, ("nuts", "ml"))
+    check_method(method)
+    check_count("jobs", jobs, 1, 1024)
     if reml and method != "ml":
         raise BayesartError("--reml is a kind of maximum likelihood. Add --method ml.")
-    from bayesart.cli.results import checked_against, publish
-    from bayesart.hedonic import Hedonic
-
-    with staged(out, file, reading.cpi, reading.rates) as folder:
-        hedonic = Hedonic(
-            source.read(file),
-            spec=spec,
-            **data.arguments(),
-            **model.arguments(),
-            **reading.arguments(),
+    if jobs > 1 and by is None:
+        raise BayesartError(
+            "--jobs shares out the segments of --by. Chains already run in parallel."
         )
-        result = hedonic.fit(reml=reml) if method == "ml" else hedonic.sample(**sampler.arguments())
-        tables = checked_against(result, hedonic.fit) if method == "nuts" else {}
-        publish(result, folder, title or file.name, tables, report=not no_report)
+    arguments = {"spec": spec} | data.arguments() | model.arguments() | reading.arguments()
+    options = {"reml": reml} if method == "ml" else sampler.arguments()
+    with staged(out, file, reading.cpi, reading.rates) as folder:
+        if by is None:
+            from bayesart.cli.results import checked_against, publish
+            from bayesart.hedonic import Hedonic
+
+            # Given a path, the model can read a large Parquet file in chunks.
+            hedonic = Hedonic(file if source == FileFlags() else source.read(file), **arguments)
+            result = hedonic.fit(**options) if method == "ml" else hedonic.sample(**options)
+            tables = checked_against(result, hedonic.fit) if method == "nuts" else {}
+            publish(result, folder, title or file.name, tables, report=not no_report)
+        else:
+            from joblib import parallel_config
+
+            from bayesart.cli.segments import publish_segments
+            from bayesart.segments import fit_segments
+
+            options.pop("seed", None)
+            with parallel_config(n_jobs=jobs):
+                segments = fit_segments(
+                    source.read(file),
+                    by=by,
+                    method=method,
+                    seed=sampler.seed,
+                    options=options,
+                    **arguments,
+                )
+            publish_segments(segments, folder, title or f"{file.name}, by {by}", not no_report)
     say(f"\nWrote the results to {out}")

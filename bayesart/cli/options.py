@@ -10,13 +10,20 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from bayesart.errors import BayesartError
+from bayesart.errors import BayesartError, unknown
 
 File = Annotated[Path, Argument(help="The table of sales.")]
 Out = Annotated[Path, Option(metavar="DIR", help="The folder for the results.")]
 Title = Annotated[str | None, Option(help="A heading for the plot and the report.")]
 Freq = Annotated[str, Option(help="year, half-year, quarter, month, or a run of years such as 2y.")]
 NoReport = Annotated[bool, Option("--no-report", help="Write only the tables and the saved fit.")]
+Method = Annotated[str, Option(help="nuts (with a cross-check against ml), or ml.")]
+Formula = Annotated[str | None, Option(help="Features, such as 'medium + log(area)'.")]
+Errors = Annotated[str, Option(help="normal or student-t.")]
+Prior = Annotated[
+    list[str] | None, Option(help="Override a prior, as in 'sigma_eta=HalfNormal(0.1)'.")
+]
+Jobs = Annotated[int, Option(help="The number of processes.")]
 
 
 @dataclass(frozen=True)
@@ -73,9 +80,9 @@ class ReadingFlags(CellFlags):
 
 @dataclass(frozen=True)
 class ModelFlags:
-    formula: Annotated[str | None, Option(help="Features, such as 'medium + log(area)'.")] = None
+    formula: Formula = None
     drift: Annotated[bool, Option("--drift", help="Give the random walk a mean return.")] = False
-    errors: Annotated[str, Option(help="normal or student-t.")] = "normal"
+    errors: Errors = "normal"
     volatility: Annotated[str | None, Option(help="Of a lot's error: constant or stochastic.")] = (
         None
     )
@@ -86,14 +93,11 @@ class ModelFlags:
         "constant"
     )
     log_base: Annotated[str, Option(help="e or 10: the units of slopes and parameters.")] = "e"
-    prior: Annotated[
-        list[str] | None, Option(help="Override a prior, as in 'sigma_eta=HalfNormal(0.1)'.")
-    ] = None
+    prior: Prior = None
 
     def arguments(self) -> dict[str, Any]:
         arguments = dataclasses.asdict(self)
-        form = "--prior as NAME=PRIOR, such as 'sigma_eta=HalfNormal(0.1)'"
-        return {"priors": assignments(arguments.pop("prior"), form), **arguments}
+        return {"priors": priors_in(arguments.pop("prior")), **arguments}
 
 
 @dataclass(frozen=True)
@@ -106,6 +110,15 @@ class SamplerFlags:
 
     def arguments(self) -> dict[str, Any]:
         return dataclasses.asdict(self)
+
+
+def check_method(method: str) -> None:
+    if method not in ("nuts", "ml"):
+        raise unknown("method", method, ("nuts", "ml"))
+
+
+def priors_in(texts: list[str] | None) -> dict[str, str]:
+    return assignments(texts, "--prior as NAME=PRIOR, such as 'sigma_eta=HalfNormal(0.1)'")
 
 
 def assignments(texts: list[str] | None, form: str) -> dict[str, str]:

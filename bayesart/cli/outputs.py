@@ -15,20 +15,16 @@ if TYPE_CHECKING:
     import pandas as pd
 
 # A run removes those of these that it does not write, so that a folder never mixes two runs.
+_TABLES = """
+    index returns coefficients parameters volatility forecast groups dropped sell_through segments
+    crosscheck comparison likelihood_ratios holdout diagnostics residuals period_residuals
+    autocorrelations spread_autocorrelations variance_inflation hausman revision rolling_volatility
+    bootstrap risk local_volatility posterior_volatility future_returns drawdown tests second_stage
+    holding_variance error_processes arithmetic_index period_lengths accuracy
+"""
 _OURS = (
-    "index.csv",
-    "returns.csv",
-    "coefficients.csv",
-    "parameters.csv",
-    "volatility.csv",
-    "forecast.csv",
-    "crosscheck.csv",
-    "dropped.csv",
-    "sell_through.csv",
-    "groups.csv",
-    "fit.nc",
-    "summary.json",
-    "index.png",
+    *(f"{name}.csv" for name in _TABLES.split()),
+    *("fit.nc", "summary.json", "report.html", "index.png", "market_volatility.png"),
 )
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 

@@ -1,7 +1,6 @@
 """`bayesart predict`."""
 
 import dataclasses
-import warnings
 from pathlib import Path
 from typing import Annotated
 
@@ -9,8 +8,8 @@ from typer import Argument, Option
 
 from bayesart.cli.options import CellFlags, FileFlags
 from bayesart.cli.outputs import staged, write_csv
-from bayesart.cli.terminal import say, show_table, show_warnings
-from bayesart.errors import BayesartError, BayesartWarning
+from bayesart.cli.terminal import collected, say, show_table, show_warnings
+from bayesart.errors import BayesartError
 
 
 def predict(
@@ -31,14 +30,13 @@ def predict(
         raise BayesartError(
             f"{fit} is a repeat-sales index, which has no features. Use `bayesart fit`."
         )
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", BayesartWarning)
+    warnings = [f"In the saved fit: {message}" for message in fitted.warnings]
+    with collected(warnings):
         table = fitted.predict(
             lots, date=date, below=below, level=level, **dataclasses.asdict(cells)
         )
     with staged(out.parent, file, fit, whole_run=False) as folder:
         write_csv(folder / out.name, table)
     show_table(f"Median prices, with {100 * level:g}% intervals", table.iloc[:, lots.shape[1] :])
-    show_warnings(f"In the saved fit: {message}" for message in fitted.warnings)
-    show_warnings(str(warning.message) for warning in caught if warning.category is BayesartWarning)
+    show_warnings(warnings)
     say(f"\nWrote {len(table):,} lots to {out}")

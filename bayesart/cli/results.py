@@ -1,18 +1,19 @@
 """A fit's files and its account in the terminal, the same from every command."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from bayesart.cli.outputs import write_summary, write_tables
 from bayesart.cli.terminal import say, show_table, show_warnings
 from bayesart.errors import BayesartError
-from bayesart.evaluate.crosscheck import crosscheck_table, disagreements
+from bayesart.evaluate.crosscheck import agreement, crosscheck_table, disagreements
+from bayesart.results.account import heading, health, movement
 from bayesart.results.hedonic_fit import HedonicFit
-from bayesart.results.index_fit import IndexFit
-
-FORECAST_PERIODS = 4
+from bayesart.results.index_fit import FORECAST_PERIODS, IndexFit
 
 
 def checked_against(posterior: IndexFit, fit: Callable[[], IndexFit]) -> dict[str, pd.DataFrame]:
@@ -23,16 +24,23 @@ def checked_against(posterior: IndexFit, fit: Callable[[], IndexFit]) -> dict[st
         posterior.warnings.append(f"There is no cross-check. {error}")
         return {}
     table = crosscheck_table(posterior, ml)
-    own = [message for message in ml.warnings if message not in posterior.warnings]
-    own = own[1:] if "ml_model" in table else own  # The table says which model stands in.
-    posterior.warnings += [f"In the cross-check's fit: {message}" for message in own]
+    if isinstance(ml, HedonicFit):
+        own = ml.warnings[len(ml._cleaning.warnings) :]
+        own = own[1:] if "ml_model" in table else own  # The table says which model stands in.
+        posterior.warnings += [f"In the cross-check's fit: {message}" for message in own]
     posterior.warnings += disagreements(table)
     return {"crosscheck": table}
 
 
 def publish(
-    fit: IndexFit, folder: Path, title: str, extra: dict[str, pd.DataFrame], report: bool
+    fit: Any,
+    folder: Path,
+    title: str,
+    extra: dict[str, pd.DataFrame],
+    report: bool,
+    show: Callable[[], None] = lambda: None,
 ) -> None:
+    """`extra` tables are written too, and `show` prints the command's own part."""
     tables = {"index": fit.index(), "returns": fit.returns(), "parameters": fit.parameters()}
     if isinstance(fit, HedonicFit):
         tables |= {"coefficients": fit.coefficients(), "volatility": fit.volatility()}
@@ -41,43 +49,42 @@ def publish(
     if fit._process.random:
         tables["forecast"] = fit.forecast(FORECAST_PERIODS)
     tables |= {"dropped": fit.dropped, "sell_through": fit.sell_through(), **extra}
+    if report:
+        from bayesart.report.figures import plot_index
+        from bayesart.report.sections import write_report
+
+        with suppress(BayesartError):  # The report gives the reason.
+            tables["diagnostics"] = fit.diagnostics()
+        write_report(fit, folder / "report.html", title=title, **tables)
+        ahead = FORECAST_PERIODS * fit._process.random
+        write_plot(folder / "index.png", title, lambda ax: plot_index(fit, ax, forecast=ahead))
     summary = {"title": title, **fit.summary()}
     write_tables(folder, tables)
     write_summary(folder, summary)
     fit.save(folder / "fit.nc")
-    if report:
-        _write_plot(fit, folder / "index.png", title)
 
     say(title, "bold")
-    say(f"{summary['model']} by {fit.method}: {fit.n:,} lots in {len(tables['index']):,} periods")
-    for note in summary["notes"]:
+    say(heading(fit))
+    for note in summary["notes"] + summary.get("weighting", []):
         say(note)
     if (tables["sell_through"]["rate"] < 1).any():
         show_table("Sell-through", tables["sell_through"])
     show_table("Index, with its 95% band", tables["index"])
     show_table("Parameters", tables["parameters"])
     say()
-    if "loglik" in summary:
-        say("Log-likelihood {loglik:,.2f}, AIC {aic:,.1f}, BIC {bic:,.1f}".format(**summary))
-    if "max_rhat" in summary:
-        line = "Sampler: {divergences} divergences, R-hat {max_rhat:.3f}, least ESS {min_ess_bulk:,.0f}"
-        say(line.format(**summary))
-    if "crosscheck" in tables:
-        agrees = tables["crosscheck"]["agrees"]
-        nearest = tables["crosscheck"].get("ml_model")
-        against = (
-            "" if nearest is None else f" against {nearest[0]}, the nearest model with exact ML"
-        )
-        say(f"Cross-check{against}: {agrees.sum()} of {len(agrees)} quantities agree")
+    for line in [*movement(fit), health(fit)] + (
+        [agreement(tables["crosscheck"])] if "crosscheck" in tables else []
+    ):
+        say(line)
+    show()
     show_warnings(fit.warnings)
 
 
-def _write_plot(fit: IndexFit, path: Path, title: str) -> None:
+def write_plot(path: Path, title: str, draw: Callable[[Any], Any], height: float = 4.2) -> None:
     from matplotlib.figure import Figure
 
-    from bayesart.report.figures import plot_index
+    from bayesart.report.style import literal
 
-    figure = Figure(figsize=(8, 4.2), layout="constrained")
-    ax = plot_index(fit, figure.subplots(), forecast=FORECAST_PERIODS * fit._process.random)
-    ax.set_title(title, loc="left", parse_math=False)
+    figure = Figure(figsize=(8, height), layout="constrained")
+    draw(figure.subplots()).set_title(title, loc="left", **literal())
     figure.savefig(path, dpi=150)

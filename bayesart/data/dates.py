@@ -34,16 +34,17 @@ class Dates:
         """Refuse wanted dates that are unreadable, or too coarse to place in a period."""
         if (wrong := self.unreadable & wanted).any():
             raise BayesartError(
-                f"{self.column.name} holds {cells_at(self.column, rows, wrong)}, which cannot be read "
-                f"as a date from {FIRST_YEAR} on. Write it like 2019-03-31, or blank it to leave "
-                "the row out."
+                f"{self.column.name} holds {cells_at(self.column, rows, wrong)}, which cannot be "
+                f"read as a date from {FIRST_YEAR} on. Write it like 2019-03-31, or blank it to "
+                "leave the row out."
             )
         if (coarse := wanted & (self.months > months_per_period)).any():
             length = int(self.months[coarse].max())
             raise BayesartError(
-                f"{self.column.name} holds {cells_at(self.column, rows, coarse & (self.months == length))}: "
-                f"{_STRETCHES[length]} cannot be placed in a shorter period. "
-                f"Use --freq {_FREQS[length]}, or give fuller dates."
+                f"{self.column.name} holds "
+                f"{cells_at(self.column, rows, coarse & (self.months == length))}: "
+                f"{_STRETCHES[length]} cannot be placed in a shorter period. Use --freq "
+                f"{_FREQS[length]}, or give fuller dates."
             )
 
 
@@ -181,8 +182,9 @@ def _decide_order(
     month_first = (open_order & (second > 12) & (first <= 12))[codes]
     if day_first.any() and month_first.any():
         raise BayesartError(
-            f"{column.name} mixes two orders: {cell_at(column, rows, day_first)} has the day first, "
-            f"and {cell_at(column, rows, month_first)} the month. Write the dates like 2019-03-31."
+            f"{column.name} mixes two orders: {cell_at(column, rows, day_first)} has the day "
+            f"first, and {cell_at(column, rows, month_first)} the month. Write the dates like "
+            "2019-03-31."
         )
     if day_first.any() or month_first.any():
         return "day-first" if day_first.any() else "month-first"

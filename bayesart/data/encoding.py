@@ -113,8 +113,8 @@ class Encoding:
 def level_codes(labels: pd.Categorical, levels: list[str]) -> Array:
     """Each label's place among the levels, or -1."""
     place = {label_key(level): code for code, level in enumerate(levels)}
-    known = np.array([place.get(label_key(label), -1) for label in labels.categories], dtype=int)
-    return known[labels.codes]
+    known = [place.get(label_key(label), -1) for label in labels.categories]
+    return np.array(known, dtype=np.min_scalar_type(-len(levels) - 1))[labels.codes]
 
 
 def _baseline_first(text: str, levels: list[str], baseline: str | None) -> list[str]:

@@ -117,8 +117,9 @@ def cautions(encoding: Encoding) -> list[str]:
             12, len(levels) / 2
         ):
             messages.append(
-                f"{text} was read as a category, with levels such as {listing(map(repr, levels[:3]))}. "
-                f"If it is a quantity, leave only numbers in it; if not, write C({text})."
+                f"{text} was read as a category, with levels such as "
+                f"{listing(map(repr, levels[:3]))}. If it is a quantity, leave only numbers in "
+                f"it; if not, write C({text})."
             )
     return messages
 
@@ -132,8 +133,9 @@ def read_feature(
         wrong = np.array([label_key(cell) not in _MISSING for cell in cells] + [False])[codes]
         if wrong.any():
             raise BayesartError(
-                f"{column.name} is used as numbers, but holds the text {cells_at(column, rows, wrong)}. "
-                f"Correct or blank it, or write C({column.name}) to use the column as a category."
+                f"{column.name} is used as numbers, but holds the text "
+                f"{cells_at(column, rows, wrong)}. Correct or blank it, or write C({column.name}) "
+                "to use the column as a category."
             )
     check_one_currency(column, numbers)
     return numbers.values, numbers.note

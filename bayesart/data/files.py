@@ -3,6 +3,8 @@
 import codecs
 import json
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import pandas as pd
@@ -55,7 +57,7 @@ def read_table(
         raise BayesartError(
             f"{path} is over {MAX_BYTES // 10**6} MB, the limit. Save it as Parquet."
         )
-    try:
+    with refusing_damage(path, kind):
         if kind in ("xlsx", "xls"):
             table = tabulate(
                 workbook_rows(path, kind == "xlsx", sheet, source), source, header_row, None
@@ -70,14 +72,20 @@ def read_table(
                 )
         else:
             table = _parquet(path) if kind == "Parquet" else _stata(path)
-    except BayesartError:
+    return source.attach(table.rename(columns=tidy))
+
+
+@contextmanager
+def refusing_damage(path: Path, kind: str) -> Iterator[None]:
+    try:
+        yield
+    except (BayesartError, MemoryError):
         raise
     except Exception as error:  # Each library has its own kinds, for one cause.
         raise BayesartError(
             f"Cannot read {path} as {kind}: {error}. It may be damaged, cut short or protected by "
             "a password. Save it again."
         ) from None
-    return source.attach(table.rename(columns=tidy))
 
 
 def file_kind(path: Path) -> str:

@@ -73,7 +73,8 @@ def tabulate(
 def check_width(width: int) -> None:
     if width > MAX_COLUMNS:
         raise BayesartError(
-            f"The table has {width:,} columns, and the limit is {MAX_COLUMNS:,}. Keep those that you need."
+            f"The table has {width:,} columns, and the limit is {MAX_COLUMNS:,}. Keep those that "
+            "you need."
         )
 
 
@@ -156,8 +157,9 @@ def _rectangular(
         else:
             raise BayesartError(
                 f"Row {number} has {len(row)} cells where the header has {width}, so its columns "
-                f"may have shifted: {[str(cell)[:30] for cell in row[:12]]}. Correct it, leave such "
-                "rows out with --ragged drop or, if only blanks at the end differ, use --ragged pad."
+                f"may have shifted: {[str(cell)[:30] for cell in row[:12]]}. Correct it, leave "
+                "such rows out with --ragged drop or, if only blanks at the end differ, use "
+                "--ragged pad."
             )
     if padded:
         source.notes.append(

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ from bayesart.data.encoding import Encoding
 from bayesart.data.expressions import Constants
 from bayesart.data.features import FeatureColumns, cautions
 from bayesart.data.formula import Formula
-from bayesart.data.moments import Moments
+from bayesart.data.moments import Moments, SummedMoments
 from bayesart.data.reading import Reading
 from bayesart.data.sales import Cleaning, Sales
 from bayesart.errors import BayesartError
@@ -26,6 +27,10 @@ class Group:
     name: str
     levels: list[str]
     codes: Array
+
+    @classmethod
+    def of(cls, name: str, labels: pd.Categorical) -> "Group":
+        return cls(name, list(labels.categories), labels.codes.astype(np.int64))
 
     @property
     def parameter(self) -> str:
@@ -55,16 +60,8 @@ class Market:
     groups: tuple[Group, ...] = field(default=())
 
     @classmethod
-    def prepare(
-        cls, table: pd.DataFrame, reading: Reading, formula: Formula, log_base: float
-    ) -> "Market":
-        sales = Sales.read(table, reading)
-        columns = FeatureColumns.read(
-            table, formula, sales.rows, sales.kept, reading.decimal_mark, sales.decimal
-        )
-        sales.notes += columns.notes
-        for text, unusable in columns.unusable_rows().items():
-            sales.drop(unusable, f"{text} is blank or not finite")
+    def prepare(cls, sales: Sales, formula: Formula, log_base: float) -> "Market":
+        columns = read_columns(sales, sales.table, formula)
         calendar, period, cleaning = sales.finish()
         constants: Constants = {}
         values = columns.values(sales.kept, constants)
@@ -78,12 +75,9 @@ class Market:
             calendar=calendar,
             encoding=encoding,
             log_base=log_base,
-            reading=reading,
+            reading=sales.reading,
             cleaning=cleaning,
-            groups=tuple(
-                Group(name, list(labels.categories), labels.codes.astype(np.int64))
-                for name, labels in columns.groups(sales.kept).items()
-            ),
+            groups=tuple(Group.of(*group) for group in columns.groups(sales.kept).items()),
         )
 
     @property
@@ -91,6 +85,11 @@ class Market:
         return len(self.log_price)
 
     @property
+    def width(self) -> int:
+        """The number of slopes."""
+        return len(self.encoding.term_of_column)
+
+    @cached_property
     def counts(self) -> Array:
         return np.bincount(self.period, minlength=self.calendar.length)
 
@@ -100,6 +99,36 @@ class Market:
 
     def with_prices(self, log_price: Array) -> "Market":
         return replace(self, log_price=log_price)
+
+
+class SummaryMarket(Market):
+    """A market too large to hold, known only by its per-period statistics."""
+
+    def __init__(self, moments: SummedMoments, **known: Any) -> None:
+        self.__dict__.update(known, moments=moments, counts=moments.counts, groups=())
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in ("log_price", "features", "period", "rows"):
+            raise AttributeError(name)
+        raise BayesartError(
+            f"This needs the lots themselves, but the {self.size:,} were too many to hold, and "
+            "only their per-period statistics were kept. Use a sample of them."
+        )
+
+    @property
+    def size(self) -> int:
+        return self.moments.size
+
+
+def read_columns(sales: Sales, table: pd.DataFrame, formula: Formula) -> FeatureColumns:
+    """Read the formula's columns, and drop the sales that they leave without a value."""
+    columns = FeatureColumns.read(
+        table, formula, sales.rows, sales.kept, sales.reading.decimal_mark, sales.decimal
+    )
+    sales.notes += [note for note in columns.notes if note not in sales.notes]
+    for text, unusable in columns.unusable_rows().items():
+        sales.drop(unusable, f"{text} is blank or not finite")
+    return columns
 
 
 def read_log_base(log_base: object) -> float:

@@ -1,7 +1,9 @@
 """Per-period counts, means and cross-products: all that a normal likelihood needs of the lots."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -41,7 +43,12 @@ class Moments:
     """
 
     def __init__(
-        self, features: sparse.csr_array, log_price: Array, period: Array, periods: int
+        self,
+        features: sparse.csr_array,
+        log_price: Array,
+        period: Array,
+        periods: int,
+        origin: Array | None = None,
     ) -> None:
         self._features, self._log_price, self._period = features, log_price, period
         self.size, self.width = len(log_price), features.shape[1] + 1
@@ -50,8 +57,10 @@ class Moments:
         for start in range(0, features.nnz, _CHUNK_CELLS):
             columns = features.indices[start : start + _CHUNK_CELLS]
             filled += np.bincount(columns, minlength=self.width - 1)
-        mean = np.ones(self.size) @ features / self.size
-        self.origin = np.append(np.where(filled == self.size, mean, 0.0), log_price.mean())
+        if origin is None:
+            mean = np.ones(self.size) @ features / self.size
+            origin = np.append(np.where(filled == self.size, mean, 0.0), log_price.mean())
+        self.origin, self._gaps = origin, (origin[:-1] != 0) & (filled < self.size)
         self._entries_per_lot = features.nnz / self.size + 1
         sums, self.products = np.zeros((periods, self.width)), np.zeros((self.width, self.width))
         for rows in self._chunks():
@@ -74,10 +83,14 @@ class Moments:
     def columns(self, rows: slice | Array = slice(None)) -> sparse.csr_array:
         """The lots' own values of the K + 1 columns, from the origin."""
         features = self._features[rows]
+        origin = np.where(self._gaps, 0.0, self.origin[:-1])
         shifted = sparse.csr_array(
-            (features.data - self.origin[features.indices], features.indices, features.indptr),
+            (features.data - origin[features.indices], features.indices, features.indptr),
             shape=features.shape,
         )
+        if self._gaps.any():  # An origin that was given can lie in a column with unstored zeros.
+            ones = sparse.csr_array(np.ones((features.shape[0], 1)))
+            shifted -= ones @ sparse.csr_array((self.origin[:-1] - origin)[None])
         price = sparse.csr_array((self._log_price[rows] - self.origin[-1])[:, None])
         return sparse.hstack([shifted, price], format="csr")
 
@@ -130,6 +143,36 @@ class Moments:
             dense = columns.toarray()
             return dense.T @ dense
         return (columns.T @ columns).toarray()
+
+
+class SummedMoments(Moments):
+    """Moments added up a chunk at a time, or read from a file. They hold no lots."""
+
+    def __init__(self, origin: Array, counts: Array, sums: Array, products: Array) -> None:
+        self.origin, self.counts, self.sums, self.products = origin, counts, sums, products
+        self.size, self.width = int(counts.sum()), len(origin)
+        self.means = sums / np.maximum(counts, 1)[:, None]
+        self.within = products - sums.T @ self.means
+
+    @classmethod
+    def of(cls, chunks: Iterable[Moments], by_period: bool) -> "SummedMoments":
+        """The chunks share one origin."""
+        counts: Any = 0
+        sums = products = table = counts
+        for chunk in chunks:
+            counts, products = counts + chunk.counts, products + chunk.products
+            sums = sums + chunk.counts[:, None] * chunk.means
+            if by_period:
+                own = chunk.by_period
+                pairs = (own.left * chunk.width + own.right)[own.sums.indices]
+                table = table + sparse.csr_array(
+                    (own.sums.data, pairs, own.sums.indptr), shape=(len(counts), chunk.width**2)
+                )
+        total = cls(chunk.origin, counts, sums, products)
+        if by_period:
+            distinct = np.unique(table.indices).astype(np.int64)
+            total.by_period = PairProducts(*np.divmod(distinct, total.width), table[:, distinct])
+        return total
 
 
 def membership(codes: Array, levels: int) -> sparse.csr_array:

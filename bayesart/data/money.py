@@ -17,7 +17,7 @@ from bayesart.errors import BayesartError, listing
 if TYPE_CHECKING:
     from bayesart.data.sales import Sales
 
-_CURRENCY_HEADINGS = ("currency", "ccy", "devise", "wahrung", "valuta", "moneda", "price currency")
+CURRENCY_HEADINGS = ("currency", "ccy", "devise", "wahrung", "valuta", "moneda", "price currency")
 
 
 def to_one_currency(sales: "Sales", written: pd.Categorical | None) -> None:
@@ -89,7 +89,8 @@ def _currencies(sales: "Sales", written: pd.Categorical | None) -> pd.Categorica
     if (clash := sales.kept & ~vague & (beside != "") & (own != beside)).any():
         i = int(clash.argmax())
         raise BayesartError(
-            f"Row {sales.rows[i]} has a price in {own[i]} and the currency {beside[i]}. Correct one."
+            f"Row {sales.rows[i]} has a price in {own[i]} and the currency {beside[i]}. Correct "
+            "one."
         )
     return pd.Categorical(np.where(beside == "", own, beside))
 
@@ -135,7 +136,7 @@ def _fixed_rate(code: str, given: str | float) -> float:
 def _warn_of_a_currency_column(sales: "Sales") -> None:
     if any(map(currency_code, re.findall(r"[^\W_]+|[$€£]", str(sales.reading.price)))):
         return  # A name such as price_usd says that they are converted already.
-    for heading in _CURRENCY_HEADINGS:
+    for heading in CURRENCY_HEADINGS:
         for place in matching_columns(sales.table, heading):
             column = sales.table.iloc[:, place]
             codes = sorted(
@@ -143,10 +144,12 @@ def _warn_of_a_currency_column(sales: "Sales") -> None:
             )
             if sales.reading.currency and set(codes) - {_code(sales.reading.currency)}:
                 raise BayesartError(
-                    f"To keep the prices in {sales.reading.currency}, add --currency-column {column.name}."
+                    f"To keep the prices in {sales.reading.currency}, add --currency-column "
+                    f"{column.name}."
                 )
             if len(codes) > 1:
                 sales.warnings.append(
-                    f"The column {column.name} names several currencies ({listing(codes)}), but the "
-                    f"prices were taken to be in one. If not, add --currency-column {column.name}."
+                    f"The column {column.name} names several currencies ({listing(codes)}), but "
+                    "the prices were taken to be in one. If not, add --currency-column "
+                    f"{column.name}."
                 )

@@ -106,8 +106,8 @@ def _dates(
         column = date_column(table, reading.date)
     else:
         raise BayesartError(
-            f"The lots have no column {reading.date!r} to say when they sell. Add it, or value them "
-            f"all at one date, as in --date {market.calendar.label(market.calendar.length)}."
+            f"The lots have no column {reading.date!r} to say when they sell. Add it, or value "
+            f"them all at one date, as in --date {market.calendar.label(market.calendar.length)}."
         )
     every, months = rows > 0, market.calendar.months
     latest = (

@@ -60,6 +60,11 @@ class Pairing:
         left_out: dict[str, Array] = {}
         if listed:
             first, second = self._consecutive(item, period, time, price, rows, left_out)
+            if ties := int(((time[first] == time[second]) & (price[first] != price[second])).sum()):
+                cleaning.notes.append(
+                    f"{ties:,} times, an item has two prices on one date. They are taken in the "
+                    "table's order; --keep dearest does not depend on it."
+                )
         else:
             half = len(kept) // 2
             first = np.lexsort((price[half:], price[:half], time[half:], time[:half], item[:half]))
@@ -111,8 +116,8 @@ class Pairing:
         rows: Array,
         left_out: dict[str, Array],
     ) -> tuple[Array, Array]:
-        """Sales on one day go by price, so that the order of the rows changes nothing."""
-        order = np.lexsort((price, period if self.keep == "dearest" else time, item))
+        """Sales on one date keep the table's order: going by price would bias the gains."""
+        order = np.lexsort((price, period, item) if self.keep == "dearest" else (time, item))
         if self.keep == "dearest":
             last = np.append((np.diff(item[order]) != 0) | (np.diff(period[order]) != 0), True)
             left_out["not the item's dearest sale in the period"], order = (
@@ -177,7 +182,7 @@ class Pairing:
         weight = read_feature(column, rows, kept, sales.reading.decimal_mark, sales.decimal)[0]
         if (wrong := kept & ~((weight > 0) & np.isfinite(weight))).any():
             raise BayesartError(
-                f"{column.name} holds {cells_at(column, rows, wrong)}. A weight is a number above 0; "
-                "to leave a sale out, blank its price."
+                f"{column.name} holds {cells_at(column, rows, wrong)}. A weight is a number above "
+                "0; to leave a sale out, blank its price."
             )
         return weight

@@ -2,7 +2,9 @@
 
 import datetime
 import itertools
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from copy import copy
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -70,8 +72,12 @@ class Sales:
         exact_dates: bool = False,
         source: Source | None = None,
         rows: Array | None = None,
+        more_columns: Iterable[pd.Series] = (),
     ) -> "Sales":
-        """`exact_dates` asks for the order of day and month even where no period depends on it."""
+        """`exact_dates` asks for the order of day and month even where no period depends on it.
+
+        A table that stands for a file gives that file's `source`, `rows` and other columns.
+        """
         check_table(table)
         source = source or Source.of(table)
         rows = source.rows(table) if rows is None else rows
@@ -94,7 +100,7 @@ class Sales:
         )
         sales.notes += sales.dates.notes
         sales.dates.check(sales.rows, sales.price > 0, months)
-        sales._count_duplicates()
+        sales._count_duplicates(more_columns)
         sales.offered = sales.kept & (sales.dates.month >= 0) & (sales.dates.months <= months)
         sales.drop(~(sales.price > 0), "no price")
         sales.drop(sales.dates.month < 0, "no date")
@@ -103,6 +109,24 @@ class Sales:
         if reading.cpi is not None:
             deflate(sales)
         return sales
+
+    def part(self, places: Array) -> "Sales":
+        """Some of the rows, as they were read among all."""
+        part, dates = copy(self), self.dates
+        part.table, part.notes, part.warnings = (
+            self.table.iloc[places],
+            list(self.notes),
+            list(self.warnings),
+        )
+        part.rows, part.kept, part.price, part.offered = (
+            a[places] for a in (self.rows, self.kept, self.price, self.offered)
+        )
+        arrays = {
+            name: getattr(dates, name)[places] for name in ("month", "day", "months", "unreadable")
+        }
+        part.dates = replace(dates, column=dates.column.iloc[places], **arrays)
+        part.dropped = [(rows[np.isin(rows, part.rows)], reason) for rows, reason in self.dropped]
+        return part
 
     def drop(self, unusable: Array, reason: str) -> None:
         self.dropped.append((self.rows[unusable & self.kept], reason))
@@ -123,7 +147,8 @@ class Sales:
         today = datetime.date.today()
         if (future := self.kept & (self.dates.month >= 12 * today.year + today.month)).any():
             self.warnings.append(
-                f"Some sales are dated in the future: {cells_at(self.dates.column, self.rows, future)}."
+                "Some sales are dated in the future: "
+                f"{cells_at(self.dates.column, self.rows, future)}."
             )
         cleaning = Cleaning(
             dropped_table(self.dropped),
@@ -140,13 +165,13 @@ class Sales:
         numbers = read_numbers(column, self.rows, self.kept, self.reading.decimal_mark, money=True)
         if (wrong := numbers.unreadable | np.isposinf(numbers.values)).any():
             raise BayesartError(
-                f"{column.name} holds {cells_at(column, self.rows, wrong)}, which cannot be read as "
-                "a price. Write one number in the cell, or blank it if the lot did not sell."
+                f"{column.name} holds {cells_at(column, self.rows, wrong)}, which cannot be read "
+                "as a price. Write one number in the cell, or blank it if the lot did not sell."
             )
         if (negative := numbers.values < 0).any():
             raise BayesartError(
-                f"{column.name} holds {cells_at(column, self.rows, negative)}, and a price cannot be "
-                "negative. Correct it, or blank it if the lot did not sell."
+                f"{column.name} holds {cells_at(column, self.rows, negative)}, and a price cannot "
+                "be negative. Correct it, or blank it if the lot did not sell."
             )
         self.price, self.decimal = numbers.values, numbers.decimal
         self.notes += [numbers.note] if numbers.note else []
@@ -155,12 +180,12 @@ class Sales:
             self.notes.append(f"{column.name}: read as no price: {listing(map(repr, words))}.")
         return numbers
 
-    def _count_duplicates(self) -> None:
+    def _count_duplicates(self, more_columns: Iterable[pd.Series]) -> None:
         """Compare a column at a time, among the rows that still have a twin."""
         places = np.flatnonzero(self.kept)
         twins = np.zeros(len(places), dtype=np.int64)
         columns = (self.table.iloc[:, i] for i in range(self.table.shape[1]))
-        for column in itertools.chain([pd.Series(self.price)], columns):
+        for column in itertools.chain([pd.Series(self.price)], columns, more_columns):
             codes, cells = factorise(column.iloc[places])
             twins = pd.factorize(twins * (len(cells) + 1) + codes + 1)[0]
             shared = np.bincount(twins)[twins] > 1

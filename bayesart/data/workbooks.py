@@ -43,7 +43,8 @@ def _xlsx_sheets(path: Path) -> Sheets:
             )
         if sum(entry.file_size for entry in archive.infolist()) > MAX_UNPACKED_BYTES:
             raise BayesartError(
-                f"{path} unpacks to over {MAX_UNPACKED_BYTES // 10**6:,} MB, the limit. Save it as Parquet."
+                f"{path} unpacks to over {MAX_UNPACKED_BYTES // 10**6:,} MB, the limit. Save it "
+                "as Parquet."
             )
     book = openpyxl.load_workbook(io.BytesIO(path.read_bytes()), read_only=True, data_only=True)
 

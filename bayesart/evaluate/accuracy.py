@@ -8,9 +8,10 @@ import pandas as pd
 from bayesart.arrays import Array
 from bayesart.data.pairs import Resales
 from bayesart.errors import BayesartError, check_count, check_seed, warn_all
-from bayesart.evaluate.refits import has_converged, refit_to, rolling_origins
+from bayesart.evaluate.refits import refit_to, rolling_origins
 from bayesart.repeat_sales_fit import RepeatSalesFit
 from bayesart.repeat_sales_model import RepeatSales
+from bayesart.results.account import has_converged
 from bayesart.results.hedonic_fit import HedonicFit
 from bayesart.results.index_fit import IndexFit
 from bayesart.results.uncertainty import Normal
@@ -41,7 +42,8 @@ def accuracy_table(
     check_count("folds", folds, 2, 1000)
     check_seed(seed)
     resales, rows = _resales_and_rows(fit, sales)
-    pairs, warnings = resales.pairs, []
+    pairs = resales.pairs
+    warnings: list[str] = []
     fold = np.random.default_rng(seed).permutation(len(pairs)) % folds
     offset = (resales.calendar.start - fit._calendar.start) // fit._calendar.months
     ends = rolling_origins(np.bincount(pairs.sold), origins)
@@ -85,7 +87,8 @@ def _resales_and_rows(fit: IndexFit, sales: RepeatSales | None) -> tuple[Resales
         or not np.allclose(prices[ours], resales.pairs.second_price[theirs])
     ):
         raise BayesartError(
-            "The fit and the pairs differ in their periods or prices. Make both from one table, with one freq."
+            "The fit and the pairs differ in their periods or prices. Make both from one table, "
+            "with one freq."
         )
     return resales, rows
 

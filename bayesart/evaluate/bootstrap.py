@@ -46,7 +46,7 @@ def wild_bootstrap(
     """
     _check(fit, replicates, scheme, weights, leverage, seed)
     scheme = scheme or {"fe": "lot", "re": "cluster"}.get(fit.spec, "autoregressive")
-    with blas_threads(fit._market.features.shape[1]):
+    with blas_threads(fit._market.width):
         world = World.of(fit, scheme, weights, LEVERAGES[leverage])
         step = max(_BATCH_CELLS // fit.n, 1)
         sizes = np.diff([*range(0, replicates, step), replicates])

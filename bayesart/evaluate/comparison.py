@@ -11,7 +11,8 @@ from bayesart.arrays import Array
 from bayesart.bayes.posterior import MAX_PARETO_K, Posterior
 from bayesart.data.moments import membership
 from bayesart.errors import BayesartError, listing, warn_all
-from bayesart.evaluate.refits import Refit, has_converged, hedonic, rolling_origins
+from bayesart.evaluate.refits import Refit, hedonic, rolling_origins
+from bayesart.results.account import has_converged
 from bayesart.results.hedonic_fit import HedonicFit
 
 COLUMNS = [
@@ -59,8 +60,8 @@ def comparison_table(
     if by_loo:
         table = table.assign(**_loo_columns(posteriors, shared - units))
         warnings += [
-            f"For {count:,} lots under {name}, Pareto k is over {MAX_PARETO_K}, so their LOO scores "
-            "are too high. Pool rare levels as (1|column), or try Student-t errors."
+            f"For {count:,} lots under {name}, Pareto k is over {MAX_PARETO_K}, so their LOO "
+            "scores are too high. Pool rare levels as (1|column), or try Student-t errors."
             for name, count in zip(fits, table["bad_k"], strict=True)
             if count
         ]
@@ -200,8 +201,8 @@ def _forecast_columns(
     scored = np.isfinite(scores).all(axis=0)
     if missed := int((np.isin(period, periods) & ~scored).sum()):
         warnings.append(
-            f"The forecast score covers {scored.sum():,} lots. It leaves out {missed:,} that earlier "
-            "sales could not price, such as those with a new level of a category."
+            f"The forecast score covers {scored.sum():,} lots. It leaves out {missed:,} that "
+            "earlier sales could not price, such as those with a new level of a category."
         )
     if not scored.any():
         return {}

@@ -60,15 +60,25 @@ def crosscheck_table(posterior: IndexFit, ml: IndexFit) -> pd.DataFrame:
     return table.assign(agrees=table["z"].abs() <= allowed + _OTHER_MODEL, ml_model=ml._label)
 
 
+def agreement(table: pd.DataFrame) -> str:
+    nearest = (
+        f" against the nearest exact model, {table['ml_model'][0]}," if "ml_model" in table else ""
+    )
+    return (
+        f"In the cross-check{nearest} {table['agrees'].sum():,} of {len(table):,} quantities agree."
+    )
+
+
 def disagreements(table: pd.DataFrame) -> list[str]:
     apart = table[~table["agrees"]].sort_values("z", key=np.abs, ascending=False)
     if apart.empty:
         return []
     if "ml_model" in table:
         return [
-            f"The posterior and maximum likelihood for another model, {table['ml_model'][0]}, disagree on "
-            f"{len(apart)} of {len(table)} quantities: {listing(apart['term'], 5)}. That can be a true "
-            "difference between the models; `bayesart compare` says which to believe."
+            f"The posterior and maximum likelihood for another model, {table['ml_model'][0]}, "
+            f"disagree on {len(apart)} of {len(table)} quantities: {listing(apart['term'], 5)}. "
+            "That can be a true difference between the models; `bayesart compare` says which to "
+            "believe."
         ]
     return [
         f"The posterior and maximum likelihood disagree on {len(apart)} of {len(table)} "

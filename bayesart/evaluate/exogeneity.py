@@ -23,7 +23,7 @@ def hausman(fit: HedonicFit) -> pd.DataFrame:
     are left out of `df`. The result has one row.
     """
     market = hedonic(fit, "hausman")._market
-    if not (slopes := market.features.shape[1]):
+    if not (slopes := market.width):
         raise BayesartError("The Hausman test compares slopes, and there are none. Add a formula.")
     with blas_threads(slopes):
         best = Profile(

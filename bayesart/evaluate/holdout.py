@@ -5,7 +5,8 @@ import pandas as pd
 
 from bayesart.arrays import Array
 from bayesart.errors import BayesartError, check_seed, warn_all
-from bayesart.evaluate.refits import Refit, has_converged, hedonic
+from bayesart.evaluate.refits import Refit, hedonic
+from bayesart.results.account import has_converged
 from bayesart.results.hedonic_fit import HedonicFit
 
 

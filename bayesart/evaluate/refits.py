@@ -7,7 +7,6 @@ import numpy as np
 
 from bayesart import ml
 from bayesart.arrays import Array
-from bayesart.bayes.health import MAX_RHAT
 from bayesart.bayes.hedonic import sample
 from bayesart.bayes.sampling import Settings
 from bayesart.data.pairs import Resales
@@ -90,13 +89,6 @@ def rolling_origins(counts: Array, most: int) -> list[int]:
     later = sold[len(sold) // 2 :]
     places = np.linspace(len(later) - 1, 0, min(most, len(later))).round().astype(int)
     return sorted(later[places].tolist())
-
-
-def has_converged(fit: IndexFit) -> bool:
-    facts = fit._estimates.facts
-    if "max_rhat" in facts:
-        return facts["max_rhat"] < MAX_RHAT and not facts["divergences"]
-    return facts.get("converged", True)
 
 
 def hedonic(fit: object, function: str) -> HedonicFit:

@@ -5,7 +5,8 @@ import pandas as pd
 
 from bayesart.data.calendar import MAX_PERIODS
 from bayesart.errors import BayesartError, check_count, listing, warn_all
-from bayesart.evaluate.refits import has_converged, refit_to, rolling_origins
+from bayesart.evaluate.refits import refit_to, rolling_origins
+from bayesart.results.account import has_converged
 from bayesart.results.index_fit import IndexFit
 
 

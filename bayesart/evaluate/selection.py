@@ -47,7 +47,7 @@ def select_features(
         raise BayesartError(
             "There are no terms to choose from. Give a formula with all candidates."
         )
-    with blas_threads(fit._market.features.shape[1]):
+    with blas_threads(fit._market.width):
         models = Submodels(fit, criterion, alpha)
         if search == "general-to-specific":
             path = models.general_to_specific()
@@ -65,7 +65,7 @@ class Submodels:
         market, self.criterion, self.alpha = fit._market, criterion, alpha
         self._order, self._columns = market.encoding.formula.terms, market.encoding.term_of_column
         self.full, self.size, width = frozenset(self._order), market.size, len(self._columns) + 1
-        self._products, self._others = market.moments.within, np.count_nonzero(market.counts)
+        self._products, self._others = market.moments.within, int(np.count_nonzero(market.counts))
         if fit._process.random or market.groups:
             factor = Profile(gaussian_model(market, fit._process)).maximise().regression.factor
             self._products = factor[-width:, -width:] @ factor[-width:, -width:].T

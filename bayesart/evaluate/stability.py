@@ -38,6 +38,12 @@ def local_volatility(
     return pd.concat(tables, ignore_index=True)
 
 
+def volatility_paths(fit: HedonicFit) -> pd.DataFrame:
+    """A fit's own two volatilities, laid out as those of `local_volatility`."""
+    paths = {"market": fit.market_volatility(), "lot": fit.volatility()}
+    return pd.concat(paths, names=["volatility"]).reset_index(0)
+
+
 def split_test(fit: HedonicFit, split: str | int | None = None) -> pd.DataFrame:
     """The likelihood-ratio test that both volatilities are the same before `split` and from it on.
 

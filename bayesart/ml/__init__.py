@@ -18,7 +18,7 @@ def fit(
         raise BayesartError("REML needs a constant variance. Leave it out, or use spec are.")
     if grid is not None and not exact.stochastic_volatility:
         raise BayesartError(f"Spec {exact.name} needs no quadrature grid. Leave it out.")
-    with blas_threads(market.features.shape[1]):
+    with blas_threads(market.width):
         if exact.stochastic_volatility:
             estimates, warnings = fit_stochastic_volatility(market, spec.process, grid)
         elif spec.process.random or market.groups:

@@ -35,7 +35,8 @@ class GroupedModel(PeriodModel):
         if sum(self._sizes) > MAX_SMALLER_LEVELS:
             raise BayesartError(
                 f"Beside the largest, the pooled groups have {sum(self._sizes):,} levels, and the "
-                f"limit for maximum likelihood is {MAX_SMALLER_LEVELS:,}. Use NUTS, or merge levels."
+                f"limit for maximum likelihood is {MAX_SMALLER_LEVELS:,}. Use NUTS, or merge "
+                "levels."
             )
         periods = len(self.counts)
         self._periods = membership(market.period, periods)

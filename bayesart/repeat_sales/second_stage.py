@@ -1,5 +1,6 @@
 """The second stage: squared residuals against the holding period, and safe weights from them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,8 +12,8 @@ from scipy.special import stdtr
 from bayesart.arrays import Array
 from bayesart.errors import listing
 
-_TERMS = {
-    "constant": lambda held: np.ones_like(held),
+_TERMS: dict[str, Callable[[Array], Array]] = {
+    "constant": np.ones_like,
     "linear": lambda held: held,
     "quadratic": lambda held: held**2,
     "cubic": lambda held: held**3,
@@ -118,16 +119,18 @@ def fitted_variances(
     fitted, warnings = columns @ coefficients, []
     if method == "case-shiller" and coefficients[1] < 0:
         warnings.append(
-            f"The second stage has a negative slope, {_written(terms, coefficients)}: pairs held longer "
-            "vary less, against the Case-Shiller model. Try flexible-gls, or --min-holding to leave out quick resales."
+            f"The second stage has a negative slope, {_written(terms, coefficients)}: pairs held "
+            "longer vary less, against the Case-Shiller model. Try flexible-gls, or "
+            "--min-holding to leave out quick resales."
         )
     if (unsafe := fitted < floor).any():
         root = np.sqrt(variances.counts)
         safe = optimize.nnls(root[:, None] * columns, root * variances.means)[0]
         warnings.append(
-            f"The fitted variance is zero or negative for {variances.counts[fitted <= 0].sum():,} pairs, "
-            f"and near zero for {variances.counts[unsafe & (fitted > 0)].sum():,} more. So that every pair "
-            f"keeps a sound weight, it was refitted with no negative coefficient: {_written(terms, safe)}."
+            f"The fitted variance is zero or negative for {variances.counts[fitted <= 0].sum():,} "
+            f"pairs, and near zero for {variances.counts[unsafe & (fitted > 0)].sum():,} more. So "
+            "that every pair keeps a sound weight, it was refitted with no negative coefficient: "
+            f"{_written(terms, safe)}."
         )
         fitted, coefficients = columns @ safe, safe
     return (
@@ -163,18 +166,20 @@ def _by_dummies(
     notes, warnings = [], []
     if band[-1] + 1 < len(counts):
         notes.append(
-            f"The {len(counts):,} holding periods are pooled into {band[-1] + 1:,} bands of {pool:,} pairs or more."
+            f"The {len(counts):,} holding periods are pooled into {band[-1] + 1:,} bands of "
+            f"{pool:,} pairs or more."
         )
     if (few := np.bincount(band, counts)[band] < _FEW).any():
         warnings.append(
-            f"Holding periods {listing(variances.held[few])} have under {_FEW} pairs, so their weights "
-            "can be wild and the bands too narrow. Raise --pool."
+            f"Holding periods {listing(variances.held[few])} have under {_FEW} pairs, so their "
+            "weights can be wild and the bands too narrow. Raise --pool."
         )
     # Unpooled is the paper's form, which is left alone wherever it has a weight at all.
     if (low := fitted < (floor if pool > 1 else 1e-12 * floor)).any():
         fitted = np.where(low, floor, fitted)
         warnings.append(
-            f"The variance at holding periods {listing(variances.held[low])} is near zero, and was raised to a floor."
+            f"The variance at holding periods {listing(variances.held[low])} is near zero, and "
+            "was raised to a floor."
         )
     return fitted, notes, warnings
 

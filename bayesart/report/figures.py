@@ -1,73 +1,162 @@
-"""Figures. Each draws on the given matplotlib axes, or on new ones, and returns them."""
+"""Figures of results. Each draws on the given matplotlib axes, or on new ones, and returns them."""
+
+from collections.abc import Mapping
 
 import numpy as np
+import pandas as pd
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
-from bayesart.data.calendar import Calendar
+from bayesart.errors import BayesartError, check_count, unknown
+from bayesart.evaluate.stability import volatility_paths
+from bayesart.report.style import (
+    ACCENT,
+    INK,
+    MUTED,
+    axes,
+    draw_band,
+    inches,
+    label_rows,
+    literal,
+    period_axis,
+    ratio_scale,
+)
+from bayesart.results.hedonic_fit import HedonicFit
 from bayesart.results.index_fit import IndexFit
 
-INK, ACCENT, MUTED = "#1f4e79", "#c55a11", "#6b7280"
+MOST_PREMIUMS, MOST_INDEXES = 30, 10
+_MOST_BANDS = 5
 
 
 def plot_index(
     fit: IndexFit, ax: Axes | None = None, *, base: str | int | None = None, forecast: int = 0
 ) -> Axes:
     """The index and its 95% band on a ratio scale, with `forecast` more periods as a fan."""
-    ax = axes(ax)
-    table = fit.index(base)
-    time = np.arange(len(table))
-    ax.fill_between(
-        time, table["lower"], table["upper"], color=INK, alpha=0.18, lw=0, label="95% band"
-    )
-    gaps = table["index"].isna().any()
-    ax.plot(time, table["index"], color=INK, marker="." if gaps else "", label="index")
+    ax, table = axes(ax), fit.index(base)
+    draw_band(ax, np.arange(len(table)), table, "index", INK, "index, with its 95% band")
     if forecast:
         future = np.arange(len(table) - 1, len(table) + forecast)
         for level, alpha in ((0.95, 0.15), (0.5, 0.25)):
             last, ahead = fit.index(base, level=level), fit.forecast(forecast, base, level=level)
             fan = {key: [last[key].iloc[-1], *ahead[key]] for key in ("index", "lower", "upper")}
             ax.fill_between(future, fan["lower"], fan["upper"], color=ACCENT, alpha=alpha, lw=0)
-        ax.plot(future, fan["index"], color=ACCENT, ls="--", label="forecast (50% and 95% bands)")
+        ax.plot(future, fan["index"], color=ACCENT, ls="--", label="forecast, 50% and 95% bands")
     ax.axhline(100, color=MUTED, lw=0.6)
     ratio_scale(ax)
     ax.set_ylabel(f"Index ({table['period'][0] if base is None else base} = 100)")
     period_axis(ax, fit._calendar, len(table) + forecast)
-    ax.legend(frameon=False)
+    ax.legend(frameon=False, fontsize="small")
     return ax
 
 
-def axes(ax: Axes | None) -> Axes:
-    if ax is None:
-        import matplotlib.pyplot as plt
-
-        ax = plt.subplots(figsize=(8, 4.2), layout="constrained")[1]
-    ax.spines[["top", "right"]].set_visible(False)
-    ax.grid(axis="y", color="#e5e7eb", lw=0.6)
-    ax.set_axisbelow(True)
+def plot_indexes(fits: Mapping[str, IndexFit], ax: Axes | None = None) -> Axes:
+    """Several indexes, each 100 in its first period: the ten with most sales, and bands for up to five."""
+    ax, lines = axes(ax), []
+    names = sorted(fits, key=lambda name: -fits[name].n)[:MOST_INDEXES]
+    for i, name in enumerate(names):
+        table, calendar = fits[name].index(), fits[name]._calendar
+        table = table if len(names) <= _MOST_BANDS else table.assign(lower=np.nan, upper=np.nan)
+        lines.append(
+            draw_band(
+                ax, (calendar.start + calendar.months * table.index) / 12, table, "index", f"C{i}"
+            )
+        )
+    ax.axhline(100, color=MUTED, lw=0.6)
+    ratio_scale(ax)
+    ax.set_ylabel("Index (first period = 100)")
+    ax.xaxis.set_major_locator(ticker.MaxNLocator(int(inches(ax)), integer=True))
+    ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    place = {
+        "loc": "upper left",
+        "bbox_to_anchor": (0, -0.08),
+        "ncols": max(int(inches(ax) / 2.5), 1),
+    }
+    legend = ax.legend(lines, [""] * len(lines), frameon=False, fontsize="small", **place)
+    for text, name in zip(legend.get_texts(), names, strict=True):
+        text.set(text=str(name)[:40], **literal())
     return ax
 
 
-def ratio_scale(ax: Axes) -> None:
-    ax.set_yscale("log")
-    low, high = ax.get_ylim()
-    if high / low < 6:
-        ax.yaxis.set_major_locator(ticker.MaxNLocator(7, steps=[1, 2, 2.5, 5, 10]))
+def plot_sales(fit: IndexFit, ax: Axes | None = None) -> Axes:
+    """The sales used in each period."""
+    ax, counts = axes(ax, height=2), fit._counts
+    ax.stairs(counts, np.arange(len(counts) + 1) - 0.5, fill=True, color=MUTED, alpha=0.6)
+    ax.yaxis.set_major_locator(ticker.MaxNLocator(3, integer=True))
+    ax.set_ylabel("Sales")
+    period_axis(ax, fit._calendar, len(counts))
+    return ax
+
+
+def plot_volatility(fit: HedonicFit, ax: Axes | None = None) -> Axes:
+    """The scale of a lot's error in each period."""
+    ax, table = axes(ax), fit.volatility()
+    draw_band(ax, table.index, table, "estimate", INK, "fitted, with its 95% band")
+    ax.set_ylabel("Spread of log prices")
+    ax.set_ylim(0, 1.15 * table["upper"].fillna(table["estimate"]).max())
+    period_axis(ax, fit._calendar, len(table))
+    ax.legend(frameon=False, fontsize="small", loc="lower left")
+    return ax
+
+
+def plot_market_volatility(
+    local: pd.DataFrame,
+    posterior: HedonicFit | pd.DataFrame | None = None,
+    ax: Axes | None = None,
+    *,
+    of: str = "market",
+) -> Axes:
+    """A table from `local_volatility` beside a posterior's own path, `of` the "market" or a "lot"."""
+    if of not in ("market", "lot"):
+        raise unknown("volatility", of, ("market", "lot"))
+    ax, table = axes(ax), local[local["volatility"] == of].reset_index()
+    draw_band(
+        ax,
+        table.index,
+        table,
+        "estimate",
+        ACCENT,
+        f"local likelihood, bandwidth {table['bandwidth'][0]:.1f}",
+    )
+    if posterior is not None:
+        paths = posterior if isinstance(posterior, pd.DataFrame) else volatility_paths(posterior)
+        path = paths[paths["volatility"] == of]
+        if path["period"].tolist() != table["period"].tolist():
+            raise BayesartError("The two have different periods. Make both from the same sales.")
+        draw_band(ax, table.index, path, "estimate", INK, "posterior")
+    ticks = table.index[:: -(-len(table) // max(int(inches(ax)), 4))]
+    ax.set_xticks(ticks, table["period"][ticks])
+    ax.set_ylabel(f"{of.capitalize()} volatility (95% bands)")
+    ax.set_ylim(bottom=0)
+    ax.legend(frameon=False, fontsize="small")
+    return ax
+
+
+def plot_premiums(
+    fit: HedonicFit, ax: Axes | None = None, *, group: str | None = None, most: int = MOST_PREMIUMS
+) -> Axes:
+    """What features multiply the price by, with 95% bands; or what a pooled `group`'s levels do.
+
+    Of more than `most`, it shows the features with the clearest effects, or the levels most sold.
+    """
+    check_count("most", most, 1, 1000)
+    if group is None:
+        table = fit.coefficients()
+        table = table.loc[(table["estimate"] / table["se"]).abs().nlargest(most).index]
     else:
-        ax.yaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high / low < 2e3 else (1,)))
-    ax.yaxis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:,.10g}"))
-    ax.yaxis.set_minor_locator(ticker.NullLocator())
-
-
-def period_axis(ax: Axes, calendar: Calendar, length: int) -> None:
-    """Label positions 0 to length - 1, at round years where the span allows."""
-    months = calendar.start + calendar.months * np.arange(length)
-    most = max(int(ax.figure.bbox.width / ax.figure.dpi), 4)
-    ticks = np.arange(0, length, -(-length // most))
-    for years in (1, 2, 5, 10, 20, 25, 50, 100):
-        round_years = np.flatnonzero(months % (12 * years) == 0)
-        if 3 <= len(round_years) <= most:
-            ticks = round_years
-            break
-    ax.set_xticks(ticks, [calendar.label(int(tick)) for tick in ticks])
-    ax.set_xlim(-0.5, length - 0.5)
+        table = fit.group_effects().rename(columns={"level": "term"})
+        if group not in (groups := table["group"].unique().tolist()):
+            raise unknown("pooled group", group, groups)
+        table = table[table["group"] == group].nlargest(most, "n")
+    if table.empty:
+        raise BayesartError("The fit has no features to plot. Add a formula.")
+    table, ax = table.sort_values("estimate", ascending=False), axes(ax, "x", 1 + 0.2 * len(table))
+    estimate, lower, upper = (
+        fit._log_base ** table[key].clip(-30, 30) for key in ("estimate", "lower", "upper")
+    )
+    ax.axvline(1, color=MUTED, lw=0.8)
+    ax.hlines(range(len(table)), lower, upper, color=INK, alpha=0.6)
+    ax.plot(estimate, range(len(table)), "o", color=INK, ms=4)
+    label_rows(ax, table["term"].tolist())
+    ratio_scale(ax, "x")
+    ax.set_xlabel("Price multiplier")
+    return ax

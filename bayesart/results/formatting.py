@@ -1,16 +1,19 @@
 """Numbers as people read them."""
 
 import math
+from numbers import Integral
+
+import pandas as pd
 
 
 def format_cell(value: object) -> str:
     """About four significant digits, with thousands separators; a missing number is blank."""
     if isinstance(value, bool):
         return "yes" if value else "no"
-    if isinstance(value, int):
+    if isinstance(value, Integral):
         return f"{value:,}"
     if not isinstance(value, float):
-        return "" if value is None else str(value)
+        return "" if value is None or value is pd.NA else str(value)
     if math.isnan(value):
         return ""
     size = abs(value)

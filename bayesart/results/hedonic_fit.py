@@ -30,7 +30,6 @@ class HedonicFit(IndexFit):
         self._market, self._specification, self._estimates = market, spec, estimates
         self._calendar, self._counts, self._process = market.calendar, market.counts, spec.process
         self._cleaning, self._log_base, self._label = market.cleaning, market.log_base, spec.label
-        self._periods = market.period
 
     @property
     def formula(self) -> str:
@@ -149,6 +148,10 @@ class HedonicFit(IndexFit):
     def summary(self) -> dict[str, Any]:
         """The contents of summary.json."""
         return super().summary() | self._specification.options | {"formula": self.formula}
+
+    @property
+    def _periods(self) -> Array:
+        return self._market.period
 
     @cached_property
     def _residuals(self) -> Residuals:

@@ -11,6 +11,7 @@ from bayesart.arrays import Array
 from bayesart.data.calendar import Calendar
 from bayesart.data.sales import Cleaning
 from bayesart.errors import BayesartError, check_count
+from bayesart.results.account import as_html, as_text
 from bayesart.results.archive import Archive, write_archive
 from bayesart.results.estimates import SIMULATION_SEED, Estimates, future_levels
 from bayesart.results.packing import pack_fit
@@ -18,6 +19,7 @@ from bayesart.results.uncertainty import Draws, Summary, Uncertain
 from bayesart.specs.processes import Process
 
 MAX_FORECAST = 1000
+FORECAST_PERIODS = 4  # in the commands' files and the report
 NO_ARITHMETIC_MEAN = (
     "Under Student-t errors the expected price is infinite, so the arithmetic-mean index does "
     "not exist. Use the geometric index, which follows the median price."
@@ -34,10 +36,15 @@ class IndexFit(ABC):
     _estimates: Estimates
     _calendar: Calendar
     _counts: Array
-    _periods: Array  # of each lot, or of each resale
     _cleaning: Cleaning
     _process: Process
     _log_base: float
+
+    def __repr__(self) -> str:
+        return as_text(self)
+
+    def _repr_html_(self) -> str:
+        return as_html(self)
 
     @property
     def method(self) -> str:
@@ -163,6 +170,11 @@ class IndexFit(ABC):
         archive = self._packed()
         pack_fit(archive, self._estimates, self._cleaning, self._calendar, self.warnings)
         write_archive(Path(path), archive)
+
+    @property
+    @abstractmethod
+    def _periods(self) -> Array:
+        """That of each lot, or of each resale."""
 
     @abstractmethod
     def _packed(self) -> Archive:

@@ -1,6 +1,7 @@
 """A fit's parts to and from an archive. What is written here is format 1: see docs/outputs.md."""
 
 from dataclasses import asdict
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,8 @@ from bayesart.arrays import Array
 from bayesart.data.calendar import Calendar
 from bayesart.data.encoding import Block, Encoding
 from bayesart.data.formula import Formula
-from bayesart.data.market import Group, Market
+from bayesart.data.market import Group, Market, SummaryMarket
+from bayesart.data.moments import SummedMoments
 from bayesart.data.reading import Reading
 from bayesart.data.sales import Cleaning
 from bayesart.results.archive import Archive
@@ -23,6 +25,7 @@ from bayesart.results.estimates import (
 from bayesart.results.uncertainty import Normal, Scalar
 from bayesart.specs.specification import Specification
 
+_MOMENTS = ("origin", "counts", "sums", "products")
 _CLEANING_FACTS = ("notes", "cautions", "duplicates", "decimal", "date_order")
 
 
@@ -111,6 +114,9 @@ def pack_hedonic(market: Market, spec: Specification) -> Archive:
             "groups": {group.name: group.levels for group in market.groups},
         }
     )
+    if isinstance(market, SummaryMarket):
+        archive.add("moments", {name: getattr(market.moments, name) for name in _MOMENTS})
+        return archive
     archive.add(
         "lots", {"log_price": market.log_price, "period": market.period, "row": market.rows}
     )
@@ -125,24 +131,30 @@ def unpack_hedonic(archive: Archive) -> tuple[Market, Specification]:
         Block(tuple(term), tuple((text, reduced) for text, reduced in coding), cells)
         for term, coding, cells in facts["columns"]
     ]
+    known: dict[str, Any] = {
+        "calendar": Calendar(**facts["calendar"]),
+        "encoding": Encoding(
+            Formula.parse(facts["formula"]), facts["levels"], facts["constants"], blocks
+        ),
+        "log_base": facts["log_base"],
+        "reading": Reading(**facts["reading"]),
+        "cleaning": unpack_cleaning(archive),
+    }
+    spec = Specification.named(**facts["spec"])
+    if moments := archive.group("moments"):
+        return SummaryMarket(SummedMoments(**moments), **known), spec
     market = Market(
         log_price=lots["log_price"],
         features=_unpack_matrix(archive.group("features")),
         period=lots["period"],
         rows=lots["row"],
-        calendar=Calendar(**facts["calendar"]),
-        encoding=Encoding(
-            Formula.parse(facts["formula"]), facts["levels"], facts["constants"], blocks
-        ),
-        log_base=facts["log_base"],
-        reading=Reading(**facts["reading"]),
-        cleaning=unpack_cleaning(archive),
         groups=tuple(Group(name, levels, codes[name]) for name, levels in facts["groups"].items()),
+        **known,
     )
     for group in (Group("period", market.calendar.labels, market.period), *market.groups):
         if len(group.codes) != market.size or len(group.counts) != len(group.levels):
             raise ValueError(f"the lots do not match their {group.name} levels")
-    return market, Specification.named(**facts["spec"])
+    return market, spec
 
 
 def _pack_matrix(matrix: sparse.csr_array) -> dict[str, Array]:

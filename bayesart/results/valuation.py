@@ -46,8 +46,8 @@ def value_lots(
         added[f"new_{group.name}"] = np.isin(np.arange(len(usable)), places[codes < 0])
         if unseen := int((codes < 0).sum()):
             warnings.append(
-                f"For {unseen:,} of the lots the {group.name} is new to the fit, so it is drawn from "
-                f"the population and the interval is wider. See the column new_{group.name}."
+                f"For {unseen:,} of the lots the {group.name} is new to the fit, so it is drawn "
+                f"from the population and the interval is wider. See the column new_{group.name}."
             )
     if not usable.all():
         added["not_valued"] = new.problem

@@ -141,7 +141,7 @@ def _true_values(spec: Specification, given: dict[str, float], artists: bool) ->
             ("sigma" in name and value < 0) or (name == "df" and value <= 0)
         ):
             raise BayesartError(
-                f"{name} cannot be {value}. A sigma is 0 or more, df is above 0, and a correlation lies "
-                "between -1 and 1."
+                f"{name} cannot be {value}. A sigma is 0 or more, df is above 0, and a "
+                "correlation lies between -1 and 1."
             )
     return values | given

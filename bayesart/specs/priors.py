@@ -135,7 +135,11 @@ def default_priors(spec: Specification, market: Market) -> Priors:
     moments, process = market.moments, spec.process
     deviations = np.sqrt(np.diag(moments.total) / market.size)
     spread = float(deviations[-1])
-    parameters = {"intercept": Prior("Normal", (float(market.log_price.mean()), 5 * spread))}
+    parameters = {
+        "intercept": Prior(
+            "Normal", (float(moments.overall_mean[-1] + moments.origin[-1]), 5 * spread)
+        )
+    }
     parameters |= process_priors(
         (*process.trend_terms, "sigma_eta" if process.random else "u", process.correlation), spread
     )

@@ -120,7 +120,7 @@ class Specification:
                 f"Spec {self.label} needs sales in at least {needed} periods, and these fall in "
                 f"{periods}. Choose a shorter period with --freq, add sales{simpler}."
             )
-        slopes = market.features.shape[1]
+        slopes = market.width
         linked = isinstance(self.process, Autoregressive | RandomWalk)
         if market.size < periods + slopes + (0 if linked and not slopes else 1):
             raise BayesartError(

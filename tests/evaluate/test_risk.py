@@ -93,23 +93,26 @@ def test_future_returns_and_drawdowns():
 
 def test_both_estimators_recover_a_doubling_of_market_volatility():
     model = {"price": "price", "date": "date", "spec": "rw", "drift": True}
-    halves = []
+    truth, away = (
+        np.repeat([0.15, 0.3], 60),
+        np.r_[:60, 100:160],
+    )  # Smoothing blurs the step itself.
+    halves, covered = [], []
     for seed in range(3):
         posterior = ba.Hedonic(doubling(seed), **model, market_volatility="stochastic").sample(
             seed=seed, draws=500
         )
         local = ba.local_volatility(posterior).query("volatility == 'market'")
-        for curve in (local, posterior.market_volatility()):
-            halves.append([curve["estimate"][:60].mean(), curve["estimate"][100:].mean()])
-            assert (
-                (curve["lower"] < np.repeat([0.15, 0.3], 80)).mean()
-                > 0.8
-                < (curve["upper"] > np.repeat([0.15, 0.3], 80)).mean()
-            )
+        curves = [curve.iloc[away] for curve in (local, posterior.market_volatility())]
+        halves.append(
+            [curve["estimate"].to_numpy().reshape(2, 60).mean(axis=1) for curve in curves]
+        )
+        covered.append(
+            [((curve["lower"] < truth) & (truth < curve["upper"])).mean() for curve in curves]
+        )
         assert ba.split_test(posterior, 1930)["p_value"].item() < 0.001
-    np.testing.assert_allclose(
-        np.reshape(halves, (3, 2, 2)).mean(axis=0), [[0.15, 0.3]] * 2, rtol=0.2
-    )
+    np.testing.assert_allclose(np.mean(halves, axis=0), [[0.15, 0.3]] * 2, rtol=0.2)
+    assert (np.mean(covered, axis=0) > 0.8).all()
 
 
 @pytest.mark.parametrize("options", [{}, {"rho_returns": True}])

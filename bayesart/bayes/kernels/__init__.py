@@ -2,7 +2,8 @@
 
 Each is a pair. `forward(*inputs)` returns its results and, last, an array of saved work.
 `backward(*inputs, *results, saved, *result_gradients)` returns the gradients of the leading
-inputs. Numba's cache watches one file, so each pair stands in its file with all that it calls.
+inputs. Numba's cache watches one file, so each pair stands in its file with its helpers; after a
+change to `special`, touch the files that call it.
 """
 
 from collections.abc import Callable

@@ -12,17 +12,8 @@ import math
 import numpy as np
 
 from bayesart.arrays import Array
-from bayesart.bayes.kernels import helper, kernel
-
-
-@helper
-def digamma(x: float) -> float:
-    total = 0.0
-    while x < 12:
-        total -= 1 / x
-        x += 1
-    small = 1 / x**2
-    return total + math.log(x) - 0.5 / x - small * (1 / 12 - small * (1 / 120 - small / 252))
+from bayesart.bayes.kernels import kernel
+from bayesart.bayes.kernels.special import digamma
 
 
 @kernel("f1 f1 f1 f1 f1  f1 f1 u1 u1 u1 u1 f1")
@@ -97,7 +88,7 @@ def forward(
         logs += math.log(product)
         constant = math.lgamma((df + 1) / 2) - math.lgamma(df / 2) - math.log(df) / 2
         density += size * constant - (df + 1) * logs / 2
-        d_constant = digamma((df + 1) / 2) - _digamma(df / 2) - 1 / df
+        d_constant = digamma((df + 1) / 2) - digamma(df / 2) - 1 / df
         gradient[-1] = (size * d_constant - logs + fit / df) / 2
     else:
         density -= fit / 2

@@ -11,7 +11,7 @@ import numpy as np
 
 from bayesart.arrays import Array
 from bayesart.bayes.kernels import kernel
-from bayesart.bayes.kernels.lots import digamma
+from bayesart.bayes.kernels.special import digamma
 
 
 @kernel("f1 f1  f1 u1 u1 u1")
@@ -56,7 +56,8 @@ def forward(
             gradient[-2] += weight * solved**2 * (float(sold[i]) - float(bought[i])) / 2
             later = solved
     for length in range(len(by_length)):
-        if count := by_length[length]:
+        count = by_length[length]
+        if count:
             constant = math.lgamma((df + length) / 2) - math.lgamma(df / 2)
             density += count * (constant - length * math.log(df / 2) / 2)
             gradient[-1] += count * (digamma((df + length) / 2) - digamma(df / 2) - length / df) / 2

@@ -1,0 +1,208 @@
+"""A market from a Parquet file too large to hold.
+
+Whatever is decided for a whole column is decided on one column at a time. The design is then
+built a chunk of rows at a time and, if it is too large to keep, summed into per-period statistics.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from bayesart.arrays import Array
+from bayesart.data.columns import find_column, matching_columns
+from bayesart.data.dates import date_names
+from bayesart.data.encoding import Encoding
+from bayesart.data.expressions import Constants
+from bayesart.data.features import cautions
+from bayesart.data.files import file_kind, refusing_damage
+from bayesart.data.formula import Formula
+from bayesart.data.grid import check_length, check_width
+from bayesart.data.labels import read_labels, tidy
+from bayesart.data.market import Group, Market, SummaryMarket, read_columns
+from bayesart.data.moments import Moments, SummedMoments
+from bayesart.data.money import CURRENCY_HEADINGS
+from bayesart.data.reading import Reading
+from bayesart.data.sales import Sales
+from bayesart.errors import BayesartError
+
+_MOST_CELLS_READ_WHOLE = 20_000_000
+_MOST_ENTRIES_KEPT = 30_000_000
+MAX_ENTRIES = 250_000_000  # for a model that needs every lot
+_CHUNK_CELLS = 4_000_000
+
+
+def is_large_parquet(path: Path) -> bool:
+    if file_kind(path) != "Parquet":
+        return False
+    from pyarrow import parquet
+
+    with refusing_damage(path, "Parquet"):
+        facts = parquet.read_metadata(path)
+    check_width(facts.num_columns)
+    check_length(facts.num_rows)
+    return facts.num_rows * facts.num_columns > _MOST_CELLS_READ_WHOLE
+
+
+def stream_market(
+    path: Path,
+    reading: Reading,
+    formula: Formula,
+    log_base: float,
+    needs_lots: bool,
+    by_period: bool,
+) -> Market:
+    """`by_period` asks for each period's own cross-products, which stochastic volatility needs."""
+    file = _File(path)
+    named = [
+        reading.price,
+        *date_names(file.heading, reading.date),
+        *filter(None, [reading.currency_column]),
+    ]
+    core = file.table(
+        [*named, *(name for name in CURRENCY_HEADINGS if matching_columns(file.heading, name))]
+    )
+    sales = Sales.read(
+        core, reading, more_columns=(file.column(name) for name in file.heading if name not in core)
+    )
+    design = _Design(file, sales, formula)
+    calendar, period, cleaning = sales.finish()
+    encoding = design.learn()
+    cleaning.cautions.extend(cautions(encoding))
+    log_price, entries = (
+        np.log(sales.price[sales.kept]) / np.log(log_base),
+        len(period) * len(encoding.blocks),
+    )
+    known: dict[str, Any] = {
+        "calendar": calendar,
+        "encoding": encoding,
+        "log_base": log_base,
+        "reading": reading,
+        "cleaning": cleaning,
+    }
+    if needs_lots or formula.groups or entries <= _MOST_ENTRIES_KEPT:
+        if entries > MAX_ENTRIES:
+            raise BayesartError(
+                "Pooled groups and Student-t errors need every lot, and lots times terms may "
+                f"then reach {MAX_ENTRIES:,}. Use a sample of the lots, or a model without them."
+            )
+        groups = tuple(
+            Group.of(name, read_labels(file.column(name)[sales.kept])) for name in formula.groups
+        )
+        features = sparse.vstack([matrix for _, matrix in design.chunks(encoding)], format="csr")
+        return Market(log_price, features, period, sales.rows[sales.kept], groups=groups, **known)
+
+    def moments() -> Iterator[Moments]:
+        origin = None
+        for lots, matrix in design.chunks(encoding):
+            yield (chunk := Moments(matrix, log_price[lots], period[lots], calendar.length, origin))
+            origin = chunk.origin
+
+    cleaning.notes.append(
+        "The lots are too many to hold, so only their per-period statistics are kept."
+    )
+    return SummaryMarket(SummedMoments.of(moments(), by_period), **known)
+
+
+class _File:
+    def __init__(self, path: Path) -> None:
+        from pyarrow import parquet
+
+        self._path, self._file = (
+            path,
+            parquet.ParquetFile(path, buffer_size=2**20, pre_buffer=False),
+        )
+        self._stored = {tidy(name): name for name in self._file.schema_arrow.names}
+        self.heading = pd.DataFrame(columns=[tidy(name) for name in self._file.schema_arrow.names])
+
+    def column(self, name: str) -> pd.Series:
+        with refusing_damage(self._path, "Parquet"):
+            column = self._file.read([self._name(name)]).column(0).to_pandas(date_as_object=False)
+        return column.rename(tidy(self._name(name)))
+
+    def table(self, names: Iterable[str]) -> pd.DataFrame:
+        return pd.DataFrame({column.name: column for column in map(self.column, names)}, copy=False)
+
+    def numbers(self, names: list[str], step: int) -> Iterator[tuple[int, dict[str, Array]]]:
+        """Each chunk's length, and its values in numeric columns."""
+        stored = {name: self._name(name) for name in names}
+        with refusing_damage(self._path, "Parquet"):
+            for batch in self._file.iter_batches(step, columns=sorted(set(stored.values()))):
+                yield (
+                    len(batch),
+                    {
+                        n: batch[s].to_numpy(zero_copy_only=False).astype(float)
+                        for n, s in stored.items()
+                    },
+                )
+
+    def _name(self, name: str) -> str:
+        return self._stored[find_column(self.heading, name).name]
+
+
+class _Design:
+    """Reading it drops the sales that lack a feature. It holds labels, and numbers stored as text."""
+
+    def __init__(self, file: _File, sales: Sales, formula: Formula) -> None:
+        self._file, self._sales, self._formula = file, sales, formula
+        self._categorical: set[str] = set()
+        self._held: dict[str, Array] = {}
+        self._labels: dict[str, pd.Categorical] = {}
+        for text, factor in formula.factors.items():
+            alone = replace(formula, factors={text: factor}, groups=())
+            columns = read_columns(sales, file.table(factor.columns), alone)
+            self._categorical |= columns.categorical
+            self._held |= {
+                n: v for n, v in columns.numbers.items() if columns.cells[n].dtype.kind not in "iuf"
+            }
+
+    def learn(self) -> Encoding:
+        kept, constants = self._sales.kept, Constants()
+        values: dict[str, Any] = dict.fromkeys(
+            self._formula.factors, np.broadcast_to(1.0, kept.sum())
+        )
+        for text, factor in self._formula.factors.items():
+            if text in self._categorical:
+                self._labels[text] = read_labels(self._file.column(factor.columns[0])[kept])
+            elif factor.tree is not None:  # It may centre or scale, by figures of the whole column.
+                whole = {
+                    n: self._held[n] if n in self._held else self._file.column(n).to_numpy(float)
+                    for n in factor.columns
+                }
+                factor.evaluate({name: column[kept] for name, column in whole.items()}, constants)
+        return Encoding.learn(self._formula, values | self._labels, constants, int(kept.sum()))
+
+    def chunks(self, encoding: Encoding) -> Iterator[tuple[slice, sparse.csr_array]]:
+        """Runs of the kept lots, and their rows of the design."""
+        numeric = {
+            text: f for text, f in self._formula.factors.items() if text not in self._categorical
+        }
+        names = sorted(
+            {name for factor in numeric.values() for name in factor.columns} - set(self._held)
+        )
+        row = lot = 0
+        for length, numbers in self._file.numbers(
+            names, max(_CHUNK_CELLS // (len(encoding.blocks) + 1), 1)
+        ):
+            rows, row = slice(row, row + length), row + length
+            kept, numbers = (
+                self._sales.kept[rows],
+                numbers | {name: held[rows] for name, held in self._held.items()},
+            )
+            if size := int(kept.sum()):
+                lots, lot = slice(lot, lot + size), lot + size
+                numbers = {name: column[kept] for name, column in numbers.items()}
+                values = {
+                    text: factor.evaluate(numbers, encoding.constants)
+                    for text, factor in numeric.items()
+                }
+                yield (
+                    lots,
+                    encoding.matrix(
+                        values | {text: labels[lots] for text, labels in self._labels.items()}, size
+                    ),
+                )

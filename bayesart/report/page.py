@@ -1,0 +1,90 @@
+"""One self-contained HTML page of text, tables and figures. It holds no script."""
+
+import base64
+import io
+import warnings
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from importlib.metadata import version
+from importlib.resources import files
+from typing import Any
+
+import jinja2
+import pandas as pd
+from matplotlib import rc_context
+from matplotlib.figure import Figure
+
+from bayesart.results.formatting import format_cell
+
+_WIDTHS = {"wide": 8.0, "narrow": 3.9}  # inches: for a desk or paper, and for a phone
+_MOST_UNFOLDED, _MOST_ROWS = 12, 3000
+
+
+@dataclass
+class Section:
+    title: str
+    blocks: list[dict[str, Any]] = field(default_factory=list)
+
+    def text(self, *sentences: str) -> None:
+        self.blocks.append({"kind": "text", "text": " ".join(sentences)})
+
+    def items(self, items: Iterable[str], kind: str = "list") -> None:
+        if listed := list(items):
+            self.blocks.append({"kind": kind, "lines": listed})
+
+    def table(self, caption: str, table: pd.DataFrame, folded: bool = False) -> None:
+        if len(table) > _MOST_ROWS:
+            caption += f": the first {_MOST_ROWS:,}"
+        shown = table.dropna(axis=1, how="all")[:_MOST_ROWS]
+        if len(shown):
+            self.blocks.append(
+                {
+                    "kind": "table",
+                    "caption": caption,
+                    "length": len(table),
+                    "folded": folded or len(table) > _MOST_UNFOLDED,
+                    "columns": [
+                        (name, dtype.kind in "iuf") for name, dtype in shown.dtypes.items()
+                    ],
+                    "rows": [list(map(format_cell, row)) for row in shown.itertuples(index=False)],
+                }
+            )
+
+    def figure(self, caption: str, draw: Callable[..., Any], *heights: float) -> None:
+        """`draw` gets one axes for each height, in inches, stacked over a shared x axis."""
+        images = {name: _svg(draw, width, heights) for name, width in _WIDTHS.items()}
+        self.blocks.append({"kind": "figure", "caption": caption, **images})
+
+
+def render(title: str, subtitle: str, sections: Iterable[Section]) -> str:
+    template = files(__package__).joinpath("page.html").read_text(encoding="utf-8")
+    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    return environment.from_string(template).render(
+        title=title,
+        subtitle=subtitle,
+        sections=[section for section in sections if section.blocks],
+        version=version("bayesart"),
+    )
+
+
+def _svg(draw: Callable[..., Any], width: float, heights: tuple[float, ...]) -> str:
+    """Text stays text, so that the reader's browser finds a font for every script."""
+    settings: Any = {
+        "svg.fonttype": "none",
+        "svg.hashsalt": "bayesart",
+        "font.size": 10 if width > 5 else 9,
+    }
+    with rc_context(settings), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
+        figure, image = Figure((width, sum(heights)), layout="constrained"), io.StringIO()
+        draw(
+            *figure.subplots(len(heights), sharex=True, height_ratios=heights, squeeze=False)[:, 0]
+        )
+        figure.savefig(
+            image, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
+        )
+    # XML has no way to write most control characters, and one would blank the figure.
+    text = image.getvalue().translate(
+        {code: "?" for code in range(32) if chr(code) not in "\t\n\r"}
+    )
+    return "data:image/svg+xml;base64," + base64.b64encode(text.encode()).decode()

@@ -1,0 +1,302 @@
+"""What a report says, section by section. Tables are named as their CSV files are."""
+
+from collections.abc import Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bayesart.errors import BayesartError
+from bayesart.evaluate.comparison import QUESTIONS, verdicts
+from bayesart.evaluate.crosscheck import agreement
+from bayesart.repeat_sales_fit import RepeatSalesFit
+from bayesart.report import checks, figures
+from bayesart.report.page import Section, render
+from bayesart.results.account import heading, health, movement
+from bayesart.results.hedonic_fit import HedonicFit
+from bayesart.results.index_fit import FORECAST_PERIODS, IndexFit
+from bayesart.segments import Segments
+
+Tables = Mapping[str, pd.DataFrame]
+
+
+def write_report(
+    fit: IndexFit, path: str | Path, *, title: str = "Price index", **tables: pd.DataFrame
+) -> None:
+    """Write a fit's self-contained HTML report. `crosscheck=` and `comparison=` add those tables."""
+    parts = (
+        _opening,
+        _risk,
+        _volatility,
+        _premiums,
+        _holding,
+        _crosscheck,
+        _comparison,
+        _diagnostics,
+        _data,
+    )
+    page = render(title, heading(fit), [part(fit, tables) for part in parts])
+    try:
+        Path(path).write_text(page, encoding="utf-8", errors="replace")
+    except OSError as error:
+        raise BayesartError(
+            f"Cannot write {path}: {error.strerror}. Choose another path."
+        ) from None
+
+
+def segments_report(segments: Segments, title: str, overview: pd.DataFrame) -> str:
+    opening, fits = Section("Summary"), segments.fits
+    opening.text(
+        f"{len(fits):,} of the {len(overview):,} segments have an index. Each is 100 in its own "
+        "first period."
+    )
+    caption = f"The indexes of the {min(len(fits), figures.MOST_INDEXES)} segments with most sales."
+    opening.figure(caption, partial(figures.plot_indexes, fits), 5)
+    opening.table("Segments", overview)
+    opening.table("Indexes", segments.table())
+    data = Section("The data")
+    data.text(f"{len(segments.dropped):,} rows were left out.")
+    data.table("Rows left out", segments.dropped, folded=True)
+    return render(title, "One index for each segment", [opening, data])
+
+
+def _opening(fit: IndexFit, tables: Tables) -> Section:
+    section, ahead = Section("Summary"), FORECAST_PERIODS * fit._process.random
+    trust = [health(fit), *([agreement(tables["crosscheck"])] if "crosscheck" in tables else [])]
+    section.text(*movement(fit))
+    section.text(*trust, *(verdicts(tables["comparison"]) if "comparison" in tables else []))
+    section.items(fit.warnings, "warnings")
+
+    def draw(index: Any, sales: Any) -> None:
+        figures.plot_sales(fit, sales)
+        figures.plot_index(fit, index, forecast=ahead)
+
+    section.figure(
+        "The index on a ratio scale, where equal steps are equal percentages, and the sales "
+        "behind it.",
+        draw,
+        3.6,
+        1,
+    )
+    section.table("Index", fit.index())
+    if ahead:
+        section.table("Forecast", fit.forecast(ahead), folded=True)
+    section.table("Returns, in percent", fit.returns(), folded=True)
+    return section
+
+
+def _risk(fit: IndexFit, tables: Tables) -> Section:
+    section = Section("Market risk")
+    if "risk" in tables and isinstance(fit, HedonicFit):
+        section.text(
+            "Returns and volatilities are in natural logs: 0.1 is about 10%. The naive "
+            "volatility is that",
+            "of the estimated index's returns. It includes estimation noise, which the other "
+            "methods take out.",
+        )
+        section.table("Risk, per period and per year", tables["risk"])
+        for of, subject in (
+            ("market", "the index's shocks"),
+            ("lot", "a lot's price about the index"),
+        ):
+            draw = partial(
+                figures.plot_market_volatility,
+                tables["local_volatility"],
+                tables.get("posterior_volatility"),
+                of=of,
+            )
+            section.figure(f"The volatility of {subject}, through time.", draw, 3.2)
+        section.table("Future returns and drawdowns, in percent", tables["future_returns"])
+        section.table("The largest past drawdown, in percent", tables["drawdown"])
+        section.table("Tests", tables["tests"])
+    return section
+
+
+def _volatility(fit: IndexFit, tables: Tables) -> Section:
+    section = Section("Volatility" if isinstance(fit, HedonicFit) else "Parameters")
+    if isinstance(fit, HedonicFit):
+        scale = fit.volatility()["estimate"]
+        low, high = (f"{fit._log_base**value:,.2f}" for value in (scale.min(), scale.max()))
+        factor = low if low == high else f"{low} in the calmest period and {high} in the wildest"
+        section.text(
+            f"A lot typically sells within a factor of its fitted price. That factor is {factor}."
+        )
+        if fit._specification.stochastic_volatility and "risk" not in tables:
+            section.figure(
+                "How widely lots scatter about their fitted prices.",
+                partial(figures.plot_volatility, fit),
+                3,
+            )
+    section.table("Parameters", fit.parameters())
+    return section
+
+
+def _premiums(fit: IndexFit, tables: Tables) -> Section:
+    section = Section("Premiums")
+    if not isinstance(fit, HedonicFit):
+        return section
+    if count := fit._market.width:
+        baselines = [f"{text}: {levels[0]}" for text, levels in fit._market.encoding.levels.items()]
+        section.text(
+            "What each feature does to the price, all else equal. A number's effect is for one "
+            "unit more.",
+            *(
+                [f"A level is set against its baseline ({'; '.join(baselines)})."]
+                if baselines
+                else []
+            ),
+        )
+        shown = min(count, figures.MOST_PREMIUMS)
+        caption = (
+            "The features' effects."
+            if shown == count
+            else f"The {shown} clearest of {count:,} effects."
+        )
+        section.figure(caption, partial(figures.plot_premiums, fit), 0.9 + 0.2 * shown)
+        section.table("Feature premiums, in percent", fit.coefficients(percent=True))
+    for group in fit._market.groups:
+        shown, table = (
+            min(len(group.levels), figures.MOST_PREMIUMS),
+            fit.group_effects(percent=True),
+        )
+        caption = f"Premiums over a typical {group.name}, for the {shown} with most sales."
+        section.figure(
+            caption, partial(figures.plot_premiums, fit, group=group.name), 0.9 + 0.2 * shown
+        )
+        table = table[table.pop("group") == group.name].sort_values(
+            "n", ascending=False, kind="stable"
+        )
+        section.table(f"Premiums by {group.name}, in percent", table)
+    return section
+
+
+def _holding(fit: IndexFit, tables: Tables) -> Section:
+    section = Section("Holding periods")
+    if isinstance(fit, RepeatSalesFit):
+        section.text(
+            "Pairs that stray further from the index should count for less.",
+            *fit.summary().get("weighting", []),
+        )
+        section.figure(
+            "The variance of a pair against the time between its sales.",
+            partial(checks.plot_holding_variance, fit),
+            3.6,
+        )
+        section.table("Forms of the second stage", fit.second_stage(), folded=True)
+        section.table("Serially correlated errors", fit.error_processes())
+        section.table(
+            "The second stage at other period lengths", tables.get("period_lengths", pd.DataFrame())
+        )
+        section.table("Errors in predicting resales", tables.get("accuracy", pd.DataFrame()))
+    return section
+
+
+def _crosscheck(fit: IndexFit, tables: Tables) -> Section:
+    section = Section("Cross-check")
+    if "crosscheck" in tables:
+        table = tables["crosscheck"]
+        section.text(
+            "The same sales were fitted again by a method that shares no likelihood code.",
+            agreement(table),
+        )
+        section.figure(
+            "The posterior less the other estimate, for each quantity.",
+            partial(checks.plot_crosscheck, table),
+            2.6,
+        )
+        section.table("Cross-check", table)
+    return section
+
+
+def _comparison(fit: IndexFit, tables: Tables) -> Section:
+    section = Section("Comparison")
+    if "comparison" in tables:
+        table = tables["comparison"]
+        section.text(*verdicts(table), f"The rest of this report is of {fit._label}.")
+        section.items(QUESTIONS)
+        for score, caption in (
+            ("loo", "Pricing one more lot."),
+            ("forecast", "Forecasting the next period."),
+        ):
+            if table[f"elpd_{score}"].notna().any():
+                draw = partial(checks.plot_comparison, table, score=score)
+                section.figure(
+                    f"{caption} Bars reach two standard errors.", draw, 0.8 + 0.3 * len(table)
+                )
+        section.table(
+            "By LOO",
+            table[["spec", "elpd_loo", "elpd_diff", "dse", "p_loo", "bad_k", "weight"]].dropna(),
+        )
+        section.table(
+            "By maximum likelihood",
+            table[
+                [
+                    "spec",
+                    "ml_model",
+                    "elpd_forecast",
+                    "forecast_diff",
+                    "forecast_dse",
+                    "loglik",
+                    "aic",
+                    "bic",
+                ]
+            ],
+        )
+        section.table("Likelihood-ratio tests", tables.get("likelihood_ratios", pd.DataFrame()))
+        section.table("Errors on held-out lots", tables.get("holdout", pd.DataFrame()))
+    return section
+
+
+def _diagnostics(fit: Any, tables: Tables) -> Section:
+    section = Section("Diagnostics")
+    try:
+        table = tables["diagnostics"] if "diagnostics" in tables else fit.diagnostics()
+        failed = int((table["p_value"] < 0.05).sum())
+        section.text(
+            f"{failed} of {table['p_value'].count()} tests have a p-value under 0.05. By chance "
+            "one in twenty would,",
+            "and with many sales even a slight departure shows.",
+        )
+        section.items(
+            dict.fromkeys(
+                f"{text[0].upper()}{text[1:]}."
+                for text in table["reading"][table["p_value"] < 0.05]
+            )
+        )
+        section.table("All tests", table)
+        if isinstance(fit, HedonicFit):
+            section.figure(
+                "The lots' errors. Ends that curl off the line are tails that the model misses.",
+                partial(checks.plot_residuals, fit),
+                3,
+            )
+            draw = partial(checks.plot_autocorrelations, fit.autocorrelations())
+            section.figure("Correlation left in the index's surprises.", draw, 2.6)
+    except BayesartError as error:
+        section.text(f"Not every diagnostic could be made. {error}")
+    return section
+
+
+def _data(fit: IndexFit, tables: Tables) -> Section:
+    section, summary = Section("The data"), fit.summary()
+    section.text(
+        f"{len(fit.dropped):,} rows were left out."
+        if summary["dropped"]
+        else "No row was left out."
+    )
+    section.items(f"{count:,}: {reason}" for reason, count in summary["dropped"].items())
+    section.items(
+        [
+            *summary["notes"],
+            *([f"The formula is {summary['formula']}."] if summary.get("formula") else []),
+        ]
+    )
+    section.table("Rows left out", fit.dropped, folded=True)
+    section.table("Lots offered and sold", fit.sell_through(), folded=True)
+    section.table(
+        "Priors",
+        pd.DataFrame(summary.get("priors", {}).items(), columns=["parameter", "prior"]),
+        folded=True,
+    )
+    return section

@@ -1,0 +1,134 @@
+"""One index for each segment of a market, such as each artist or city."""
+
+import warnings
+import zlib
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+
+from bayesart.data.columns import find_column
+from bayesart.data.formula import Formula
+from bayesart.data.labels import label_key, read_labels
+from bayesart.data.reading import Reading
+from bayesart.data.sales import Sales, dropped_table
+from bayesart.errors import BayesartError, BayesartWarning, check_seed, listing, unknown, warn_all
+from bayesart.hedonic import Hedonic
+from bayesart.results.hedonic_fit import HedonicFit
+
+MAX_SEGMENTS = 5000
+
+
+@dataclass(frozen=True)
+class Segments:
+    fits: dict[str, HedonicFit]
+    failures: dict[str, str]  # why each of the other segments has no fit
+    dropped: pd.DataFrame  # row, reason
+    seed: int
+
+    def table(self, name: str = "index") -> pd.DataFrame:
+        """One of the fits' tables, such as "index" or "coefficients", with a column `segment`."""
+        if name not in (tables := ("index", "returns", "coefficients", "parameters", "volatility")):
+            raise unknown("table", name, tables)
+        parts = {segment: getattr(fit, name)() for segment, fit in self.fits.items()}
+        return pd.concat(parts, names=["segment"]).reset_index(0).reset_index(drop=True)
+
+
+def fit_segments(
+    lots: pd.DataFrame,
+    *,
+    by: str,
+    price: str,
+    date: str | Sequence[str],
+    method: str = "nuts",
+    seed: int | None = None,
+    options: Mapping[str, Any] | None = None,
+    **model: Any,
+) -> Segments:
+    """Fit `Hedonic(segment, **model)` for each level of the column `by`, through joblib.
+
+    `options` go to `sample`, or for `method="ml"` to `fit`. A segment's seed follows from `seed`
+    and its name. A segment that cannot be fitted is reported, and the rest are kept.
+    """
+    if method not in ("nuts", "ml"):
+        raise unknown("method", method, ("nuts", "ml"))
+    check_seed(seed)
+    seed = int(np.random.default_rng().integers(2**31)) if seed is None else seed
+    reading = {f.name: model[f.name] for f in fields(Reading)[3:] if f.name in model}
+    sales = Sales.read(lots, Reading.given(price, date, model.get("freq", "year"), reading))
+    for name in Formula.parse(model.get("formula")).columns:
+        find_column(lots, name)
+    places = dict(_places(sales, by))
+    arguments = {"price": price, "date": date, **model}
+    results = Parallel()(
+        delayed(_fit_one)(
+            sales.part(own), arguments, method, _seed_of(seed, name), dict(options or {})
+        )
+        for name, own in places.items()
+    )
+    fits = {
+        name: fit for name, fit in zip(places, results, strict=True) if not isinstance(fit, str)
+    }
+    failures = {
+        name: why for name, why in zip(places, results, strict=True) if isinstance(why, str)
+    }
+    if not fits:
+        name, why = next(iter(failures.items()))
+        raise BayesartError(f"No segment could be fitted. For {name}: {why}")
+    if failures:
+        warn_all(
+            [
+                f"{len(failures):,} of the segments have no index: {listing(failures)}. See "
+                "`failures`."
+            ]
+        )
+    if doubted := [name for name, fit in fits.items() if fit.warnings]:
+        warn_all(
+            [f"These segments' fits have warnings: {listing(doubted)}. See each one's `warnings`."]
+        )
+    failed = [(sales.rows[places[name]], "its segment has no fit") for name in failures]
+    dropped = pd.concat(
+        [dropped_table(sales.dropped + failed), *(fit.dropped for fit in fits.values())]
+    )
+    return Segments(
+        fits, failures, dropped.drop_duplicates("row").sort_values("row", ignore_index=True), seed
+    )
+
+
+def _places(sales: Sales, by: str) -> Iterator[tuple[str, np.ndarray]]:
+    lots = np.flatnonzero(sales.kept | sales.offered)
+    labels = read_labels(find_column(sales.table, by).iloc[lots])
+    if len(labels.categories) > MAX_SEGMENTS:
+        raise BayesartError(
+            f"{by} has {len(labels.categories):,} levels, and the limit is {MAX_SEGMENTS:,} "
+            f"segments. Keep the rows of the larger ones, or pool it as (1|{by})."
+        )
+    ends = np.cumsum(np.bincount(labels.codes))[:-1]
+    return zip(
+        labels.categories,
+        np.split(lots[np.argsort(labels.codes, kind="stable")], ends),
+        strict=True,
+    )
+
+
+def _seed_of(seed: int, name: str) -> int:
+    return int(np.random.default_rng([seed, zlib.crc32(label_key(name).encode())]).integers(2**31))
+
+
+def _fit_one(
+    sales: Any, arguments: dict[str, Any], method: str, seed: int, options: dict[str, Any]
+) -> HedonicFit | str:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", BayesartWarning)  # The fit keeps them.
+        try:
+            model = Hedonic(sales, **arguments)
+            return (
+                model.fit(**options)
+                if method == "ml"
+                else model.sample(seed=seed, **{"progress": False} | options)
+            )
+        except (BayesartError, np.linalg.LinAlgError, FloatingPointError) as error:
+            return str(error)
