@@ -125,7 +125,8 @@ def _models(lots: Any, specs: str, options: dict[str, Any], data: dict[str, Any]
     )
     if not 2 <= len(names) <= _MAX_SPECS:
         raise BayesartError(f"Give from 2 to {_MAX_SPECS} specs, as in --specs are,svare,rw+drift.")
-    priors, models, used = options.pop("priors"), {}, set()
+    priors, models = options.pop("priors"), {}
+    used: set[str] = set()
     for_walks = {key: options.pop(key) for key in ("drift", "rho_returns")}
     if any(for_walks.values()) and not any(name.startswith("rw") for name in names):
         raise BayesartError("--drift and --rho-returns are for a random walk. Add rw to --specs.")
@@ -133,7 +134,7 @@ def _models(lots: Any, specs: str, options: dict[str, Any], data: dict[str, Any]
         spec, *additions = name.split("+")
         for addition in set(additions) - set(ADDITIONS):
             raise unknown("addition to a spec", addition, ADDITIONS)
-        own = (
+        own: dict[str, Any] = (
             options
             | (for_walks if spec == "rw" else {})
             | dict(ADDITIONS[tag] for tag in additions)

@@ -1,6 +1,6 @@
 """`bayesart fit`."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -48,7 +48,9 @@ def fit(
         raise BayesartError(
             "--jobs shares out the segments of --by. Chains already run in parallel."
         )
-    arguments = {"spec": spec} | data.arguments() | model.arguments() | reading.arguments()
+    arguments: dict[str, Any] = (
+        {"spec": spec} | data.arguments() | model.arguments() | reading.arguments()
+    )
     options = {"reml": reml} if method == "ml" else sampler.arguments()
     with staged(out, file, reading.cpi, reading.rates) as folder:
         if by is None:

@@ -51,7 +51,12 @@ def risk(
 
     with staged(out, file, reading.cpi, reading.rates) as folder:
         lots = source.read(file)
-        options = {"formula": formula, "spec": "rw", "drift": True, "rho_returns": rho_returns}
+        options: dict[str, Any] = {
+            "formula": formula,
+            "spec": "rw",
+            "drift": True,
+            "rho_returns": rho_returns,
+        }
         options |= data.arguments() | reading.arguments()
         constant = Hedonic(lots, **options)
         fit: Any = constant.fit()

@@ -60,8 +60,8 @@ def comparison_table(
     if by_loo:
         table = table.assign(**_loo_columns(posteriors, shared - units))
         warnings += [
-            f"For {count:,} lots under {name}, Pareto k is over {MAX_PARETO_K}, so their LOO "
-            "scores are too high. Pool rare levels as (1|column), or try Student-t errors."
+            f"For {count:,} of the lots under {name}, Pareto k is over {MAX_PARETO_K}, so their "
+            "LOO scores are too high. Pool rare levels as (1|column), or try Student-t errors."
             for name, count in zip(fits, table["bad_k"], strict=True)
             if count
         ]
@@ -113,11 +113,11 @@ def verdicts(table: pd.DataFrame) -> list[str]:
             best, rest = ranked["spec"].iloc[0], ranked.iloc[1:]
             close = rest["spec"][~(rest[gap] > 2 * rest[error])]
             doubt = (
-                f", but not clearly ahead of {listing(close)}"
+                f", but not clearly ahead of {listing(map(repr, close))}"
                 if len(close)
                 else ", by a clear margin"
             )
-            said.append(f"For {task}, {best} is best{doubt}.")
+            said.append(f"For {task}, {best!r} is best{doubt}.")
     return said
 
 

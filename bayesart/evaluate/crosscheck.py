@@ -62,7 +62,9 @@ def crosscheck_table(posterior: IndexFit, ml: IndexFit) -> pd.DataFrame:
 
 def agreement(table: pd.DataFrame) -> str:
     nearest = (
-        f" against the nearest exact model, {table['ml_model'][0]}," if "ml_model" in table else ""
+        f" against the nearest exact model, {table['ml_model'][0]!r},"
+        if "ml_model" in table
+        else ""
     )
     return (
         f"In the cross-check{nearest} {table['agrees'].sum():,} of {len(table):,} quantities agree."

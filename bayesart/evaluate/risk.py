@@ -1,14 +1,17 @@
 """The market's mean return and volatility, by each estimator of Bocart and Hafner and by NUTS."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 from scipy import stats
 
 from bayesart import ml
 from bayesart.arrays import Array
+from bayesart.data.market import Market
 from bayesart.errors import BayesartError, warn_all
 from bayesart.evaluate.refits import constant_variance_fit, hedonic
-from bayesart.results.estimates import lot_variances
+from bayesart.results.estimates import LikelihoodEstimates, lot_variances
 from bayesart.results.hedonic_fit import HedonicFit
 from bayesart.results.likelihood_fit import LikelihoodFit
 from bayesart.results.uncertainty import Draws, Summary, tail_probability
@@ -80,51 +83,69 @@ def _times(summary: Summary, factor: float) -> Summary:
     return Summary(*(factor * value for value in summary))
 
 
+@dataclass(frozen=True)
+class MomentEstimates:
+    """Variances of the market's return, and what goes with them, from the fixed-effects index.
+
+    A return over a gap counts by its length. The noise removed is the index's exact covariance.
+    """
+
+    naive: float
+    corrected: float
+    corrected_se: float
+    degrees: int
+    fixed: LikelihoodEstimates
+
+    @classmethod
+    def of(cls, market: Market) -> "MomentEstimates":
+        (spec := Specification.named("fe")).check(market)
+        fixed, sold = ml.fit(market, spec, reml=True)._estimates, np.flatnonzero(market.counts)
+        levels, sigma, gaps = fixed.vector("u")[sold], fixed.parameter("sigma"), np.diff(sold)
+        degrees = len(gaps) - 1
+
+        def contrasts(values: Array) -> Array:
+            """Returns about their mean, each with variance sigma_eta^2 but for the noise."""
+            changes = np.diff(values, axis=0) - np.outer(gaps, values[-1] - values[0]) / gaps.sum()
+            return changes / np.sqrt(gaps)[:, None]
+
+        noise = contrasts(contrasts(levels.covariance).T)
+        naive, excess = (
+            (contrasts(levels.mean[:, None]) ** 2).sum() / degrees,
+            np.trace(noise) / degrees,
+        )
+        signal = max(naive - excess, 0.0)
+        variance = 2 * (signal**2 + 2 * signal * excess + (noise**2).sum() / degrees) / degrees
+        variance += (2 * excess * sigma.se / sigma.estimate) ** 2
+        return cls(naive, naive - excess, np.sqrt(variance), degrees, fixed)
+
+
 def _from_moments(fit: HedonicFit, level: float, warnings: list[str]) -> dict[str, Rows]:
-    """A return over a gap counts by its length. The noise removed is the index's exact covariance."""
-    sold = np.flatnonzero(fit._counts)
     try:
-        (spec := Specification.named("fe")).check(fit._market)
+        found = MomentEstimates.of(fit._market)
     except BayesartError as error:
         warnings.append(f"There are no moment estimates, which need a fixed-effects index. {error}")
         return {}
-    fixed = ml.fit(fit._market, spec, reml=True)._estimates
-    levels, sigma, gaps = fixed.vector("u")[sold], fixed.parameter("sigma", level), np.diff(sold)
-    mean, degrees = (levels.mean[-1] - levels.mean[0]) / gaps.sum(), len(gaps) - 1
-
-    def contrasts(values: Array) -> Array:
-        """Returns about their mean, each with variance sigma_eta^2 but for the noise."""
-        changes = np.diff(values, axis=0) - np.outer(gaps, values[-1] - values[0]) / gaps.sum()
-        return changes / np.sqrt(gaps)[:, None]
-
-    noise = contrasts(contrasts(levels.covariance).T)
-    naive, excess = (
-        (contrasts(levels.mean[:, None]) ** 2).sum() / degrees,
-        np.trace(noise) / degrees,
-    )
-    corrected, signal = naive - excess, max(naive - excess, 0.0)
-    variance = 2 * (signal**2 + 2 * signal * excess + (noise**2).sum() / degrees) / degrees
-    variance += (2 * excess * sigma.se / sigma.estimate) ** 2
-    band = Summary.normal(corrected, variance, level)
-    estimate = np.sqrt(corrected) if corrected > 0 else np.nan
+    naive, corrected, span = found.naive, found.corrected, fit._calendar.length - 1
     if not corrected > 0:
         warnings.append(
             "The corrected variance comes out negative: the index moves no more than the noise in "
             "its estimates explains. It has only an upper limit; use the ML or NUTS estimate."
         )
-    ends = levels.differences(np.array([-1]), np.array([0]), level).se[0] / gaps.sum()
-    tail = tail_probability(level)
-    limits = np.sqrt(naive * degrees / stats.chi2.ppf([1 - tail, tail], degrees))
+    change, sigma = found.fixed.summary("u"), found.fixed.parameter("sigma", level)
+    mean, tail = change.estimate[-1] / span, tail_probability(level)
+    limits = np.sqrt(naive * found.degrees / stats.chi2.ppf([1 - tail, tail], found.degrees))
+    band = Summary.normal(corrected, found.corrected_se**2, level)
+    estimate = np.sqrt(corrected) if corrected > 0 else np.nan
     return {
         "naive": _rows(
             fit,
-            Summary.normal(mean, naive / gaps.sum(), level),
-            Summary(np.sqrt(naive), np.sqrt(naive / (2 * degrees)), *limits),
+            Summary.normal(mean, naive / span, level),
+            Summary(np.sqrt(naive), np.sqrt(naive / (2 * found.degrees)), *limits),
             sigma,
         ),
         "corrected": _rows(
             fit,
-            Summary.normal(mean, signal / gaps.sum() + ends**2, level),
+            Summary.normal(mean, max(corrected, 0) / span + (change.se[-1] / span) ** 2, level),
             Summary(estimate, band.se / (2 * estimate), *np.sqrt(np.maximum(band[2:], 0.0))),
             sigma,
         ),

@@ -1,6 +1,7 @@
 """Figures of results. Each draws on the given matplotlib axes, or on new ones, and returns them."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -66,7 +67,7 @@ def plot_indexes(fits: Mapping[str, IndexFit], ax: Axes | None = None) -> Axes:
     ax.set_ylabel("Index (first period = 100)")
     ax.xaxis.set_major_locator(ticker.MaxNLocator(int(inches(ax)), integer=True))
     ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
-    place = {
+    place: Any = {
         "loc": "upper left",
         "bbox_to_anchor": (0, -0.08),
         "ncols": max(int(inches(ax) / 2.5), 1),

@@ -118,9 +118,9 @@ def _volatility(fit: IndexFit, tables: Tables) -> Section:
     if isinstance(fit, HedonicFit):
         scale = fit.volatility()["estimate"]
         low, high = (f"{fit._log_base**value:,.2f}" for value in (scale.min(), scale.max()))
-        factor = low if low == high else f"{low} in the calmest period and {high} in the wildest"
+        factor = low if low == high else f"{low} in the calmest period, and {high} in the wildest"
         section.text(
-            f"A lot typically sells within a factor of its fitted price. That factor is {factor}."
+            f"A typical lot sells above or below its fitted price by a factor of up to {factor}."
         )
         if fit._specification.stochastic_volatility and "risk" not in tables:
             section.figure(
@@ -213,7 +213,7 @@ def _comparison(fit: IndexFit, tables: Tables) -> Section:
     section = Section("Comparison")
     if "comparison" in tables:
         table = tables["comparison"]
-        section.text(*verdicts(table), f"The rest of this report is of {fit._label}.")
+        section.text(*verdicts(table), f"The rest of this report is of {fit._label!r}.")
         section.items(QUESTIONS)
         for score, caption in (
             ("loo", "Pricing one more lot."),

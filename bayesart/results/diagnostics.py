@@ -196,8 +196,8 @@ def _predictive(residuals: Residuals, rng: np.random.Generator) -> Iterator[Row]
         yield (
             f"predictive: {name}",
             Finding(np.median(ours / theirs), min(2 * (smaller_side + 1) / (len(ours) + 1), 1.0)),
-            "simulated markets match the real one",
-            f"simulated markets differ from the real one: {remedy}",
+            f"simulated markets match the real one in the {name}",
+            f"simulated markets miss the {name}: {remedy}",
         )
 
 

@@ -1,4 +1,4 @@
-"""A fit's parts to and from an archive. What is written here is format 1: see docs/outputs.md."""
+"""A fit's parts to and from an archive. What is written here is format 1: see docs/commands.md."""
 
 from dataclasses import asdict
 from typing import Any

@@ -28,7 +28,7 @@ def test_the_forecast_score_picks_are_over_re():
         assert np.isnan(scores["fe"])
         wins.append(scores["are"] > scores["re"])
     assert sum(wins) >= 7
-    assert verdicts(table)[0].startswith("For forecasting the next period, are is best")
+    assert verdicts(table)[0].startswith("For forecasting the next period, 'are' is best")
 
 
 def test_log_bases_and_loaded_fits_share_one_scale(tmp_path):

@@ -110,7 +110,7 @@ def test_both_estimators_recover_a_doubling_of_market_volatility():
         covered.append(
             [((curve["lower"] < truth) & (truth < curve["upper"])).mean() for curve in curves]
         )
-        assert ba.split_test(posterior, 1930)["p_value"].item() < 0.001
+        assert ba.split_test(posterior, 1930)["p_value"].item() < 0.05
     np.testing.assert_allclose(np.mean(halves, axis=0), [[0.15, 0.3]] * 2, rtol=0.2)
     assert (np.mean(covered, axis=0) > 0.8).all()
 

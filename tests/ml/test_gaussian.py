@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import statsmodels.formula.api as smf
 from scipy import optimize
+from statsmodels.tsa.statespace.structural import UnobservedComponents
 from support.dense import Dense, effect_covariance
 from support.markets import RAGGED, estimates, model_of, simulated_model
 
@@ -11,6 +12,7 @@ from bayesart.ml.gaussian import Profile
 from bayesart.ml.period_model import PeriodModel
 
 CASES = [("re", {}), ("are", {}), ("rw", {}), ("rw", {"drift": True})]
+CASES += [("rw", {"drift": True, "rho_returns": True})]
 STRONG = {"sigma_eta": 0.5}
 
 
@@ -154,3 +156,19 @@ def test_says_so_when_the_search_stops_short(monkeypatch):
     monkeypatch.setattr("bayesart.ml.gaussian.climb", lambda loglik, start, coordinates: start)
     with pytest.warns(ba.BayesartWarning, match="did not converge"):
         assert not simulated_model("rw", lots=30).fit().converged
+
+
+def test_the_walk_equals_statsmodels_local_level_at_one_lot_a_period():
+    counts = [1] * 30 + [0, 0] + [1] * 30
+    model = simulated_model("rw", lots=counts, truth={"sigma_eta": 0.5}, formula=None)
+    fit, series = model.fit(), np.full(len(counts), np.nan)
+    values = estimates(fit)
+    series[model._market.period] = model._market.log_price - values["intercept"]
+    theirs = UnobservedComponents(series, "local level", loglikelihood_burn=0)
+    theirs.ssm.initialize_known(np.zeros(1), np.full((1, 1), values["sigma_eta"] ** 2))
+    smoothed = theirs.smooth([values["sigma"] ** 2, values["sigma_eta"] ** 2])
+    assert fit.loglik == pytest.approx(smoothed.llf)
+    np.testing.assert_allclose(fit.states()["u"], smoothed.smoothed_state[0], atol=1e-7)
+    np.testing.assert_allclose(
+        fit.states()["u_se"] ** 2, smoothed.smoothed_state_cov[0, 0], rtol=1e-6
+    )

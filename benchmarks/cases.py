@@ -1,0 +1,195 @@
+"""One measurement in a process of its own: cases.py NAME [ARGUMENT ...] prints it as JSON."""
+
+import json
+import sys
+import time
+import warnings
+
+import numpy as np
+import pandas as pd
+
+import bayesart as ba
+
+warnings.simplefilter("ignore", ba.BayesartWarning)
+COLUMNS = {"price": "price", "date": "date"}
+
+
+def timed(work, repeats=5):
+    """The median time, after one run that loads what the work needs, and the work's result."""
+    result, times = work(), []
+    for _ in range(repeats):
+        started = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - started)
+    return float(np.median(times)), result
+
+
+def log_index(fit):
+    return np.log(fit.index()["index"] / 100).tolist()
+
+
+def tribal(spec="svare"):
+    market = ba.simulate_tribal_art(1)
+    options = {"formula": market.formula, "freq": market.freq, "log_base": 10, **COLUMNS}
+    return market.lots, lambda: ba.Hedonic(market.lots, spec=spec, **options)
+
+
+def sampled(model):
+    """The run of median speed among three seeds."""
+    runs = [model.sample(seed=seed, progress=False) for seed in (1, 2, 3)]
+    facts = [(run.summary()["seconds"]["sample"], run.summary()["min_ess_bulk"]) for run in runs]
+    seconds, ess = sorted(facts, key=lambda fact: fact[1] / fact[0])[1]
+    again = max(run.summary()["seconds"]["compile"] for run in runs[1:])
+    return {"seconds": seconds, "ess": ess, "index": log_index(runs[0]), "compile_again": again}
+
+
+def knoedler_ml(file, spec, formula):
+    lots = pd.read_csv(file, keep_default_na=False)
+
+    def work():
+        fit = ba.Hedonic(lots, price="price", date="year", formula=formula, spec=spec).fit()
+        return {"index": log_index(fit), "loglik": fit.loglik}
+
+    seconds, result = timed(work, 15)
+    return result | {"seconds": seconds}
+
+
+def svare_nuts():
+    return sampled(tribal()[1]())
+
+
+def svare_textbook():
+    from peers.textbook import sample_textbook
+
+    seconds, ess, index = sample_textbook(tribal()[0], 1)
+    return {"seconds": seconds, "ess": ess, "index": (np.log(10) * index).tolist()}
+
+
+def svare_ml():
+    """Both start from the encoded lots and need an ARE fit. Exactness is judged on finer nodes."""
+    from peers import fixed_grid
+
+    from bayesart.ml.volatility_model import VolatilityModel
+    from bayesart.ml.windows import follow_the_data
+
+    model, are = tribal()[1](), tribal("are")[1]()
+    market = model._market
+    seconds, fit = timed(model.fit)
+    design = np.column_stack([np.ones(market.size), market.features.toarray()])
+    started = time.perf_counter()
+    first = are.fit()
+    values = first.summary()["parameters"]
+    states = [
+        np.log(values["sigma_eta"]),
+        np.arctanh(values["rho"]),
+        2 * np.log(values["sigma"]),
+        np.log(0.3),
+        1,
+    ]
+    start = np.concatenate([[values["intercept"]], first.coefficients()["estimate"], states])
+    point, claimed = fixed_grid.maximise(start, market.log_price, design, market.period)
+    peer_seconds = time.perf_counter() - started
+    point[[-5, -2]] = np.exp(point[[-5, -2]])
+    point[0] -= market.moments.level_at_zero(point[1:-5])
+    problem = VolatilityModel(market.moments, model._spec.process).problem(point)
+    exact = follow_the_data(problem, fineness=2)[0].loglik
+    gap = (abs(point[1:-5] - fit.coefficients()["estimate"]) / fit.coefficients()["se"]).max()
+    return {"seconds": seconds, "peer_seconds": peer_seconds, "peer_error": claimed - exact} | {
+        "shortfall": fit.loglik - exact,
+        "converged": fit.converged,
+        "slope_gap": gap,
+    }
+
+
+def bootstrap():
+    model = tribal("are")[1]
+    one, fit = timed(lambda: model().fit(), 15)
+    return {"fit": one, "seconds": timed(lambda: ba.wild_bootstrap(fit, seed=1), 3)[0]}
+
+
+def by_lots(lots):
+    market = ba.simulate("svare", lots_per_period=int(lots) // 30, seed=1)
+
+    def model():
+        return ba.Hedonic(market.lots, formula=market.formula, **COLUMNS)
+
+    return {"ml": timed(lambda: model().fit(), 3)[0]} | sampled(model())
+
+
+def by_periods(periods):
+    """Seconds for one gradient of the compiled density, less the cost of calling it from Python."""
+    from bayesart.bayes.density import _CALL, Density
+    from bayesart.bayes.hedonic import hedonic_target
+
+    market = ba.simulate("svare", periods=int(periods), freq="quarter", seed=1)
+    model = ba.Hedonic(market.lots, formula=market.formula, freq="quarter", **COLUMNS)
+    density = Density(hedonic_target(model._market, model._spec, model._priors))
+    density.whiten()
+    arrays = (density.starting_point(0), np.zeros(density.size), np.zeros(1), density.table)
+    arguments = (density.size, *(array.ctypes.data for array in arrays))
+    from numba import cfunc
+
+    from bayesart.bayes.compiled import SIGNATURE
+
+    idle = cfunc(SIGNATURE)(lambda size, position, gradient, value, table: 0)
+    calls = (_CALL(function.address) for function in (density.function, idle))
+    work, overhead = (
+        timed(lambda call=call: [call(*arguments) for _ in range(5000)])[0] for call in calls
+    )
+    return {"seconds": (work - overhead) / 5000}
+
+
+def write_parquet(file):
+    """Ten million simulated lots with 50 numeric features, each of slope 0.1."""
+    import pyarrow as pa
+    from pyarrow import parquet
+
+    rng, writer = np.random.default_rng(1), None
+    u = np.cumsum(rng.normal(0, 0.1, 30))
+    for _ in range(50):
+        features, year = (
+            rng.standard_normal((50, 200_000), dtype=np.float32),
+            rng.integers(30, size=200_000),
+        )
+        price = np.exp(8 + u[year] + 0.1 * features.sum(axis=0) + rng.normal(0, 0.6, len(year)))
+        table = pa.table(
+            {"price": price, "date": 1990 + year} | {f"x{i}": x for i, x in enumerate(features)}
+        )
+        writer = writer or parquet.ParquetWriter(file, table.schema, use_dictionary=False)
+        writer.write_table(table)
+    writer.close()
+    return {"index": (u - u[0]).tolist()}
+
+
+def many_artists():
+    rng = np.random.default_rng(1)
+    market = ba.simulate("are", periods=50, lots_per_period=10_000, seed=1)
+    shares = 1 / np.arange(10, 20_010)
+    artist = rng.permutation(
+        np.append(np.arange(20_000), rng.choice(20_000, 480_000, p=shares / shares.sum()))
+    )
+    lots = market.lots.assign(
+        artist=artist, price=market.lots["price"] * rng.lognormal(0, 0.8, 20_000)[artist]
+    )
+    started = time.perf_counter()
+    fit = ba.Hedonic(lots, formula=f"{market.formula} + (1|artist)", spec="are", **COLUMNS).fit()
+    levels = len(fit.group_effects())
+    return {
+        "seconds": time.perf_counter() - started,
+        "levels": levels,
+        "sigma": fit.summary()["parameters"]["sigma_artist"],
+    }
+
+
+def pairs(count):
+    lots = ba.simulate_repeat_sales(
+        items=round(int(count) / 1.3), periods=240, freq="month", seed=1
+    ).lots
+    seconds, fit = timed(
+        lambda: ba.RepeatSales(lots, id="id", freq="month", **COLUMNS).fit("flexible-gls"), 3
+    )
+    return {"seconds": seconds, "n": fit.n}
+
+
+if __name__ == "__main__":
+    print(json.dumps(globals()[sys.argv[1]](*sys.argv[2:])))

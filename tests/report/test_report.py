@@ -1,0 +1,104 @@
+import base64
+import re
+import warnings
+from xml.etree import ElementTree
+
+import pytest
+from matplotlib.figure import Figure
+from support.browser import chromium
+from support.markets import model_of, simulated_model
+
+import bayesart as ba
+from bayesart.report.style import _fallbacks
+
+LABELS = ["<script>window.ran=1</script>", "$x_$ {{7*7}}", "葛飾北斎"]
+TITLE = "<img src=x onerror='window.ran=1'> & $a^$"
+MARKET = ba.simulate("svare", periods=14, artists=20, seed=0)
+LOTS = MARKET.lots.assign(
+    medium=MARKET.lots["medium"]
+    .cat.set_categories(["oil", "drawing", "print"])
+    .cat.rename_categories(LABELS),
+    artist=MARKET.lots["artist"].cat.rename_categories({"A1": LABELS[0], "A2": "_Шишкин\x07"}),
+)
+
+
+@pytest.fixture(scope="module")
+def report(tmp_path_factory):
+    path, model = tmp_path_factory.mktemp("report") / "report.html", model_of(MARKET, "svare", LOTS)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ba.BayesartWarning)
+        posterior = model.sample(seed=0, draws=250)
+        others = {
+            LABELS[1]: model_of(MARKET, "re", LOTS).sample(seed=0, draws=250),
+            LABELS[0]: posterior,
+        }
+        tables = {
+            "crosscheck": ba.crosscheck(posterior, model.fit()),
+            "comparison": ba.compare(others, origins=2),
+        }
+        ba.write_report(posterior, path, title=TITLE, **tables)
+    return path
+
+
+@pytest.mark.parametrize("width", [1280, 375])
+def test_in_a_browser(report, tmp_path, width):
+    with chromium(tmp_path) as page:
+        page.open(report, width)
+        assert page.seen("Log.entryAdded") == page.seen("Runtime.exceptionThrown") == []
+        requested = {event["request"]["url"] for event in page.seen("Network.requestWillBeSent")}
+        assert {url for url in requested if not url.startswith("data:")} == {report.as_uri()}
+        assert page.value("[typeof ran, document.scripts.length]") == ["undefined", 0]
+        assert page.value("document.querySelector('h1').innerText") == TITLE
+        assert all(label in page.value("document.body.textContent") for label in LABELS)
+        assert page.value("document.documentElement.scrollWidth") <= width
+        sizes = page.value("[...document.images].map(image => [image.naturalWidth, image.width])")
+        assert len(sizes) >= 8
+        assert all(0 < natural < 1.3 * shown for natural, shown in sizes)
+
+
+def test_figures_hold_labels_as_text_and_sections_come_in_order(report):
+    page = report.read_text(encoding="utf-8")
+    figures = [
+        base64.b64decode(data)
+        for data in re.findall(r'src="data:image/svg\+xml;base64,([^"]+)', page)
+    ]
+    texts = {node.text for figure in figures for node in ElementTree.fromstring(figure).iter()}
+    assert {LABELS[0], f"medium[{LABELS[1]}]", f"medium[{LABELS[2]}]", "_Шишкин?"} <= texts
+    assert re.findall("<h2>(.*)</h2>", page) == [
+        "Volatility",
+        "Premiums",
+        "Cross-check",
+        "Comparison",
+        "Diagnostics",
+        "The data",
+    ]
+    assert page.index("The 95% band for that change") < page.index("<figure>")
+
+
+@pytest.mark.skipif(
+    not any("CJK" in name for name in _fallbacks()), reason="no CJK font is installed"
+)
+@pytest.mark.filterwarnings("error:Glyph")
+def test_a_picture_finds_a_font_for_other_scripts(tmp_path):
+    figure = Figure()
+    ax = ba.plot_premiums(model_of(MARKET, "re", LOTS).fit(), given := figure.subplots())
+    figure.savefig(tmp_path / "premiums.png")
+    assert ax is given
+    assert f"medium[{LABELS[2]}]" in [label.get_text() for label in ax.get_yticklabels()]
+
+
+def test_a_result_prints_its_account_and_escapes_labels():
+    fit = simulated_model("rw").fit()
+    last = fit.index().iloc[-1]
+    assert f"{last['lower'] - 100:+,.0f}% to {last['upper'] - 100:+,.0f}%" in repr(fit)
+    assert "rw by ml: 62 lots in 12 periods" in repr(fit)
+    fit.warnings.append("<script>")
+    assert "&lt;script&gt;" in fit._repr_html_()
+
+
+def test_a_fit_that_has_not_converged_says_so_first(tmp_path):
+    ba.write_report(
+        simulated_model("svare").sample(seed=0, draws=10, tune=20), tmp_path / "report.html"
+    )
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert page.index("do not rely on this fit") < page.index("<figure>")
