@@ -47,7 +47,7 @@ class RepeatSalesFit(IndexFit):
         )
         sampled = estimates.method == "nuts"
         self._process = RandomWalk(drift=True) if sampled else FreeLevels()
-        self._chains = np.zeros(resales.calendar.length) if sampled else resales.chains()
+        self._chains = np.zeros(resales.calendar.length) if sampled else resales.chains
         self._label = self.spec + "+t" * ("df" in estimates.parameter_names)
 
     @staticmethod

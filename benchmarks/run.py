@@ -59,7 +59,7 @@ def same_index(ours, theirs, tolerance):
     gap = abs(np.array(ours) - np.array(theirs)).max()
     if not gap <= tolerance:
         sys.exit(f"The indexes differ by {gap:.2%}, so the times cannot be compared.")
-    return f"index within {100 * gap:.2g}%"
+    return f"index within {max(100 * gap, 0.001):.2g}%"
 
 
 def written_index(out):
@@ -202,7 +202,9 @@ def against_r(options, out):
             case("knoedler_ml", KNOEDLER, spec, formula),
             process("Rscript", HERE / "peers" / "mixed_models.R", KNOEDLER, name),
         )
-        answer = f"{same_index(ours['index'], peer['index'], 0.001)}, log-likelihood {abs(ours['loglik'] - peer['loglik']):.1g}"
+        if (gap := abs(ours["loglik"] - peer["loglik"])) > 0.01:
+            sys.exit(f"The log-likelihoods of {name} differ by {gap:.3g}.")
+        answer = f"{same_index(ours['index'], peer['index'], 0.001)}, log-likelihood {gap:.1g}"
         theirs = f"{tool} {peer['version']}, {seconds(peer['seconds'])}"
         yield at_least(
             work,

@@ -44,7 +44,8 @@ if __name__ == "__main__":
             | {"corrected below 0": int((found[:, 1] < 0).sum())}
         )
         spreads = found[rng.integers(MARKETS, size=(1000, MARKETS))].var(axis=1)
-        simulated = f"{found[:, 2].var() / found[:, 1].var():.3f} ± {np.std(spreads[:, 2] / spreads[:, 1]):.3f}"
+        error = np.std(spreads[:, 2] / spreads[:, 1])
+        simulated = f"{found[:, 2].var() / found[:, 1].var():.3f} ± {error:.3f}"
         ratios.append(
             case
             | {

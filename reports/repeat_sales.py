@@ -35,9 +35,8 @@ def judged(seed, items, truth):
         shown = tables[0]["index"].notna() & (np.arange(len(true)) > 0)
         true = 100 * true / true.iloc[0]
         covers = [true.between(table["lower"], table["upper"])[shown].mean() for table in tables]
-        found[name] = [(np.log(tables[0]["index"] / true)[shown] ** 2).mean(), *covers, np.nan][
-            :3
-        ] + [1 - shown[1:].mean()]
+        squares = (np.log(tables[0]["index"] / true)[shown] ** 2).mean()
+        found[name] = [squares, covers[0], covers[-1], 1 - shown[1:].mean()]
     return found
 
 

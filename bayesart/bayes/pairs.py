@@ -37,7 +37,7 @@ def pairs_target(resales: Resales, priors: Priors) -> Target:
     target = Target("bayesart.bayes.fast:repeat_sales_model", None, ("path", "pairs"))
     # A rough index to start from, which a little smoothing carries over unlinked periods.
     design, steps = pairs.design(periods), np.diff(np.eye(periods), axis=0)
-    products = (design.T @ design).toarray()
+    products = pairs.products(periods, np.ones(len(pairs)))
     counts = np.diag(products)
     rough = np.linalg.solve(
         products + steps.T @ steps / 2 + np.outer(counts, counts) / counts.sum(),

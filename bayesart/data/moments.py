@@ -28,6 +28,14 @@ class PairProducts:
     def squares(self, weights: Array) -> Array:
         return self.sums @ (weights[self.left] * weights[self.right])
 
+    def gradients(self, weights: Array) -> Array:
+        """(rows, width): the derivatives of `squares`."""
+        pairs = np.tile(np.arange(len(self.left)), 2), np.append(self.left, self.right)
+        partners = sparse.csr_array(
+            (weights[np.append(self.right, self.left)], pairs), shape=(len(self.left), len(weights))
+        )
+        return (self.sums @ partners).toarray()
+
     def matrix(self, row_weights: Array, width: int) -> Array:
         """The symmetric cross-product matrix, each row of `sums` weighted."""
         upper = np.zeros((width, width))

@@ -54,7 +54,7 @@ class Pairing:
             sales, item = self._both_sides(table, reading)
         weight = self._weights(sales)
         calendar, period, cleaning = sales.finish()
-        kept = np.flatnonzero(sales.kept)
+        kept = sales.kept
         rows, price, item = sales.rows[kept], np.log(sales.price[kept]), item[kept]
         time = 32 * sales.dates.month[kept] + sales.dates.day[kept]
         left_out: dict[str, Array] = {}
@@ -66,7 +66,7 @@ class Pairing:
                     "table's order; --keep dearest does not depend on it."
                 )
         else:
-            half = len(kept) // 2
+            half = len(rows) // 2
             first = np.lexsort((price[half:], price[:half], time[half:], time[:half], item[:half]))
             second = first + half
         follows = np.zeros(len(first), dtype=bool)
@@ -171,7 +171,7 @@ class Pairing:
                 )
                 codes = pd.factorize(keys)[0][codes]
             named |= codes >= 0
-            item = pd.factorize(item * (len(cells) + 1) + codes + 1)[0]
+            item = pd.factorize(item * (len(cells) + 1) + codes + 1)[0] if item.any() else codes + 1
         return np.where(named, item, -1)
 
     def _weights(self, sales: Sales) -> Array:

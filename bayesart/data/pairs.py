@@ -1,6 +1,7 @@
 """Pairs of sales of one item, from a list of sales or from a table that is already in pairs."""
 
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -51,6 +52,15 @@ class Pairs:
             (values.ravel(), columns.ravel(), starts), shape=(len(self), periods)
         )
 
+    def products(self, periods: int, bought: Array, sold: Array | None = None) -> Array:
+        """The dense (T, T) product `design(periods).T @ design(periods, bought, sold)`."""
+        cells = self.bought * periods + self.sold
+        first = np.bincount(cells, bought, periods**2).reshape(periods, periods)
+        second = (
+            first if sold is None else np.bincount(cells, sold, periods**2).reshape(first.shape)
+        )
+        return np.diag(first.sum(axis=1) + second.sum(axis=0)) - first.T - second
+
 
 @dataclass(frozen=True, eq=False)
 class Resales:
@@ -67,15 +77,14 @@ class Resales:
         shifted = replace(pairs, bought=pairs.bought - first, sold=pairs.sold - first)
         return cls(shifted, calendar.between(first, last), cleaning)
 
-    @property
+    @cached_property
     def counts(self) -> Array:
         """The paired sales in each period. One that two pairs share counts once."""
         periods = np.append(self.pairs.bought[~self.pairs.follows], self.pairs.sold)
         return np.bincount(periods, minlength=self.calendar.length)
 
+    @cached_property
     def chains(self) -> Array:
         """A label for each period, the same for those that some chain of pairs links."""
-        links = np.ones(len(self.pairs)), (self.pairs.bought, self.pairs.sold)
-        return connected_components(
-            sparse.csr_array(links, shape=(self.calendar.length,) * 2), directed=False
-        )[1]
+        links = self.pairs.products(self.calendar.length, np.ones(len(self.pairs)))
+        return connected_components(sparse.csr_array(links), directed=False)[1]

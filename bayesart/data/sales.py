@@ -182,7 +182,9 @@ class Sales:
 
     def _count_duplicates(self, more_columns: Iterable[pd.Series]) -> None:
         """Compare a column at a time, among the rows that still have a twin."""
-        places = np.flatnonzero(self.kept)
+        ordered = np.sort(self.price)  # Sorting is far quicker than hashing mostly distinct prices.
+        repeated = np.append(np.unique(ordered[1:][ordered[1:] == ordered[:-1]]), np.nan)
+        places = np.flatnonzero(self.kept & pd.Series(self.price).isin(repeated).to_numpy())
         twins = np.zeros(len(places), dtype=np.int64)
         columns = (self.table.iloc[:, i] for i in range(self.table.shape[1]))
         for column in itertools.chain([pd.Series(self.price)], columns, more_columns):

@@ -106,7 +106,7 @@ class Quadrature:
     """The forward pass on given windows; `smooth` adds the backward pass and the score."""
 
     def __init__(self, problem: Problem, index: Windows, volatility: Windows) -> None:
-        self.problem = problem
+        self.problem, self.windows = problem, (index, volatility)
         self.index, self.volatility = (
             _Axis(index, problem.index),
             _Axis(volatility, problem.volatility),

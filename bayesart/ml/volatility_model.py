@@ -1,5 +1,7 @@
 """The stochastic-volatility log-likelihood and its gradient, over one vector of parameters."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from bayesart.arrays import Array
@@ -20,6 +22,7 @@ class VolatilityModel:
         self.moments, self.process, self.grid = moments, process, grid
         self.trend = process.trend(len(moments.counts))
         self.slopes = slice(self.trend.shape[1], SIGMA_ETA)
+        self._remembered = lru_cache(maxsize=2)(lambda key: self._evaluate(np.frombuffer(key)))
 
     def problem(self, point: Array) -> Problem:
         means, squares = self.moments.residuals(point[self.slopes])
@@ -36,6 +39,16 @@ class VolatilityModel:
 
     def evaluate(self, point: Array) -> tuple[Quadrature, Array]:
         """The smoothed quadrature, which holds the log-likelihood, and the gradient."""
+        return self._remembered(point.tobytes())
+
+    def nearby(self, point: Array, known: Quadrature) -> tuple[Quadrature, Array]:
+        """The same on a close point's nodes, which makes differences smooth."""
+        if self.grid is not None:
+            return self._evaluate(point)
+        quadrature = Quadrature(self.problem(point), *known.windows)
+        return quadrature, self._gradient(point, quadrature.smooth())
+
+    def _evaluate(self, point: Array) -> tuple[Quadrature, Array]:
         problem = self.problem(point)
         if self.grid is None:
             quadrature, score = follow_the_data(problem)

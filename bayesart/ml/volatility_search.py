@@ -19,6 +19,7 @@ from bayesart.ml.windows import approximate
 _LIMITS = {RHO: np.arctanh(0.9995), SIGMA_NU: 5.0, DELTA: np.arctanh(0.995)}
 _BOUNDARY_TOLERANCE = 2e-5
 _MOST_SLOPES_DIFFERENCED = 200
+_THICK = 100  # lots a period
 
 
 @dataclass(frozen=True)
@@ -32,36 +33,41 @@ class Peak:
 
 
 def find_peak(model: VolatilityModel) -> Peak:
-    constant = _constant_variance_fit(model)
+    constant, constant_loglik = _constant_variance_fit(model)
     point = _climb(model, _start(model, constant))
     loglik = model.loglik(point)
     if model.grid is None:
-        for sigma, correlation in ((SIGMA_ETA, RHO), (SIGMA_NU, DELTA)):
-            candidate = point.copy()
-            candidate[[sigma, correlation]] = 0.0
-            if model.loglik(candidate) >= loglik - _BOUNDARY_TOLERANCE:
-                point = candidate
-        if point[SIGMA_NU] == 0 or model.loglik(constant) >= loglik - _BOUNDARY_TOLERANCE:
+        steady = point.copy()
+        steady[[SIGMA_ETA, RHO]] = 0.0
+        if constant_loglik >= loglik - _BOUNDARY_TOLERANCE:
             point = constant
+        elif model.loglik(steady) >= loglik - _BOUNDARY_TOLERANCE:
+            point = steady
     return _curvature(model, point)
 
 
-def weighted_regression(model: VolatilityModel, point: Array) -> tuple[ObservedPath, Regression]:
-    """Generalised least squares with each period's variance fixed at its first-pass value."""
+def weighted_regression(
+    model: VolatilityModel, point: Array, precisions: Array | None = None
+) -> tuple[ObservedPath, Regression]:
+    """Generalised least squares with each period's variance fixed, by default at its first-pass value."""
     problem = model.problem(point)
-    precisions = np.exp(-problem.h_mean - problem.sigma_nu * approximate(problem)[1].moments.mean)
+    if precisions is None:
+        precisions = np.exp(
+            -problem.h_mean - problem.sigma_nu * approximate(problem)[1].moments.mean
+        )
     path = ObservedPath(problem.index, problem.sigma_eta**2, problem.counts * precisions)
     between = path.products(np.hstack([model.trend, model.moments.means]))
     within = np.pad(model.within(precisions), (model.slopes.start, 0))
     return path, Regression.solve(within + between, 0.0)
 
 
-def _constant_variance_fit(model: VolatilityModel) -> Array:
+def _constant_variance_fit(model: VolatilityModel) -> tuple[Array, float]:
     best = Profile(PeriodModel(model.moments, model.process)).maximise()
     sigma_eta = np.sqrt(best.variance * best.ratios.period)
     rho = np.arctanh(best.ratios.correlation) if sigma_eta else 0.0
     rho = np.clip(rho, -_LIMITS[RHO], _LIMITS[RHO])
-    return np.append(best.regression.coefficients, [sigma_eta, rho, np.log(best.variance), 0, 0])
+    states = [sigma_eta, rho, np.log(best.variance), 0, 0]
+    return np.append(best.regression.coefficients, states), best.loglik
 
 
 def _start(model: VolatilityModel, constant: Array) -> Array:
@@ -72,7 +78,7 @@ def _start(model: VolatilityModel, constant: Array) -> Array:
     if start[SIGMA_ETA] == 0:
         start[SIGMA_ETA] = 0.3 * np.exp(problem.h_mean / 2) / np.sqrt(typical_count)
     usable = (problem.counts > 1) & (problem.squares > 1e-9 * np.exp(problem.h_mean))
-    spread = 0.3 * np.sqrt(2 / typical_count)
+    spread, deltas = 0.3 * np.sqrt(2 / typical_count), [-0.8, 0.0, 0.6, 0.9]
     if usable.sum() > 2 and typical_count > 10:
         degrees = problem.counts[usable] - 1
         log_variances = np.log(problem.squares[usable] / degrees) + 1 / degrees
@@ -80,13 +86,17 @@ def _start(model: VolatilityModel, constant: Array) -> Array:
         start[H_MEAN] = np.average(log_variances, weights=weights)
         excess = np.average((log_variances - start[H_MEAN]) ** 2 - 2 / degrees, weights=weights)
         spread = np.sqrt(max(excess, spread**2))
+        if degrees.min() > 20 and usable.all() and excess > 5 * np.mean(2 / degrees):
+            # Each period's variance is so well seen that one peak is all there is.
+            seen = log_variances - start[H_MEAN]
+            deltas = [np.clip(seen[1:] @ seen[:-1] / (seen @ seen), -0.9, 0.9)]
     elif typical_count <= 10:
         spread = 0.4
     candidates = []
-    for delta in (-0.8, 0.0, 0.6, 0.9):
+    for delta in deltas:
         start[[SIGMA_NU, DELTA]] = spread * np.sqrt(1 - delta**2), np.arctanh(delta)
         candidates.append(start.copy())
-    start = max(candidates, key=model.loglik)
+    start = max(candidates, key=model.loglik) if len(candidates) > 1 else start
     start[:SIGMA_ETA] = weighted_regression(model, start)[1].coefficients
     return start
 
@@ -158,26 +168,51 @@ def _curvature(model: VolatilityModel, point: Array) -> Peak:
     information = np.eye(len(point))
     sensitivity = np.zeros((len(model.trend), len(point)))
     differenced = free.copy()
-    if model.moments.width > _MOST_SLOPES_DIFFERENCED:
-        differenced[model.slopes] = False  # Weighted least squares gives their block.
-    step = 0.01
-    for i in np.flatnonzero(differenced).tolist():
-        # The likelihood is all but quadratic in a slope, so one side is enough there.
-        is_slope = model.slopes.start <= i < len(point) + SIGMA_ETA
-        up, up_gradient = model.evaluate(point + step * scaling[:, i])
-        down, down_gradient = (
-            (quadrature, gradient) if is_slope else model.evaluate(point - step * scaling[:, i])
+    thick = model.moments.size >= _THICK * np.count_nonzero(model.moments.counts)
+    if thick or model.moments.width > _MOST_SLOPES_DIFFERENCED:
+        differenced[:SIGMA_ETA] = False
+        own = scaling[:SIGMA_ETA, :SIGMA_ETA]
+        information[:SIGMA_ETA, :SIGMA_ETA] = (
+            own.T @ _coefficient_information(model, point, quadrature) @ own
         )
-        distance = step if is_slope else 2 * step
-        information[i] = information[:, i] = (down_gradient - up_gradient) @ scaling / distance
-        if not is_slope:
-            sensitivity[:, i] = (_smoothed_h(up) - _smoothed_h(down)) / distance
+    step, h = 1e-3, _smoothed_h(quadrature)
+    for i in np.flatnonzero(differenced).tolist():
+        moved, moved_gradient = model.nearby(point + step * scaling[:, i], quadrature)
+        information[i] = information[:, i] = (gradient - moved_gradient) @ scaling / step
+        if not model.slopes.start <= i < len(point) + SIGMA_ETA:
+            sensitivity[:, i] = (_smoothed_h(moved) - h) / step
     scaled, converged = sampling_covariance((gradient @ scaling)[free], information[free][:, free])
     covariance = scaling[:, free] @ scaled @ scaling[:, free].T
     h_sensitivity = linalg.solve_triangular(scaling, sensitivity.T, trans="T").T
     return Peak(point, free, quadrature, covariance, h_sensitivity, converged)
 
 
+def _coefficient_information(model: VolatilityModel, point: Array, quadrature: Quadrature) -> Array:
+    """Weighted least squares, less what the doubt about each period's variance takes away.
+
+    What is left out is of order 1 / (lots a period), times the share that lies between periods.
+    """
+    problem, moments = quadrature.problem, model.moments
+    g = quadrature.volatility.moments(quadrature.smoothed[1])
+    precisions = np.exp(
+        -problem.h_mean - problem.sigma_nu * g[:, 0] + (problem.sigma_nu * g[:, 1]) ** 2 / 2
+    )
+    factor = weighted_regression(model, point, precisions)[1].factor[:-1, :-1]
+    weights = np.append(-point[model.slopes], 1.0)
+    pulls = (
+        moments.by_period.gradients(weights) / 2
+        - (moments.counts * (moments.means @ weights))[:, None] * moments.means
+    )
+    pulls = np.pad(precisions[:, None] * pulls[:, :-1], ((0, 0), (model.slopes.start, 0)))
+    doubt = ObservedPath(
+        problem.volatility, problem.sigma_nu**2, np.maximum(moments.counts - 1, 0) / 2
+    ).covariance()
+    return factor @ factor.T - pulls.T @ doubt @ pulls
+
+
 def _smoothed_h(quadrature: Quadrature) -> Array:
     problem = quadrature.problem
-    return problem.h_mean + problem.sigma_nu * quadrature.smoothed_moments()[1][:, 0]
+    return (
+        problem.h_mean
+        + problem.sigma_nu * quadrature.volatility.moments(quadrature.smoothed[1])[:, 0]
+    )

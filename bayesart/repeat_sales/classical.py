@@ -37,7 +37,7 @@ def fit_classical(
         relative = fitted / fitted.max() if fitted.max() else np.ones_like(fitted)
         weights = pairs.weight / relative[np.searchsorted(variances.held, pairs.held)]
         final = regress(resales, weights, errors, method == "arithmetic")
-    if blank := np.flatnonzero(resales.chains() != 0).tolist():
+    if blank := np.flatnonzero(resales.chains != 0).tolist():
         warnings.append(
             f"No chain of pairs links {listing(map(resales.calendar.label, blank), 20)} to "
             f"{resales.calendar.label(0)}, so the index is blank there. Choose a longer --freq, "

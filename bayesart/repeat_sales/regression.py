@@ -30,7 +30,7 @@ def regress(
     pairs, periods = resales.pairs, resales.calendar.length
     weights = weights / weights.mean()
     free = np.ones(periods, dtype=bool)
-    free[np.unique(resales.chains(), return_index=True)[1]] = False
+    free[np.unique(resales.chains, return_index=True)[1]] = False
     spare = len(pairs) - int(free.sum())
     design = columns = pairs.design(periods)
     target = pairs.gain
@@ -41,12 +41,11 @@ def regress(
         )
         columns = pairs.design(periods, *prices)
         target = -columns @ ~free
-    instruments = pairs.design(periods, weights, weights)
+    sides = abs(columns.data.reshape(-1, 2).T)
+    products = pairs.products(periods, *(weights * sides if arithmetic else [weights]))
     bread = np.zeros((periods, periods))
-    bread[np.ix_(free, free)] = np.linalg.inv(
-        (instruments.T @ columns).toarray()[np.ix_(free, free)]
-    )
-    solution = bread @ (instruments.T @ target)
+    bread[np.ix_(free, free)] = np.linalg.inv(products[np.ix_(free, free)])
+    solution = bread @ (design.T @ (weights * target))
     misfit = target - columns @ solution
     u = -np.log(solution + ~free) if arithmetic else solution
     residuals = pairs.gain - design @ u

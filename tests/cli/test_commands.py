@@ -76,7 +76,8 @@ def test_risk(run, table, tmp_path):
 def test_select_then_diagnose_and_bootstrap(run, command, table, tmp_path):
     out = tmp_path / "out"
     assert run(MARKET, "select", "--formula", "medium * signed + log(area)")[0] == 0
-    assert (formula := (out / "formula.txt").read_text()) == "medium + signed + log(area)\n"
+    formula = (out / "formula.txt").read_text()
+    assert formula == "medium + signed + log(area)\n"
     assert (
         run(MARKET, "fit", "--formula", formula, "--spec", "are", "--method", "ml", "--no-report")[
             0

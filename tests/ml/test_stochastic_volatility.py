@@ -6,6 +6,7 @@ from support.dense import Dense
 from support.markets import RAGGED, estimates, model_of, simulated_model
 
 import bayesart as ba
+from bayesart.ml import volatility_search
 from bayesart.ml.volatility_model import VolatilityModel
 
 TRUTH = {"sigma_eta": 0.3, "rho": 0.7, "h_mean": -1.0, "sigma_nu": 0.5, "delta": 0.8}
@@ -159,3 +160,14 @@ def test_the_papers_grid_is_an_option_and_warns_when_coarse():
     assert 1e-3 < abs(fixed.loglik - model.fit().loglik) < 0.1
     with pytest.raises(ba.BayesartError, match="two node counts"):
         model.fit(grid=(61,))
+
+
+def test_a_thick_markets_closed_form_errors_equal_differenced_ones(monkeypatch):
+    model = simulated_model("svare", lots=[100, 3, 0, *[110] * 12], truth={"sigma_nu": 0.6})
+    monkeypatch.setattr(volatility_search, "_THICK", 1)
+    closed = model.fit()
+    monkeypatch.setattr(volatility_search, "_THICK", np.inf)
+    for table in ("coefficients", "parameters"):
+        np.testing.assert_allclose(
+            getattr(closed, table)()["se"], getattr(model.fit(), table)()["se"], rtol=1e-3
+        )
