@@ -14,25 +14,19 @@ from bayesart.errors import BayesartError
 if TYPE_CHECKING:
     import pandas as pd
 
-# A run removes those of these that it does not write, so that a folder never mixes two runs.
-_TABLES = """
-    index returns coefficients parameters volatility forecast groups dropped sell_through segments
-    crosscheck comparison likelihood_ratios holdout diagnostics residuals period_residuals
-    autocorrelations spread_autocorrelations variance_inflation hausman revision rolling_volatility
-    bootstrap risk local_volatility posterior_volatility future_returns drawdown tests second_stage
-    holding_variance error_processes arithmetic_index period_lengths accuracy
-"""
-_OURS = (
-    *(f"{name}.csv" for name in _TABLES.split()),
-    *("fit.nc", "summary.json", "report.html", "index.png", "market_volatility.png"),
-)
+# Checked against the inputs before a long fit; the rest are checked after it.
+_USUAL = ("index.csv", "returns.csv", "parameters.csv", "dropped.csv", "fit.nc", "summary.json")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 
 @contextmanager
 def staged(folder: Path, *inputs: Path | None, whole_run: bool = True) -> Iterator[Path]:
-    """A scratch folder whose files move into `folder` if the block ends well."""
-    _check_inputs_are_safe(folder, _OURS if whole_run else (), inputs)
+    """A scratch folder whose files move into `folder` if the block ends well.
+
+    A whole run also removes the files that the one before it listed, so that two never mix.
+    """
+    earlier = _earlier_files(folder) if whole_run else []
+    _check_inputs_are_safe(folder, [*_USUAL, *earlier] if whole_run else (), inputs)
     existed = folder.exists()
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -40,7 +34,7 @@ def staged(folder: Path, *inputs: Path | None, whole_run: bool = True) -> Iterat
         try:
             yield scratch
             _check_inputs_are_safe(folder, [path.name for path in scratch.iterdir()], inputs)
-            _publish(scratch, folder, whole_run)
+            _publish(scratch, folder, earlier)
         finally:
             shutil.rmtree(scratch)
             if not existed and not any(folder.iterdir()):
@@ -59,15 +53,24 @@ def _check_inputs_are_safe(
             raise BayesartError(f"The results would overwrite {path}. Choose another --out.")
 
 
-def _publish(scratch: Path, folder: Path, whole_run: bool) -> None:
+def _earlier_files(folder: Path) -> list[str]:
+    try:
+        listed = json.loads((folder / "summary.json").read_text(encoding="utf-8"))["files"]
+        return [
+            path.name for path in folder.iterdir() if path.is_file() and path.name in list(listed)
+        ]
+    except (OSError, ValueError, KeyError, TypeError, RecursionError):
+        return []
+
+
+def _publish(scratch: Path, folder: Path, earlier: list[str]) -> None:
     written = [path.name for path in scratch.iterdir()]
     for name in written:
         if (folder / name).exists():
             # Fails, before anything has moved, on a folder or a file locked by a spreadsheet.
             (folder / name).open("ab").close()
-    if whole_run and (folder / "summary.json").is_file():  # Then the names are an earlier run's.
-        for name in set(_OURS) - set(written):
-            (folder / name).unlink(missing_ok=True)
+    for name in set(earlier) - set(written):
+        (folder / name).unlink(missing_ok=True)
     for name in written:
         (scratch / name).replace(folder / name)
 
@@ -96,6 +99,8 @@ def _as_text(cell: object) -> object:
 
 
 def write_summary(folder: Path, summary: dict[str, Any]) -> None:
+    """Call it last, as it lists the files beside it."""
+    summary = summary | {"files": sorted(path.name for path in folder.iterdir())}
     # Through text and back, to turn NaN, which JSON lacks, into null.
     plain = json.loads(json.dumps(summary), parse_constant=lambda _: None)
     text = json.dumps(plain, indent=2, ensure_ascii=False)

@@ -51,17 +51,18 @@ def publish(
     tables |= {"dropped": fit.dropped, "sell_through": fit.sell_through(), **extra}
     if report:
         from bayesart.report.figures import plot_index
-        from bayesart.report.sections import write_report
+        from bayesart.report.page import write_page
+        from bayesart.report.sections import fit_report
 
         with suppress(BayesartError):  # The report gives the reason.
             tables["diagnostics"] = fit.diagnostics()
-        write_report(fit, folder / "report.html", title=title, **tables)
+        write_page(folder / "report.html", fit_report(fit, title, tables))
         ahead = FORECAST_PERIODS * fit._process.random
         write_plot(folder / "index.png", title, lambda ax: plot_index(fit, ax, forecast=ahead))
     summary = {"title": title, **fit.summary()}
     write_tables(folder, tables)
-    write_summary(folder, summary)
     fit.save(folder / "fit.nc")
+    write_summary(folder, summary)
 
     say(title, "bold")
     say(heading(fit))

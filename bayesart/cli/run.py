@@ -89,6 +89,7 @@ def _as_flags(settings: dict[str, Any], command: Any) -> list[str]:
 
 def _simulated_file(name: str, folder: Path) -> Path:
     from bayesart.simulation.markets import simulate
+    from bayesart.simulation.resales import simulate_repeat_sales
     from bayesart.simulation.tribal_art import simulate_tribal_art
 
     markets = {
@@ -100,6 +101,14 @@ def _simulated_file(name: str, folder: Path) -> Path:
             lots_per_period=500,
             freq="half-year",
             parameters={"sigma": 1.2062**0.5, "sigma_eta": 0.0438**0.5, "drift": 0.0666},
+            seed=_SIMULATION_SEED,
+        ),
+        # About as many pairs and decades as the Amsterdam art sales of Graddy and others.
+        "resales": lambda: simulate_repeat_sales(
+            items=1130,
+            periods=23,
+            freq="10y",
+            parameters={"drift": 0.3, "sigma_eta": 0.4, "sigma": 1.0, "sigma_holding": 0.45},
             seed=_SIMULATION_SEED,
         ),
     }

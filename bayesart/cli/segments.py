@@ -40,6 +40,13 @@ def publish_segments(segments: Segments, folder: Path, title: str, report: bool)
     warnings = [f"{row['segment']}: {row['note']}" for row in rows if row["note"]]
     summaries = {name: fit.summary() for name, fit in segments.fits.items()}
     shared = next(iter(summaries.values()))
+    if report:
+        from bayesart.report.figures import plot_indexes
+        from bayesart.report.page import write_page
+        from bayesart.report.sections import segments_report
+
+        write_page(folder / "report.html", segments_report(segments, title, overview))
+        write_plot(folder / "index.png", title, lambda ax: plot_indexes(segments.fits, ax), 5)
     write_summary(
         folder,
         {"title": title, "spec": shared["spec"], "method": shared["method"], "seed": segments.seed}
@@ -49,14 +56,6 @@ def publish_segments(segments: Segments, folder: Path, title: str, report: bool)
         }
         | {"warnings": warnings, "failures": segments.failures, "segments": summaries},
     )
-    if report:
-        from bayesart.report.figures import plot_indexes
-        from bayesart.report.sections import segments_report
-
-        (folder / "report.html").write_text(
-            segments_report(segments, title, overview), encoding="utf-8"
-        )
-        write_plot(folder / "index.png", title, lambda ax: plot_indexes(segments.fits, ax), 5)
     say(title, "bold")
     for note in shared["notes"]:
         say(note)

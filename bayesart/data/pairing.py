@@ -139,7 +139,7 @@ class Pairing:
         names = [" and ".join(str(column.name) for column in both) for both in (prices, dates)]
         for name, both in zip(names, (prices, dates), strict=True):
             stacked[name] = pd.concat(both, ignore_index=True)
-        rows = np.tile(source.rows(table), 2)
+        rows = source.rows(table)
         sales = Sales.read(
             stacked, replace(reading, price=names[0], date=names[1]), True, source, rows
         )

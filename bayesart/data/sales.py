@@ -76,11 +76,13 @@ class Sales:
     ) -> "Sales":
         """`exact_dates` asks for the order of day and month even where no period depends on it.
 
-        A table that stands for a file gives that file's `source`, `rows` and other columns.
+        A table of pairs comes with its two sides stacked, and gives the `source` and `rows` of the
+        original. One that holds only some of a file's columns gives the others, to find duplicates.
         """
         check_table(table)
         source = source or Source.of(table)
-        rows = source.rows(table) if rows is None else rows
+        sides = 1 if rows is None else 2
+        rows = source.rows(table) if rows is None else np.tile(rows, sides)
         everything = np.ones(len(table), dtype=bool)
         sales = cls(table, reading, rows, everything, source.notes, source.warnings)
         sales.dropped.append((np.array(source.ragged, dtype=int), "wrong number of cells"))
@@ -100,7 +102,7 @@ class Sales:
         )
         sales.notes += sales.dates.notes
         sales.dates.check(sales.rows, sales.price > 0, months)
-        sales._count_duplicates(more_columns)
+        sales._count_duplicates(more_columns, sides)
         sales.offered = sales.kept & (sales.dates.month >= 0) & (sales.dates.months <= months)
         sales.drop(~(sales.price > 0), "no price")
         sales.drop(sales.dates.month < 0, "no date")
@@ -180,7 +182,7 @@ class Sales:
             self.notes.append(f"{column.name}: read as no price: {listing(map(repr, words))}.")
         return numbers
 
-    def _count_duplicates(self, more_columns: Iterable[pd.Series]) -> None:
+    def _count_duplicates(self, more_columns: Iterable[pd.Series], sides: int) -> None:
         """Compare a column at a time, among the rows that still have a twin."""
         ordered = np.sort(self.price)  # Sorting is far quicker than hashing mostly distinct prices.
         repeated = np.append(np.unique(ordered[1:][ordered[1:] == ordered[:-1]]), np.nan)
@@ -196,7 +198,7 @@ class Sales:
                 return
         repeats = np.zeros(len(self.kept), dtype=bool)
         repeats[places[pd.Series(twins).duplicated().to_numpy()]] = True
-        self.duplicates = int(repeats.sum())
+        self.duplicates = int(repeats.sum()) // sides
         if self.reading.drop_duplicates:
             self.drop(repeats, "duplicate row")
         else:

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from scipy.special import ndtri
 
 from bayesart.errors import BayesartError, unknown
+from bayesart.evaluate.refits import hedonic
 from bayesart.repeat_sales_fit import RepeatSalesFit
 from bayesart.report.style import ACCENT, INK, MUTED, axes, label_rows
 from bayesart.results.hedonic_fit import HedonicFit
@@ -59,7 +60,7 @@ def plot_comparison(table: pd.DataFrame, ax: Axes | None = None, *, score: str =
 
 def plot_residuals(fit: HedonicFit, ax: Axes | None = None) -> Axes:
     """The errors' quantiles against those that the model expects, both as normal scores."""
-    ax, scores = axes(ax), np.sort(fit._residuals.scores)
+    ax, scores = axes(ax), np.sort(hedonic(fit, "plot_residuals")._residuals.scores)
     expected = ndtri((np.arange(len(scores)) + 0.5) / len(scores))
     shown = np.unique(np.searchsorted(expected, np.linspace(expected[0], expected[-1], 150)))
     ax.axline((0, 0), slope=1, color=ACCENT, lw=1, label="if the model were true")
@@ -105,6 +106,8 @@ def plot_autocorrelations(
 
 def plot_holding_variance(fit: RepeatSalesFit, ax: Axes | None = None) -> Axes:
     """Mean squared residuals by holding period, under the variance used and three fitted curves."""
+    if not isinstance(fit, RepeatSalesFit):
+        raise BayesartError("Only a repeat-sales fit has holding periods. Give it one.")
     ax, table = axes(ax), fit.holding_variance()
     sizes = 6 + 70 * table["n"] / table["n"].max()
     ax.scatter(

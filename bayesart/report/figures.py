@@ -9,6 +9,7 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 
 from bayesart.errors import BayesartError, check_count, unknown
+from bayesart.evaluate.refits import hedonic
 from bayesart.evaluate.stability import volatility_paths
 from bayesart.report.style import (
     ACCENT,
@@ -90,7 +91,7 @@ def plot_sales(fit: IndexFit, ax: Axes | None = None) -> Axes:
 
 def plot_volatility(fit: HedonicFit, ax: Axes | None = None) -> Axes:
     """The scale of a lot's error in each period."""
-    ax, table = axes(ax), fit.volatility()
+    ax, table = axes(ax), hedonic(fit, "plot_volatility").volatility()
     draw_band(ax, table.index, table, "estimate", INK, "fitted, with its 95% band")
     ax.set_ylabel("Spread of log prices")
     ax.set_ylim(0, 1.15 * table["upper"].fillna(table["estimate"]).max())
@@ -139,6 +140,7 @@ def plot_premiums(
 
     Of more than `most`, it shows the features with the clearest effects, or the levels most sold.
     """
+    hedonic(fit, "plot_premiums")
     check_count("most", most, 1, 1000)
     if group is None:
         table = fit.coefficients()

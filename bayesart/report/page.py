@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from importlib.metadata import version
 from importlib.resources import files
+from pathlib import Path
 from typing import Any
 
 import jinja2
@@ -14,6 +15,7 @@ import pandas as pd
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
+from bayesart.errors import BayesartError
 from bayesart.results.formatting import format_cell
 
 _WIDTHS = {"wide": 8.0, "narrow": 3.9}  # inches: for a desk or paper, and for a phone
@@ -65,6 +67,15 @@ def render(title: str, subtitle: str, sections: Iterable[Section]) -> str:
         sections=[section for section in sections if section.blocks],
         version=version("bayesart"),
     )
+
+
+def write_page(path: Path, page: str) -> None:
+    try:
+        path.write_text(page, encoding="utf-8", errors="replace")
+    except OSError as error:
+        raise BayesartError(
+            f"Cannot write {path}: {error.strerror}. Choose another path."
+        ) from None
 
 
 def _svg(draw: Callable[..., Any], width: float, heights: tuple[float, ...]) -> str:

@@ -12,7 +12,7 @@ from bayesart.evaluate.comparison import QUESTIONS, verdicts
 from bayesart.evaluate.crosscheck import agreement
 from bayesart.repeat_sales_fit import RepeatSalesFit
 from bayesart.report import checks, figures
-from bayesart.report.page import Section, render
+from bayesart.report.page import Section, render, write_page
 from bayesart.results.account import heading, health, movement
 from bayesart.results.hedonic_fit import HedonicFit
 from bayesart.results.index_fit import FORECAST_PERIODS, IndexFit
@@ -22,9 +22,21 @@ Tables = Mapping[str, pd.DataFrame]
 
 
 def write_report(
-    fit: IndexFit, path: str | Path, *, title: str = "Price index", **tables: pd.DataFrame
+    fit: IndexFit,
+    path: str | Path,
+    *,
+    title: str = "Price index",
+    crosscheck: pd.DataFrame | None = None,
+    comparison: pd.DataFrame | None = None,
 ) -> None:
-    """Write a fit's self-contained HTML report. `crosscheck=` and `comparison=` add those tables."""
+    """Write a fit's self-contained HTML report, with the tables from `crosscheck` and `compare`."""
+    given = {"crosscheck": crosscheck, "comparison": comparison}
+    write_page(
+        Path(path), fit_report(fit, title, {k: v for k, v in given.items() if v is not None})
+    )
+
+
+def fit_report(fit: IndexFit, title: str, tables: Tables) -> str:
     parts = (
         _opening,
         _risk,
@@ -36,13 +48,7 @@ def write_report(
         _diagnostics,
         _data,
     )
-    page = render(title, heading(fit), [part(fit, tables) for part in parts])
-    try:
-        Path(path).write_text(page, encoding="utf-8", errors="replace")
-    except OSError as error:
-        raise BayesartError(
-            f"Cannot write {path}: {error.strerror}. Choose another path."
-        ) from None
+    return render(title, heading(fit), [part(fit, tables) for part in parts])
 
 
 def segments_report(segments: Segments, title: str, overview: pd.DataFrame) -> str:

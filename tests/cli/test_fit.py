@@ -42,8 +42,9 @@ def test_nuts_writes_the_documented_files(fit, tmp_path):
     assert set(summary["seconds"]) == {"compile", "sample"}
     assert (out / "index.png").read_bytes().startswith(b"\x89PNG")
 
+    (out / "groups.csv").write_text("the user's own")
     assert fit("--method", "ml", "--spec", "rw", "--drift", "--log-base", 10, "--no-report")[0] == 0
-    assert not {"crosscheck.csv", "index.png"} & set(contents(out))
+    assert {"crosscheck.csv", "report.html", "groups.csv"} & set(contents(out)) == {"groups.csv"}
     expected = model_of(MARKET, "rw", formula=None, drift=True, log_base=10).fit()
     np.testing.assert_allclose(pd.read_csv(out / "index.csv")["index"], expected.index()["index"])
     assert json.loads((out / "summary.json").read_text())["bic"] == pytest.approx(expected.bic)
@@ -96,8 +97,9 @@ def test_demo_says_that_it_is_simulated(command, tmp_path):
 @pytest.mark.parametrize("path", MODELS, ids=lambda path: path.stem)
 def test_published_specifications_run(command, tmp_path, path):
     assert command("run", path, "--out", tmp_path)[0] == 0
-    assert path.stem.endswith(json.loads((tmp_path / "summary.json").read_text())["spec"])
-    assert pd.read_csv(tmp_path / "crosscheck.csv")["agrees"].all()
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    assert path.stem.endswith((summary["spec"], summary["method"]))
+    assert summary["method"] != "nuts" or pd.read_csv(tmp_path / "crosscheck.csv")["agrees"].all()
 
 
 def test_run_finds_data_beside_its_file_and_checks_its_keys(command, tmp_path):

@@ -70,6 +70,7 @@ def test_a_table_in_pairs_equals_its_list_of_sales():
     np.testing.assert_allclose(
         resales_of(pairs, id=None, **columns).fit("flexible-gls").index()["index"], INDEX["index"]
     )
+    assert resales_of(pd.concat([pairs, pairs[:3]]), **columns).fit().summary()["duplicates"] == 3
     with pytest.raises(ba.BayesartError, match="before its purchase"):
         resales_of(pairs, **columns | {"date": "first_period", "first_date": "period"})
 
