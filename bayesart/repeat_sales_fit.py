@@ -95,7 +95,7 @@ class RepeatSalesFit(IndexFit):
                 remedy = (
                     "--cluster" if self.method == "flexible-gls" else "flexible-gls, or --cluster"
                 )
-                reading = "the variance is uneven" + f": try {remedy}" * (
+                reading = f"{stage}, the variance is uneven" + f": try {remedy}" * (
                     stage == "after weighting"
                 )
             rows.append((f"koenker-bassett, {stage}", test["statistic"], test["p_value"], reading))

@@ -13,7 +13,7 @@ from bayesart.segments import Segments
 
 def publish_segments(segments: Segments, folder: Path, title: str, report: bool) -> None:
     rows = []
-    for name, fit in segments.fits.items():
+    for name, fit in sorted(segments.fits.items(), key=lambda item: -item[1].n):
         index = fit.index()
         ends = {"first": index["period"].iloc[0], "last": index["period"].iloc[-1]}
         figures = index[["index", "lower", "upper"]].iloc[-1].to_dict()
@@ -59,7 +59,9 @@ def publish_segments(segments: Segments, folder: Path, title: str, report: bool)
     say(title, "bold")
     for note in shared["notes"]:
         say(note)
-    show_table("The last index value of each segment", overview.drop(columns="note"), most=40)
+    show_table("The last index value of each segment", overview[: len(segments.fits)].drop(columns="note"), most=40)
+    if segments.failures:
+        say(f"\n{len(segments.failures):,} of the segments have no index: see segments.csv.")
     if len(segments.dropped):
         say(f"\nLeft out {len(segments.dropped):,} of the rows: see dropped.csv.")
     show_warnings(

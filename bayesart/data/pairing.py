@@ -62,7 +62,7 @@ class Pairing:
             first, second = self._consecutive(item, period, time, price, rows, left_out)
             if ties := int(((time[first] == time[second]) & (price[first] != price[second])).sum()):
                 cleaning.notes.append(
-                    f"{ties:,} times, an item has two prices on one date. They are taken in the "
+                    f"In {ties:,} cases an item has two prices on one date. They are taken in the "
                     "table's order; --keep dearest does not depend on it."
                 )
         else:
@@ -90,7 +90,7 @@ class Pairing:
         left_out["resold within one period"] = second_row[pairs.held == 0]
         left_out[f"held under {self.min_holding} periods"] = second_row[(pairs.held > 0) & ~usable]
         if listed:
-            left_out["its resale is left out"] = first_row[~usable & ~follows]
+            left_out["bought for a resale that is left out"] = first_row[~usable & ~follows]
         dropped = dropped_table([*sales.dropped, *((part, why) for why, part in left_out.items())])
         if not listed:
             dropped = dropped.drop_duplicates("row", ignore_index=True)
@@ -144,7 +144,7 @@ class Pairing:
             stacked, replace(reading, price=names[0], date=names[1]), True, source, rows
         )
         whole = sales.kept[:size] & sales.kept[size:]
-        sales.drop(np.tile(~whole, 2), "its other sale is left out")
+        sales.drop(np.tile(~whole, 2), "paired with a sale that is left out")
         month = sales.dates.month
         if (backwards := whole & (month[size:] + sales.dates.months[size:] <= month[:size])).any():
             raise BayesartError(

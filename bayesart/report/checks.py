@@ -105,10 +105,14 @@ def plot_autocorrelations(
 
 
 def plot_holding_variance(fit: RepeatSalesFit, ax: Axes | None = None) -> Axes:
-    """Mean squared residuals by holding period, under the variance used and three fitted curves."""
+    """Mean squared residuals by holding period, under the variance used and the fitted curves.
+
+    A curve that fits clearly worse than a constant is left out.
+    """
     if not isinstance(fit, RepeatSalesFit):
         raise BayesartError("Only a repeat-sales fit has holding periods. Give it one.")
     ax, table = axes(ax), fit.holding_variance()
+    fits = fit.error_processes().set_index("process")["r2"]
     sizes = 6 + 70 * table["n"] / table["n"].max()
     ax.scatter(
         table["held"],
@@ -121,7 +125,7 @@ def plot_holding_variance(fit: RepeatSalesFit, ax: Axes | None = None) -> Axes:
     )
     ax.plot(table["held"], table["used"], color=INK, lw=2, label="used for the weights")
     for column, (label, dashes) in _CURVES.items():
-        if column in table:
+        if fits.get(column, -1.0) > -0.01:
             ax.plot(table["held"], table[column], dashes, color=ACCENT, lw=1.2, label=label)
     ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
     ax.set(xlabel="Periods held", ylabel="Variance of the log gain", ylim=(0, None))

@@ -64,7 +64,7 @@ def health(fit: "IndexFit") -> str:
             return f"The sampler converged ({figures})."
         return f"The sampler has not converged ({figures}): do not rely on this fit."
     if "loglik" not in facts:
-        return "This is a least-squares index, so there is no search that could fail."
+        return "The index is solved exactly, so it needs no check of convergence."
     figures = "log-likelihood {loglik:,.2f}, AIC {aic:,.1f}, BIC {bic:,.1f}".format(**facts)
     if has_converged(fit):
         return f"The likelihood reached its maximum ({figures})."

@@ -23,7 +23,7 @@ def test_every_sale_is_paired_or_accounted_for():
         "resold within one period": [3, 10],
         "sold only once": [5, 6],
         "no id": [7, 8],
-        "its resale is left out": [9],
+        "bought for a resale that is left out": [9],
         "no price": [11],
     }
     assert (
