@@ -40,11 +40,11 @@ def add_index_parameters(target: Target, process: Process, priors: Priors, level
     moves = levels if process.name == "re" else np.diff(levels)
     target.add_parameter("sigma_eta", priors.parameters["sigma_eta"], max(moves.std(), 1e-4))
     if "sigma_omega" in priors.parameters:
-        # The shocks say little about their own size, so this path is not centred at all.
-        nothing = np.zeros(len(target.data["level:trend"]))
-        add_path(
-            target, "h_market", np.zeros((len(nothing), 0)), np.zeros((2, 0)), (nothing, nothing)
-        )
+        # The shocks say little about their own size, so the guide is slight. It only keeps the
+        # path's mean, which trades off against sigma_eta, from a funnel as delta nears 1.
+        periods = len(target.data["level:trend"])
+        guide = np.zeros(periods), np.full(periods, 1 / periods)
+        add_path(target, "h_market", np.zeros((periods, 0)), np.zeros((2, 0)), guide)
         target.add_parameter("delta_market", priors.parameters["delta_market"], 0.8)
         target.add_parameter("sigma_omega", priors.parameters["sigma_omega"], 0.2)
     if process.correlation:
