@@ -49,34 +49,33 @@ def ranks(seed, options):
     ] > 0
 
 
-def calibration():
-    rows = []
-    for name, options in SAMPLERS.items():
-        found, diverged = zip(*repeat(ranks, MARKETS, options), strict=True)
-        p_values = pd.DataFrame(found).apply(
-            lambda rank: stats.chisquare(np.bincount(rank // 10, minlength=10)).pvalue
-        )
-        rows.append(
-            (
-                name,
-                len(p_values),
-                p_values["index"],
-                p_values.idxmin(),
-                p_values.min(),
-                sum(diverged),
-            )
-        )
-    return pd.DataFrame(
-        rows,
-        columns=[
-            "model",
-            "quantities",
-            "p, index",
-            "worst quantity",
-            "its p",
-            "fits with a divergence",
-        ],
+def uniformity(name, options, count, first=0):
+    found, diverged = zip(*repeat(ranks, count, options, first=first), strict=True)
+    p_values = pd.DataFrame(found).apply(
+        lambda rank: stats.chisquare(np.bincount(rank // 10, minlength=10)).pvalue
     )
+    row = {
+        "model": name,
+        "markets": count,
+        "quantities": len(p_values),
+        "p, index": p_values["index"],
+    }
+    return row | {
+        "worst quantity": p_values.idxmin(),
+        "its p": p_values.min(),
+        "fits with a divergence": sum(diverged),
+    }
+
+
+def calibration():
+    """A model that fails at 5% over all the tests is tried again, on more markets and fresh ones."""
+    rows = [uniformity(name, options, MARKETS) for name, options in SAMPLERS.items()]
+    tests = sum(row["quantities"] for row in rows)
+    suspects = [row["model"] for row in rows if row["its p"] < 0.05 / tests]
+    rows += [
+        uniformity(f"{name}, again", SAMPLERS[name], 3 * MARKETS, MARKETS) for name in suspects
+    ]
+    return pd.DataFrame(rows), tests
 
 
 def covered(seed, spec, periods, lots):
@@ -116,8 +115,7 @@ def coverage():
 
 
 if __name__ == "__main__":
-    bands, uniformity = coverage(), calibration()
-    tests = int(uniformity["quantities"].sum())
+    bands, (ranked, tests) = coverage(), calibration()
     write(
         "Calibration",
         f"""All data here are simulated. Each fit uses {SHORT["chains"]} chains of {SHORT["draws"]}
@@ -132,10 +130,11 @@ if __name__ == "__main__":
         then the band has no width; the posterior keeps that doubt. Under `fe`, ML's band uses the
         normal quantile where few lots would call for Student's.""",
         "## Does each sampler draw from its posterior?",
-        f"""This is simulation-based calibration (Talts and others, 2018). For each model, {MARKETS} sets
+        f"""This is simulation-based calibration. For each model, {MARKETS} sets
         of parameters are drawn from the default priors of a market of 12 periods of 10 lots, prices are
         simulated, and the truth is ranked among 99 posterior draws. A right sampler gives uniform ranks.
         The p-values are from chi-square tests on ten bins. Among {tests} such tests the least would be
-        about {1 / (tests + 1):.3f} by chance, and one under {0.05 / tests:.4f} would be a fault.""",
-        uniformity,
+        about {1 / (tests + 1):.3f} by chance. A model with one under {0.05 / tests:.4f} is tried again on
+        three times as many fresh markets, where a real fault would show more strongly.""",
+        ranked,
     )

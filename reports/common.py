@@ -21,10 +21,10 @@ SHORT = {"chains": 2, "draws": 500, "tune": 300, "progress": False}
 warnings.simplefilter("ignore", ba.BayesartWarning)
 
 
-def repeat(function, count, *arguments):
+def repeat(function, count, *arguments, first=0):
     """function(seed, *arguments) for each seed. A joblib.parallel_config can send them elsewhere."""
     return Parallel(n_jobs=-1)(
-        delayed(_quietly)(function, seed, *arguments) for seed in range(count)
+        delayed(_quietly)(function, seed, *arguments) for seed in range(first, first + count)
     )
 
 

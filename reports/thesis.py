@@ -91,6 +91,10 @@ def beside(ours, mean, deviation):
     }
 
 
+def centres(errors):
+    return {"trimmed": errors[errors <= errors.quantile(0.9)].mean(), "median": errors.median()}
+
+
 if __name__ == "__main__":
     runs = {size: pd.DataFrame(repeat(replicate, REPLICATES, *size)) for size in PUBLISHED}
     estimates = pd.DataFrame(
@@ -102,25 +106,30 @@ if __name__ == "__main__":
     forecasts = pd.DataFrame(
         {"lots a period": lots, "periods": periods, "spec": spec}
         | beside(runs[lots, periods][spec], *published)
-        | {"median": runs[lots, periods][spec].median()}
+        | centres(runs[lots, periods][spec])
         for (lots, periods), specs in FORECASTS.items()
         for spec, published in specs.items()
     )
-    sizes = pd.concat([estimates["z"], forecasts["z"]]).astype(float).abs()
+    sizes, misses = (table["z"].astype(float).abs() for table in (estimates, forecasts))
     write(
         "The thesis's Monte Carlo study",
         f"""This repeats section 4.3 of Modugno (2012) on simulated markets: ARE by maximum likelihood,
         {REPLICATES} replicates of each of six scenarios. Each mean has its Monte Carlo error, and z is
         the gap to the published mean over the standard error of that difference.""",
-        f"""{(sizes <= 3).sum()} of the {len(sizes)} means are within three standard errors; the largest
-        gap is {sizes.max():.1f}. {sum((~run["converged"]).sum() for run in runs.values())} fits failed to
-        converge.""",
+        f"""Of the {len(sizes)} mean estimates, {(sizes <= 3).sum()} are within three standard errors, and the
+        largest gap is {sizes.max():.1f}. Of the {len(misses)} mean forecast errors, {(misses <= 3).sum()} are,
+        for the reason given with them. Fits that did not converge:
+        {sum((~run["converged"]).sum() for run in runs.values())}.""",
         "## Estimates (Tables 4.2 to 4.4)",
         estimates,
         "With ten periods both studies find `rho` and `sigma_eta` far too low. That is ML's own "
         "bias.",
         "## Forecast errors (Table 4.5)",
-        """The MAPE of the next period's log prices divides by values that can lie near 0. It has no
-        finite mean, so both studies' means are set by a few replicates, and the median is given too.""",
+        """The thesis's MAPE divides each error by the log price, which in this design can lie near 0. So
+        it has no finite mean: a sample mean is set by a few replicates and grows with their number,
+        and z is not a valid test. The published deviations are far too small for such a tail, so the
+        thesis seems to have tamed it in some way that it does not state. The `trimmed` mean, without
+        the worst tenth of the replicates, is of the published size. On that, on the median and in the
+        thesis, ARE forecasts better than RE.""",
         forecasts,
     )

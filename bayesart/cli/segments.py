@@ -59,7 +59,11 @@ def publish_segments(segments: Segments, folder: Path, title: str, report: bool)
     say(title, "bold")
     for note in shared["notes"]:
         say(note)
-    show_table("The last index value of each segment", overview[: len(segments.fits)].drop(columns="note"), most=40)
+    show_table(
+        "The last index value of each segment",
+        overview[: len(segments.fits)].drop(columns="note"),
+        most=40,
+    )
     if segments.failures:
         say(f"\n{len(segments.failures):,} of the segments have no index: see segments.csv.")
     if len(segments.dropped):
