@@ -117,8 +117,8 @@ if __name__ == "__main__":
         {REPLICATES} replicates of each of six scenarios. Each mean has its Monte Carlo error, and z is
         the gap to the published mean over the standard error of that difference.""",
         f"""Of the {len(sizes)} mean estimates, {(sizes <= 3).sum()} are within three standard errors, and the
-        largest gap is {sizes.max():.1f}. Of the {len(misses)} mean forecast errors, {(misses <= 3).sum()} are,
-        for the reason given with them. Fits that did not converge:
+        largest gap is {sizes.max():.1f}. Of the {len(misses)} mean forecast errors,
+        {(misses <= 3).sum()} are, for the reason given with them. Fits that did not converge:
         {sum((~run["converged"]).sum() for run in runs.values())}.""",
         "## Estimates (Tables 4.2 to 4.4)",
         estimates,

@@ -43,8 +43,7 @@ def plot_index(
             fan = {key: [last[key].iloc[-1], *ahead[key]] for key in ("index", "lower", "upper")}
             ax.fill_between(future, fan["lower"], fan["upper"], color=ACCENT, alpha=alpha, lw=0)
         ax.plot(future, fan["index"], color=ACCENT, ls="--", label="forecast, 50% and 95% bands")
-    ax.axhline(100, color=MUTED, lw=0.6)
-    ratio_scale(ax)
+    _index_scale(ax)
     ax.set_ylabel(f"Index ({table['period'][0] if base is None else base} = 100)")
     period_axis(ax, fit._calendar, len(table) + forecast)
     ax.legend(frameon=False, fontsize="small")
@@ -63,8 +62,7 @@ def plot_indexes(fits: Mapping[str, IndexFit], ax: Axes | None = None) -> Axes:
                 ax, (calendar.start + calendar.months * table.index) / 12, table, "index", f"C{i}"
             )
         )
-    ax.axhline(100, color=MUTED, lw=0.6)
-    ratio_scale(ax)
+    _index_scale(ax)
     ax.set_ylabel("Index (first period = 100)")
     ax.xaxis.set_major_locator(ticker.MaxNLocator(int(inches(ax)), integer=True))
     ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
@@ -163,3 +161,9 @@ def plot_premiums(
     ratio_scale(ax, "x")
     ax.set_xlabel("Price multiplier")
     return ax
+
+
+def _index_scale(ax: Axes) -> None:
+    ax.update_datalim([(0, 99), (0, 101)], updatex=False)  # An index can be quite flat.
+    ax.axhline(100, color=MUTED, lw=0.6)
+    ratio_scale(ax)

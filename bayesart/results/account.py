@@ -32,7 +32,7 @@ def movement(fit: "IndexFit") -> list[str]:
     first, last = index.iloc[0], index.iloc[-1]
     if len(index) < 2:
         return [f"No later period is linked to {first['period']}, so there is no index."]
-    years = (index.index[-1] - index.index[0]) / fit._calendar.periods_per_year
+    years = int(index.index[-1] - index.index[0]) / fit._calendar.periods_per_year
     yearly = f", or {100 * ((last['index'] / 100) ** (1 / years) - 1):+,.1f}% a year" * (years > 1)
     moved = (
         f"From {first['period']} to {last['period']} like-for-like prices "

@@ -15,6 +15,7 @@ from bayesart.statistics.shape import UNTESTABLE, Finding
 
 SIGNIFICANCE = 0.05
 _FEWEST_PERIODS = 8
+_FLAT = 1e-9
 _PREDICTIVE_DRAWS, _PREDICTIVE_LOTS = 200, 20_000
 
 # A test's name, its result, and what it means if it passes and if it fails.
@@ -45,6 +46,8 @@ def correlogram(residuals: Residuals, of: str, lags: int | None) -> pd.DataFrame
             f"Autocorrelations need sales in {_FEWEST_PERIODS} periods, and these fall in "
             f"{len(series)}. Choose a shorter period with --freq."
         )
+    if not np.ptp(series) > _FLAT:
+        raise BayesartError("The series is the same in every period, so it has no correlations.")
     lags = _usual_lags(series) if lags is None else lags
     check_count("lags", lags, 1, min(len(series) // 2, 100))
     rng = np.random.default_rng(SIMULATION_SEED)
@@ -162,7 +165,7 @@ def _period_tests(residuals: Residuals, rng: np.random.Generator) -> Iterator[Ro
 
 
 def _serial_tests(series: Array, fitted: int, rng: np.random.Generator) -> list[Finding]:
-    if len(series) < _FEWEST_PERIODS:
+    if len(series) < _FEWEST_PERIODS or not np.ptp(series) > _FLAT:
         return [UNTESTABLE] * 3
     acf = serial.autocorrelations(series, _usual_lags(series))
     findings = [Finding(*(part[-1] for part in serial.portmanteau(acf, len(series), fitted)))]

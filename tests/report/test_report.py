@@ -3,10 +3,12 @@ import re
 import warnings
 from xml.etree import ElementTree
 
+import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 from support.browser import chromium
 from support.markets import model_of, simulated_model
+from support.resales import listed, resales_of
 
 import bayesart as ba
 from bayesart.report.style import _fallbacks
@@ -102,3 +104,22 @@ def test_a_fit_that_has_not_converged_says_so_first(tmp_path):
     )
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert page.index("do not rely on this fit") < page.index("<figure>")
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning", "error:Attempting")
+@pytest.mark.parametrize("kind", ["gaps", "flat", "unlinked"])
+def test_awkward_indexes_get_a_report(tmp_path, kind):
+    flat = pd.DataFrame({"price": [1, 9] * 9, "date": sorted([*range(2000, 2009)] * 2)})
+    unlinked = listed(
+        (1, 2000, 1), (1, 2002, 4), (2, 2003, 1), (2, 2005, 3), (3, 2003, 1), (3, 2005, 2)
+    )
+    fit, said = {
+        "gaps": lambda: (simulated_model("fe").fit(), "From 2008 to 2019"),
+        "flat": lambda: (ba.Hedonic(flat, price="price", date="date").fit(), "by 0%"),
+        "unlinked": lambda: (
+            resales_of(unlinked).fit(),
+            "From 2000 to 2002 like-for-like prices rose by 300%, or +100.0% a year",
+        ),
+    }[kind]()
+    ba.write_report(fit, tmp_path / "report.html")
+    assert said in (tmp_path / "report.html").read_text(encoding="utf-8")
