@@ -51,7 +51,7 @@ def compare(
     import pandas as pd
 
     from bayesart.cli.results import checked_against, publish
-    from bayesart.evaluate.comparison import QUESTIONS, comparison_table, verdicts
+    from bayesart.evaluate.comparison import QUESTIONS, comparison_table, readable_parts, verdicts
     from bayesart.evaluate.holdout import holdout_table
 
     with staged(out, file, reading.cpi, reading.rates) as folder:
@@ -80,27 +80,8 @@ def compare(
         best.warnings += warnings
 
         def show() -> None:
-            if method == "nuts":
-                show_table(
-                    "By LOO",
-                    table[["spec", "elpd_loo", "elpd_diff", "dse", "p_loo", "bad_k", "weight"]],
-                    20,
-                )
-            show_table(
-                "By maximum likelihood",
-                table[
-                    [
-                        "spec",
-                        "ml_model",
-                        "elpd_forecast",
-                        "forecast_diff",
-                        "forecast_dse",
-                        "aic",
-                        "bic",
-                    ]
-                ],
-                20,
-            )
+            for caption, part in readable_parts(table).items():
+                show_table(caption, part, _MAX_SPECS)
             if holdout:
                 show_table(
                     "Errors on held-out lots",

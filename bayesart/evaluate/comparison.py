@@ -101,6 +101,15 @@ def check_same_lots(fits: Mapping[str, HedonicFit]) -> None:
             )
 
 
+def readable_parts(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """The comparison as tables that are narrow enough to read, by title."""
+    by_loo = table[["spec", "elpd_loo", "elpd_diff", "dse", "p_loo", "bad_k", "weight"]].dropna()
+    by_ml = table[
+        ["spec", "ml_model", "elpd_forecast", "forecast_diff", "forecast_dse", "aic", "bic"]
+    ]
+    return ({"By LOO": by_loo} if len(by_loo) else {}) | {"By maximum likelihood": by_ml}
+
+
 def verdicts(table: pd.DataFrame) -> list[str]:
     """What each score says, in a sentence."""
     said = []

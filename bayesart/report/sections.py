@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from bayesart.errors import BayesartError
-from bayesart.evaluate.comparison import QUESTIONS, verdicts
+from bayesart.evaluate.comparison import QUESTIONS, readable_parts, verdicts
 from bayesart.evaluate.crosscheck import agreement
 from bayesart.repeat_sales_fit import RepeatSalesFit
 from bayesart.report import checks, figures
@@ -230,25 +230,8 @@ def _comparison(fit: IndexFit, tables: Tables) -> Section:
                 section.figure(
                     f"{caption} Bars reach two standard errors.", draw, 0.8 + 0.3 * len(table)
                 )
-        section.table(
-            "By LOO",
-            table[["spec", "elpd_loo", "elpd_diff", "dse", "p_loo", "bad_k", "weight"]].dropna(),
-        )
-        section.table(
-            "By maximum likelihood",
-            table[
-                [
-                    "spec",
-                    "ml_model",
-                    "elpd_forecast",
-                    "forecast_diff",
-                    "forecast_dse",
-                    "loglik",
-                    "aic",
-                    "bic",
-                ]
-            ],
-        )
+        for caption, part in readable_parts(table).items():
+            section.table(caption, part)
         section.table("Likelihood-ratio tests", tables.get("likelihood_ratios", pd.DataFrame()))
         section.table("Errors on held-out lots", tables.get("holdout", pd.DataFrame()))
     return section
