@@ -9,7 +9,7 @@ demo: $(READY)
 	$(VENV)/bin/bayesart demo --out out/demo
 
 test: $(READY)
-	OPENBLAS_NUM_THREADS=1 $(VENV)/bin/python -m pytest -n 2 --dist loadfile
+	OPENBLAS_NUM_THREADS=1 $(VENV)/bin/python -m pytest -n 2 --dist worksteal $(TESTS)
 
 lint: $(READY)
 	$(VENV)/bin/ruff check .

@@ -13,6 +13,7 @@ from bayesart.bayes.hedonic import hedonic_target
 from bayesart.bayes.lots import by_graph_name
 
 CROSSED = "log(area) + signed + (1|artist) + (1|medium)"
+# Each kind of model costs a compilation, so other tests keep to these where they can.
 CASES = {
     "fe": ("fe", {}),
     "re": ("re", {}),
@@ -22,7 +23,10 @@ CASES = {
     "svare": ("svare", {}),
     "artists": ("are", {"artists": 300}),
     "heavy tails": ("are", {"errors": "student-t"}),
-    "market volatility": ("rw", {"drift": True, "market_volatility": "stochastic"}),
+    "market volatility": (
+        "rw",
+        {"drift": True, "volatility": "stochastic", "market_volatility": "stochastic"},
+    ),
     "everything": (
         "rw",
         {

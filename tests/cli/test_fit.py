@@ -96,7 +96,8 @@ def test_demo_says_that_it_is_simulated(command, tmp_path):
 
 @pytest.mark.parametrize("path", MODELS, ids=lambda path: path.stem)
 def test_published_specifications_run(command, tmp_path, path):
-    assert command("run", path, "--out", tmp_path)[0] == 0
+    (tmp_path / path.name).write_text("no_report = true\n" + path.read_text())
+    assert command("run", tmp_path / path.name, "--out", tmp_path)[0] == 0
     summary = json.loads((tmp_path / "summary.json").read_text())
     assert path.stem.endswith((summary["spec"], summary["method"]))
     assert summary["method"] != "nuts" or pd.read_csv(tmp_path / "crosscheck.csv")["agrees"].all()

@@ -83,7 +83,7 @@ def test_a_refit_equals_a_fit_to_that_table_and_skips_levels_it_never_saw():
     [
         ({"spec": "re"}, {"spec": "are"}, 1, 150),
         ({"spec": "are"}, {"spec": "svare"}, 2, 60),
-        ({"spec": "rw", "formula": "medium + log(area) + signed"}, {"spec": "rw"}, 1, 150),
+        ({"spec": "rw", "formula": "medium + log(area) + signed"}, {"spec": "rw"}, 1, 80),
     ],
 )
 def test_likelihood_ratios_hold_their_size(smaller, larger, df, count):

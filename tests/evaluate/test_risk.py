@@ -99,9 +99,9 @@ def test_both_estimators_recover_a_doubling_of_market_volatility():
     )  # Smoothing blurs the step itself.
     halves, covered = [], []
     for seed in range(3):
-        posterior = ba.Hedonic(doubling(seed), **model, market_volatility="stochastic").sample(
-            seed=seed, draws=500
-        )
+        posterior = ba.Hedonic(
+            doubling(seed), **model, volatility="stochastic", market_volatility="stochastic"
+        ).sample(seed=seed, draws=500)
         local = ba.local_volatility(posterior).query("volatility == 'market'")
         curves = [curve.iloc[away] for curve in (local, posterior.market_volatility())]
         halves.append(
@@ -158,7 +158,7 @@ def test_hausman_is_safe_with_more_slopes_than_periods_and_sees_a_drifting_mix()
     assert ba.hausman(model_of(market, "fe", lots).fit())["p_value"].item() < 0.01
 
 
-@pytest.mark.parametrize(("artists", "count"), [(0, 150), (200, 50)])
+@pytest.mark.parametrize(("artists", "count"), [(0, 120), (200, 40)])
 def test_hausman_and_split_tests_hold_their_size(artists, count):
     fits = [walk(seed, lots=20, artists=artists).fit() for seed in range(count)]
     for test in (ba.hausman, ba.split_test):

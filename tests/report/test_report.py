@@ -15,7 +15,7 @@ from bayesart.report.style import _fallbacks
 
 LABELS = ["<script>window.ran=1</script>", "$x_$ {{7*7}}", "葛飾北斎"]
 TITLE = "<img src=x onerror='window.ran=1'> & $a^$"
-MARKET = ba.simulate("svare", periods=14, artists=20, seed=0)
+MARKET = ba.simulate("svare", periods=14, artists=60, seed=0)
 LOTS = MARKET.lots.assign(
     medium=MARKET.lots["medium"]
     .cat.set_categories(["oil", "drawing", "print"])
@@ -31,7 +31,7 @@ def report(tmp_path_factory):
         warnings.simplefilter("ignore", ba.BayesartWarning)
         posterior = model.sample(seed=0, draws=250)
         others = {
-            LABELS[1]: model_of(MARKET, "re", LOTS).sample(seed=0, draws=250),
+            LABELS[1]: model_of(MARKET, "are", LOTS).sample(seed=0, draws=250),
             LABELS[0]: posterior,
         }
         tables = {
