@@ -56,11 +56,7 @@ def split_test(fit: HedonicFit, split: str | int | None = None) -> pd.DataFrame:
             f"Each side of the split needs sales in {_FEWEST_ON_A_SIDE} periods. Choose a date "
             "nearer the middle, or a shorter period with --freq."
         )
-    later = np.arange(fit._calendar.length) >= first
-    before, after, whole = contributions.least_deviance(
-        np.array([~later, later, later | True], dtype=float)
-    )
-    statistic = max(whole - before - after, 0.0)
+    statistic = contributions.split_statistic(first)
     row = {"split": fit._calendar.label(first), "statistic": statistic, "df": 2}
     return pd.DataFrame([row | {"p_value": stats.chi2.sf(statistic, 2)}])
 

@@ -9,18 +9,19 @@ from bayesart.specs.processes import Dynamics
 class KalmanFilter:
     """Shocks of variance `ratio`, and period t's mean seen with precision `weights[t]` (or 0)."""
 
-    def __init__(self, dynamics: Dynamics, ratio: float, weights: Array) -> None:
+    def __init__(self, dynamics: Dynamics, ratio: float | Array, weights: Array) -> None:
         start, lag1, lag2 = (float(value) for value in dynamics)
         self._lags, self.weights = (lag1, lag2), weights
-        current, cross, previous = ratio / start**2, 0.0, 0.0
+        shocks = np.broadcast_to(ratio, weights.shape).tolist()
+        current, cross, previous = shocks[0] / start**2, 0.0, 0.0
         steps = []
-        for weight in weights.tolist():
+        for weight, next_shock in zip(weights.tolist(), [*shocks[1:], 0.0], strict=True):
             precision = weight / (1 + weight * current)
             steps.append((current, cross, precision))
             kept = 1 / (1 + weight * current)
             current, cross, previous = current * kept, cross * kept, previous - precision * cross**2
             current, cross, previous = (
-                lag1**2 * current + 2 * lag1 * lag2 * cross + lag2**2 * previous + ratio,
+                lag1**2 * current + 2 * lag1 * lag2 * cross + lag2**2 * previous + next_shock,
                 lag1 * current + lag2 * cross,
                 current,
             )

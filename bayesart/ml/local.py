@@ -1,4 +1,4 @@
-"""The likelihood period by period, for weighting: local estimates, and a split in two.
+"""Variances that change with time: local estimates, and a split in two.
 
 Slopes, drift and any correlation keep their estimates from the whole series. The lot variance is
 profiled out, which leaves a search over the variance ratio alone, on a spline through a grid.
@@ -8,13 +8,14 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy import optimize
 from scipy.interpolate import CubicSpline
 
 from bayesart.arrays import Array
 from bayesart.data.market import Market
 from bayesart.ml.kalman import KalmanFilter
 from bayesart.results.estimates import LikelihoodEstimates
-from bayesart.specs.processes import Process
+from bayesart.specs.processes import Dynamics, Process
 
 _LOG_RATIOS = np.linspace(-16, 10, 105)
 _FINE = np.linspace(-16, 10, 2601)
@@ -33,6 +34,8 @@ class Contributions:
     """Each period's terms of the deviance. Those of its mean are (T, ratio)."""
 
     counts: Array
+    columns: Array  # (T, terms + 1): the trend's, and the mean residuals
+    dynamics: Dynamics
     squares: Array
     log_determinants: Array
     surprises: Array
@@ -63,6 +66,8 @@ class Contributions:
         filters = [KalmanFilter(dynamics, ratio, counts) for ratio in np.exp(_LOG_RATIOS).tolist()]
         return cls(
             counts,
+            np.column_stack([process.trend(periods), means]),
+            dynamics,
             np.bincount(market.period, (left - means[market.period]) ** 2 + doubt),
             np.column_stack([kalman.log_determinants for kalman in filters]),
             np.column_stack([kalman.precision * kalman.errors(means) ** 2 for kalman in filters]),
@@ -74,8 +79,45 @@ class Contributions:
         variances = np.maximum(weights @ (self.squares[:, None] + self.surprises) / sizes, 1e-300)
         return weights @ self.log_determinants + sizes * np.log(variances), variances
 
-    def least_deviance(self, weights: Array) -> Array:
-        return _refined(self.profile(weights)[0]).min(axis=1)
+    def split_statistic(self, first: int) -> float:
+        """Twice the log-likelihood gained by giving the periods from `first` their own variances.
+
+        The trend is integrated out, as in REML. Left at its estimate, it flatters a calm market
+        on either side, and the test rejects twice as often as it should.
+        """
+        side = (np.arange(len(self.counts)) >= first).astype(int)
+        deviance, variances = self.profile(np.ones((1, len(side))))
+        best = deviance.argmin()
+        lot = variances[0, best]
+        shock = np.sqrt(lot * (np.exp(_LOG_RATIOS[best]) + 0.1 / self.counts.mean()))
+        step = 1 / np.sqrt(self.counts.mean())  # so that the search sees like curvatures
+
+        def restricted(point: Array) -> float:
+            logs, shocks = (part[side % len(part)] for part in np.split(point, 2))
+            variance = lot * np.exp(step * logs)
+            kalman = KalmanFilter(self.dynamics, (shock * shocks) ** 2, self.counts / variance)
+            factor = np.diag(
+                np.linalg.cholesky(
+                    kalman.products(self.columns) + 1e-12 * np.eye(self.columns.shape[1])
+                )
+            )
+            between = kalman.log_determinant + 2 * np.log(factor[:-1]).sum() + factor[-1] ** 2
+            return between + (self.counts * step * logs + self.squares / variance).sum()
+
+        def least(start: list[float]) -> float:
+            bounds = [(-12 / step, 12 / step)] * (len(start) // 2) + [(None, None)] * (
+                len(start) // 2
+            )
+            return optimize.minimize(
+                lambda point: restricted(point) - origin,
+                start,
+                method="L-BFGS-B",
+                jac="3-point",
+                bounds=bounds,
+            ).fun
+
+        origin = restricted(np.array([0.0, 1.0]))
+        return max(least([0, 1]) - least([0, 0, 1, 1]), 0.0)
 
     def kernel(self, bandwidth: float, own: bool = True) -> Array:
         """Gaussian weights, the largest 1. They widen in a long gap, to reach a few periods."""

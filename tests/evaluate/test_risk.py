@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
+from scipy import optimize
 from support.dense import Dense
 from support.markets import estimates, model_of, simulated_model
 from support.sizes import assert_holds_its_size
@@ -133,6 +134,23 @@ def test_local_likelihood_follows_the_lots_volatility_among_artists():
     assert lot["estimate"].mean() == pytest.approx(market.truth["volatility"].mean(), rel=0.05)
 
 
+def test_the_split_statistic_equals_dense_restricted_likelihoods():
+    lots = doubling(0, periods=20, lots=4)
+    y, period = np.log(lots["price"].to_numpy()), lots["date"].to_numpy() - 1850
+    x, steps = np.vander(period, 2), np.tril(np.ones((20, 20)))[period]
+
+    def deviance(logs):
+        lot, shock = (np.repeat(np.exp(part), 20 // len(part)) for part in np.split(logs, 2))
+        precision = np.linalg.inv(steps * shock @ steps.T + np.diag(lot[period]))
+        information, score = x.T @ precision @ x, x.T @ precision @ y
+        squares = y @ precision @ y - score @ np.linalg.solve(information, score)
+        return squares + np.linalg.slogdet(information)[1] - np.linalg.slogdet(precision)[1]
+
+    one, two = (optimize.minimize(deviance, np.full(size, -2.0)).fun for size in (2, 4))
+    fit = ba.Hedonic(lots, price="price", date="date", spec="rw", drift=True).fit()
+    assert ba.split_test(fit, 1860)["statistic"].item() == pytest.approx(one - two, abs=1e-3)
+
+
 def test_hausman_equals_its_textbook_form():
     model = simulated_model("re", lots=8)
     dense, lots = (
@@ -158,7 +176,7 @@ def test_hausman_is_safe_with_more_slopes_than_periods_and_sees_a_drifting_mix()
     assert ba.hausman(model_of(market, "fe", lots).fit())["p_value"].item() < 0.01
 
 
-@pytest.mark.parametrize(("artists", "count"), [(0, 120), (200, 40)])
+@pytest.mark.parametrize(("artists", "count"), [(0, 150), (200, 40)])
 def test_hausman_and_split_tests_hold_their_size(artists, count):
     fits = [walk(seed, lots=20, artists=artists).fit() for seed in range(count)]
     for test in (ba.hausman, ba.split_test):
