@@ -143,7 +143,11 @@ def _premiums(fit: IndexFit, tables: Tables) -> Section:
     if not isinstance(fit, HedonicFit):
         return section
     if count := fit._market.width:
-        baselines = [f"{text}: {levels[0]}" for text, levels in fit._market.encoding.levels.items()]
+        encoding = fit._market.encoding
+        baselines = [
+            f"{encoding.formula.factors[text].columns[0]}: {levels[0]}"
+            for text, levels in encoding.levels.items()
+        ]
         section.text(
             "What each feature does to the price, all else equal. A number's effect is for one "
             "unit more.",
