@@ -68,11 +68,11 @@ class RepeatSalesFit(IndexFit):
         """By holding period: the mean squared residual, the variance `used`, and fitted curves."""
         variances = self._variances
         columns = {"held": variances.held, "n": variances.counts, "observed": variances.means}
-        return pd.DataFrame(columns | {"used": self._used_variances()} | fit_curves(variances)[1])
+        return pd.DataFrame(columns | {"used": self._used_variances()} | self._curves[1])
 
     def error_processes(self) -> pd.DataFrame:
         """The MA(1), AR(1) and ARMA(1,1) errors whose curves best match `holding_variance`."""
-        return fit_curves(self._variances)[0]
+        return self._curves[0].copy()
 
     def diagnostics(self) -> pd.DataFrame:
         """The Koenker-Bassett test of an uneven variance, before and after weighting."""
@@ -112,6 +112,10 @@ class RepeatSalesFit(IndexFit):
     @cached_property
     def _variances(self) -> Variances:
         return Variances.of(self._resales.pairs.held, self._first_residuals)
+
+    @cached_property
+    def _curves(self) -> tuple[pd.DataFrame, dict[str, Array]]:
+        return fit_curves(self._variances)
 
     def _used_variances(self) -> Array:
         return fitted_variances(self._variances, self.method, self._estimates.facts["pool"])[0]

@@ -3,7 +3,7 @@
 import warnings
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,7 @@ from bayesart.hedonic import Hedonic
 from bayesart.results.hedonic_fit import HedonicFit
 
 MAX_SEGMENTS = 5000
+TABLES = ("index", "returns", "coefficients", "parameters", "volatility")
 
 
 @dataclass(frozen=True)
@@ -31,8 +32,8 @@ class Segments:
 
     def table(self, name: str = "index") -> pd.DataFrame:
         """One of the fits' tables, such as "index" or "coefficients", with a column `segment`."""
-        if name not in (tables := ("index", "returns", "coefficients", "parameters", "volatility")):
-            raise unknown("table", name, tables)
+        if name not in TABLES:
+            raise unknown("table", name, TABLES)
         parts = {segment: getattr(fit, name)() for segment, fit in self.fits.items()}
         return pd.concat(parts, names=["segment"]).reset_index(0).reset_index(drop=True)
 
@@ -57,7 +58,7 @@ def fit_segments(
         raise unknown("method", method, ("nuts", "ml"))
     check_seed(seed)
     seed = int(np.random.default_rng().integers(2**31)) if seed is None else seed
-    reading = {f.name: model[f.name] for f in fields(Reading)[3:] if f.name in model}
+    reading = {name: model[name] for name in Reading.option_names() if name in model}
     sales = Sales.read(lots, Reading.given(price, date, model.get("freq", "year"), reading))
     for name in Formula.parse(model.get("formula")).columns:
         find_column(lots, name)

@@ -6,7 +6,7 @@ from scipy import sparse
 from bayesart.arrays import Array
 from bayesart.bayes.paths import add_path
 from bayesart.bayes.pilot import Pilot
-from bayesart.bayes.target import Target
+from bayesart.bayes.target import MOST_WHITENED, Target
 from bayesart.data.market import Group, Market
 from bayesart.data.moments import membership
 from bayesart.specs.priors import Priors
@@ -14,7 +14,6 @@ from bayesart.specs.specification import Specification
 
 # With fewer levels, the doubt about a group's mean hangs too much on its sigma to integrate it out.
 _FEWEST_LEVELS_TO_INTEGRATE = 30
-_MOST_WHITENED = 600
 
 
 def split_groups(market: Market) -> tuple[Group | None, list[Group]]:
@@ -37,7 +36,7 @@ def add_lots(
     periods = market.calendar.length
     levels = pilot.levels + sum(pilot.effects[group.name][group.codes].mean() for group in small)
     guide = levels, _information(market.period, periods, large, pilot)
-    room = _MOST_WHITENED - periods
+    room = MOST_WHITENED - periods
     add_path(target, "level", spec.process.trend(periods), trend_prior, guide, whitened=room >= 0)
     for i, group in enumerate(small):
         name, size = f"group{i}", len(group.levels)

@@ -5,13 +5,11 @@ import numpy as np
 from bayesart.arrays import Array
 from bayesart.bayes.paths import add_index_parameters, add_path
 from bayesart.bayes.sampling import Settings, sample_target
-from bayesart.bayes.target import Target
+from bayesart.bayes.target import MOST_WHITENED, Target
 from bayesart.data.pairs import Resales
 from bayesart.results.estimates import PosteriorEstimates
 from bayesart.specs.priors import Priors
 from bayesart.specs.processes import RandomWalk
-
-_MOST_WHITENED = 600
 
 
 def sample(
@@ -51,7 +49,7 @@ def pairs_target(resales: Resales, priors: Priors) -> Target:
         process.trend(periods),
         trend_prior,
         (rough, counts),
-        periods <= _MOST_WHITENED,
+        periods <= MOST_WHITENED,
     )
     add_index_parameters(target, process, priors, rough)
     starts = {

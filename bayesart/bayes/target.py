@@ -7,6 +7,8 @@ import numpy as np
 from bayesart.arrays import Array
 from bayesart.specs.priors import Prior
 
+MOST_WHITENED = 600
+
 
 @dataclass
 class Target:

@@ -54,8 +54,9 @@ def publish(
         from bayesart.report.page import write_page
         from bayesart.report.sections import fit_report
 
-        with suppress(BayesartError):  # The report gives the reason.
-            tables["diagnostics"] = fit.diagnostics()
+        if "diagnostics" not in tables:
+            with suppress(BayesartError):  # The report gives the reason.
+                tables["diagnostics"] = fit.diagnostics()
         write_page(folder / "report.html", fit_report(fit, title, tables))
         ahead = FORECAST_PERIODS * fit._process.random
         write_plot(folder / "index.png", title, lambda ax: plot_index(fit, ax, forecast=ahead))

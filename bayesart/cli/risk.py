@@ -59,15 +59,16 @@ def risk(
         }
         options |= data.arguments() | reading.arguments()
         constant = Hedonic(lots, **options)
-        fit: Any = constant.fit()
+        ml = constant.fit()
+        fit: Any = ml
         tables = {
-            "local_volatility": local_volatility(fit, bandwidth=bandwidth),
-            "tests": _tests(fit, split),
+            "local_volatility": local_volatility(ml, bandwidth=bandwidth),
+            "tests": _tests(ml, split),
         }
         warnings = []
         if method == "nuts":
             fit = constant.sample(**sampler.arguments())
-            tables |= checked_against(fit, constant.fit)
+            tables |= checked_against(fit, lambda: ml)
             model = Hedonic(
                 lots, volatility="stochastic", market_volatility="stochastic", **options
             )

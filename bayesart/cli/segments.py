@@ -8,7 +8,7 @@ from bayesart.cli.outputs import write_summary, write_tables
 from bayesart.cli.results import write_plot
 from bayesart.cli.terminal import say, show_table, show_warnings
 from bayesart.results.account import has_converged
-from bayesart.segments import Segments
+from bayesart.segments import TABLES, Segments
 
 
 def publish_segments(segments: Segments, folder: Path, title: str, report: bool) -> None:
@@ -32,10 +32,7 @@ def publish_segments(segments: Segments, folder: Path, title: str, report: bool)
         for name, why in segments.failures.items()
     ]
     overview = pd.DataFrame(rows)
-    tables = {
-        name: segments.table(name)
-        for name in ("index", "returns", "coefficients", "parameters", "volatility")
-    }
+    tables = {name: segments.table(name) for name in TABLES}
     write_tables(folder, tables | {"segments": overview, "dropped": segments.dropped})
     warnings = [f"{row['segment']}: {row['note']}" for row in rows if row["note"]]
     summaries = {name: fit.summary() for name, fit in segments.fits.items()}

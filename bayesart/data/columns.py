@@ -19,6 +19,12 @@ def matching_columns(table: pd.DataFrame, name: object) -> list[int]:
     return []
 
 
+def split_names(table: pd.DataFrame, text: Any) -> list[str]:
+    """The names that commas divide, unless the whole text names a column."""
+    whole = matching_columns(table, text) or "," not in str(text)
+    return [text] if whole else [name.strip() for name in str(text).split(",")]
+
+
 def find_column(table: pd.DataFrame, name: object) -> pd.Series:
     names, matches = [str(column) for column in table.columns], matching_columns(table, name)
     if not matches:

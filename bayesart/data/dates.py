@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesart.arrays import Array
-from bayesart.data.columns import cell_at, cells_at, distinct_cells, find_column, matching_columns
+from bayesart.data.columns import cell_at, cells_at, distinct_cells, find_column, split_names
 from bayesart.data.date_forms import Written, month_number, parse_date
 from bayesart.data.labels import tidy
 from bayesart.errors import BayesartError
@@ -50,11 +50,7 @@ class Dates:
 
 def date_names(table: pd.DataFrame, date: str | Sequence[str]) -> list[str]:
     """One column's name, or those of the year, month and day."""
-    if isinstance(date, list | tuple):
-        names = list(date)
-    else:
-        whole = matching_columns(table, date) or "," not in str(date)
-        names = [date] if whole else [name.strip() for name in str(date).split(",")]
+    names = list(date) if isinstance(date, list | tuple) else split_names(table, date)
     if not 1 <= len(names) <= 3:
         raise BayesartError("Name one date column, or several as in --date year,month,day.")
     return names

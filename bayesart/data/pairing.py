@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesart.arrays import Array
-from bayesart.data.columns import cells_at, find_column, matching_columns
+from bayesart.data.columns import cells_at, find_column, split_names
 from bayesart.data.dates import date_column
 from bayesart.data.features import read_feature
 from bayesart.data.labels import factorise, label_key
@@ -158,9 +158,7 @@ class Pairing:
         """A number for each id, or -1. An id is text: 007 is not 7, but case and blanks do not count."""
         table, names = sales.table, self.id or []
         if isinstance(names, str):
-            names = (
-                [names] if matching_columns(table, names) else [n.strip() for n in names.split(",")]
-            )
+            names = split_names(table, names)
         item, named = np.zeros(len(table), dtype=np.int64), np.zeros(len(table), dtype=bool)
         for name in names:
             codes, cells = factorise(find_column(table, name))

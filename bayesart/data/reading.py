@@ -35,10 +35,15 @@ class Reading:
             check_count("latest_year", self.latest_year, FIRST_YEAR + 99, 9999)
 
     @classmethod
+    def option_names(cls) -> list[str]:
+        """The fields after price, date and freq."""
+        return [field.name for field in fields(cls)][3:]
+
+    @classmethod
     def given(
         cls, price: str, date: str | Sequence[str], freq: str, options: Mapping[str, Any]
     ) -> "Reading":
-        known = [field.name for field in fields(cls)][3:]
+        known = cls.option_names()
         for name in options:
             if name not in known:
                 raise unknown("reading option", name, known)

@@ -31,14 +31,6 @@ def accuracy(
     the resales under test. An index with no law of motion forecasts its last value. The median and
     mean are of absolute percentage errors; `bias` and `rmse` are of log price.
     """
-    table, warnings = accuracy_table(fit, sales, folds, origins, seed)
-    warn_all(warnings)
-    return table
-
-
-def accuracy_table(
-    fit: IndexFit, sales: RepeatSales | None, folds: int = 10, origins: int = 20, seed: int = 0
-) -> tuple[pd.DataFrame, list[str]]:
     check_count("folds", folds, 2, 1000)
     check_seed(seed)
     resales, rows = _resales_and_rows(fit, sales)
@@ -56,8 +48,8 @@ def accuracy_table(
         errors[name] = np.concatenate(
             [np.zeros(0), *_refitted(fit, resales, splits, name == "forecast", warnings)]
         )
-    table = pd.DataFrame([{"test": name, **_summary(values)} for name, values in errors.items()])
-    return table, list(dict.fromkeys(warnings))
+    warn_all(dict.fromkeys(warnings))
+    return pd.DataFrame([{"test": name, **_summary(values)} for name, values in errors.items()])
 
 
 def _resales_and_rows(fit: IndexFit, sales: RepeatSales | None) -> tuple[Resales, Array]:

@@ -16,12 +16,6 @@ def revision(fit: IndexFit, *, origins: int = 20) -> pd.DataFrame:
     Each period gets its first and its latest value, and the mean, median and mean size of the
     steps between, in index points, as in hpiR. A hedonic model is refitted by ML.
     """
-    table, warnings = revision_table(fit, origins)
-    warn_all(warnings)
-    return table
-
-
-def revision_table(fit: IndexFit, origins: int) -> tuple[pd.DataFrame, list[str]]:
     check_count("origins", origins, 2, MAX_PERIODS)
     vintages, failed, labels = [], [], fit._calendar.labels
     for end in rolling_origins(fit._counts, len(labels))[-origins:]:
@@ -48,5 +42,6 @@ def revision_table(fit: IndexFit, origins: int) -> tuple[pd.DataFrame, list[str]
             "revisions": steps.count(),
         }
     )
-    warnings = [f"The refits up to {listing(failed)} failed, and are left out."] if failed else []
-    return table.rename_axis("period").reset_index(), warnings
+    if failed:
+        warn_all([f"The refits up to {listing(failed)} failed, and are left out."])
+    return table.rename_axis("period").reset_index()

@@ -27,7 +27,6 @@ class Replicates:
 
     coefficients: Array  # the trend's, then the slopes
     path: Array
-    ratio: Array
     correlation: Array
 
 
@@ -57,7 +56,7 @@ class Design:
             slopes = np.linalg.solve(self.within[1:, 1:], within[1:])
             nothing = np.zeros(sums.shape[1])
             return Replicates(
-                np.vstack([nothing, slopes]), means - self.means[:, 1:] @ slopes, nothing, nothing
+                np.vstack([nothing, slopes]), means - self.means[:, 1:] @ slopes, nothing
             )
         ratios, correlations = self._search(sums, crossed, statistics[-1])
         coefficients, paths = np.empty_like(crossed), np.empty_like(sums)
@@ -70,7 +69,7 @@ class Design:
             paths[:, b] = path.smooth((means[:, b] - self.means @ coefficients[:, b])[:, None])[
                 :, 0
             ]
-        return Replicates(coefficients, paths, ratios, correlations)
+        return Replicates(coefficients, paths, correlations)
 
     def _search(self, sums: Array, crossed: Array, squares: Array) -> tuple[Array, Array]:
         factor = linalg.cho_factor(self.products)

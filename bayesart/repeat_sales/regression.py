@@ -41,8 +41,9 @@ def regress(
         )
         columns = pairs.design(periods, *prices)
         target = -columns @ ~free
-    sides = abs(columns.data.reshape(-1, 2).T)
-    products = pairs.products(periods, *(weights * sides if arithmetic else [weights]))
+        products = pairs.products(periods, *(weights * abs(columns.data.reshape(-1, 2).T)))
+    else:
+        products = pairs.products(periods, weights)
     bread = np.zeros((periods, periods))
     bread[np.ix_(free, free)] = np.linalg.inv(products[np.ix_(free, free)])
     solution = bread @ (design.T @ (weights * target))

@@ -146,11 +146,7 @@ def koenker_bassett(fitted: Array, residuals: Array) -> dict[str, float]:
     with np.errstate(divide="ignore", invalid="ignore"):
         slope = x @ y / (x @ x)
         statistic = slope / np.sqrt(((y - slope * x) ** 2).sum() / (len(x) - 2) / (x @ x))
-    return {
-        "slope": slope,
-        "statistic": statistic,
-        "p_value": 2 * stdtr(len(x) - 2, -abs(statistic)),
-    }
+    return {"statistic": statistic, "p_value": 2 * stdtr(len(x) - 2, -abs(statistic))}
 
 
 def _by_dummies(

@@ -128,7 +128,7 @@ def _volatility(fit: IndexFit, tables: Tables) -> Section:
         section.text(
             f"A typical lot sells above or below its fitted price by a factor of up to {factor}."
         )
-        if fit._specification.stochastic_volatility and "risk" not in tables:
+        if fit._specification.stochastic_volatility:
             section.figure(
                 "How widely lots scatter about their fitted prices.",
                 partial(figures.plot_volatility, fit),

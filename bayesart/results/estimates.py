@@ -105,7 +105,8 @@ class LikelihoodEstimates:
             return np.vstack([half, -half])
 
         errors = self.joint.deviations(noise(len(self.joint.mean)))
-        draws = {name: (self.joint.mean + errors)[:, block] for name, block in self.blocks.items()}
+        joint = self.joint.mean + errors
+        draws = {name: joint[:, block] for name, block in self.blocks.items()}
         for name in self.parameter_names:
             draws[name] = (
                 draws[name][:, 0] if name in draws else np.full(len(errors), self.value(name))
