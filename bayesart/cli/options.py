@@ -32,6 +32,10 @@ class FileFlags:
     encoding: Annotated[str | None, Option(help="Such as cp1252; found if left out.")] = None
     delimiter: Annotated[str | None, Option(help="comma, semicolon, tab or pipe.")] = None
     header_row: Annotated[int | None, Option(help="The row of column names, from 1.")] = None
+    columns: Annotated[
+        str | None,
+        Option(help="For a file with no header: its columns' names, as 'id,price,date'."),
+    ] = None
     ragged: Annotated[str, Option(help="Rows of the wrong length: error, pad or drop.")] = "error"
 
     def read(self, file: Path) -> Any:

@@ -2,7 +2,8 @@
 
 import datetime
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -29,6 +30,14 @@ class Dates:
     unreadable: Array
     order: str | None = None  # if the column, or the user, has settled it
     notes: list[str] = field(default_factory=list)
+
+    def part(self, places: Array) -> "Dates":
+        arrays: dict[str, Any] = {
+            name: value[places]
+            for name, value in vars(self).items()
+            if isinstance(value, np.ndarray)
+        }
+        return replace(self, column=self.column.iloc[places], **arrays)
 
     def check(self, rows: Array, wanted: Array, months_per_period: int = 12) -> None:
         """Refuse wanted dates that are unreadable, or too coarse to place in a period."""

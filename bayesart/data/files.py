@@ -3,7 +3,7 @@
 import codecs
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -37,6 +37,7 @@ def read_table(
     delimiter: str | None = None,
     header_row: int | None = None,
     ragged: str = "error",
+    columns: str | Sequence[str] | None = None,
 ) -> pd.DataFrame:
     """Read CSV, TSV, xlsx, xls, Parquet, JSON records or Stata into a plain DataFrame.
 

@@ -15,6 +15,7 @@ from bayesart.data.pairs import Pairs, Resales
 from bayesart.data.reading import Reading
 from bayesart.data.sales import Sales, check_table, dropped_table, reasons
 from bayesart.data.source import Source
+from bayesart.data.timing import Timing
 from bayesart.errors import BayesartError, check_count, unknown
 
 KEEP = ("all", "dearest")
@@ -99,7 +100,10 @@ class Pairing:
                 f"No pair of sales is left: {reasons(dropped)}. Check --id, or choose a shorter "
                 "period with --freq."
             )
-        resales = Resales.trimmed(pairs[usable], calendar, replace(cleaning, dropped=dropped))
+        paired = np.flatnonzero(kept)[np.union1d(first[usable], second[usable])]
+        timing = Timing.of(sales.dates, sales.rows, paired)
+        cleaning = replace(cleaning, dropped=dropped, timing=timing)
+        resales = Resales.trimmed(pairs[usable], calendar, cleaning)
         if resales.calendar != calendar:
             span = resales.calendar.labels
             cleaning.notes.append(

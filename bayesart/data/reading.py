@@ -49,6 +49,10 @@ class Reading:
                 raise unknown("reading option", name, known)
         return cls(price, date, freq, **options)
 
+    def saved(self) -> dict[str, Any]:
+        """What a saved fit needs to read new lots, as JSON data that the constructor takes."""
+        return {name: getattr(self, name) for name in ("price", "date", "freq", "latest_year")}
+
     @property
     def decimal_mark(self) -> str | None:
         return _DECIMALS[self.decimal] if self.decimal else None

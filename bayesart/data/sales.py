@@ -4,7 +4,7 @@ import datetime
 import itertools
 from collections.abc import Iterable
 from copy import copy
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,7 @@ from bayesart.data.money import deflate, to_one_currency
 from bayesart.data.numbers import Numbers, read_numbers
 from bayesart.data.reading import Reading
 from bayesart.data.source import Source
+from bayesart.data.timing import Timing
 from bayesart.errors import BayesartError, listing
 
 
@@ -34,6 +35,10 @@ class Cleaning:
     # As settled for this table, and assumed of new lots that give no clue of their own.
     decimal: str | None
     date_order: str | None
+    # A fit saved in format 1 has none of these.
+    timing: Timing | None = None
+    currency: str | None = None  # of the prices as fitted, if the table or the user names it
+    money_date: str | None = None  # such as "2021-03", if the prices were deflated
 
     @property
     def warnings(self) -> list[str]:
@@ -114,7 +119,7 @@ class Sales:
 
     def part(self, places: Array) -> "Sales":
         """Some of the rows, as they were read among all."""
-        part, dates = copy(self), self.dates
+        part = copy(self)
         part.table, part.notes, part.warnings = (
             self.table.iloc[places],
             list(self.notes),
@@ -123,10 +128,7 @@ class Sales:
         part.rows, part.kept, part.price, part.offered = (
             a[places] for a in (self.rows, self.kept, self.price, self.offered)
         )
-        arrays = {
-            name: getattr(dates, name)[places] for name in ("month", "day", "months", "unreadable")
-        }
-        part.dates = replace(dates, column=dates.column.iloc[places], **arrays)
+        part.dates = self.dates.part(places)
         part.dropped = [(rows[np.isin(rows, part.rows)], reason) for rows, reason in self.dropped]
         return part
 
@@ -160,6 +162,7 @@ class Sales:
             self.duplicates,
             self.decimal,
             self.dates.order,
+            Timing.of(self.dates, self.rows, self.kept),
         )
         return calendar, calendar.locate(months), cleaning
 

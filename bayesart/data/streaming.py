@@ -4,7 +4,7 @@ Whatever is decided for a whole column is decided on one column at a time. The d
 built a chunk of rows at a time and, if it is too large to keep, summed into per-period statistics.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,7 @@ import pandas as pd
 from scipy import sparse
 
 from bayesart.arrays import Array
-from bayesart.data.columns import find_column, matching_columns
+from bayesart.data.columns import matching_columns
 from bayesart.data.dates import date_names
 from bayesart.data.encoding import Encoding
 from bayesart.data.expressions import Constants
@@ -22,10 +22,11 @@ from bayesart.data.features import cautions
 from bayesart.data.files import file_kind, refusing_damage
 from bayesart.data.formula import Formula
 from bayesart.data.grid import check_length, check_width
-from bayesart.data.labels import read_labels, tidy
+from bayesart.data.labels import read_labels
 from bayesart.data.market import Group, Market, SummaryMarket, read_columns
 from bayesart.data.moments import Moments, SummedMoments
 from bayesart.data.money import CURRENCY_HEADINGS
+from bayesart.data.parquet_columns import ParquetColumns
 from bayesart.data.reading import Reading
 from bayesart.data.sales import Sales
 from bayesart.errors import BayesartError
@@ -57,7 +58,7 @@ def stream_market(
     by_period: bool,
 ) -> Market:
     """`by_period` asks for each period's own cross-products, which stochastic volatility needs."""
-    file = _File(path)
+    file = ParquetColumns(path)
     named = [
         reading.price,
         *date_names(file.heading, reading.date),
@@ -108,46 +109,10 @@ def stream_market(
     return SummaryMarket(SummedMoments.of(moments(), by_period), **known)
 
 
-class _File:
-    def __init__(self, path: Path) -> None:
-        from pyarrow import parquet
-
-        self._path, self._file = (
-            path,
-            parquet.ParquetFile(path, buffer_size=2**20, pre_buffer=False),
-        )
-        self._stored = {tidy(name): name for name in self._file.schema_arrow.names}
-        self.heading = pd.DataFrame(columns=[tidy(name) for name in self._file.schema_arrow.names])
-
-    def column(self, name: str) -> pd.Series:
-        with refusing_damage(self._path, "Parquet"):
-            column = self._file.read([self._name(name)]).column(0).to_pandas(date_as_object=False)
-        return column.rename(tidy(self._name(name)))
-
-    def table(self, names: Iterable[str]) -> pd.DataFrame:
-        return pd.DataFrame({column.name: column for column in map(self.column, names)}, copy=False)
-
-    def numbers(self, names: list[str], step: int) -> Iterator[tuple[int, dict[str, Array]]]:
-        """Each chunk's length, and its values in numeric columns."""
-        stored = {name: self._name(name) for name in names}
-        with refusing_damage(self._path, "Parquet"):
-            for batch in self._file.iter_batches(step, columns=sorted(set(stored.values()))):
-                yield (
-                    len(batch),
-                    {
-                        n: batch[s].to_numpy(zero_copy_only=False).astype(float)
-                        for n, s in stored.items()
-                    },
-                )
-
-    def _name(self, name: str) -> str:
-        return self._stored[find_column(self.heading, name).name]
-
-
 class _Design:
     """Reading it drops the sales that lack a feature. It holds labels, and numbers stored as text."""
 
-    def __init__(self, file: _File, sales: Sales, formula: Formula) -> None:
+    def __init__(self, file: ParquetColumns, sales: Sales, formula: Formula) -> None:
         self._file, self._sales, self._formula = file, sales, formula
         self._categorical: set[str] = set()
         self._held: dict[str, Array] = {}

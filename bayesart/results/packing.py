@@ -104,9 +104,7 @@ def pack_hedonic(market: Market, spec: Specification) -> Archive:
             "kind": "hedonic",
             "spec": spec.options,
             "log_base": market.log_base,
-            "reading": {
-                name: getattr(reading, name) for name in ("price", "date", "freq", "latest_year")
-            },
+            "reading": reading.saved(),
             "formula": encoding.formula.text,
             "levels": encoding.levels,
             "constants": encoding.constants,

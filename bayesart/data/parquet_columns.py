@@ -1,0 +1,47 @@
+"""A Parquet file read a column, or a chunk of rows, at a time."""
+
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import pandas as pd
+
+from bayesart.arrays import Array
+from bayesart.data.columns import find_column
+from bayesart.data.files import refusing_damage
+from bayesart.data.labels import tidy
+
+
+class ParquetColumns:
+    def __init__(self, path: Path) -> None:
+        from pyarrow import parquet
+
+        self._path, self._file = (
+            path,
+            parquet.ParquetFile(path, buffer_size=2**20, pre_buffer=False),
+        )
+        self._stored = {tidy(name): name for name in self._file.schema_arrow.names}
+        self.heading = pd.DataFrame(columns=[tidy(name) for name in self._file.schema_arrow.names])
+
+    def column(self, name: str) -> pd.Series:
+        with refusing_damage(self._path, "Parquet"):
+            column = self._file.read([self._name(name)]).column(0).to_pandas(date_as_object=False)
+        return column.rename(tidy(self._name(name)))
+
+    def table(self, names: Iterable[str]) -> pd.DataFrame:
+        return pd.DataFrame({column.name: column for column in map(self.column, names)}, copy=False)
+
+    def numbers(self, names: list[str], step: int) -> Iterator[tuple[int, dict[str, Array]]]:
+        """Each chunk's length, and its values in numeric columns."""
+        stored = {name: self._name(name) for name in names}
+        with refusing_damage(self._path, "Parquet"):
+            for batch in self._file.iter_batches(step, columns=sorted(set(stored.values()))):
+                yield (
+                    len(batch),
+                    {
+                        n: batch[s].to_numpy(zero_copy_only=False).astype(float)
+                        for n, s in stored.items()
+                    },
+                )
+
+    def _name(self, name: str) -> str:
+        return self._stored[find_column(self.heading, name).name]
