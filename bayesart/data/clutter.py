@@ -17,7 +17,9 @@ _LEADING_COLUMNS = 3
 
 def find_clutter(table: pd.DataFrame, price: pd.Series, date: pd.Series) -> dict[str, Array]:
     """Masks by reason. Only a row without a proper date, or the last, can be one of these."""
-    undated = np.flatnonzero(~_looks_dated(date))
+    plain, worded = _looks_dated(date)
+    # Words around a date may also be a note, as in 'Exported 5 May 2020'.
+    undated = np.flatnonzero(~plain & ~(worded & price.notna().to_numpy()))
     suspects = np.union1d(undated, [len(table) - 1])
     masks = {
         reason: np.zeros(len(table), dtype=bool)
@@ -40,13 +42,15 @@ def find_clutter(table: pd.DataFrame, price: pd.Series, date: pd.Series) -> dict
     return masks
 
 
-def _looks_dated(date: pd.Series) -> Array:
+def _looks_dated(date: pd.Series) -> tuple[Array, Array]:
+    """The cells that are dates, and those that hold one among words."""
     if date.dtype.kind in "Miuf":
-        return date.notna().to_numpy()
+        return date.notna().to_numpy(), np.zeros(len(date), dtype=bool)
     codes, cells = distinct_cells(date)
-    parsed = [parse_date(cell) for cell in cells]
+    parsed = [parse_date(cell, among_words=False) for cell in cells]
     dated = [isinstance(p, Written) or (isinstance(p, float) and not np.isnan(p)) for p in parsed]
-    return np.array([*dated, False])[codes]
+    worded = [p is None and bool(parse_date(c)) for p, c in zip(parsed, cells, strict=True)]
+    return np.array([*dated, False])[codes], np.array([*worded, False])[codes]
 
 
 def _sums_the_rest(column: pd.Series, place: int) -> bool:

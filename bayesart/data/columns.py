@@ -8,6 +8,7 @@ import pandas as pd
 
 from bayesart.arrays import Array
 from bayesart.data.labels import factorise, label_key
+from bayesart.data.source import Source
 from bayesart.errors import BayesartError, listing, unknown
 
 
@@ -27,6 +28,11 @@ def split_names(table: pd.DataFrame, text: Any) -> list[str]:
 
 def find_column(table: pd.DataFrame, name: object) -> pd.Series:
     names, matches = [str(column) for column in table.columns], matching_columns(table, name)
+    if not matches and Source.of(table).headerless:
+        raise BayesartError(
+            f"There is no column {name!r}, because the file has no header. Name its {len(names)} "
+            "columns in order with --columns, as in --columns id,price,date."
+        )
     if not matches:
         raise unknown("column", name, names)
     if len(matches) > 1:

@@ -4,7 +4,7 @@
 _CODES = """
 AED ARS AUD BGN BRL CAD CHF CLP CNY COP CZK DKK EGP EUR GBP HKD HUF IDR ILS INR ISK JPY KES KRW
 KWD MAD MXN MYR NGN NOK NZD PEN PHP PKR PLN QAR RON RSD RUB SAR SEK SGD THB TRY TWD UAH USD VND
-ZAR ATS BEF DEM ESP FIM FRF GRD HRK IEP ITL LUF NLG PTE SKK
+ZAR BND BZD DOP JMD TTD UYU ATS BEF DEM ESP FIM FRF GRD HRK IEP ITL LUF NLG PTE SKK
 """
 _SPELLINGS = {
     "USD": "$ US$ $US USD$ dollar dollars",
@@ -40,6 +40,28 @@ _SPELLINGS = {
 _CODE_OF = {code.casefold(): code for code in _CODES.split()} | {
     spelling.casefold(): code for code, text in _SPELLINGS.items() for spelling in text.split()
 }
+
+# The countries' own, for a sign that several share. A country is the first two letters of a code.
+_SHARING = {
+    "USD": "ARS AUD BND BZD CAD CLP COP DOP HKD JMD MXN NZD SGD TTD TWD UYU",
+    "JPY": "CNY",
+    "KRONER": "DKK ISK NOK SEK",
+    "FRANCS": "BEF CHF FRF LUF",
+    "GUILDERS": "NLG",
+    "GBP": "EGP",
+    "INR": "PKR",
+}
+
+
+def local_currency(sign: str, country: str, surely_money: bool) -> str | None:
+    """The code for a sign as that country writes it: $ in AU is AUD, and R in ZA is ZAR."""
+    code = currency_code(sign)
+    if code is None:
+        candidates = _CODES if surely_money else ""
+    else:
+        is_shared = sign.rstrip(".").casefold() in ("$", "¥", "￥", "£", "kr", "fr", "fl", "rs")
+        candidates = _SHARING[code] if is_shared else ""
+    return next((own for own in candidates.split() if own[:2] == country), code)
 
 
 def currency_code(text: str) -> str | None:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayesart.data.labels import tidy
+from bayesart.data.labels import is_sheet_error, tidy
 
 # English, French, German, Spanish, Italian, Dutch and Portuguese, without accents.
 _MONTHS = (
@@ -26,10 +26,20 @@ _MONTHS = (
     "december decembre dezember diciembre dicembre dezembro",
 )
 _WEEKDAY = re.compile(r"\b(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?\b[.,]*")
-_TIME = re.compile(
-    r"(?:(?<=\d)t|,? (?:at )?)(?:\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[ap]\.?m\.?)?|\d{1,2} ?[ap]m)"
-    r"(?: ?(?:z|[a-z]{1,3}t|utc)\b)?(?: ?[-+]\d\d(?::?\d\d)?(?![\d./:-]))?(?: ?\[[\w/]+\])?"
+TIME = re.compile(
+    r"(?:(?<=\d)t|,? (?:at )?|^)"
+    r"(?P<clock>\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?|\d{1,2}(?= ?[ap]\.?m\b))"
+    r"(?: ?(?P<half>[ap])\.?m\.?)?(?: ?(?!oct|sept|okt|out|set|mrt|sat)(?P<zone>z|[a-z]{1,3}t|utc)\b)?"
+    r"(?: ?(?P<offset>[-+]\d\d(?::?\d\d)?)(?![\d./:-]))?(?: ?\[[\w/]+\])?"
 )
+# With one of these beside it, a date is not that of a sale, or is not sure.
+_DOUBT = re.compile(
+    r"[?<>~]|\b(?:c|ca|circa|about|around|approx\w*|before|after|since|until|till|by|between|or"
+    r"|not|pre|post|prior|probably|possibly|perhaps|bc|bce|ah|avant|apres|vers|vor|nach|um|seit"
+    r"|antes|despues|hacia|prima|dopo|born|died|\w*totals?|totaal|totale|sum|summe|somme|gesamt"
+    r"|average|mean)\b"
+)
+_TOKEN = re.compile(r"\b[hsq][1-4]\b|[^\W_]+")
 _ORDINAL = re.compile(r"(?<=\d)(?:st|nd|rd|th|er)\b|\b(?:of|de)\b")
 _PART_OF_YEAR = re.compile(r"(\d{4})[-/ ]?([hsq])([1-4])|([hsq])([1-4])[-/ ]?(\d{4})")
 _RANGE = re.compile(r" ?(?:-|/|&|\bto\b|\band\b) ?")
@@ -48,7 +58,7 @@ class Written(NamedTuple):
 
 
 def month_number(word: str) -> int | None:
-    word = _plain(word).rstrip(".")
+    word = plain_text(word).rstrip(".")
     found = [
         number
         for number, names in enumerate(_MONTHS, start=1)
@@ -57,26 +67,46 @@ def month_number(word: str) -> int | None:
     return found[0] if len(found) == 1 else None
 
 
-def parse_date(cell: object) -> Written | float | None:
-    """A date; a bare number, for the column to interpret; NaN for a blank; None if unreadable."""
+def parse_date(cell: object, among_words: bool = True) -> Written | float | None:
+    """A date; a bare number, for the column to interpret; NaN for a blank; None if unreadable.
+
+    `among_words` allows words around the date, as in 'closed: 5 May 2020'.
+    """
     if isinstance(cell, np.datetime64):
         cell = pd.Timestamp(cell)
     if isinstance(cell, datetime.date):
         return Written(cell.year, cell.month, cell.day)
-    text = _plain(cell).translate(_DASHES)
-    if not any(character.isdigit() for character in text):
+    if isinstance(cell, pd.Period) and cell.freqstr.startswith("Q"):
+        start = cell.asfreq("M", "start")  # A fiscal quarter is not the calendar's of that name.
+        return Written(start.year, start.month, 0, 3)
+    text = plain_text(cell)
+    if not any(character.isdigit() for character in text) or is_sheet_error(cell):
         return np.nan
     if len(text) > _LONGEST_CELL:
         return None
     if re.fullmatch(r"-?\d+(?:[.,]\d+)?", text) and not re.fullmatch(r"\d\d?\.\d{4}", text):
         return float(text.replace(",", "."))
-    text = _ORDINAL.sub("", _TIME.sub("", _WEEKDAY.sub("", text))).strip()
-    return _single(text) or _first_of_range(text)
+    text = _ORDINAL.sub("", TIME.sub("", _WEEKDAY.sub("", text))).strip()
+    return _single(text) or _first_of_range(text) or (_among_words(text) if among_words else None)
 
 
-def _plain(cell: object) -> str:
-    letters = unicodedata.normalize("NFKD", tidy(cell).casefold())
+def plain_text(cell: object) -> str:
+    letters = unicodedata.normalize("NFKD", tidy(cell).casefold()).translate(_DASHES)
     return "".join(letter for letter in letters if not unicodedata.combining(letter))
+
+
+def _among_words(text: str) -> Written | None:
+    """All the figures and months must belong to the date, which must be more than a number."""
+    parts = [t for t in _TOKEN.finditer(text) if not t[0].isalpha() or month_number(t[0])]
+    if not parts:
+        return None
+    start, end = parts[0].start(), parts[-1].end()
+    if _DOUBT.search(f"{text[:start]} {text[end:]}"):
+        return None
+    core = text[start:end]
+    date = _single(core) or _first_of_range(core)
+    worded = any(character.isalpha() for character in core)
+    return date if date and (date.day or worded) else None
 
 
 def _single(text: str) -> Written | None:

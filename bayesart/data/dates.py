@@ -11,12 +11,11 @@ import pandas as pd
 from bayesart.arrays import Array
 from bayesart.data.columns import cell_at, cells_at, distinct_cells, find_column, split_names
 from bayesart.data.date_forms import Written, month_number, parse_date
-from bayesart.data.labels import tidy
-from bayesart.errors import BayesartError
+from bayesart.data.day_numbers import FIRST_YEAR, interpret_numbers
+from bayesart.data.labels import is_sheet_error, tidy
+from bayesart.errors import BayesartError, listing
 
-FIRST_YEAR, LAST_BARE_YEAR = 1500, 2200
 DATE_ORDERS = ("day-first", "month-first", "year-first")
-_LAST_SERIAL = 110_000
 _STRETCHES = {12: "a bare year", 6: "a half-year", 3: "a quarter"}
 _FREQS = {12: "year", 6: "half-year", 3: "quarter"}
 
@@ -30,6 +29,7 @@ class Dates:
     unreadable: Array
     order: str | None = None  # if the column, or the user, has settled it
     notes: list[str] = field(default_factory=list)
+    per_day: int = 1  # the units of a bare number that make a day; 0 for yyyymmddhhmm
 
     def part(self, places: Array) -> "Dates":
         arrays: dict[str, Any] = {
@@ -45,7 +45,8 @@ class Dates:
             raise BayesartError(
                 f"{self.column.name} holds {cells_at(self.column, rows, wrong)}, which cannot be "
                 f"read as a date from {FIRST_YEAR} on. Write it like 2019-03-31, or blank it to "
-                "leave the row out."
+                "leave the row out. In a table of sales, --unreadable drop leaves such rows out "
+                "and lists them."
             )
         if (coarse := wanted & (self.months > months_per_period)).any():
             length = int(self.months[coarse].max())
@@ -89,12 +90,14 @@ def read_dates(
 ) -> Dates:
     """`resolution` is the period, in months, within which a doubt about the order is harmless."""
     if column.dtype.kind == "M":
-        local = column.dt.tz_localize(None) if column.dt.tz else column
+        local = as_datetimes(column).dt.tz_localize(None)
         column = pd.Series(local.to_numpy().astype("datetime64[D]"), name=column.name)
     codes, cells = distinct_cells(column, wanted)
     parsed = [*map(parse_date, cells), np.nan]
     notes: list[str] = []
-    _interpret_numbers(parsed, column, rows, codes, notes)
+    per_day = interpret_numbers(parsed, column, rows, codes, notes)
+    if errors := sorted(filter(is_sheet_error, cells)):
+        notes.append(f"{column.name}: spreadsheet errors are read as no date: {listing(errors)}.")
     is_date = np.array([isinstance(date, Written) for date in parsed])
     fields = np.array([date if isinstance(date, Written) else Written(0) for date in parsed])
     year, month, day, months, open_order = fields.T
@@ -120,11 +123,23 @@ def read_dates(
         unreadable[codes],
         order,
         notes,
+        per_day,
     )
+
+
+def as_datetimes(column: pd.Series) -> pd.Series:
+    """Arrow's dates and timestamps as NumPy's, with their zone."""
+    if not isinstance(column.dtype, pd.ArrowDtype):
+        return column
+    import pyarrow
+
+    return pyarrow.array(column).to_pandas(date_as_object=False).rename(column.name)
 
 
 def _join(parts: Array) -> str:
     year, *rest = ("" if pd.isna(part) else tidy(part) for part in parts)
+    if errors := list(filter(is_sheet_error, [year, *rest])):
+        return errors[0]
     if not any(character.isdigit() for character in year):
         return ""
     rest = [str(month_number(rest[0]) or rest[0]), *rest[1:]]
@@ -134,48 +149,6 @@ def _join(parts: Array) -> str:
             break
         known.append(part)
     return "-".join(known)
-
-
-def _interpret_numbers(
-    parsed: list[Written | float | None],
-    column: pd.Series,
-    rows: Array,
-    codes: Array,
-    notes: list[str],
-) -> None:
-    """Turn bare numbers into years, yyyymm(dd), spreadsheet serials or Unix times, in place."""
-    numbers = np.array([date if isinstance(date, float) else np.nan for date in parsed])
-    known = np.flatnonzero(~np.isnan(numbers))
-    if not known.size:
-        return
-    largest = np.median(np.abs(numbers[known]))
-    years = (numbers >= FIRST_YEAR) & (numbers <= LAST_BARE_YEAR)
-    serials = (numbers > LAST_BARE_YEAR) & (numbers <= _LAST_SERIAL)
-    if years.any() and serials.any():
-        raise BayesartError(
-            f"{column.name} mixes years, such as {cell_at(column, rows, years[codes])}, with "
-            f"numbers that cannot be years, such as {cell_at(column, rows, serials[codes])}. "
-            "Correct them, or format the column as dates."
-        )
-    if serials.any():
-        notes.append(f"{column.name}: numbers are read as spreadsheet days, counted from 1900.")
-    per_day = 0 if largest < 1e8 else 86_400 if largest < 1e10 else 86_400_000
-    if per_day:
-        notes.append(f"{column.name}: numbers are read as Unix times, in UTC.")
-    for i in known.tolist():
-        number, whole = numbers[i], numbers[i].is_integer()
-        days = number // per_day if per_day else number // 1 - 25_569 if serials[i] else np.inf
-        if abs(days) < 200_000:
-            date = datetime.date(1970, 1, 1) + datetime.timedelta(days)
-            parsed[i] = Written(date.year, date.month, date.day)
-        elif whole and years[i]:
-            parsed[i] = Written(int(number), months=12)
-        elif whole and FIRST_YEAR <= number // 100 <= LAST_BARE_YEAR:
-            parsed[i] = Written(int(number // 100), int(number % 100))
-        elif whole and FIRST_YEAR <= number // 10_000 <= LAST_BARE_YEAR:
-            parsed[i] = Written(int(number // 10_000), int(number // 100 % 100), int(number % 100))
-        else:
-            parsed[i] = None
 
 
 def _decide_order(

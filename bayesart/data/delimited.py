@@ -9,7 +9,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from bayesart.data.grid import Row
+from bayesart.data.headers import Row
 from bayesart.data.source import Source
 from bayesart.errors import BayesartError
 

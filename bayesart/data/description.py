@@ -1,7 +1,6 @@
 """A first look at a table: how each column is read, and prices by period and by category."""
 
 import itertools
-import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -16,12 +15,12 @@ from bayesart.data.features import holds_numbers, read_feature
 from bayesart.data.formula import Formula
 from bayesart.data.labels import BLANK, label_key, read_labels, tidy
 from bayesart.data.reading import Reading
+from bayesart.data.roles import guess_date, guess_price
 from bayesart.data.sales import Sales, check_table
 from bayesart.data.source import Source
 from bayesart.errors import BayesartError, listing
 
 _MOST_LEVELS, _MOST_CATEGORIES = 60, 40
-_LIKELY_NAMES = {"price": "price|prix|preis|prezzo|precio|hammer", "date": "date|datum|year|fecha"}
 
 
 def describe(
@@ -35,13 +34,14 @@ def describe(
 ) -> dict[str, pd.DataFrame]:
     """Tables named `columns`, `periods`, `categories`, `cramers_v`, `dropped` and `notes`.
 
-    `price` and `date` are guessed from the column names if left out; where that fails there are
+    `price` and `date` are guessed from the columns if left out; where that fails there are
     only `columns` and `notes`. The categories are those in `formula`, or else all columns of
     labels with at most 60 levels.
     """
     check_table(lots)
     named = price is not None and date is not None
-    price, date = price or _guess(lots, "price"), date or _guess(lots, "date")
+    date_named = date is not None
+    price, date = price or guess_price(lots), date or guess_date(lots)
     if price is None or date is None:
         return _columns_only(lots, "Name --price and --date to see prices by period and category.")
     try:
@@ -50,6 +50,8 @@ def describe(
         if named:
             raise
         return _columns_only(lots, f"With {price} as the price and {date} as the date: {error}")
+    if not date_named and label_key(date) != "date":
+        sales.notes.append(f"{date} is taken as the date of the sale. --date overrides that.")
     calendar, _, cleaning = sales.finish()
     roles = {find_column(lots, name).name: "date" for name in date_names(lots, date)}
     roles[find_column(lots, price).name] = "price"
@@ -109,17 +111,6 @@ def _columns_only(lots: pd.DataFrame, reason: str) -> dict[str, pd.DataFrame]:
         "columns": columns,
         "notes": pd.DataFrame({"note": [*source.notes, *source.warnings, reason]}),
     }
-
-
-def _guess(table: pd.DataFrame, role: str) -> str | None:
-    for pattern in (
-        role,
-        rf"(?:{_LIKELY_NAMES[role]})",
-        rf"(?:.*[\W_])?(?:{_LIKELY_NAMES[role]})(?:[\W_].*)?",
-    ):
-        if found := [name for name in table.columns if re.fullmatch(pattern, label_key(name))]:
-            return found[0] if len(found) == 1 else None
-    return None
 
 
 def _columns(

@@ -1,20 +1,24 @@
 """Reading a table of sales from a file, whose kind is told by its content."""
 
 import codecs
+import itertools
 import json
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from bayesart.data.charsets import choose_encoding
 from bayesart.data.delimited import delimited_rows
 from bayesart.data.grid import RAGGED, check_length, check_width, tabulate
-from bayesart.data.labels import tidy
+from bayesart.data.headers import ROWS_SEARCHED, find_header
+from bayesart.data.labels import label_key, tidy
 from bayesart.data.source import Source
-from bayesart.data.workbooks import workbook_rows
+from bayesart.data.stata import stata_table
+from bayesart.data.workbooks import workbook_table
 from bayesart.errors import BayesartError, check_count, unknown
 
 MAX_BYTES = 500_000_000
@@ -44,13 +48,14 @@ def read_table(
     Cells that need judgement, such as "1.050" or "31/03/19", stay text; the models read them.
     The options are found from the file unless given. `sheet` is a name or a number from 1, and
     `header_row` counts from 1. `ragged` says what to do with a row that has too few or too many
-    cells: "error", "pad" or "drop".
+    cells: "error", "pad" or "drop". `columns` names the columns of a file with no header, as a
+    list or as "id,price,date".
     """
     if ragged not in RAGGED:
         raise unknown("choice for ragged rows", ragged, RAGGED)
     if header_row is not None:
         check_count("header_row", header_row, 1, 100_000)
-    path, source = Path(path), Source()
+    path, source, names = Path(path), Source(), _column_names(columns)
     kind = file_kind(path)
     if sheet is not None and kind not in ("xlsx", "xls"):
         raise BayesartError(f"{path} is not a workbook, so it has no sheets. Leave --sheet out.")
@@ -59,21 +64,33 @@ def read_table(
             f"{path} is over {MAX_BYTES // 10**6} MB, the limit. Save it as Parquet."
         )
     with refusing_damage(path, kind):
+        text = _decode(path, encoding, source) if kind == "text" else ""
         if kind in ("xlsx", "xls"):
-            table = tabulate(
-                workbook_rows(path, kind == "xlsx", sheet, source), source, header_row, None
-            )
+            table = workbook_table(path, kind == "xlsx", sheet, source, header_row, names)
+        elif kind == "text" and not re.match(r'\s*(?:\[\s*[{\]]|\{\s*")', text):
+            rows = delimited_rows(text, delimiter, source)
+            head = list(itertools.islice(rows, ROWS_SEARCHED + (header_row or 0)))
+            check_width(max(map(len, head), default=0))
+            header = find_header(head, source, header_row, bool(names))
+            body = itertools.chain(head[header.start :], rows)
+            table = tabulate(body, header, source, ragged, names)[0]
+        elif names:
+            raise BayesartError(f"{path} names its own columns. Leave --columns out.")
         elif kind == "text":
-            text = _decode(path, encoding, source)
-            if re.match(r'\s*(?:\[\s*[{\]]|\{\s*")', text):
-                table = _json_records(text)
-            else:
-                table = tabulate(
-                    delimited_rows(text, delimiter, source), source, header_row, ragged
-                )
+            table = _json_records(text)
         else:
-            table = _parquet(path) if kind == "Parquet" else _stata(path)
+            table = _parquet(path) if kind == "Parquet" else stata_table(path, source)
     return source.attach(table.rename(columns=tidy))
+
+
+def _column_names(columns: str | Sequence[str] | None) -> list[str] | None:
+    if columns is None:
+        return None
+    parts = columns.split(",") if isinstance(columns, str) else columns
+    names = list(map(tidy, parts)) if isinstance(parts, Iterable) else []
+    if not names or not all(names) or len(set(map(label_key, names))) < len(names):
+        raise BayesartError("Give each column a name of its own, as in --columns id,price,date.")
+    return names
 
 
 @contextmanager
@@ -143,10 +160,15 @@ def _json_records(text: str) -> pd.DataFrame:
     return table
 
 
-def _parquet(path: Path) -> pd.DataFrame:
+def open_parquet(path: Path, **options: Any) -> Any:
     from pyarrow import parquet
 
-    with parquet.ParquetFile(path) as file:
+    # In nanoseconds, which is the default, a date before 1677 would wrap around.
+    return parquet.ParquetFile(path, coerce_int96_timestamp_unit="us", **options)
+
+
+def _parquet(path: Path) -> pd.DataFrame:
+    with open_parquet(path) as file:
         rows, columns = file.metadata.num_rows, file.metadata.num_columns
         check_width(columns)
         check_length(rows)
@@ -157,9 +179,3 @@ def _parquet(path: Path) -> pd.DataFrame:
             )
         table = file.read().to_pandas(date_as_object=False)
     return table.reset_index(drop=not any(table.index.names))
-
-
-def _stata(path: Path) -> pd.DataFrame:
-    with pd.read_stata(path, iterator=True) as reader:
-        check_width(len(reader.variable_labels()))
-        return reader.read()

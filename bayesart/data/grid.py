@@ -1,4 +1,4 @@
-"""From rows of cells to a table: finding the header, and never shifting a column."""
+"""From rows of cells to a table, without ever shifting a column."""
 
 import itertools
 import re
@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesart.data.labels import tidy
+from bayesart.data.headers import FIGURES, ROWS_SEARCHED, Header, Row, count_filled
+from bayesart.data.labels import is_filled, tidy
 from bayesart.data.source import Source
 from bayesart.errors import BayesartError
 
@@ -20,38 +21,33 @@ TOTAL = re.compile(
     r"(?:grand |sub-? ?)?(?:totals?|totaal|totale|sum|summe|somme|gesamt|average|mean)\b[^,;]{0,30}",
     re.I,
 )
-_ROWS_SEARCHED = 200
 _CHUNK_CELLS = 1_000_000
-_FIGURES = re.compile(r"\W*\d[\d\WT]*")
 _PLAIN_NUMBER = re.compile(r"-?(?:0|[1-9]\d{0,14})(?:\.\d+)?(?:[eE][-+]\d{1,3})?", re.ASCII)
 _THOUSANDS_OR_DECIMAL = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")
 
-Row = Sequence[Any]
-
 
 def tabulate(
-    rows: Iterable[Row], source: Source, header_row: int | None, ragged: str | None
-) -> pd.DataFrame:
-    """`ragged` is None for a workbook, whose cells have addresses and so cannot shift."""
+    rows: Iterable[Row],
+    header: Header,
+    source: Source,
+    ragged: str | None,
+    given: Sequence[str] | None,
+) -> tuple[pd.DataFrame, dict[int, str]]:
+    """The table of the rows below the header, and its columns' names by their place in the file.
+
+    `ragged` is None for a workbook, whose cells have addresses and so cannot shift. `given` is
+    the user's names for the columns.
+    """
     rows = iter(rows)
-    head = list(itertools.islice(rows, _ROWS_SEARCHED + (header_row or 0)))
-    check_width(max(map(len, head), default=0))
-    if not any(map(_filled, head)):
-        raise BayesartError("The file has no rows. Check that it is the right one.")
-    place = _find_header(head) if header_row is None else header_row - 1
-    if place >= len(head) or not _filled(head[place]):
-        raise BayesartError(
-            f"Row {header_row} is empty, so it cannot be the header. Check --header-row."
-        )
-    if titles := sum(map(bool, map(_filled, head[:place]))):
-        source.notes.append(
-            f"The header is row {place + 1}; {titles} filled above it are taken as titles."
-        )
-    header, body = list(head[place]), head[place + 1 :]
-    width = (
-        max(map(len, head[place:])) if ragged is None else _width(header, body, place + 1, ragged)
-    )
-    source.first_row = place + 2
+    body = list(itertools.islice(rows, ROWS_SEARCHED))
+    if ragged is None:
+        width = max(map(len, [header.cells, *body]))
+    elif header.cells:
+        width = _width(header.cells, body, header.start, ragged)
+    else:
+        widths = Counter(len(row) for row in body if count_filled(row))
+        width = len(given) if given and len(given) in widths else widths.most_common(1)[0][0]
+    source.first_row = header.start + 1
     lots = _rectangular(itertools.chain(body, rows), width, source, ragged)
     chunks = []
     while chunk := list(itertools.islice(lots, max(_CHUNK_CELLS // width, 1))):
@@ -60,14 +56,21 @@ def tabulate(
     if not chunks:
         raise BayesartError("The file has a header but no rows. Check that it is the right one.")
     cells = pd.concat(chunks, ignore_index=True)
-    names = [tidy(name) if _is_filled(name) else "" for name in [*header, *[""] * width][:width]]
-    columns = [(name, _typed(cells[i])) for i, name in enumerate(names)]
-    named = [
-        column.rename(name or f"column {i + 1}")
-        for i, (name, column) in enumerate(columns)
-        if name or column.notna().any()
-    ]
-    return pd.concat(named, axis=1)
+    own = {i: tidy(name) for i, name in enumerate(header.cells[:width]) if is_filled(name)}
+    columns = [_typed(cells[i]) for i in range(width)]
+    used = [i for i in range(width) if own.get(i) or columns[i].notna().any()]
+    if given is None:
+        names = {i: own.get(i) or f"column {i + 1}" for i in used}
+    elif len(given) == len(used):
+        names = dict(zip(used, given, strict=True))
+    elif used[-1] < len(given) <= width:
+        names = dict(enumerate(given))
+    else:
+        raise BayesartError(
+            f"--columns gives {len(given)} names, and the file has {len(used)} columns. Name "
+            "each, in order."
+        )
+    return pd.concat([columns[i].rename(name) for i, name in names.items()], axis=1), names
 
 
 def check_width(width: int) -> None:
@@ -83,41 +86,18 @@ def check_length(length: int) -> None:
         raise BayesartError(f"The table has over {MAX_ROWS:,} rows, which is the limit. Split it.")
 
 
-def _is_filled(cell: object) -> bool:
-    return bool(cell.strip()) if isinstance(cell, str) else cell is not None
-
-
-def _filled(row: Row) -> int:
-    return sum(map(_is_filled, row))
-
-
-def _find_header(rows: list[Row]) -> int:
-    """The fullest row of words that comes before the data, or else the first full row."""
-    counts = [_filled(row) for row in rows]
-    usual = float(np.median([count for count in counts if count > 1] or [1]))
-    full = [i for i, count in enumerate(counts) if count > usual / 2]
-    figures = {
-        i
-        for i in full
-        if any(_is_filled(c) and (not isinstance(c, str) or _FIGURES.fullmatch(c)) for c in rows[i])
-    }
-    third_record = sorted(figures)[2] if len(figures) > 2 else len(rows)
-    worded = [i for i in full if i < third_record and i not in figures]
-    return max(worded, key=lambda i: counts[i]) if worded else full[0]
-
-
 def _width(header: list[Any], body: list[Row], number: int, ragged: str) -> int:
     """The number of cells in a proper row; the header, or every row, may end in a spare delimiter."""
-    records = [row for row in body if _filled(row) > 1]
+    records = [row for row in body if count_filled(row) > 1]
     widths = Counter(map(len, records))
     if not widths or len(header) in widths:
         return len(header)
     usual = widths.most_common(1)[0][0]
-    if usual < len(header) and not _filled(header[usual:]):
+    if usual < len(header) and not count_filled(header[usual:]):
         return usual
-    if usual > len(header) and not any(_filled(row[len(header) :]) for row in records):
+    if usual > len(header) and not any(count_filled(row[len(header) :]) for row in records):
         return usual
-    if usual < len(header) and ragged == "pad" and not any(_FIGURES.fullmatch(c) for c in header):
+    if usual < len(header) and ragged == "pad" and not any(FIGURES.fullmatch(c) for c in header):
         return len(header)
     cause = (
         "The first record may have run onto the header: put a line break between them"
@@ -135,7 +115,7 @@ def _rectangular(
 ) -> Iterable[Row]:
     padded, empty = 0, []
     for number, row in enumerate(rows, start=source.first_row):
-        if not any(map(_is_filled, row)):
+        if not any(map(is_filled, row)):
             empty.append(number)
             continue
         source.empty += empty  # Those after the last filled row are not worth counting.
@@ -143,8 +123,10 @@ def _rectangular(
         if len(row) == width:
             yield row
             continue
-        remark = _filled(row) == 1 or any(TOTAL.fullmatch(str(cell).strip()) for cell in row[:2])
-        lossless = not _filled(row[width:])
+        remark = count_filled(row) == 1 or any(
+            TOTAL.fullmatch(str(cell).strip()) for cell in row[:2]
+        )
+        lossless = not count_filled(row[width:])
         if lossless and (ragged in (None, "pad") or remark):
             padded += ragged == "pad"
             yield [*row, *[""] * width][:width]
@@ -173,7 +155,7 @@ def _typed(column: pd.Series) -> pd.Series:
     """Numbers only where nothing is lost or guessed: '007', '1.050' and 'NA' stay text."""
     codes, distinct = pd.factorize(column)
     cells = distinct.tolist()
-    filled = np.array([*map(_is_filled, cells), False])
+    filled = np.array([*map(is_filled, cells), False])
     column = column.where(filled[codes])
     texts = [cell for cell in cells if isinstance(cell, str) and cell.strip()]
     if len(texts) < filled.sum():

@@ -8,6 +8,10 @@ import pandas as pd
 from bayesart.arrays import Array
 
 BLANK = "(blank)"
+UNCALCULATED = "#UNCALCULATED!"  # a workbook's formula that was saved without its value
+_ERRORS = """#NULL! #DIV/0! #VALUE! #REF! #NAME? #NUM! #N/A #SPILL! #CALC! #FIELD! #BLOCKED!
+#CONNECT! #BUSY! #UNKNOWN! #GETTING_DATA #ERROR! #BEZUG! #WERT! #NV #VALEUR! #¡REF! #RIF! #N/D"""
+SHEET_ERRORS = frozenset([*_ERRORS.split(), UNCALCULATED])
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\ufeff"))
 _TYPOGRAPHY = str.maketrans("\u2018\u2019\u201c\u201d\u2013\u2014", "''\"\"--")
 
@@ -17,6 +21,14 @@ def tidy(cell: object) -> str:
     if isinstance(cell, float | np.floating) and float(cell).is_integer():
         cell = int(cell)
     return " ".join(unicodedata.normalize("NFC", str(cell)).translate(_INVISIBLE).split())
+
+
+def is_filled(cell: object) -> bool:
+    return bool(cell.strip()) if isinstance(cell, str) else cell is not None
+
+
+def is_sheet_error(cell: object) -> bool:
+    return isinstance(cell, str) and cell.strip().upper() in SHEET_ERRORS
 
 
 def label_key(label: object) -> str:

@@ -14,6 +14,7 @@ from bayesart.arrays import Array
 from bayesart.data.columns import cell_at, distinct_cells
 from bayesart.data.currencies import currency_code
 from bayesart.data.labels import tidy
+from bayesart.data.source import Source
 from bayesart.errors import BayesartError
 
 _CELL = re.compile(
@@ -64,9 +65,14 @@ def read_numbers(
     usual: str | None = None,
 ) -> Numbers:
     """Read the `wanted` rows. `usual` is the table's decimal mark, for a column with no clue."""
+    shown_in = Source.of(column).currencies.get(str(column.name), "")
     if pd.api.types.is_numeric_dtype(column) and column.dtype.kind != "c":
         values = column.to_numpy(dtype=float, na_value=np.nan)
-        return Numbers(np.where(wanted, values, np.nan), np.zeros(len(values), dtype=bool))
+        values, none = np.where(wanted, values, np.nan), np.zeros(len(values), dtype=bool)
+        if not shown_in:
+            return Numbers(values, none)
+        known = (~np.isnan(values)).astype(np.int8)
+        return Numbers(values, none, pd.Categorical.from_codes(known, pd.Index(["", shown_in])))
     codes, distinct = distinct_cells(column, wanted)
     cells = [_read_cell(cell) for cell in distinct] + [_Cell()]
     point, comma = np.array([cell[:2] for cell in cells]).T
@@ -83,13 +89,22 @@ def read_numbers(
             f"{column.name}: the decimal mark is a {_NAMES[str(decimal)]}, so "
             f"{tidy(distinct[example])!r} is {values[example]:.12g}. --decimal overrides that."
         )
-    currency = pd.Categorical([cell.currency for cell in cells])
+    currency = pd.Categorical(
+        [
+            cell.currency or ("" if blank else shown_in)
+            for cell, blank in zip(cells, np.isnan(values), strict=True)
+        ]
+    )
     named = currency[codes] if len(currency.categories) > 1 else None
     return Numbers(values[codes], unreadable[codes], named, decimal if note else None, note)
 
 
 def is_number(cell: object) -> bool:
     return not np.isnan(_read_cell(cell)[:2]).all()
+
+
+def written_currency(cell: object) -> str:
+    return _read_cell(cell).currency
 
 
 def _read_cell(cell: object) -> _Cell:

@@ -10,16 +10,28 @@ from bayesart.arrays import Array
 from bayesart.data.columns import cells_at, find_column, split_names
 from bayesart.data.dates import date_column
 from bayesart.data.features import read_feature
-from bayesart.data.labels import factorise, label_key
+from bayesart.data.labels import SHEET_ERRORS, factorise, label_key
 from bayesart.data.pairs import Pairs, Resales
 from bayesart.data.reading import Reading
 from bayesart.data.sales import Sales, check_table, dropped_table, reasons
 from bayesart.data.source import Source
+from bayesart.data.times_of_day import instants
 from bayesart.data.timing import Timing
 from bayesart.errors import BayesartError, check_count, unknown
 
 KEEP = ("all", "dearest")
-_NO_ID = {"", "n/a", "#n/a", "na", "nan", "none", "null", "unknown", "?", "-"}
+_NO_ID = {
+    "",
+    "n/a",
+    "na",
+    "nan",
+    "none",
+    "null",
+    "unknown",
+    "?",
+    "-",
+    *map(label_key, SHEET_ERRORS),
+}
 
 
 @dataclass(frozen=True)
@@ -60,8 +72,9 @@ class Pairing:
         time = 32 * sales.dates.month[kept] + sales.dates.day[kept]
         left_out: dict[str, Array] = {}
         if listed:
-            first, second = self._consecutive(item, period, time, price, rows, left_out)
-            if ties := int(((time[first] == time[second]) & (price[first] != price[second])).sum()):
+            when = instants(date_column(table, reading.date), sales.dates, item, kept)
+            first, second = self._consecutive(item, period, when, price, rows, left_out)
+            if ties := int(((when[first] == when[second]) & (price[first] != price[second])).sum()):
                 cleaning.notes.append(
                     f"In {ties:,} cases an item has two prices on one date. They are taken in the "
                     "table's order; --keep dearest does not depend on it."
@@ -120,8 +133,9 @@ class Pairing:
         rows: Array,
         left_out: dict[str, Array],
     ) -> tuple[Array, Array]:
-        """Sales on one date keep the table's order: going by price would bias the gains."""
-        order = np.lexsort((price, period, item) if self.keep == "dearest" else (time, item))
+        """Sales at one time keep the table's order: going by price would bias the gains."""
+        # The period comes first, since across zones a later local day may be the earlier instant.
+        order = np.lexsort((price if self.keep == "dearest" else time, period, item))
         if self.keep == "dearest":
             last = np.append((np.diff(item[order]) != 0) | (np.diff(period[order]) != 0), True)
             left_out["not the item's dearest sale in the period"], order = (
@@ -141,8 +155,13 @@ class Pairing:
         dates = [date_column(table, name) for name in (self.first_date, reading.date)]
         stacked = pd.concat([table, table], ignore_index=True)
         names = [" and ".join(str(column.name) for column in both) for both in (prices, dates)]
+        codes = [source.currencies.get(str(column.name), "") for column in prices]
+        if len(set(codes)) > 1:
+            prices = list(map(_with_currency, prices, codes))
         for name, both in zip(names, (prices, dates), strict=True):
             stacked[name] = pd.concat(both, ignore_index=True)
+        shared = {names[0]: codes[0]} if len(set(codes)) == 1 else {}
+        replace(source, currencies=source.currencies | shared).attach(stacked)
         rows = source.rows(table)
         sales = Sales.read(
             stacked, replace(reading, price=names[0], date=names[1]), True, source, rows
@@ -188,3 +207,10 @@ class Pairing:
                 "0; to leave a sale out, blank its price."
             )
         return weight
+
+
+def _with_currency(prices: pd.Series, code: str) -> pd.Series:
+    """The currency of a column's format, written into its numbers."""
+    if not code:
+        return prices
+    return prices.map(lambda p: p if isinstance(p, str) else f"{code} {p:.8f}", na_action="ignore")

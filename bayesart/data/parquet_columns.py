@@ -7,25 +7,32 @@ import pandas as pd
 
 from bayesart.arrays import Array
 from bayesart.data.columns import find_column
-from bayesart.data.files import refusing_damage
+from bayesart.data.files import open_parquet, refusing_damage
 from bayesart.data.labels import tidy
 
 
 class ParquetColumns:
     def __init__(self, path: Path) -> None:
-        from pyarrow import parquet
-
-        self._path, self._file = (
-            path,
-            parquet.ParquetFile(path, buffer_size=2**20, pre_buffer=False),
-        )
+        self._path, self._file = path, open_parquet(path, buffer_size=2**20, pre_buffer=False)
+        described = (self._file.schema_arrow.pandas_metadata or {}).get("columns", [])
+        self._periods = {
+            column.get("field_name"): column["numpy_type"]
+            for column in described
+            if str(column.get("numpy_type")).startswith("period[")
+        }
         self._stored = {tidy(name): name for name in self._file.schema_arrow.names}
         self.heading = pd.DataFrame(columns=[tidy(name) for name in self._file.schema_arrow.names])
 
     def column(self, name: str) -> pd.Series:
+        stored = self._name(name)
         with refusing_damage(self._path, "Parquet"):
-            column = self._file.read([self._name(name)]).column(0).to_pandas(date_as_object=False)
-        return column.rename(tidy(self._name(name)))
+            cells = self._file.read([stored]).column(0)
+            if stored in self._periods:  # Stored as bare counts, which only pandas' note explains.
+                period = pd.api.types.pandas_dtype(self._periods[stored])
+                column = pd.Series(period.__from_arrow__(cells))
+            else:
+                column = cells.to_pandas(date_as_object=False)
+        return column.rename(tidy(stored))
 
     def table(self, names: Iterable[str]) -> pd.DataFrame:
         return pd.DataFrame({column.name: column for column in map(self.column, names)}, copy=False)

@@ -19,6 +19,9 @@ class Source:
     ragged: list[int] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    headerless: bool = False
+    epoch: int = 1900  # the year from which its kind of file counts days
+    currencies: dict[str, str] = field(default_factory=dict)  # of columns, by their cell formats
 
     def attach(self, table: pd.DataFrame) -> pd.DataFrame:
         self.length = len(table)
@@ -27,7 +30,8 @@ class Source:
         return table
 
     @classmethod
-    def of(cls, table: pd.DataFrame) -> "Source":
+    def of(cls, table: pd.DataFrame | pd.Series) -> "Source":
+        """pandas hands a table's attrs on to its columns, so a column knows its source too."""
         try:
             return cls(**json.loads(table.attrs[_KEY]))
         except (KeyError, TypeError, ValueError):

@@ -1,41 +1,77 @@
-"""The rows of one sheet of an Excel workbook."""
+"""The table in one sheet of an Excel workbook, and what its reader should be told."""
 
-import io
-import re
-import warnings
+import itertools
 import zipfile
-from collections.abc import Callable, Iterable, Iterator
-from functools import cache
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from bayesart.data.currencies import currency_code
-from bayesart.data.grid import check_width
-from bayesart.data.labels import label_key
+import pandas as pd
+
+from bayesart.data.cell_formats import format_currency, settle_currencies
+from bayesart.data.day_numbers import FIRST_YEAR, LAST_BARE_YEAR
+from bayesart.data.grid import TOTAL, check_width, tabulate
+from bayesart.data.headers import ROWS_SEARCHED, count_filled, find_header
+from bayesart.data.labels import SHEET_ERRORS, UNCALCULATED, label_key
+from bayesart.data.merged_cells import Rows, fill_merged, merged_header, within_table
+from bayesart.data.numbers import is_number
+from bayesart.data.sheets import Cells, Sheet, xls_sheets, xlsx_sheets
 from bayesart.data.source import Source
-from bayesart.errors import BayesartError, listing, unknown
+from bayesart.errors import BayesartError, ignoring, listing, unknown
 
 MAX_UNPACKED_BYTES = 1_000_000_000
-_SHEET_ROWS = 1_048_576
-
-# Each sheet's rows of (value, number format), made on demand.
-Sheets = dict[str, Callable[[], Iterable[Iterable[tuple[Any, str]]]]]
 
 
-def workbook_rows(
-    path: Path, modern: bool, sheet: str | int | None, source: Source
-) -> list[list[Any]]:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # About styles and extensions, which hold no data.
-        sheets = _xlsx_sheets(path) if modern else _xls_sheets(path)
-        name = _choose(sheets, sheet, source)
-        source.notes.append(f"Read the sheet {name!r}.")
-        return _values(sheets[name]())
+def workbook_table(
+    path: Path,
+    modern: bool,
+    wanted: str | int | None,
+    source: Source,
+    header_row: int | None,
+    given: Sequence[str] | None,
+) -> pd.DataFrame:
+    """`given` is the user's names for the columns."""
+    if modern:
+        _check_archive(path)
+    # Its warnings are about styles and extensions, which hold no data.
+    with ignoring(UserWarning, module="openpyxl"):
+        sheet = _choose(xlsx_sheets(path) if modern else xls_sheets(path), wanted, source)
+        rows, formats = _values(sheet.cells())
+        marks = sheet.marks()
+    source.notes.append(f"Read the sheet {sheet.name!r}.")
+    source.epoch = sheet.epoch
+    for row, column in marks.uncalculated:
+        check_width(column + 1)
+        rows[row] += [None] * (column + 1 - len(rows[row]))
+        rows[row][column] = UNCALCULATED
+        formats.get(column, {}).pop(row, None)
+    ranges = within_table(rows, marks.merged)
+    header = find_header(rows[: ROWS_SEARCHED + (header_row or 0)], source, header_row, bool(given))
+    header = merged_header(rows, ranges, header)
+    currencies = settle_currencies(rows, header.start, formats)
+    shared = fill_merged(rows, ranges, header)
+    table, names = tabulate(rows[header.start :], header, source, None, given)
+    for column, (code, plain) in currencies.items():
+        if column in names:
+            source.currencies[names[column]] = code
+            if plain:
+                source.notes.append(
+                    f"{names[column]}: {plain:,} of the numbers have no currency format, and are "
+                    f"taken to be in {code} like the rest."
+                )
+    for column, tops in shared.items():
+        _tell_of_merges(rows, header.start, column, names[column], tops, source)
+    _tell_of_errors(rows, header.start, names, source)
+    hidden = [i for i in marks.hidden_rows if header.start <= i < len(rows) and any(rows[i])]
+    if hidden:
+        source.warnings.append(
+            f"The sheet has hidden rows, which are read like the rest: "
+            f"{listing(i + 1 for i in hidden)}. To leave them out, delete them."
+        )
+    return table
 
 
-def _xlsx_sheets(path: Path) -> Sheets:
-    import openpyxl
-
+def _check_archive(path: Path) -> None:
     with zipfile.ZipFile(path) as archive:
         if "xl/workbook.xml" not in archive.namelist():
             raise BayesartError(
@@ -46,88 +82,94 @@ def _xlsx_sheets(path: Path) -> Sheets:
                 f"{path} unpacks to over {MAX_UNPACKED_BYTES // 10**6:,} MB, the limit. Save it "
                 "as Parquet."
             )
-    book = openpyxl.load_workbook(io.BytesIO(path.read_bytes()), read_only=True, data_only=True)
-
-    def rows(sheet: Any) -> Iterator[list[tuple[Any, str]]]:
-        sheet.reset_dimensions()  # Many programs write them wrong, which would cut the table short.
-        for number, row in enumerate(sheet.iter_rows(), start=1):
-            if number > _SHEET_ROWS:
-                raise ValueError("it has more rows than a sheet can hold")
-            yield [
-                (cell.value, cell.number_format if cell.value is not None else "") for cell in row
-            ]
-
-    return {sheet.title: lambda sheet=sheet: rows(sheet) for sheet in book.worksheets}  # type: ignore[misc]
 
 
-def _xls_sheets(path: Path) -> Sheets:
-    import xlrd
-
-    book = xlrd.open_workbook(path, formatting_info=True, logfile=io.StringIO())
-
-    def read(cell: Any) -> tuple[Any, str]:
-        value = cell.value
-        if cell.ctype == xlrd.XL_CELL_DATE:
-            value = xlrd.xldate_as_datetime(value, book.datemode)
-        elif cell.ctype == xlrd.XL_CELL_ERROR:
-            value = xlrd.error_text_from_code[value]
-        style = book.format_map.get(book.xf_list[cell.xf_index].format_key)
-        return value, style.format_str or "" if style else ""
-
-    def rows(sheet: Any) -> Iterator[Iterable[tuple[Any, str]]]:
-        return (map(read, row) for row in sheet.get_rows())
-
-    return {sheet.name: lambda sheet=sheet: rows(sheet) for sheet in book.sheets()}  # type: ignore[misc]
-
-
-def _choose(sheets: Sheets, wanted: str | int | None, source: Source) -> str:
-    names = list(sheets)
+def _choose(sheets: list[Sheet], wanted: str | int | None, source: Source) -> Sheet:
+    """The first sheet with a table or, if that is hidden, the one that the workbook opens at."""
     if wanted is not None:
-        for name in names:
-            if not isinstance(wanted, int) and label_key(name) == label_key(wanted):
-                return name
-        if str(wanted).isdecimal() and 1 <= int(wanted) <= len(names):
-            return names[int(wanted) - 1]
-        raise unknown("sheet (by name, or counted from 1)", wanted, names)
-    tables = [name for name in names if _holds_a_table(sheets[name]())] or names[:1]
-    if len(tables) > 1:
+        for sheet in sheets:
+            if not isinstance(wanted, int) and label_key(sheet.name) == label_key(wanted):
+                return sheet
+        if str(wanted).isdecimal() and 1 <= int(wanted) <= len(sheets):
+            return sheets[int(wanted) - 1]
+        raise unknown("sheet (by name, or counted from 1)", wanted, [s.name for s in sheets])
+    records = {sheet: _records(sheet.cells()) for sheet in sheets}
+    tables = [sheet for sheet in sheets if records[sheet] > 2]
+    visible = [sheet for sheet in sheets if not sheet.hidden]
+    shown = [s for s in visible if s in tables] or [s for s in visible if records[s] > 1]
+    if tables and tables[0].hidden:
+        shown.sort(key=lambda sheet: not sheet.active)
+    chosen = (shown or tables or visible or sheets)[0]
+    if chosen.hidden:
+        source.warnings.append(f"The sheet {chosen.name!r} is hidden, but no other has a table.")
+    if others := [f"{s.name!r}{' (hidden)' * s.hidden}" for s in tables if s is not chosen]:
         source.warnings.append(
-            f"Only the sheet {tables[0]!r} was read, and not {listing(map(repr, tables[1:]))}. "
+            f"Only the sheet {chosen.name!r} was read, and not {listing(others)}. "
             "Choose one with --sheet."
         )
-    return tables[0]
+    return chosen
 
 
-def _holds_a_table(rows: Iterable[Iterable[tuple[Any, str]]]) -> bool:
-    records = 0
-    for _, row in zip(range(200), rows, strict=False):
-        records += sum(value not in (None, "") for value, _ in row) > 1
-    return records > 2
+def _records(cells: Cells) -> int:
+    head = itertools.islice(cells, ROWS_SEARCHED)
+    return sum(count_filled([value for value, _ in row]) > 1 for row in head)
 
 
-@cache
-def _format_currency(number_format: str) -> str | None:
-    """The currency that a format such as [$€-407]#,##0 or "USD "0.00 shows."""
-    text = re.sub(r"\[\$([^\]-]*)[^\]]*\]|\[[^\]]*\]", r" \1 ", number_format.split(";")[0])
-    return currency_code(re.sub(r'[_*].|[#0,.?"\\()@-]', " ", text))
-
-
-def _values(cells: Iterable[Iterable[tuple[Any, str]]]) -> list[list[Any]]:
-    """Where only the formats tell a column's currencies apart, they are written into its cells."""
-    rows: list[list[Any]] = []
-    marked: dict[int, list[tuple[int, str]]] = {}
+def _values(cells: Cells) -> tuple[Rows, dict[int, dict[int, str]]]:
+    """The rows, and the currencies of their formats by column and row."""
+    rows: Rows = []
+    formats: dict[int, dict[int, str]] = {}
     for row in cells:
-        values = []
+        values: list[Any] = []
         for column, (value, number_format) in enumerate(row):
             values.append(value)
-            if isinstance(value, int | float) and (code := _format_currency(number_format)):
-                marked.setdefault(column, []).append((len(rows), code))
+            if isinstance(value, int | float) and (code := format_currency(number_format)):
+                formats.setdefault(column, {})[len(rows)] = code
         while values and values[-1] in (None, ""):
             values.pop()
         check_width(len(values))
         rows.append(values)
-    for column, amounts in marked.items():
-        if len({code for _, code in amounts}) > 1:
-            for row_number, code in amounts:
-                rows[row_number][column] = f"{code} {rows[row_number][column]:.8f}"
-    return rows
+    return rows, formats
+
+
+def _tell_of_merges(
+    rows: Rows, start: int, column: int, name: str, tops: list[int], source: Source
+) -> None:
+    """A label or a date is shared as a matter of course. An amount may be a total."""
+    where = f"{name}: cells are merged over several rows, from row {listing(i + 1 for i in tops)}."
+    cells = {row[column] for row in rows[start:] if column < len(row)}
+    numbers = (cell for cell in cells if isinstance(cell, int | float))
+    years = all(FIRST_YEAR <= number <= LAST_BARE_YEAR for number in numbers)
+    merged = [rows[top][column] for top in tops]
+    if not any(is_number(cell) and (isinstance(cell, str) or not years) for cell in merged):
+        source.notes.append(f"{where} Each of the rows takes the value.")
+    else:
+        source.warnings.append(
+            f"{where} Each of the rows takes the whole amount. If it is one price for several "
+            "works, unmerge it, and divide it or keep one row."
+        )
+
+
+def _tell_of_errors(rows: Rows, start: int, names: dict[int, str], source: Source) -> None:
+    found: dict[tuple[bool, int], list[int]] = {}
+    for i, row in enumerate(rows[start:], start):
+        if SHEET_ERRORS.isdisjoint(row) or any(TOTAL.fullmatch(str(cell)) for cell in row[:3]):
+            continue
+        for column, cell in enumerate(row):
+            if cell in SHEET_ERRORS:
+                found.setdefault((cell == UNCALCULATED, column), []).append(i)
+    places: dict[bool, list[str]] = {True: [], False: []}
+    for (uncalculated, column), at in found.items():
+        example = "" if uncalculated else f"{rows[at[0]][column]} in "
+        more = f", and {len(at) - 1:,} more" if len(at) > 1 else ""
+        places[uncalculated].append(f"{names[column]} ({example}row {at[0] + 1}{more})")
+    if places[True]:
+        source.warnings.append(
+            f"Formulas were saved without their values, and read as {UNCALCULATED}, in "
+            f"{listing(places[True])}. Open the workbook in Excel or LibreOffice, recalculate it "
+            "and save it."
+        )
+    if places[False]:
+        source.warnings.append(
+            f"There are spreadsheet errors in {listing(places[False])}. Correct or blank them."
+        )

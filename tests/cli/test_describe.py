@@ -47,3 +47,30 @@ def test_a_fit_accounts_for_every_row(command, tmp_path):
     assert all(text in printed for text in ("2 no price", "Sell-through", "deflated"))
     assert json.loads((tmp_path / "summary.json").read_text())["dropped"] == {"no price": 2}
     assert (tmp_path / "dropped.csv").read_text() == "row,reason\n2,no price\n3,no price\n"
+
+
+@pytest.mark.parametrize(
+    ("made", "sold", "full"),
+    [
+        ("year", "end_date", True),
+        ("year", "when", True),
+        ("date", "saleDate", True),
+        ("year", "sale_year", False),
+        ("date", "auction year", False),
+        ("birth_date", "year", False),
+    ],
+)
+def test_the_year_of_a_work_is_not_taken_for_that_of_its_sale(made, sold, full):
+    dates = ["2020-03-01", "2021-03-01"] if full else [2020, 2021]
+    tables = ba.describe(pd.DataFrame({made: [1950, 1961], sold: dates, "price": [10, 12]}))
+    assert tables["periods"]["period"].tolist() == ["2020", "2021"]
+    assert f"{sold} is taken as the date" in tables["notes"]["note"][0]
+
+
+def test_a_file_with_no_header(command, tmp_path):
+    (tmp_path / "lots.csv").write_text("a,250,2019-02-01\nb,310,2019-06-03\nc,275,2020-03-09\n")
+    printed = command("describe", tmp_path / "lots.csv")[1]
+    assert all(text in printed for text in ("3 rows", "no header", "--columns"))
+    printed = command("describe", tmp_path / "lots.csv", "--columns", "id,price,date")[1]
+    assert "Prices by period" in printed
+    assert "no header" not in printed

@@ -2,6 +2,7 @@ import datetime
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -25,12 +26,16 @@ FORMS = {
     "two iso days": lambda d: f"{d:%Y-%m-%d} to {d + DAY:%Y-%m-%d}",
     "two named days": lambda d: f"{d:%d %B} \u2013 {d + DAY:%d %B %Y}",
     "compact": lambda d: int(f"{d:%Y%m%d}"),
+    "among words": lambda d: f"closed: {d.day} {d:%b %Y} (London)",
 }
 RECENT_FORMS = {
     "short year": lambda d: f"{d.month}/{d.day}/{d:%y}",
     "serial": lambda d: (d - pd.Timestamp("1899-12-30")).days + 0.9,
     "serial as text": lambda d: str((d - pd.Timestamp("1899-12-30")).days),
     "unix milliseconds": lambda d: int(d.timestamp() * 1000),
+    "unix nanoseconds": lambda d: d.as_unit("ns").value,
+    "compact with time": lambda d: int(f"{d:%Y%m%d}1030"),
+    "fiscal quarters": lambda d: d.to_period("Q-MAR"),
     "zoned objects": lambda d: d.replace(hour=23).tz_localize("America/Los_Angeles"),
     "date objects": lambda d: d.date(),
     "periods": lambda d: d.to_period("Q"),
@@ -68,6 +73,10 @@ def test_written_dates_read_back(form, dates):
         ("1er février 1777", (1777, 2, 1)),
         ("3. März 1911", (1911, 3, 3)),
         ("May 2019", (2019, 5, 0)),
+        ("Sold on 2020-05-06 at 10:30, Paris", (2020, 5, 6)),
+        ("Evening sale, May 2019", (2019, 5, 0)),
+        ("mardi 5 mai 2020", (2020, 5, 5)),
+        ("Auction of 28-29 March 2018", (2018, 3, 28)),
         ("13-May-98", (1998, 5, 13)),
         ("2019年5月13日", (2019, 5, 13)),
     ],
@@ -120,6 +129,11 @@ def test_undated_rows_are_counted_and_future_ones_pointed_out():
         (["13/01/2019", "01/13/2019"], r"two orders.*row 1.*row 2"),
         (["2019-02-30"], r"'2019-02-30' \(row 1\).*cannot be read"),
         (["c. 1900"], "cannot be read"),
+        (["before 5 May 2020"], "--unreadable drop"),
+        (["May or June 2020"], "cannot be read"),
+        (["Sale 2020"], "cannot be read"),
+        (["lot 12/2020"], "cannot be read"),
+        (["5 May 2020, moved to 9 June 2021"], "cannot be read"),
         (["1998-1999"], "cannot be read"),
         (["March 28-29"], "cannot be read"),
         ([98], "from 1500 on"),
@@ -132,3 +146,39 @@ def test_undated_rows_are_counted_and_future_ones_pointed_out():
 def test_refusals(cells, message):
     with pytest.raises(ba.BayesartError, match=message):
         fit_of(CLEAN[: len(cells)].assign(date=cells))
+
+
+def test_a_note_or_a_total_with_a_date_in_it_is_no_sale():
+    more = pd.DataFrame({"date": ["Total May 2019", "Exported 5 May 2020"], "price": [900, None]})
+    lots = pd.concat([CLEAN.astype({"date": str}), more], ignore_index=True)
+    assert assert_same_index(lots).summary()["dropped"] == {"totals row": 1, "note row": 1}
+
+
+def test_spreadsheet_errors_are_named_and_are_no_date():
+    rows = np.arange(3)
+    dates = read_dates(pd.Series(["#DIV/0!", "#REF!", "2019"], name="date"), rows, rows >= 0)
+    assert dates.month.tolist() == [-1, -1, 12 * 2019]
+    assert "#DIV/0!, #REF!" in dates.notes[0]
+
+
+@pytest.mark.parametrize(
+    "kind", [pa.date32(), pa.date64(), pa.timestamp("s"), pa.string(), pa.large_string()], ids=str
+)
+@pytest.mark.parametrize("dictionary", [False, True])
+def test_arrow_columns(kind, dictionary):
+    arrays = {
+        "date": pa.array([*CLEAN["date"].dt.date, None]).cast(kind),
+        "price": pa.array([*CLEAN["price"], None]).cast(pa.decimal128(12, 2)),
+        "medium": pa.array([*CLEAN["medium"], "oil"]),
+        "area": pa.array([*CLEAN["area"], None]),
+    }
+    if dictionary:
+        arrays |= {name: arrays[name].dictionary_encode() for name in ("date", "medium")}
+    lots = pa.table(arrays).to_pandas(types_mapper=pd.ArrowDtype)
+    assert_same_index(lots)
+    assert ba.describe(lots)["periods"]["count"].sum() == len(CLEAN)
+
+
+def test_an_arrow_timestamp_keeps_its_local_day():
+    late = pa.array([pd.Timestamp("2019-12-31 23:30", tz="America/New_York")])
+    assert read(pd.arrays.ArrowExtensionArray(late)) == [(2019, 12, 31)]

@@ -205,5 +205,54 @@ def test_input_past_a_limit_is_refused_unread(tmp_path, monkeypatch, read):
         ba.read_table(tmp_path / "missing.csv")
 
 
+RECORDS = {
+    "iso dates": ["k1,250000,2019-02-01", "k2,310000,2019-06-03", "k3,275000,2020-03-09"],
+    "worded cells": ["a,USD 900,5 May 2019", "b,USD 950,6 May 2019", "c,USD 990,7 May 2020"],
+    "bare years": ["a,2000,2019", "b,5200,2019", "c,900,2020"],
+    "an unsold lot first": ["a,Unsold,2019", "b,5200,2019", "c,900,2020"],
+    "a blank first": ["a,,5 May 2019", "b,USD 950,6 May 2019", "c,USD 990,7 May 2020"],
+    "serials": ["a,1900,43600", "b,5200,43700", "c,900,44000"],
+}
+
+
+@pytest.mark.parametrize("kind", RECORDS)
+def test_a_file_with_no_header_keeps_its_first_sale(read, kind):
+    content = lines(*RECORDS[kind])
+    table = read(content)
+    assert table.shape == (3, 3)
+    assert "no header" in ba.describe(table)["notes"]["note"][0]
+    with pytest.raises(ba.BayesartError, match=r"no header.*--columns"):
+        fit_of(table)
+    headed = read("id,price,date\n" + content)
+    pd.testing.assert_frame_equal(read(content, columns="id, price,date"), headed)
+    renamed = read("a,b,c\n" + content, columns=["id", "price", "date"])
+    pd.testing.assert_frame_equal(renamed, headed)
+    assert len(read(content, header_row=1)) == 2
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "artist,2019,2020\na,500,1900\nb,700,800\n",
+        "date,price,2019\n2019-01-01,500,1\n2020-01-01,700,0\n",
+        "year,price,1,2,3\n2019,500,1,0,0\n2020,700,0,1,0\n",
+        "0,1,2\na,500,43600\nb,700,43700\n",
+        "artist,2019-12-31,2020-12-31\na,500,600\nb,700,800\n",
+        "artist,medium\na,oil\nb,ink\n",
+    ],
+)
+def test_a_header_of_figures_is_still_a_header(read, content):
+    assert list(read(content)) == content.split("\n")[0].split(",")
+
+
+def test_names_must_fit_the_file(read):
+    with pytest.raises(ba.BayesartError, match="gives 2 names, and the file has 3"):
+        read(lines(*RECORDS["serials"]), columns="price,date")
+    with pytest.raises(ba.BayesartError, match="a name of its own"):
+        read(lines(*RECORDS["serials"]), columns="price,Price,date")
+    with pytest.raises(ba.BayesartError, match="names its own columns"):
+        read(TEXTS["json"], columns="price,date")
+
+
 def test_paris_is_spelled_right(real_table):
     assert "Hérault" in real_table("paris-paintings.csv")["author"].tolist()

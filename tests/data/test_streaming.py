@@ -2,7 +2,9 @@
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
+from pyarrow import parquet
 from support.markets import model_of
 
 import bayesart as ba
@@ -62,3 +64,24 @@ def test_the_command_samples_and_says_what_needs_the_lots(file, command, tmp_pat
     assert fit.predict(ba.read_table(file)[:2])["estimate"].notna().all()
     with pytest.raises(ba.BayesartError, match="needs the lots themselves"):
         fit.loo()
+
+
+@pytest.mark.parametrize("freq", ["D", "M", "Q", "Y"])
+def test_periods_are_read_in_chunks_as_whole(file, freq):
+    dates = pd.PeriodIndex(
+        ["2010-02-01", "2010-08-01", "2011-02-01", "2011-08-01", None], freq=freq
+    )
+    pd.DataFrame({"date": dates, "price": [1, 4, 2, 8, 5]}).to_parquet(file)
+    for lots in (file, ba.read_table(file)):
+        index = ba.Hedonic(lots, price="price", date="date", spec="fe").fit().index()
+        assert index["period"].tolist() == ["2010", "2011"]
+        assert index["index"].tolist() == pytest.approx([100, 200])
+
+
+def test_old_int96_dates_do_not_wrap(file):
+    dates = np.array(["1610-02-01", "1610-08-01", "1611-02-01", "1611-08-01"], dtype="M8[us]")
+    table = pa.table({"date": dates, "price": [1, 4, 2, 8]})
+    parquet.write_table(table, file, use_deprecated_int96_timestamps=True, store_schema=False)
+    for lots in (file, ba.read_table(file)):
+        index = ba.Hedonic(lots, price="price", date="date", spec="fe").fit().index()
+        assert index["period"].tolist() == ["1610", "1611"]

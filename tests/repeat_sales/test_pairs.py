@@ -88,3 +88,35 @@ def test_a_table_in_pairs_equals_its_list_of_sales():
 def test_refusals(options, message):
     with pytest.raises(ba.BayesartError, match=message):
         resales_of(MARKET.lots, **options)
+
+
+MOMENTS = pd.to_datetime(["2020-05-01 18:00", "2020-05-01 09:00", "2021-05-01 10:00"])
+TIMES = {
+    "text": MOMENTS.astype(str),
+    "am and pm": ["May 1, 2020 6pm", "May 1, 2020 12:30 AM", "May 1, 2021"],
+    "datetimes": MOMENTS,
+    "zoned datetimes": MOMENTS.tz_localize("Asia/Tokyo"),
+    "arrow": pd.array(MOMENTS.tz_localize("Asia/Tokyo"), "timestamp[s, tz=Asia/Tokyo][pyarrow]"),
+    "objects": MOMENTS.astype(object),
+    "serials": (MOMENTS - pd.Timestamp("1899-12-30")) / pd.Timedelta(days=1),
+    "unix times": [int(moment.timestamp()) for moment in MOMENTS],
+    "compact": [int(f"{moment:%Y%m%d%H%M%S}") for moment in MOMENTS],
+    "offsets": ["2020-05-01T09:00-08:00", "2020-05-02T01:00+09:00", "2021-05-01"],
+    "named zones": ["2020-05-01 11:00 EDT", "2020-05-01 14:00 BST", "2021-05-01"],
+}
+
+
+@pytest.mark.parametrize("kind", TIMES)
+def test_times_of_day_order_an_items_sales(kind):
+    sales = pd.DataFrame({"id": "a", "date": TIMES[kind], "price": [200, 100, 400]})
+    assert resales_of(sales).pairs()[["first_row", "row"]].to_numpy().tolist() == [[1, 3]]
+
+
+def test_a_sale_with_no_time_leaves_the_day_in_the_tables_order():
+    sales = listed(("a", "2020-05-01 18:00", 2), ("a", "2020-05-01", 1), ("a", "2021-05-01", 4))
+    assert resales_of(sales).pairs()["first_row"].tolist() == [2]
+
+
+def test_a_spreadsheet_error_is_no_id():
+    sales = listed(("a", 2020, 1), ("a", 2021, 2), ("#REF!", 2020, 1), ("#REF!", 2021, 9))
+    assert resales_of(sales).fit("ols").summary()["dropped"] == {"no id": 2}
