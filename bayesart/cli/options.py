@@ -73,9 +73,28 @@ class ReadingFlags(CellFlags):
     drop_duplicates: Annotated[
         bool, Option("--drop-duplicates", help="Leave out rows that repeat an earlier one.")
     ] = False
+    sold: Annotated[str | None, Option(metavar="COL", help="Says whether each lot sold.")] = None
+    estimate: Annotated[
+        list[str] | None,
+        Option(metavar="COL", help="Convert and deflate this estimate, or 'low,high', too."),
+    ] = None
+    reserve: Annotated[
+        str | None, Option(metavar="COL", help="Likewise a reserve or starting price.")
+    ] = None
+    missing: Annotated[
+        list[str] | None, Option(metavar="CELL", help="A cell that means unknown, such as -1.")
+    ] = None
+    rate_column: Annotated[
+        str | None, Option(metavar="COL", help="Each row's own exchange rate.")
+    ] = None
+    unreadable: Annotated[
+        str, Option(help="Rows with an unreadable date, price or number: error or drop.")
+    ] = "error"
 
     def arguments(self) -> dict[str, Any]:
         arguments = dataclasses.asdict(self)
+        if self.estimate and len(self.estimate) == 1:  # It may be 'low,high'.
+            arguments["estimate"] = self.estimate[0]
         fixed = assignments(arguments.pop("rate"), "--rate as CODE=VALUE, such as EUR=1.1")
         if fixed and self.rates:
             raise BayesartError("Give either --rate or --rates, not both.")

@@ -73,6 +73,7 @@ def _execute(context: Any, settings: dict[str, Any]) -> None:
 
 def _as_flags(settings: dict[str, Any], command: Any) -> list[str]:
     known = [parameter.name for parameter in command.params]
+    repeatable = {parameter.name for parameter in command.params if parameter.multiple}
     flags = []
     for key, value in settings.items():
         if key.replace("-", "_") not in known:
@@ -80,6 +81,8 @@ def _as_flags(settings: dict[str, Any], command: Any) -> list[str]:
         flag = f"--{key.replace('_', '-')}"
         if isinstance(value, dict):
             value = [f"{name}={item}" for name, item in value.items()]
+        elif isinstance(value, list) and key.replace("-", "_") not in repeatable:
+            value = ",".join(map(str, value))  # Repeated, the flag would keep only the last.
         if isinstance(value, bool):
             flags += [flag] * value
         else:

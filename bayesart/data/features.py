@@ -13,22 +13,12 @@ from bayesart.data.expressions import Constants
 from bayesart.data.formula import Formula
 from bayesart.data.labels import label_key, read_labels
 from bayesart.data.numbers import Numbers, is_number, read_numbers
+from bayesart.data.sentinels import is_spreadsheet_error
 from bayesart.errors import BayesartError, listing
 
 # Among numbers these stand for a missing one. Among words they are labels like any other.
-_MISSING = {"", "na", "n/a", "n.a.", "#n/a", "nan", "none", "null", "unknown", "?", ".", "-", "--"}
-_MISSING |= {
-    "\u2013",
-    "\u2014",
-    "inf",
-    "+inf",
-    "-inf",
-    "infinity",
-    "-infinity",
-    "#div/0!",
-    "#value!",
-    "#num!",
-}
+_MISSING = {"", "na", "n/a", "n.a.", "nan", "none", "null", "unknown", "?", ".", "-", "--"}
+_MISSING |= {"\u2013", "\u2014", "inf", "+inf", "-inf", "infinity", "-infinity"}
 _MANY_LEVELS = 200
 _CELLS_JUDGED = 2000
 
@@ -40,6 +30,8 @@ class FeatureColumns:
     numbers: dict[str, Array]
     categorical: frozenset[str]  # factors, by their text
     notes: list[str]
+    unreadable: dict[str, Array]  # the rows that hold text, in each numeric column that has any
+    currencies: dict[str, str]  # of the numeric columns whose cells name one
 
     @classmethod
     def read(
@@ -61,15 +53,21 @@ class FeatureColumns:
                 if factor.categorical
                 or (factor.tree is None and not holds_numbers(cells[text], wanted))
             ]
-        numbers, notes = {}, []
+        numbers, notes, currencies = {}, [], {}
+        unreadable: dict[str, Array] = {}
         for text, factor in formula.factors.items():
             for name in () if text in categorical else factor.columns:
                 if name not in numbers:
-                    numbers[name], note = read_feature(
-                        cells[name], rows, wanted, decimal, usual_decimal
-                    )
-                    notes += [note] if note else []
-        return cls(formula, cells, numbers, frozenset(categorical), notes)
+                    read, wrong = _numbers(cells[name], rows, wanted, decimal, usual_decimal)
+                    numbers[name] = read.values
+                    notes += [read.note] if read.note else []
+                    unreadable |= {name: wrong} if wrong.any() else {}
+                    if read.currency is not None:
+                        currencies[name] = max(read.currency.categories)
+        return cls(formula, cells, numbers, frozenset(categorical), notes, unreadable, currencies)
+
+    def refusal(self, name: str, rows: Array) -> str:
+        return _holds_text(self.cells[name], rows, self.unreadable[name])
 
     def unusable_rows(self, constants: Constants | None = None) -> dict[str, Array]:
         return {
@@ -100,7 +98,7 @@ def holds_numbers(column: pd.Series, wanted: Array) -> bool:
     codes, cells = distinct_cells(column, wanted)
     counts = np.bincount(codes[codes >= 0], minlength=len(cells))
     judged = np.argsort(-counts, kind="stable")[:_CELLS_JUDGED].tolist()
-    filled = [i for i in judged if label_key(cells[i]) not in _MISSING]
+    filled = [i for i in judged if not _is_missing(cells[i])]
     return bool(sum(counts[i] for i in filled if is_number(cells[i])) > 0.8 * counts[filled].sum())
 
 
@@ -127,22 +125,38 @@ def cautions(encoding: Encoding) -> list[str]:
 def read_feature(
     column: pd.Series, rows: Array, wanted: Array, decimal: str | None, usual: str | None
 ) -> tuple[Array, str | None]:
-    numbers = read_numbers(column, rows, wanted, decimal, usual=usual)
-    if not pd.api.types.is_numeric_dtype(column):
-        codes, cells = distinct_cells(column, wanted & np.isnan(numbers.values))
-        wrong = np.array([label_key(cell) not in _MISSING for cell in cells] + [False])[codes]
-        if wrong.any():
-            raise BayesartError(
-                f"{column.name} is used as numbers, but holds the text "
-                f"{cells_at(column, rows, wrong)}. Correct or blank it, or write C({column.name}) "
-                "to use the column as a category."
-            )
-    check_one_currency(column, numbers)
+    numbers, wrong = _numbers(column, rows, wanted, decimal, usual)
+    if wrong.any():
+        raise BayesartError(_holds_text(column, rows, wrong))
     return numbers.values, numbers.note
 
 
 def check_one_currency(column: pd.Series, numbers: Numbers) -> None:
     if numbers.currency is not None and len(named := set(numbers.currency.categories) - {""}) > 1:
         raise BayesartError(
-            f"{column.name} is in several currencies: {listing(sorted(named))}. Convert it to one."
+            f"{column.name} is in several currencies: {listing(sorted(named))}. Convert it to one "
+            "or, if it is an estimate or a reserve, name it with --estimate or --reserve."
         )
+
+
+def _numbers(
+    column: pd.Series, rows: Array, wanted: Array, decimal: str | None, usual: str | None
+) -> tuple[Numbers, Array]:
+    """The numbers, and the rows that hold text instead."""
+    numbers = read_numbers(column, rows, wanted, decimal, usual=usual)
+    check_one_currency(column, numbers)
+    if pd.api.types.is_numeric_dtype(column):
+        return numbers, np.zeros(len(column), dtype=bool)
+    codes, cells = distinct_cells(column, wanted & np.isnan(numbers.values))
+    return numbers, np.array([not _is_missing(cell) for cell in cells] + [False])[codes]
+
+
+def _is_missing(cell: object) -> bool:
+    return label_key(cell) in _MISSING or is_spreadsheet_error(cell)
+
+
+def _holds_text(column: pd.Series, rows: Array, wrong: Array) -> str:
+    return (
+        f"{column.name} is used as numbers, but holds the text {cells_at(column, rows, wrong)}. "
+        f"Correct or blank it, or write C({column.name}) to use the column as a category."
+    )

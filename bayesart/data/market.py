@@ -11,6 +11,7 @@ from scipy import sparse
 from bayesart.arrays import Array
 from bayesart.data.calendar import Calendar
 from bayesart.data.encoding import Encoding
+from bayesart.data.estimates import unconverted_money
 from bayesart.data.expressions import Constants
 from bayesart.data.features import FeatureColumns, cautions
 from bayesart.data.formula import Formula
@@ -126,8 +127,12 @@ def read_columns(sales: Sales, table: pd.DataFrame, formula: Formula) -> Feature
         table, formula, sales.rows, sales.kept, sales.reading.decimal_mark, sales.decimal
     )
     sales.notes += [note for note in columns.notes if note not in sales.notes]
+    for name, wrong in columns.unreadable.items():
+        sales.reject(wrong, f"unreadable {name}", columns.refusal(name, sales.rows))
     for text, unusable in columns.unusable_rows().items():
         sales.drop(unusable, f"{text} is blank or not finite")
+    warnings = unconverted_money(sales.reading, columns, sales.money_columns)
+    sales.warnings += [warning for warning in warnings if warning not in sales.warnings]
     return columns
 
 

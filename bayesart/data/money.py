@@ -1,155 +1,221 @@
 """Bringing prices to one currency, and to constant money."""
 
 import re
-from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from bayesart.arrays import Array
-from bayesart.data.columns import find_column, matching_columns
+from bayesart.data.cleaning import Ledger
+from bayesart.data.columns import matching_columns
 from bayesart.data.currencies import currency_code
-from bayesart.data.labels import BLANK, read_labels, tidy
-from bayesart.data.series import dated_table, values_at
+from bayesart.data.dates import Dates
+from bayesart.data.denominations import (
+    CURRENCY_HEADINGS,
+    code_of,
+    codes_in,
+    currency_in_name,
+    filled,
+    listed_currencies,
+    reconciled,
+    uniform,
+)
+from bayesart.data.exchange import Exchange, Rates, own_rates
+from bayesart.data.labels import BLANK, read_labels
+from bayesart.data.series import by_month, dated_table, month_text, values_at
 from bayesart.errors import BayesartError, listing
 
-if TYPE_CHECKING:
-    from bayesart.data.sales import Sales
 
-CURRENCY_HEADINGS = ("currency", "ccy", "devise", "wahrung", "valuta", "moneda", "price currency")
+def to_one_currency(
+    ledger: Ledger,
+    dates: Dates,
+    offered: Array,
+    written: pd.Categorical | None,
+    hinted: pd.Categorical | None,
+) -> tuple[Exchange, Array]:
+    """How to convert each row, and which of the lots offered the index covers.
 
-
-def to_one_currency(sales: "Sales", written: pd.Categorical | None) -> None:
-    reading = sales.reading
-    currency = _currencies(sales, written)
+    `written` is the currency in each price cell, and `hinted` that in the lot's estimate.
+    """
+    reading, size = ledger.reading, len(ledger.rows)
+    target = code_of(reading.currency) if reading.currency else None
+    named, rates = currency_in_name(reading.price), Rates(reading.rates)
+    currency = _currencies(ledger, written, named)
     if currency is None:
-        if reading.rates is not None:
+        if reading.rates is not None and not (named and (named in rates or hinted is not None)):
             raise BayesartError(
                 "There are exchange rates, but the prices name no currency. "
                 "Name the column that does with --currency-column."
             )
-        _warn_of_a_currency_column(sales)
-        return
-    counts = pd.Series(currency[sales.kept]).value_counts().drop("", errors="ignore")
-    counts = counts[counts > 0]
+        if not reading.converts:
+            home = _unconverted(ledger, named, target)
+            return Exchange(home, uniform(home, size), rates), offered
+        currency = uniform(named, size)
+    if hinted is not None:  # An unsold lot has no price to write a currency in.
+        hints = filled(hinted, uniform(next(iter(codes_in(currency, ledger.kept)), ""), size))
+        hints = hints.set_categories(hints.categories.union([""]))
+        hints[ledger.kept | np.asarray(hinted == "")] = ""
+        currency = filled(currency, hints)
+    counts = codes_in(currency, ledger.kept)
+    if named and reading.converts and len(counts) > 1:
+        ledger.warnings.append(
+            f"The name {reading.price} says that the prices are in {named} already, but they were "
+            f"converted from {listing(counts)}. If the name is right, leave the rates out."
+        )
+    if reading.rate_column is not None:
+        return _at_own_rates(ledger, currency, target), offered
     found = listing((f"{code} ({count:,})" for code, count in counts.items()), 20)
-    target = _code(reading.currency) if reading.currency else None
     if len(counts) > 1:
         if target is None and reading.rates is None:
             raise BayesartError(
                 f"The prices are in several currencies: {found}. Keep one with --currency "
-                f"{counts.index[0]}, and convert the others with --rate CODE=VALUE or --rates FILE."
+                f"{next(iter(counts))}, and convert the others with --rate CODE=VALUE, --rates "
+                "FILE or --rate-column COL."
             )
-        sales.drop(np.asarray(currency == ""), "no currency")
+        unknown = np.asarray(currency == "")
+        offered = offered & ~(unknown & (ledger.kept | (reading.currency_column is not None)))
+        ledger.drop(unknown, "no currency")
     elif len(counts) == 1:
-        sales.notes.append(f"The prices are written in {counts.index[0]}.")
-        currency = pd.Categorical.from_codes(
-            np.zeros(len(currency), dtype=int), counts.index[:1].tolist()
-        )
+        ledger.notes.append(f"The prices are written in {next(iter(counts))}.")
+        currency = filled(currency, uniform(next(iter(counts)), size))
     if reading.rates is not None:
-        _convert(sales, currency, list(counts.index), target)
-    elif target is not None and len(counts):
-        if target not in counts:
-            raise BayesartError(f"No price is in {target}. Choose --currency from: {found}.")
-        sales.drop(np.asarray(currency != target), f"not in {target}")
+        return _at_given_rates(ledger, dates, currency, rates, target), offered
+    if not counts:
+        return Exchange(target or named, uniform(target or named, size), rates), offered
+    home = target or next(iter(counts))
+    if home not in counts:
+        raise BayesartError(f"No price is in {home}. Choose --currency from: {found}.")
+    unknown = np.asarray(currency == "")
+    foreign = np.asarray(currency != home) & ~unknown
+    ledger.drop(foreign, f"not in {home}")
+    if doubtful := int((offered & unknown).sum()):
+        ledger.warnings.append(
+            f"{doubtful:,} of the lots without a price name no currency. They count in the "
+            f"sell-through of the {home} lots, which may be off. --currency-column settles that."
+        )
+    return Exchange(home, currency, rates), offered & ~foreign
 
 
-def deflate(sales: "Sales") -> None:
-    table, kept = dated_table(sales.reading.cpi, "the CPI"), sales.kept
+def price_level(ledger: Ledger, dates: Dates) -> tuple[pd.Series, str]:
+    """The CPI by month, as 1 at the last sale, and that sale's date."""
+    cpi, kept = read_cpi(ledger.reading.cpi), np.flatnonzero(ledger.kept)
+    last = int(dates.month[kept].argmax())
+    month, months = int(dates.month[kept[last]]), int(dates.months[kept[last]])
+    level = values_at(cpi, dates.month[kept], dates.months[kept], ledger.kept[kept])
+    ledger.notes.append(
+        f"Prices are deflated by the CPI to the money of {month // 12}, at the last sale."
+    )
+    return cpi / level[last], month_text(month, months)
+
+
+def read_cpi(given: object) -> pd.Series:
+    table = dated_table(given, "the CPI")
     if table.shape[1] != 2:
         raise BayesartError("The CPI table must have two columns: the date and the index.")
-    month = sales.dates.month[kept]
-    cpi = values_at(table, table.iloc[:, 1], month, sales.dates.months[kept], "The CPI")
-    last = int(month.argmax())
-    sales.price[kept] *= cpi[last] / cpi
-    sales.notes.append(
-        f"Prices are deflated by the CPI to the money of {month[last] // 12}, at the last sale."
-    )
+    return by_month(table, table.iloc[:, 1], "The CPI")
 
 
-def _code(text: object) -> str:
-    return currency_code(tidy(text)) or tidy(text).upper()
-
-
-def _currencies(sales: "Sales", written: pd.Categorical | None) -> pd.Categorical | None:
+def _currencies(
+    ledger: Ledger, written: pd.Categorical | None, named: str | None
+) -> pd.Categorical | None:
     """Each row's currency, or "" where it has none."""
-    if sales.reading.currency_column is None:
-        return written
-    labels = read_labels(find_column(sales.table, sales.reading.currency_column))
-    listed = pd.Categorical(["" if c == BLANK else _code(c) for c in labels.categories])[
-        labels.codes
-    ]
-    if written is None:
-        return listed
-    own, beside = np.asarray(written, dtype=object), np.asarray(listed, dtype=object)
-    # A bare $ or ¥ is read as USD or JPY, but the column knows better.
-    vague = np.isin(own, ["", "FRANCS", "KRONER"]) | ((own == "JPY") & (beside == "CNY"))
-    vague |= (own == "USD") & np.isin(beside, ["AUD", "CAD", "HKD", "MXN", "NZD", "SGD", "TWD"])
-    if (clash := sales.kept & ~vague & (beside != "") & (own != beside)).any():
-        i = int(clash.argmax())
+    if ledger.reading.currency_column is not None:
+        listed = listed_currencies(ledger.table, ledger.reading.currency_column)
+        return listed if written is None else reconciled(written, listed, ledger.rows, ledger.kept)
+    if written is not None and named and len(codes_in(written, ledger.kept)) == 1:
+        try:  # Under price_hkd, $ is a Hong Kong dollar.
+            return reconciled(written, uniform(named, len(written)), ledger.rows, ledger.kept)
+        except BayesartError:
+            return written
+    return written
+
+
+def _at_given_rates(
+    ledger: Ledger, dates: Dates, currency: pd.Categorical, rates: Rates, target: str | None
+) -> Exchange:
+    counts = codes_in(currency, ledger.kept)
+    if not counts and ledger.kept.any():
         raise BayesartError(
-            f"Row {sales.rows[i]} has a price in {own[i]} and the currency {beside[i]}. Correct "
-            "one."
+            "There are exchange rates, but no sale names its currency. Check --currency-column."
         )
-    return pd.Categorical(np.where(beside == "", own, beside))
-
-
-def _convert(
-    sales: "Sales", currency: pd.Categorical, codes: list[str], target: str | None
-) -> None:
-    given = sales.reading.rates
-    table = None if isinstance(given, Mapping) else dated_table(given, "the exchange rates")
-    rates = {_code(k): v for k, v in (given if table is None else table.iloc[:, 1:]).items()}
-    missing = [code for code in codes if code not in rates and code != target]
+    missing = [code for code in counts if code not in rates and code != target]
     if missing and (target is not None or len(missing) > 1):
         raise BayesartError(
             f"There is no exchange rate for {listing(missing)}. Add --rate {missing[-1]}=VALUE, "
             "the worth of one unit in the currency of the index, which --currency names."
         )
-    for code in codes:
-        if code not in rates:
-            continue
-        lots = sales.kept & np.asarray(currency == code)
-        rate: Array | float
-        if table is None:
-            rate = _fixed_rate(code, rates[code])
-        else:
-            dates = sales.dates.month[lots], sales.dates.months[lots]
-            rate = values_at(table, rates[code], *dates, f"The exchange rate for {code}")
-        if code == target and np.any(rate != 1):
+    home = target or next(iter(missing), None)
+    for code in filter(rates.__contains__, counts):
+        lots = ledger.kept & np.asarray(currency == code)
+        at_par = np.all(Exchange(home, currency, rates).rate(code, dates, lots, lots) == 1)
+        if code == target and not at_par:
             raise BayesartError(f"The index is in {code}, so its own rate must be 1. Leave it out.")
-        sales.price[lots] *= rate
-        sales.notes.append(f"{lots.sum():,} prices in {code} are converted at the given rate.")
+        home = home or (code if at_par else None)
+        ledger.notes.append(f"{lots.sum():,} prices in {code} are converted at the given rate.")
+    return Exchange(home, currency, rates)
 
 
-def _fixed_rate(code: str, given: str | float) -> float:
-    try:
-        rate = float(given)
-    except (TypeError, ValueError):
-        rate = np.nan
-    if not 0 < rate < np.inf:
-        raise BayesartError(f"The rate for {code} must be a number above 0, not {given!r}.")
-    return rate
-
-
-def _warn_of_a_currency_column(sales: "Sales") -> None:
-    if any(map(currency_code, re.findall(r"[^\W_]+|[$€£]", str(sales.reading.price)))):
-        return  # A name such as price_usd says that they are converted already.
-    for heading in CURRENCY_HEADINGS:
-        for place in matching_columns(sales.table, heading):
-            column = sales.table.iloc[:, place]
-            codes = sorted(
-                {_code(c) for c in read_labels(column[sales.kept]).categories if c != BLANK}
+def _at_own_rates(ledger: Ledger, currency: pd.Categorical, home: str | None) -> Exchange:
+    counts, name = codes_in(currency, ledger.kept), ledger.reading.rate_column
+    own = own_rates(ledger, np.asarray(currency == home))
+    given = ledger.kept & ~np.isnan(own)
+    if home is None:
+        quoted, off_par = codes_in(currency, given), codes_in(currency, given & (own != 1))
+        at_par = [code for code in quoted if code not in off_par]
+        unquoted = [code for code in counts if code not in quoted]
+        if len(at_par) == 1:
+            home = at_par[0]
+        elif len(unquoted) == 1 and quoted and not (given & (own == 1)).any():
+            home = unquoted[0]
+            ledger.warnings.append(
+                f"{name} gives no rate for {home}, so the index is taken to be in {home}. "
+                "Confirm or correct that with --currency."
             )
-            if sales.reading.currency and set(codes) - {_code(sales.reading.currency)}:
+    at_home = np.asarray(currency == home)
+    if (wrong := given & at_home & ~np.isclose(own, 1)).any():
+        i = int(wrong.argmax())
+        raise BayesartError(
+            f"The index is in {home}, so its own rate must be 1, but {name} is {own[i]:g} in row "
+            f"{ledger.rows[i]}. Give --currency the one that the rates convert to."
+        )
+    if (lacking := ledger.kept & np.isnan(own) & ~at_home).any():
+        ledger.drop(lacking, "no exchange rate")
+        ledger.warnings.append(
+            f"{name} gives no rate for {lacking.sum():,} of the sales (the first is row "
+            f"{ledger.rows[lacking.argmax()]}). If they are in the index's currency, write 1, or "
+            "say so with --currency and --currency-column."
+        )
+    ledger.notes.append(f"{(given & (own != 1)).sum():,} prices are multiplied by {name}.")
+    return Exchange(home, currency, Rates(None), own)
+
+
+def _unconverted(ledger: Ledger, named: str | None, target: str | None) -> str | None:
+    """The currency of bare prices, with a warning if the table puts it in doubt."""
+    if named and target and named != target:
+        ledger.warnings.append(
+            f"The name {ledger.reading.price} says that the prices are in {named}, and they were "
+            f"not converted. For an index in {target}, add --rate {named}=VALUE."
+        )
+    words = re.findall(r"[^\W_]+|[$€£]", str(ledger.reading.price))
+    if named or any(map(currency_code, words)):
+        return named or target  # A name such as price_usd says that they are converted already.
+    found: set[str] = set()
+    for heading in CURRENCY_HEADINGS:
+        for place in matching_columns(ledger.table, heading):
+            column = ledger.table.iloc[:, place]
+            codes = sorted(
+                {code_of(c) for c in read_labels(column[ledger.kept]).categories if c != BLANK}
+            )
+            found.update(codes)
+            if target and set(codes) - {target}:
                 raise BayesartError(
-                    f"To keep the prices in {sales.reading.currency}, add --currency-column "
+                    f"To keep the prices in {ledger.reading.currency}, add --currency-column "
                     f"{column.name}."
                 )
             if len(codes) > 1:
-                sales.warnings.append(
+                ledger.warnings.append(
                     f"The column {column.name} names several currencies ({listing(codes)}), but "
                     "the prices were taken to be in one. If not, add --currency-column "
                     f"{column.name}."
                 )
+    return target or (currency_code(found.pop()) if len(found) == 1 else None)

@@ -10,11 +10,14 @@ from bayesart.arrays import Array
 from bayesart.data.columns import cells_at, find_column, matching_columns
 from bayesart.data.dates import Dates, date_column, date_names, read_dates
 from bayesart.data.encoding import level_codes
+from bayesart.data.estimates import unconverted_money
 from bayesart.data.features import FeatureColumns, check_one_currency
 from bayesart.data.market import Market
+from bayesart.data.new_money import NewMoney
 from bayesart.data.numbers import is_number, read_numbers
 from bayesart.data.reading import Reading
 from bayesart.data.sales import check_table
+from bayesart.data.sentinels import blank_missing, without_missing
 from bayesart.data.source import Source
 from bayesart.errors import BayesartError
 
@@ -30,21 +33,33 @@ class NewLots:
     period: Array
     groups: list[Array]  # each lot's level; -1 for one that the fit has not seen
     warnings: list[str]
+    money: NewMoney
 
     @classmethod
     def read(cls, table: pd.DataFrame, market: Market, reading: Reading, date: object) -> "NewLots":
         check_table(table)
         source, encoding = Source.of(table), market.encoding
         rows, every = source.rows(table), np.ones(len(table), dtype=bool)
-        dates = _dates(table, market, reading, rows, date)
+        cells = without_missing(table, reading.missing)
+        dates = _dates(cells, market, reading, rows, date)
         period = market.calendar.locate(dates.month)
         if (early := (dates.month >= 0) & (period < 0)).any():
             raise BayesartError(
                 f"{dates.column.name} holds {cells_at(dates.column, rows, early)}, and the index "
                 f"starts in {market.calendar.label(0)}. Give a date from then on."
             )
+        problem = np.where(dates.month < 0, "no date", "").astype(object)
+        problem[dates.unreadable] = "unreadable date"
+        warnings = source.warnings
+        money = NewMoney(cells, reading, rows, dates, market.cleaning.decimal, warnings)
+        cells = cells.copy(deep=False)
+        for name in encoding.formula.columns:
+            if money.covers(name):
+                values, why = money.read(name)
+                cells.isetitem(matching_columns(cells, name)[0], values)
+                problem = np.where(problem == "", why, problem)
         columns = FeatureColumns.read(
-            table,
+            cells,
             encoding.formula,
             rows,
             every,
@@ -52,12 +67,22 @@ class NewLots:
             market.cleaning.decimal,
             encoding.levels,
         )
-        problem = np.where(dates.month < 0, "no date", "").astype(object)
+        for name, wrong in columns.unreadable.items():
+            if reading.unreadable == "error":
+                raise BayesartError(columns.refusal(name, rows))
+            problem[wrong & (problem == "")] = f"unreadable {name}"
         for text, unusable in columns.unusable_rows(encoding.constants).items():
             problem[unusable & (problem == "")] = f"{text} is blank or not finite"
         usable = problem == ""
         labels = columns.groups(usable)
-        warnings = source.warnings
+        converted = [column.name for name, column in columns.cells.items() if money.covers(name)]
+        warnings += unconverted_money(reading, columns, converted)
+        warnings += [
+            f"{name} is in {code} and the fit's prices are in {reading.currency}, but it was not "
+            f"converted. Give it in the currency that the fitted lots' {name} was in."
+            for name, code in columns.currencies.items()
+            if reading.currency not in (None, code) and not money.covers(name)
+        ]
         if source.ragged:
             warnings.append(f"{len(source.ragged):,} ragged rows were left out on reading.")
         return cls(
@@ -70,13 +95,17 @@ class NewLots:
             period[usable],
             [level_codes(labels[group.name], group.levels) for group in market.groups],
             warnings,
+            money,
         )
 
     def amounts(self, given: float | str) -> Array:
         """One sum of money for every row, or a column of them, in which a blank is NaN."""
         is_column = isinstance(given, str) and not is_number(given)
+        if is_column and self.money.covers(str(given)):
+            values = self.money.read(str(given))[0]
+            return np.where(values > 0, values, np.nan)
         column = (
-            find_column(self.table, given)
+            blank_missing(find_column(self.table, given), self.reading.missing)
             if is_column
             else pd.Series([given] * len(self.table), name="below")
         )
@@ -118,5 +147,6 @@ def _dates(
     dates = read_dates(
         column, rows, every, reading.date_order, latest, min(months, 12), market.cleaning.date_order
     )
-    dates.check(rows, every, months)
+    lenient = reading.unreadable == "drop" and date is None
+    dates.check(rows, ~dates.unreadable if lenient else every, months)
     return dates

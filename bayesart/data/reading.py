@@ -1,14 +1,16 @@
 """The user's choices on how to read prices and dates."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
 from bayesart.data.calendar import months_per_period
 from bayesart.data.dates import DATE_ORDERS, FIRST_YEAR
-from bayesart.errors import check_count, unknown
+from bayesart.errors import BayesartError, check_count, unknown
 
 _DECIMALS = {"point": ".", ".": ".", "comma": ",", ",": ","}
+_UNREADABLE = ("error", "drop")
+_FOR_NEW_LOTS = ("estimate", "reserve", "missing", "currency", "currency_column", "rate_column")
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +26,12 @@ class Reading:
     rates: Any = None
     cpi: Any = None
     drop_duplicates: bool = False
+    sold: str | None = None
+    estimate: str | Sequence[str] | None = None
+    reserve: str | None = None
+    missing: Sequence[str] = ()
+    rate_column: str | Sequence[str] | None = None
+    unreadable: str = "error"
 
     def __post_init__(self) -> None:
         months_per_period(self.freq)
@@ -33,6 +41,14 @@ class Reading:
             raise unknown("date order", self.date_order, DATE_ORDERS)
         if self.latest_year is not None:
             check_count("latest_year", self.latest_year, FIRST_YEAR + 99, 9999)
+        if self.unreadable not in _UNREADABLE:
+            raise unknown("rule for unreadable rows", self.unreadable, _UNREADABLE)
+        if self.rate_column is not None and self.rates is not None:
+            raise BayesartError("Give either --rate-column, or --rate or --rates, not both.")
+        marks: Any = () if self.missing is None else self.missing
+        if isinstance(marks, str) or not isinstance(marks, Iterable):
+            marks = [marks]
+        object.__setattr__(self, "missing", tuple(map(str, marks)))
 
     @classmethod
     def option_names(cls) -> list[str]:
@@ -51,7 +67,17 @@ class Reading:
 
     def saved(self) -> dict[str, Any]:
         """What a saved fit needs to read new lots, as JSON data that the constructor takes."""
-        return {name: getattr(self, name) for name in ("price", "date", "freq", "latest_year")}
+        saved = {name: getattr(self, name) for name in ("price", "date", "freq", "latest_year")}
+        for name in _FOR_NEW_LOTS:
+            if value := getattr(self, name):
+                saved[name] = list(value) if isinstance(value, tuple) else value
+        # Cleaning puts plain mappings in place of the user's files and tables.
+        saved |= {n: v for n in ("rates", "cpi") if isinstance(v := getattr(self, n), dict)}
+        return saved | ({"unreadable": "drop"} if self.unreadable == "drop" else {})
+
+    @property
+    def converts(self) -> bool:
+        return self.rates is not None or self.rate_column is not None
 
     @property
     def decimal_mark(self) -> str | None:

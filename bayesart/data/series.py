@@ -28,10 +28,8 @@ def dated_table(given: Any, what: str) -> pd.DataFrame:
     return given
 
 
-def values_at(
-    table: pd.DataFrame, column: pd.Series, month: Array, months: Array, what: str
-) -> Array:
-    """The series over each stretch of `months` months from `month`, averaged."""
+def by_month(table: pd.DataFrame, column: pd.Series, what: str) -> pd.Series:
+    """The column's mean in each month that it covers, counted from year 0."""
     rows, every = Source.of(table).rows(table), np.ones(len(table), dtype=bool)
     numbers = read_numbers(column, rows, every)
     if (wrong := numbers.unreadable | (numbers.values <= 0) | np.isinf(numbers.values)).any():
@@ -47,24 +45,39 @@ def values_at(
     starts, lengths = dates.month[given], dates.months[given].astype(int)
     # A yearly or quarterly series is often dated by the first day of each stretch.
     step = int(np.gcd.reduce(np.append(starts, 12))) if len(starts) > 1 else 1
-    lengths = np.maximum(lengths, step if step in (3, 6, 12) else 1)
+    lengths = np.where(lengths == 1, step if step in (3, 6, 12) else 1, lengths)
     covered = (
         np.repeat(starts, lengths)
         + np.arange(lengths.sum())
         - np.repeat(np.cumsum(lengths) - lengths, lengths)
     )
-    by_month = pd.Series(np.repeat(numbers.values[given], lengths)).groupby(covered).mean()
+    return pd.Series(np.repeat(numbers.values[given], lengths)).groupby(covered).mean().rename(what)
+
+
+def values_at(series: pd.Series, month: Array, months: Array, needed: Array) -> Array:
+    """The series over each stretch of `months` months from `month`, averaged; NaN if it has none."""
     codes, stretches = pd.factorize(month.astype(np.int64) * 13 + months)
     found = np.array(
         [
-            by_month.reindex(range(key // 13, key // 13 + key % 13)).mean(skipna=False)
+            series.reindex(range(key // 13, key // 13 + key % 13)).mean(skipna=False)
             for key in stretches
-        ]
-    )
-    if np.isnan(found).any():
-        missing = np.sort(stretches[np.isnan(found)] // 13)
+        ],
+        dtype=float,
+    )[codes]
+    if (lacking := needed & np.isnan(found)).any():
         raise BayesartError(
-            f"{what} has no value for {listing(f'{m // 12}-{m % 12 + 1:02d}' for m in missing)}. "
+            f"{series.name} has no value for {listing(map(month_text, np.unique(month[lacking])))}. "
             "Extend it, or leave those sales out."
         )
-    return found[codes]
+    return found
+
+
+def as_mapping(series: pd.Series) -> dict[str, float]:
+    """As JSON data that `dated_table` takes."""
+    return {month_text(month): float(value) for month, value in series.items()}
+
+
+def month_text(month: int, months: int = 1) -> str:
+    year, within = divmod(int(month), 12)
+    stretch = {12: "", 6: f"-H{within // 6 + 1}", 3: f"-Q{within // 3 + 1}"}
+    return f"{year}{stretch.get(months, f'-{within + 1:02d}')}"

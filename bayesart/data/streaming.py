@@ -14,9 +14,12 @@ import pandas as pd
 from scipy import sparse
 
 from bayesart.arrays import Array
-from bayesart.data.columns import matching_columns
+from bayesart.data.columns import find_column, matching_columns
 from bayesart.data.dates import date_names
+from bayesart.data.denominations import CURRENCY_HEADINGS
 from bayesart.data.encoding import Encoding
+from bayesart.data.estimates import money_columns
+from bayesart.data.exchange import column_names
 from bayesart.data.expressions import Constants
 from bayesart.data.features import cautions
 from bayesart.data.files import file_kind, refusing_damage
@@ -25,10 +28,11 @@ from bayesart.data.grid import check_length, check_width
 from bayesart.data.labels import read_labels
 from bayesart.data.market import Group, Market, SummaryMarket, read_columns
 from bayesart.data.moments import Moments, SummedMoments
-from bayesart.data.money import CURRENCY_HEADINGS
+from bayesart.data.outcomes import may_be_flag
 from bayesart.data.parquet_columns import ParquetColumns
 from bayesart.data.reading import Reading
 from bayesart.data.sales import Sales
+from bayesart.data.sentinels import blank_missing
 from bayesart.errors import BayesartError
 
 _MOST_CELLS_READ_WHOLE = 20_000_000
@@ -62,14 +66,16 @@ def stream_market(
     named = [
         reading.price,
         *date_names(file.heading, reading.date),
-        *filter(None, [reading.currency_column]),
+        *filter(None, [reading.currency_column, reading.sold]),
+        *column_names(file.heading, reading.rate_column),
+        *money_columns(file.heading, reading),
+        *filter(may_be_flag, file.heading if reading.sold is None else ()),
     ]
     core = file.table(
         [*named, *(name for name in CURRENCY_HEADINGS if matching_columns(file.heading, name))]
     )
-    sales = Sales.read(
-        core, reading, more_columns=(file.column(name) for name in file.heading if name not in core)
-    )
+    others = (blank_missing(file.column(n), reading.missing) for n in file.heading if n not in core)
+    sales = Sales.read(core, reading, more_columns=others)
     design = _Design(file, sales, formula)
     calendar, period, cleaning = sales.finish()
     encoding = design.learn()
@@ -82,7 +88,7 @@ def stream_market(
         "calendar": calendar,
         "encoding": encoding,
         "log_base": log_base,
-        "reading": reading,
+        "reading": sales.reading,
         "cleaning": cleaning,
     }
     if needs_lots or formula.groups or entries <= _MOST_ENTRIES_KEPT:
@@ -92,7 +98,7 @@ def stream_market(
                 f"then reach {MAX_ENTRIES:,}. Use a sample of the lots, or a model without them."
             )
         groups = tuple(
-            Group.of(name, read_labels(file.column(name)[sales.kept])) for name in formula.groups
+            Group.of(name, read_labels(design.column(name)[sales.kept])) for name in formula.groups
         )
         features = sparse.vstack([matrix for _, matrix in design.chunks(encoding)], format="csr")
         return Market(log_price, features, period, sales.rows[sales.kept], groups=groups, **known)
@@ -110,7 +116,7 @@ def stream_market(
 
 
 class _Design:
-    """Reading it drops the sales that lack a feature. It holds labels, and numbers stored as text."""
+    """Reading it drops the sales that lack a feature. It holds labels, money and numeric text."""
 
     def __init__(self, file: ParquetColumns, sales: Sales, formula: Formula) -> None:
         self._file, self._sales, self._formula = file, sales, formula
@@ -119,11 +125,22 @@ class _Design:
         self._labels: dict[str, pd.Categorical] = {}
         for text, factor in formula.factors.items():
             alone = replace(formula, factors={text: factor}, groups=())
-            columns = read_columns(sales, file.table(factor.columns), alone)
+            table = pd.DataFrame({c.name: c for c in map(self.column, factor.columns)}, copy=False)
+            columns = read_columns(sales, table, alone)
             self._categorical |= columns.categorical
             self._held |= {
-                n: v for n, v in columns.numbers.items() if columns.cells[n].dtype.kind not in "iuf"
+                name: values
+                for name, values in columns.numbers.items()
+                if columns.cells[name].dtype.kind not in "iuf"
+                or columns.cells[name].name in sales.money_columns
             }
+
+    def column(self, name: str) -> pd.Series:
+        """As cleaning leaves it."""
+        heading = find_column(self._file.heading, name).name
+        if heading in self._sales.money_columns:
+            return self._sales.table[heading]
+        return blank_missing(self._file.column(name), self._sales.reading.missing)
 
     def learn(self) -> Encoding:
         kept, constants = self._sales.kept, Constants()
@@ -132,7 +149,7 @@ class _Design:
         )
         for text, factor in self._formula.factors.items():
             if text in self._categorical:
-                self._labels[text] = read_labels(self._file.column(factor.columns[0])[kept])
+                self._labels[text] = read_labels(self.column(factor.columns[0])[kept])
             elif factor.tree is not None:  # It may centre or scale, by figures of the whole column.
                 whole = {
                     n: self._held[n] if n in self._held else self._file.column(n).to_numpy(float)
