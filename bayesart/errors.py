@@ -1,9 +1,13 @@
 """The package's one error and one warning."""
 
 import difflib
+import re
 import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from numbers import Integral
+from typing import Any
 
 
 class BayesartError(ValueError):
@@ -14,10 +18,43 @@ class BayesartWarning(UserWarning):
     """Something that a reader of the results needs to know."""
 
 
+_collecting: ContextVar[list[str] | None] = ContextVar("collecting", default=None)
+
+
 def warn_all(messages: Iterable[str]) -> None:
     """Warn from the line of the user's code that called a public method."""
+    if (collection := _collecting.get()) is not None:
+        collection.extend(messages)
+        return
     for message in messages:
         warnings.warn(message, BayesartWarning, stacklevel=3)
+
+
+@contextmanager
+def collected(messages: list[str]) -> Iterator[None]:
+    """This thread's warnings go to the list, and are not shown."""
+    token = _collecting.set(messages)
+    try:
+        yield
+    finally:
+        _collecting.reset(token)
+
+
+@contextmanager
+def ignoring(category: type[Warning], message: str = "", module: str = "") -> Iterator[None]:
+    """Hide one kind of another library's warnings.
+
+    `warnings.catch_warnings` puts back the filters that it found, which among threads may be
+    another's passing ones. This takes out only what it put in.
+    """
+    own = ("ignore", re.compile(message), category, re.compile(module), 0)
+    filters: Any = warnings.filters
+    filters.insert(0, own)
+    try:
+        yield
+    finally:
+        with suppress(ValueError):
+            filters.remove(own)
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:

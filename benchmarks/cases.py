@@ -118,12 +118,13 @@ def by_lots(lots):
 
 def by_periods(periods):
     """Seconds for one gradient of the compiled density, less the cost of calling it from Python."""
-    from bayesart.bayes.density import _CALL, Density
+    from bayesart.bayes.density import _CALL
     from bayesart.bayes.hedonic import hedonic_target
+    from bayesart.bayes.proof import proven_density
 
     market = ba.simulate("svare", periods=int(periods), freq="quarter", seed=1)
     model = ba.Hedonic(market.lots, formula=market.formula, freq="quarter", **COLUMNS)
-    density = Density(hedonic_target(model._market, model._spec, model._priors))
+    density = proven_density(hedonic_target(model._market, model._spec, model._priors))
     density.whiten()
     arrays = (density.starting_point(0), np.zeros(density.size), np.zeros(1), density.table)
     arguments = (density.size, *(array.ctypes.data for array in arrays))

@@ -1,12 +1,15 @@
 """Everything that depends on the generation of nutpie and ArviZ that is installed."""
 
-import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bayesart.arrays import Array
+from bayesart.bayes.cache import compiling, redirect_unwritable_caches
+from bayesart.errors import ignoring
 
 if TYPE_CHECKING:
     from bayesart.bayes.density import Density
@@ -16,8 +19,8 @@ _STATISTICS = ("diverging", "energy", "logp", "depth", "n_steps", "step_size", "
 
 @cache
 def arviz() -> Any:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FutureWarning)  # ArviZ 0.23 announces ArviZ 1.
+    redirect_unwritable_caches()
+    with ignoring(FutureWarning, r"\s*ArviZ is undergoing"):
         import arviz
 
     return arviz
@@ -44,6 +47,21 @@ def smoothed_weights(log_likelihood: Array) -> tuple[Array, Array]:
         return array_stats.psislw(log_likelihood)
 
 
+def load_pymc() -> None:
+    """Call it before importing a module that imports PyMC or PyTensor."""
+    arviz()
+    import pymc  # noqa: F401
+
+
+@contextmanager
+def quiet_compilers() -> Iterator[None]:
+    """Numba and PyTensor remark on their own internals, which a user cannot act on."""
+    from numba import NumbaWarning
+
+    with ignoring(NumbaWarning), ignoring(UserWarning, module=r"pytensor\."):
+        yield
+
+
 def load_sampler() -> Any:
     arviz()
     import nutpie
@@ -53,7 +71,7 @@ def load_sampler() -> Any:
 
 def run_nutpie(density: "Density", **settings: Any) -> tuple[Array, dict[str, Array]]:
     """Positions of shape (chain, draw, size), and the sampler's statistics."""
-    nutpie = load_sampler()
+    load_sampler()
     from nutpie.compile_pymc import CompiledPyMCModel
 
     from bayesart.bayes.kernels.whitening import keep_position
@@ -74,12 +92,39 @@ def run_nutpie(density: "Density", **settings: Any) -> tuple[Array, dict[str, Ar
         _coords={},
         **{key: {} for key in CompiledPyMCModel.__dataclass_fields__ if key == "shared_var_keys"},
     )
+    variables, statistics = _sample(compiled, settings)
+    positions = variables["position"]
+    if not np.isclose(
+        density(positions[0, -1])[0], statistics["logp"][0, -1], rtol=1e-9, atol=1e-6
+    ):
+        raise RuntimeError("nutpie did not sample the density that it was given")
+    return positions, statistics
+
+
+def compile_plainly(model: Any) -> Any:
+    """A PyMC model, by nutpie's documented route."""
+    with compiling, quiet_compilers():
+        return load_sampler().compile_pymc_model(model)
+
+
+def run_plainly(
+    model: Any, compiled: Any, **settings: Any
+) -> tuple[dict[str, Array], dict[str, Array]]:
+    """The model's free and deterministic variables, and the sampler's statistics."""
+    variables, statistics = _sample(compiled, settings)
+    names = [variable.name for variable in (*model.free_RVs, *model.deterministics)]
+    return {name: variables[name] for name in names if name in variables}, statistics
+
+
+def _sample(compiled: Any, settings: dict[str, Any]) -> tuple[dict[str, Array], dict[str, Array]]:
     # Not blocking, as nutpie's blocking call answers Ctrl-C with unfinished chains.
-    sampler = nutpie.sample(compiled, save_warmup=False, blocking=False, **settings)
+    sampler = load_sampler().sample(compiled, save_warmup=False, blocking=False, **settings)
     try:
         trace = sampler.wait()
     except KeyboardInterrupt:
         sampler.cancel()
         raise
-    statistics = {name: np.asarray(trace.sample_stats[name]) for name in _STATISTICS}
-    return np.asarray(trace.posterior["position"]), statistics
+    return (
+        {name: np.asarray(values) for name, values in trace.posterior.data_vars.items()},
+        {name: np.asarray(trace.sample_stats[name]) for name in _STATISTICS},
+    )

@@ -7,19 +7,17 @@ is there, the PyMC graph is not even built.
 
 import hashlib
 import importlib
-import importlib.util
-import os
 import sys
-import tempfile
-import warnings
+import uuid
 from functools import cache
-from importlib.metadata import version
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
-import platformdirs
 from numba import extending, types
 
+from bayesart.bayes.adapter import load_pymc, quiet_compilers
+from bayesart.bayes.cache import code_stamp
 from bayesart.bayes.target import Target
 
 # Rows of the address table that come before the model's data. See `density.Density`.
@@ -50,7 +48,6 @@ def {name}(size, position, gradient, value, table):
         return 1
     return rotate_back((slope, scale, rotation, carray(gradient, (size,))))
 """
-_loaded: dict[str, Any] = {}
 
 
 @extending.intrinsic
@@ -61,29 +58,39 @@ def pointer(context: Any, address: Any) -> Any:
     return types.voidptr(address), generate
 
 
-def compile_density(target: Target) -> Any:
-    """The target's Numba cfunc. A return value above 0 marks a point without a finite density."""
-    source = _wrapper_source(target)
-    identity = (target.builder, target.structure, target.families, list(target.data), source)
-    names = (list(target.start), list(target.recorded))
-    name = (
-        "density_"
-        + hashlib.sha256(repr((identity, names, _code_stamp())).encode()).hexdigest()[:24]
-    )
-    if name not in _loaded:
-        for kernels in target.kernels:
-            importlib.import_module(f"bayesart.bayes.kernels.{kernels}")  # Publishes its symbols.
-        path = _write_once(f"{name}.py", source.replace("{name}", name))
-        specification = importlib.util.spec_from_file_location(name, path)
-        assert specification and specification.loader
-        module = sys.modules[name] = importlib.util.module_from_spec(specification)
-        module.__dict__["graph"] = _built_on_demand(target)
-        with warnings.catch_warnings():
-            # Numba and PyTensor remark on their own internals, which a user cannot act on.
-            warnings.simplefilter("ignore")
-            specification.loader.exec_module(module)
-        _loaded[name] = getattr(module, name)
-    return _loaded[name]
+def entry_name(target: Target) -> str:
+    """The same for targets that share a compiled density."""
+    graph = (target.builder, target.structure, target.families, _wrapper_source(target))
+    names = (list(target.data), list(target.start), list(target.recorded))
+    identity = repr((graph, names, code_stamp("bayes", "specs")))
+    return "density_" + hashlib.sha256(identity.encode()).hexdigest()[:16]  # Windows limits paths.
+
+
+def load_density(target: Target, folder: Path, fresh: bool) -> Any:
+    """The target's Numba cfunc. A return value above 0 marks a point without a finite density.
+
+    `fresh` also does without the compiled operations that PyTensor keeps.
+    """
+    path = next(folder.glob("*.py"), None)
+    if path is None:
+        # A name of its own, so that no code that this process has loaded can stand in for it.
+        path = folder / f"logp_{uuid.uuid4().hex[:10]}.py"
+        path.write_text(_wrapper_source(target).replace("{name}", path.stem), encoding="utf-8")
+    module = sys.modules[path.stem] = ModuleType(path.stem)
+    module.__dict__.update(__file__=str(path), graph=_built_on_demand(target, fresh))
+    with quiet_compilers():
+        exec(compile(path.read_bytes(), path, "exec"), module.__dict__)
+    return getattr(module, path.stem)
+
+
+def interpreted(target: Target) -> Any:
+    """The same graph as PyTensor's Python interpreter runs it, with no compiler between."""
+    load_pymc()
+    import pytensor
+
+    with quiet_compilers(), pytensor.config.change_flags(floatX="float64", cxx=""):
+        mode = pytensor.compile.mode.Mode("py", None)
+        return pytensor.function(*_graph(target), mode=mode, on_unused_input="ignore")
 
 
 def build_model(target: Target) -> Any:
@@ -112,13 +119,13 @@ def _wrapper_source(target: Target) -> str:
     )
 
 
-def _built_on_demand(target: Target) -> Any:
+def _built_on_demand(target: Target, fresh: bool) -> Any:
     """A stand-in that Numba replaces with the model's graph, if it has to compile at all."""
 
     def graph(*arguments: Any) -> Any:
         raise NotImplementedError("only compiled code calls this")
 
-    build = cache(lambda: _graph_function(target))
+    build = cache(lambda: _graph_function(target, fresh))
 
     @extending.overload(graph, strict=False, jit_options={"no_cfunc_wrapper": True})
     def implementation(*arguments: Any) -> Any:
@@ -127,59 +134,34 @@ def _built_on_demand(target: Target) -> Any:
     return graph
 
 
-def _graph_function(target: Target) -> Any:
-    """A function for Numba, from (free variables, data) to (log density, gradient, record)."""
+def _graph_function(target: Target, fresh: bool) -> Any:
+    """The graph as a function for Numba."""
+    load_pymc()
     import pytensor
-    import pytensor.tensor as pt
     from pymc.pytensorf import compile as compile_graph
-    from pytensor.graph import graph_replace, rewrite_graph
     from pytensor.link.numba.dispatch import numba_funcify
 
-    with pytensor.config.change_flags(floatX="float64", numba__fastmath=False):
-        model = build_model(target)
-        values = [model.rvs_to_values[model[name]] for name in target.start]
-        kept = model.replace_rvs_by_values([model[name] for name in target.recorded])
-        data = {model[name]: model[name].type() for name in target.data}
-        density, *kept = graph_replace([model.logp(), *kept], data, strict=False)
-        with model:
-            density = rewrite_graph(
-                density, include=("canonicalize", "stabilize", "local_remove_check_parameter")
-            )
-            outputs = [
-                pt.concatenate([pt.atleast_1d(part) for part in parts])
-                for parts in (pt.grad(density, values), kept)
-            ]
-            compiled = compile_graph(
-                [*values, *data.values()],
-                [density, *outputs],
-                mode="NUMBA",
-                on_unused_input="ignore",
-            )
+    flags = {"floatX": "float64", "numba__fastmath": False}
+    with pytensor.config.change_flags(**flags, **{"numba__cache": False} if fresh else {}):
+        compiled = compile_graph(*_graph(target), mode="NUMBA", on_unused_input="ignore")
         return numba_funcify(compiled.maker.fgraph).py_func
 
 
-@cache
-def _code_stamp() -> str:
-    """Changes with any code that a compiled density was made from."""
-    package = Path(__file__).parents[1]
-    digest = hashlib.sha256(sys.version.encode())
-    for folder in ("bayes", "specs"):
-        for path in sorted((package / folder).rglob("*.py")):
-            digest.update(path.read_bytes())
-    libraries = ("pymc", "pytensor", "numba", "numpy")
-    return digest.hexdigest() + repr([version(library) for library in libraries])
+def _graph(target: Target) -> tuple[list[Any], list[Any]]:
+    """The inputs (free variables, data) and the outputs (log density, gradient, record)."""
+    import pytensor.tensor as pt
+    from pytensor.graph import graph_replace, rewrite_graph
 
-
-def _write_once(name: str, source: str) -> Path:
-    """Numba's cache goes by the file's time stamp, so a good file is left alone."""
-    path = Path(os.environ.get("BAYESART_CACHE") or platformdirs.user_cache_dir("bayesart")) / name
-    try:
-        if not path.is_file() or path.read_text() != source:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            draft = path.with_suffix(f".{os.getpid()}.tmp")
-            draft.write_text(source)
-            draft.replace(path)
-    except OSError:
-        path = Path(tempfile.mkdtemp(prefix="bayesart-")) / name
-        path.write_text(source)
-    return path
+    model = build_model(target)
+    values = [model.rvs_to_values[model[name]] for name in target.start]
+    kept = model.replace_rvs_by_values([model[name] for name in target.recorded])
+    data = {model[name]: model[name].type() for name in target.data}
+    density, *kept = graph_replace([model.logp(), *kept], data, strict=False)
+    density = rewrite_graph(
+        density, include=("canonicalize", "stabilize", "local_remove_check_parameter")
+    )
+    outputs = [
+        pt.concatenate([pt.atleast_1d(part) for part in parts])
+        for parts in (pt.grad(density, values), kept)
+    ]
+    return [*values, *data.values()], [density, *outputs]

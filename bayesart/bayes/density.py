@@ -1,12 +1,12 @@
 """A compiled log density bound to its data, in variables that suit the sampler."""
 
 import ctypes
+from typing import Any
 
 import numpy as np
 from scipy import linalg, optimize
 
 from bayesart.arrays import Array
-from bayesart.bayes.compiled import compile_density
 from bayesart.bayes.target import Target
 from bayesart.errors import BayesartError
 
@@ -16,8 +16,8 @@ _CALL = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4
 class Density:
     """The model's free variables are `centre + scale * position`, the first block rotated."""
 
-    def __init__(self, target: Target) -> None:
-        self.target, self.function = target, compile_density(target)
+    def __init__(self, target: Target, function: Any) -> None:
+        self.target, self.function = target, function
         self._call = _CALL(self.function.address)
         self._data = {name: np.array(values, order="C") for name, values in target.data.items()}
         starts = [np.ravel(start) for start in target.start.values()]
@@ -34,6 +34,12 @@ class Density:
         if self._evaluate(np.ascontiguousarray(position, dtype=float), self.table):
             return -np.inf, np.zeros(self.size)
         return float(self._value[0]), self._gradient.copy()
+
+    def at_centre(self, length: int) -> Array:
+        """The log density, its gradient and the record, end to end; NaN if they are not finite."""
+        record = np.full(length - 1 - self.size, np.nan)
+        failed = self._evaluate(np.zeros(self.size), self._address_table(record))
+        return np.concatenate([self._value, self._gradient, record]) + (np.nan if failed else 0.0)
 
     def whiten(self) -> None:
         """Centre on the mode and scale by the curvature there, so that tuning starts near its end."""

@@ -1,16 +1,21 @@
 """A hedonic model's posterior: the arrays that go into the sampler and the draws that come out."""
 
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from bayesart.arrays import Array
+from bayesart.bayes.adapter import load_pymc
 from bayesart.bayes.lots import add_lots, group_draws, split_groups
 from bayesart.bayes.paths import Guide, add_index_parameters, add_path, index_draws
 from bayesart.bayes.pilot import Pilot, lot_pilot, period_pilot
 from bayesart.bayes.posterior import Posterior
-from bayesart.bayes.sampling import Settings, sample_target
+from bayesart.bayes.probes import probe_market, probe_priors
+from bayesart.bayes.sampling import Routes, Settings, sample_posterior
 from bayesart.bayes.target import Target
+from bayesart.bayes.variables import reported_draws
 from bayesart.data.market import Market
 from bayesart.data.moments import PairProducts
 from bayesart.specs.priors import Priors
@@ -33,14 +38,26 @@ class Structure:
 def sample(market: Market, spec: Specification, priors: Priors, settings: Settings) -> Posterior:
     periods = market.calendar.labels
     labels = {"u": periods, "h": periods, "h_market": periods, "slopes": market.encoding.names}
-    estimates, warnings = sample_target(
+    routes = Routes(
         hedonic_target(market, spec, priors),
+        partial(in_reported_terms, market, spec),
+        partial(to_pymc, market, spec, priors),
+        partial(reported_draws, market, spec),
+    )
+    estimates, warnings = sample_posterior(
+        routes,
         settings,
-        lambda record: in_reported_terms(market, spec, record),
         labels | {group.effects: group.levels for group in split_groups(market)[1]},
         {"priors": priors.written()},
     )
     return Posterior(market, spec, estimates, warnings)
+
+
+def to_pymc(market: Market, spec: Specification, priors: Priors) -> Any:
+    load_pymc()
+    from bayesart.bayes.plain import plain_model
+
+    return plain_model(market, spec, priors)
 
 
 def hedonic_target(market: Market, spec: Specification, priors: Priors) -> Target:
@@ -48,7 +65,12 @@ def hedonic_target(market: Market, spec: Specification, priors: Priors) -> Targe
     large, small = split_groups(market)
     structure = Structure(spec, large is not None, len(small))
     kernels = ("path", "lots" if structure.by_lot else "residuals")
-    target = Target("bayesart.bayes.fast:hedonic_model", structure, kernels)
+    target = Target(
+        "bayesart.bayes.fast:hedonic_model",
+        structure,
+        kernels,
+        lambda: hedonic_target(probe_market(market, large), spec, probe_priors(priors)),
+    )
     pilot = lot_pilot(market, spec.student_t) if structure.by_lot else period_pilot(market)
 
     target.add_vector(

@@ -1,10 +1,13 @@
 """A repeat-sales index's posterior: the arrays that go into the sampler, and its draws."""
 
+from typing import Any
+
 import numpy as np
 
 from bayesart.arrays import Array
 from bayesart.bayes.paths import add_index_parameters, add_path
-from bayesart.bayes.sampling import Settings, sample_target
+from bayesart.bayes.probes import probe_priors, probe_resales
+from bayesart.bayes.sampling import Routes, Settings, sample_posterior
 from bayesart.bayes.target import MOST_WHITENED, Target
 from bayesart.data.pairs import Resales
 from bayesart.results.estimates import PosteriorEstimates
@@ -20,19 +23,29 @@ def sample(
         draws |= {name: record[name] for name in priors.parameters if name != "drift"}
         return draws | {"u": record["level"] - record["level"][..., :1]}
 
-    labels = {"u": resales.calendar.labels}
-    return sample_target(
+    def plain_model() -> Any:
+        from bayesart.bayes.plain_pairs import plain_pairs_model
+
+        return plain_pairs_model(resales, priors)
+
+    routes = Routes(
         pairs_target(resales, priors),
-        settings,
         in_reported_terms,
-        labels,
-        {"priors": priors.written()},
+        plain_model,
+        lambda variables: {name: variables[name] for name in (*priors.parameters, "u")},
     )
+    labels = {"u": resales.calendar.labels}
+    return sample_posterior(routes, settings, labels, {"priors": priors.written()})
 
 
 def pairs_target(resales: Resales, priors: Priors) -> Target:
     pairs, periods, process = resales.pairs, resales.calendar.length, RandomWalk(drift=True)
-    target = Target("bayesart.bayes.fast:repeat_sales_model", None, ("path", "pairs"))
+    target = Target(
+        "bayesart.bayes.fast:repeat_sales_model",
+        None,
+        ("path", "pairs"),
+        lambda: pairs_target(probe_resales(resales), probe_priors(priors)),
+    )
     # A rough index to start from, which a little smoothing carries over unlinked periods.
     design, steps = pairs.design(periods), np.diff(np.eye(periods), axis=0)
     products = pairs.products(periods, np.ones(len(pairs)))

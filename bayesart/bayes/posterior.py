@@ -11,6 +11,7 @@ from bayesart.arrays import Array
 from bayesart.bayes.adapter import inference_data, smoothed_weights
 from bayesart.bayes.pointwise import Pointwise
 from bayesart.bayes.sampling import MAX_STORED_VALUES
+from bayesart.bayes.variables import free_variables
 from bayesart.errors import BayesartError
 from bayesart.results.estimates import PosteriorEstimates
 from bayesart.results.hedonic_fit import HedonicFit
@@ -24,7 +25,7 @@ class Posterior(HedonicFit):
 
     @cached_property
     def idata(self) -> Any:
-        """The draws in the form that the installed ArviZ takes."""
+        """The draws as the installed ArviZ takes them, with every free variable of `to_pymc()`."""
         return self._inference_data({})
 
     def with_log_likelihood(self) -> Any:
@@ -59,12 +60,15 @@ class Posterior(HedonicFit):
 
     def _inference_data(self, more: dict[str, dict[str, Array]]) -> Any:
         estimates, groups = self._estimates, self._market.groups
+        chains = estimates.chains | free_variables(
+            self._market, self._specification, estimates.chains
+        )
         return inference_data(
-            {"posterior": estimates.chains, "sample_stats": estimates.sample_stats, **more},
+            {"posterior": chains, "sample_stats": estimates.sample_stats, **more},
             coords={"period": self._calendar.labels, "term": self._market.encoding.names}
             | {"lot": self._market.rows}
             | {f"{group.name}_level": group.levels for group in groups},
-            dims={"u": ["period"], "h": ["period"], "h_market": ["period"], "slopes": ["term"]}
-            | {"log_price": ["lot"]}
+            dims={name: ["period"] for name in ("u", "h", "h_market", "returns", "shocks")}
+            | {"slopes": ["term"], "log_price": ["lot"]}
             | {group.effects: [f"{group.name}_level"] for group in groups},
         )

@@ -1,5 +1,6 @@
 """What the sampler needs to know of a model, without building it or importing PyMC."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -21,6 +22,7 @@ class Target:
     builder: str
     structure: object  # its repr identifies the graph
     kernels: tuple[str, ...]  # the modules in `kernels` that the graph calls
+    probe: Callable[[], "Target"]  # the same graph on small made-up data: see `proof`
     data: dict[str, Array] = field(default_factory=dict)
     families: dict[str, str] = field(default_factory=dict)  # of the scalar parameters' priors
     start: dict[str, Array] = field(default_factory=dict)  # free variables, unconstrained

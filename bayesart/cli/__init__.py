@@ -2,7 +2,6 @@
 
 import io
 import sys
-import warnings
 from collections.abc import Sequence
 
 import typer
@@ -10,7 +9,7 @@ import typer
 from bayesart.cli import compare, describe, diagnose, fit, predict, repeat_sales, risk, run
 from bayesart.cli.options import expand_groups
 from bayesart.cli.terminal import complain
-from bayesart.errors import BayesartError, BayesartWarning
+from bayesart.errors import BayesartError, collected
 
 app = typer.Typer(
     help="Price indexes with honest uncertainty for art and other one-off goods.",
@@ -39,9 +38,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # Not every terminal can show every name.
     try:
-        with warnings.catch_warnings():
-            # Each command prints its fits' warnings itself, after the results.
-            warnings.simplefilter("ignore", BayesartWarning)
+        with collected([]):  # Each command prints its fits' warnings itself, after the results.
             app(arguments, prog_name="bayesart")
     except BayesartError as error:
         complain(f"Error: {error}")

@@ -8,8 +8,8 @@ from typer import Argument, Option
 
 from bayesart.cli.options import CellFlags, FileFlags
 from bayesart.cli.outputs import staged, write_csv
-from bayesart.cli.terminal import collected, say, show_table, show_warnings
-from bayesart.errors import BayesartError
+from bayesart.cli.terminal import say, show_table, show_warnings
+from bayesart.errors import BayesartError, collected
 
 
 def predict(

@@ -1,16 +1,12 @@
 """Printing. Users' text is never read as markup or as terminal control codes."""
 
 import re
-import warnings
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
-
-from bayesart.errors import BayesartWarning
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,15 +29,6 @@ def complain(message: str, style: str = "red") -> None:
 def show_warnings(messages: Iterable[str]) -> None:
     for message in messages:
         complain(f"Warning: {message}", "yellow")
-
-
-@contextmanager
-def collected(messages: list[str]) -> Iterator[None]:
-    """Add the library's warnings to a list, to be shown after the results."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", BayesartWarning)
-        yield
-    messages += [str(warning.message) for warning in caught if warning.category is BayesartWarning]
 
 
 def show_table(title: str, table: "pd.DataFrame", most: int = 12) -> None:

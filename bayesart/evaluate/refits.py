@@ -71,7 +71,13 @@ def refit_to(fit: IndexFit, kept: Array) -> IndexFit:
 
 def _settings(fit: IndexFit, seed: int) -> Settings:
     facts = fit._estimates.facts
-    return Settings(seed, facts["draws"], chains=facts["chains"], progress=False)
+    return Settings(
+        seed,
+        facts["draws"],
+        chains=facts["chains"],
+        progress=False,
+        sampler=facts.get("sampler", "fast"),
+    )
 
 
 def constant_variance_fit(fit: HedonicFit) -> LikelihoodFit:

@@ -2,7 +2,6 @@
 
 import base64
 import io
-import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from importlib.metadata import version
@@ -15,7 +14,7 @@ import pandas as pd
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
-from bayesart.errors import BayesartError
+from bayesart.errors import BayesartError, ignoring
 from bayesart.results.formatting import format_cell
 
 _WIDTHS = {"wide": 8.0, "narrow": 3.9}  # inches: for a desk or paper, and for a phone
@@ -85,8 +84,7 @@ def _svg(draw: Callable[..., Any], width: float, heights: tuple[float, ...]) -> 
         "svg.hashsalt": "bayesart",
         "font.size": 10 if width > 5 else 9,
     }
-    with rc_context(settings), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
+    with rc_context(settings), ignoring(UserWarning, "Glyph|Matplotlib currently does not support"):
         figure, image = Figure((width, sum(heights)), layout="constrained"), io.StringIO()
         draw(
             *figure.subplots(len(heights), sharex=True, height_ratios=heights, squeeze=False)[:, 0]

@@ -60,6 +60,15 @@ class Process:
             path[..., t] += lag1 * path[..., t - 1] + lag2 * path[..., t - 2]
         return path[..., 2:]
 
+    def shocks(self, path: Array, correlation: Any = None) -> Array:
+        """The inverse of `run`, from the start."""
+        start, lag1, lag2 = (np.asarray(part)[..., None] for part in self.dynamics(correlation))
+        shocks = path.copy()
+        shocks[..., :1] *= start
+        shocks[..., 1:] -= lag1 * path[..., :-1]
+        shocks[..., 2:] -= lag2 * path[..., :-2]
+        return shocks
+
 
 @dataclass(frozen=True)
 class FreeLevels(Process):

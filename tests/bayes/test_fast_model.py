@@ -8,7 +8,7 @@ from support.markets import model_of, simulated_model
 from support.targets import GivenNoise, assert_gradient_is_right, whitened
 
 import bayesart as ba
-from bayesart.bayes import compiled
+from bayesart.bayes import proof
 from bayesart.bayes.hedonic import hedonic_target
 from bayesart.bayes.lots import by_graph_name
 
@@ -93,6 +93,25 @@ def test_fast_density_is_the_plain_one_after_a_change_of_variables(case):
     assert np.ptp(gaps) < 1e-5
 
 
+@pytest.mark.parametrize("case", CASES)
+def test_idata_lets_pymc_predict_from_the_posterior(case, tmp_path):
+    import pymc as pm
+
+    model = simulated_model(CASES[case][0], **CASES[case][1])
+    model.sample(seed=0, draws=20, tune=100).save(tmp_path / "fit.nc")
+    posterior, plain = ba.load(tmp_path / "fit.nc"), model.to_pymc()
+    draws, free = posterior.idata.posterior, [variable.name for variable in plain.free_RVs]
+    assert [name for name in free if name not in draws] == []
+    with plain, pytensor.config.change_flags(cxx=""):
+        pm.Deterministic("mean", plain["log_price"].owner.inputs[-2])
+        found = pm.sample_posterior_predictive(
+            posterior.idata, var_names=["mean"], compile_kwargs={"mode": "FAST_COMPILE"}
+        ).posterior_predictive["mean"]
+    np.testing.assert_allclose(
+        found.mean(("chain", "draw")), posterior.residuals()["fitted"], atol=1e-5
+    )
+
+
 @pytest.mark.parametrize("spec", ["fe", "re", "are", "svare", "rw"])
 def test_knoedler_is_healthy_and_agrees_with_ml(real_table, spec):
     formula = "genre + object_type + nationality"
@@ -100,7 +119,7 @@ def test_knoedler_is_healthy_and_agrees_with_ml(real_table, spec):
         real_table("knoedler.csv"), price="price", date="year", formula=formula, spec=spec
     )
     posterior = model.sample(seed=1)
-    assert posterior.warnings == []
+    assert len(posterior.warnings) == len(posterior.concerns)
     assert ba.crosscheck(posterior, model.fit())["agrees"].all()
 
 
@@ -135,9 +154,9 @@ def test_a_seed_repeats_and_an_unseeded_run_records_its_own():
 
 def test_other_data_need_no_new_compilation():
     simulated_model("svare").sample(draws=20, seed=0)
-    before = set(compiled._loaded)
+    before = set(proof._proven)
     simulated_model("svare", lots=9, periods=7, formula=None, log_base=10).sample(draws=20, seed=0)
-    assert set(compiled._loaded) == before
+    assert set(proof._proven) == before
 
 
 def test_poor_chains_are_called_poor():

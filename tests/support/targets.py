@@ -3,11 +3,11 @@
 import numpy as np
 from statsmodels.tools.numdiff import approx_fprime
 
-from bayesart.bayes.density import Density
+from bayesart.bayes.proof import proven_density
 
 
 def whitened(target):
-    density = Density(target)
+    density = proven_density(target)
     density.whiten()
     return density
 

@@ -2,8 +2,7 @@
 
 Each is a pair. `forward(*inputs)` returns its results and, last, an array of saved work.
 `backward(*inputs, *results, saved, *result_gradients)` returns the gradients of the leading
-inputs. Numba's cache watches one file, so each pair stands in its file with its helpers; after a
-change to `special`, touch the files that call it.
+inputs.
 """
 
 from collections.abc import Callable
@@ -14,10 +13,28 @@ import numba
 from numba import extending, types
 from numba.core import cgutils
 
+from bayesart.bayes import cache
+
 _ARRAYS = {"f1": types.double[::1], "f2": types.double[:, ::1], "u1": types.uint32[::1]}
 
 # Strict arithmetic: a helper may be inlined or not, and a seed must give the same draws either way.
 helper = numba.njit(error_model="numpy", fastmath=False)
+
+
+def kept(compiler: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    """Keep what a Numba decorator compiles in our cache, since the package may be read-only."""
+
+    def compile_or_load(function: Any) -> Any:
+        module = function.__module__.rpartition(".")[2]
+        name = f"{module}-{function.__name__}-{cache.code_stamp('bayes/kernels')}"
+        try:
+            with cache.entry(name):
+                return compiler(function)
+        except Exception:  # The entry is gone now, so this is a fresh start.
+            with cache.entry(name):
+                return compiler(function)
+
+    return compile_or_load
 
 
 def kernel(arguments: str) -> Callable[[Any], Any]:
@@ -26,7 +43,7 @@ def kernel(arguments: str) -> Callable[[Any], Any]:
     def compile_and_publish(function: Any) -> Any:
         signature = tuple(_ARRAYS[code] for code in arguments.split())
         options = {"cache": True, "error_model": "numpy", "fastmath": {"reassoc", "contract"}}
-        compiled = numba.njit(signature, **options)(function)
+        compiled = kept(numba.njit(signature, **options))(function)
         result = compiled.overloads[signature]
         address = result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
         llvmlite.binding.add_symbol(_symbol(compiled), address)

@@ -7,7 +7,7 @@ import numpy as np
 from numba import types
 
 from bayesart.arrays import Array
-from bayesart.bayes.kernels import by_symbol, kernel
+from bayesart.bayes.kernels import by_symbol, kept, kernel
 
 
 @kernel("f1 f1 f1 f2")
@@ -40,10 +40,11 @@ def _rotate_back(slope: Array, scale: Array, rotation: Array, out: Array) -> int
 
 rotate, rotate_back = by_symbol(_rotate), by_symbol(_rotate_back)
 _DOUBLES = types.CPointer(types.double)
+_STORING = types.int64(types.uint64, types.uint64, _DOUBLES, _DOUBLES, types.voidptr)
 
 
-@numba.cfunc(types.int64(types.uint64, types.uint64, _DOUBLES, _DOUBLES, types.voidptr), cache=True)
-def keep_position(size: int, kept: int, position: Any, out: Any, table: Any) -> int:
+@kept(numba.cfunc(_STORING, cache=True))
+def keep_position(size: int, stored: int, position: Any, out: Any, table: Any) -> int:
     """What nutpie stores of a draw. The rest is worked out afterwards, from the position."""
     for i in range(size):
         out[i] = position[i]

@@ -1,0 +1,107 @@
+"""Where compiled code is kept. A damaged entry is thrown away unread."""
+
+import atexit
+import hashlib
+import json
+import os
+import shutil
+import sys
+import tempfile
+import threading
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+
+import platformdirs
+
+_CHECKSUMS = "checksums.json"
+# Numba's and PyTensor's settings belong to the whole process.
+compiling = threading.RLock()
+
+
+def cache_folder() -> Path:
+    chosen = os.environ.get("BAYESART_CACHE") or platformdirs.user_cache_dir("bayesart")
+    return Path(chosen) if _can_write(Path(chosen)) else _scratch_folder()
+
+
+def redirect_unwritable_caches() -> None:
+    """PyTensor and ArviZ write under the home folder as they are imported, and fail if they cannot."""
+    flags = os.environ.get("PYTENSOR_FLAGS", "")
+    if os.name == "nt":
+        usual = Path(os.environ.get("LOCALAPPDATA", "~")) / "PyTensor"
+    else:
+        usual = Path(os.path.expanduser("~/.pytensor"))
+    if "compiledir" not in flags and not _can_write(usual):
+        os.environ["PYTENSOR_FLAGS"] = f"{flags},base_compiledir='{cache_folder() / 'pytensor'}'"
+    if not _can_write(Path(platformdirs.user_cache_dir("arviz"))):
+        os.environ["XDG_CACHE_HOME"] = str(cache_folder() / "others")
+
+
+@contextmanager
+def entry(name: str, fresh: bool = False) -> Iterator[Path]:
+    """A folder that is whole or empty, which Numba uses and no other process touches meanwhile."""
+    import numba
+    from filelock import FileLock
+
+    folder = cache_folder() / name
+    with compiling, FileLock(folder.with_suffix(".lock")):
+        found = _checksums(folder)
+        if fresh or found != _listed(folder):
+            shutil.rmtree(folder, ignore_errors=True)
+            found = {}
+        folder.mkdir(exist_ok=True)
+        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+        try:
+            yield folder
+        except Exception:
+            shutil.rmtree(folder, ignore_errors=True)
+            raise
+        finally:
+            numba.config.CACHE_DIR = usual
+        if (now := _checksums(folder)) != found:
+            (folder / _CHECKSUMS).write_text(json.dumps(now), encoding="utf-8")
+
+
+@cache
+def code_stamp(*folders: str) -> str:
+    """Changes with the code in these folders of the package, and with the compilers."""
+    digest = hashlib.sha256(sys.version.encode())
+    for folder in folders:
+        for path in sorted((Path(__file__).parents[1] / folder).rglob("*.py")):
+            digest.update(path.read_bytes())
+    digest.update(repr([version(name) for name in ("pymc", "pytensor", "numba", "numpy")]).encode())
+    return digest.hexdigest()[:16]
+
+
+def _can_write(folder: Path) -> bool:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError:
+        return False
+    return os.access(folder, os.W_OK | os.X_OK)
+
+
+@cache
+def _scratch_folder() -> Path:
+    """Private to this process: cached code is run, so a shared folder would not be safe."""
+    folder = tempfile.mkdtemp(prefix="bayesart-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return Path(folder)
+
+
+def _checksums(folder: Path) -> dict[str, int]:
+    return {
+        path.relative_to(folder).as_posix(): zlib.crc32(path.read_bytes())
+        for path in folder.rglob("*")
+        if path.is_file() and path.name != _CHECKSUMS
+    }
+
+
+def _listed(folder: Path) -> object:
+    try:
+        return json.loads((folder / _CHECKSUMS).read_bytes())
+    except (OSError, ValueError):
+        return None
