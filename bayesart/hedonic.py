@@ -15,6 +15,7 @@ from bayesart.data.reading import Reading
 from bayesart.data.sales import Sales
 from bayesart.data.streaming import is_large_parquet, stream_market
 from bayesart.errors import warn_all
+from bayesart.results.index_fit import announce
 from bayesart.results.likelihood_fit import LikelihoodFit
 from bayesart.simulation.prior_check import prior_predictive
 from bayesart.specs.priors import default_priors
@@ -116,15 +117,18 @@ class Hedonic:
         chains: int = 4,
         target_accept: float = 0.9,
         progress: bool = True,
+        sampler: str = "fast",
     ) -> "Posterior":
-        """Draw from the posterior by NUTS. The same seed gives the same draws."""
+        """Draw from the posterior by NUTS. The same seed gives the same draws.
+
+        `sampler="pymc"` samples `to_pymc()` by nutpie's own route, which is far slower.
+        """
         from bayesart.bayes.hedonic import sample
         from bayesart.bayes.sampling import Settings
 
-        settings = Settings(seed, draws, tune, chains, target_accept, progress)
+        settings = Settings(seed, draws, tune, chains, target_accept, progress, sampler)
         posterior = sample(self._market, self._spec, self._priors, settings)
-        warn_all(posterior.warnings)
-        posterior.warnings[:0] = self._market.cleaning.warnings
+        warn_all(announce(posterior))
         return posterior
 
     def fit(self, *, reml: bool = False, grid: tuple[int, int] | None = None) -> LikelihoodFit:
@@ -135,12 +139,11 @@ class Hedonic:
         the nearest model that has one, which the result's `spec` names.
         """
         result = ml.fit(self._market, self._spec, reml, grid)
-        warn_all(result.warnings)
-        result.warnings[:0] = self._market.cleaning.warnings
+        warn_all(announce(result))
         return result
 
     def to_pymc(self) -> Any:
         """The plain lot-level PyMC model with explicit latent states, to read or extend."""
-        from bayesart.bayes.plain import plain_model
+        from bayesart.bayes.hedonic import to_pymc
 
-        return plain_model(self._market, self._spec, self._priors)
+        return to_pymc(self._market, self._spec, self._priors)

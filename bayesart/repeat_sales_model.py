@@ -14,6 +14,7 @@ from bayesart.repeat_sales.classical import POOL
 from bayesart.repeat_sales.regression import regress
 from bayesart.repeat_sales.second_stage import Variances
 from bayesart.repeat_sales_fit import RepeatSalesFit, RepeatSalesPosterior
+from bayesart.results.index_fit import announce
 
 
 class RepeatSales:
@@ -87,8 +88,7 @@ class RepeatSales:
                 )
             return self.sample()
         result = RepeatSalesFit.of(self._resales, method, cluster, pool)
-        warn_all(result.warnings)
-        result.warnings[:0] = self._resales.cleaning.warnings
+        warn_all(announce(result))
         return result
 
     def sample(
@@ -102,14 +102,14 @@ class RepeatSales:
         chains: int = 4,
         target_accept: float = 0.9,
         progress: bool = True,
+        sampler: str = "fast",
     ) -> RepeatSalesPosterior:
         """Draw a random-walk index with drift by NUTS, with "normal" or "student-t" errors."""
         from bayesart.bayes.sampling import Settings
 
-        settings = Settings(seed, draws, tune, chains, target_accept, progress)
+        settings = Settings(seed, draws, tune, chains, target_accept, progress, sampler)
         posterior = RepeatSalesPosterior.sampled(self._resales, errors, priors, settings)
-        warn_all(posterior.warnings)
-        posterior.warnings[:0] = self._resales.cleaning.warnings
+        warn_all(announce(posterior))
         return posterior
 
     def by_period_length(self, freqs: Sequence[str] = ("year", "2y", "5y", "10y")) -> pd.DataFrame:

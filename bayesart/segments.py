@@ -1,9 +1,9 @@
 """One index for each segment of a market, such as each artist or city."""
 
-import warnings
+import re
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -13,9 +13,11 @@ from joblib import Parallel, delayed
 from bayesart.data.columns import find_column
 from bayesart.data.formula import Formula
 from bayesart.data.labels import label_key, read_labels
+from bayesart.data.narrowing import narrowed
 from bayesart.data.reading import Reading
 from bayesart.data.sales import Sales, dropped_table
-from bayesart.errors import BayesartError, BayesartWarning, check_seed, listing, unknown, warn_all
+from bayesart.errors import BayesartError, check_seed, collected, listing, unknown, warn_all
+from bayesart.evaluate.crosscheck import checked_against
 from bayesart.hedonic import Hedonic
 from bayesart.results.hedonic_fit import HedonicFit
 
@@ -29,12 +31,16 @@ class Segments:
     failures: dict[str, str]  # why each of the other segments has no fit
     dropped: pd.DataFrame  # row, reason
     seed: int
+    crosschecks: dict[str, pd.DataFrame] = field(default_factory=dict)  # of fits by NUTS
 
     def table(self, name: str = "index") -> pd.DataFrame:
         """One of the fits' tables, such as "index" or "coefficients", with a column `segment`."""
-        if name not in TABLES:
-            raise unknown("table", name, TABLES)
-        parts = {segment: getattr(fit, name)() for segment, fit in self.fits.items()}
+        if name == "crosscheck" and self.crosschecks:
+            parts = self.crosschecks
+        elif name in TABLES:
+            parts = {segment: getattr(fit, name)() for segment, fit in self.fits.items()}
+        else:
+            raise unknown("table", name, TABLES + ("crosscheck",) * bool(self.crosschecks))
         return pd.concat(parts, names=["segment"]).reset_index(0).reset_index(drop=True)
 
 
@@ -52,7 +58,8 @@ def fit_segments(
     """Fit `Hedonic(segment, **model)` for each level of the column `by`, through joblib.
 
     `options` go to `sample`, or for `method="ml"` to `fit`. A segment's seed follows from `seed`
-    and its name. A segment that cannot be fitted is reported, and the rest are kept.
+    and its name. A segment that cannot be fitted is reported, and the rest are kept. A feature that
+    is constant in a segment is left out there, and a fit by NUTS is cross-checked.
     """
     if method not in ("nuts", "ml"):
         raise unknown("method", method, ("nuts", "ml"))
@@ -70,12 +77,11 @@ def fit_segments(
         )
         for name, own in places.items()
     )
-    fits = {
-        name: fit for name, fit in zip(places, results, strict=True) if not isinstance(fit, str)
-    }
-    failures = {
-        name: why for name, why in zip(places, results, strict=True) if isinstance(why, str)
-    }
+    outcomes = dict(zip(places, results, strict=True))
+    failures = {name: why for name, why in outcomes.items() if isinstance(why, str)}
+    done = {name: outcome for name, outcome in outcomes.items() if name not in failures}
+    fits = {name: fit for name, (fit, _) in done.items()}
+    checks = {name: tables["crosscheck"] for name, (_, tables) in done.items() if tables}
     if not fits:
         name, why = next(iter(failures.items()))
         raise BayesartError(f"No segment could be fitted. For {name}: {why}")
@@ -95,7 +101,11 @@ def fit_segments(
         [dropped_table(sales.dropped + failed), *(fit.dropped for fit in fits.values())]
     )
     return Segments(
-        fits, failures, dropped.drop_duplicates("row").sort_values("row", ignore_index=True), seed
+        fits,
+        failures,
+        dropped.drop_duplicates("row").sort_values("row", ignore_index=True),
+        seed,
+        checks,
     )
 
 
@@ -121,15 +131,19 @@ def _seed_of(seed: int, name: str) -> int:
 
 def _fit_one(
     sales: Any, arguments: dict[str, Any], method: str, seed: int, options: dict[str, Any]
-) -> HedonicFit | str:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", BayesartWarning)  # The fit keeps them.
+) -> tuple[HedonicFit, dict[str, pd.DataFrame]] | str:
+    with collected([]):  # The fit keeps its warnings.
         try:
-            model = Hedonic(sales, **arguments)
-            return (
-                model.fit(**options)
-                if method == "ml"
-                else model.sample(seed=seed, **{"progress": False} | options)
-            )
+            formula, gone = narrowed(sales, Formula.parse(arguments.get("formula")))
+            priors = {
+                name: prior
+                for name, prior in (arguments.get("priors") or {}).items()
+                if not gone & {name.removeprefix("sigma_"), *re.split(r":|\[.*?\]", name)}
+            }
+            model = Hedonic(sales, **arguments | {"formula": formula, "priors": priors})
+            if method == "ml":
+                return model.fit(**options), {}
+            posterior = model.sample(seed=seed, **{"progress": False} | options)
+            return posterior, checked_against(posterior, model.fit)
         except (BayesartError, np.linalg.LinAlgError, FloatingPointError) as error:
             return str(error)

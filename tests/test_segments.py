@@ -34,6 +34,44 @@ def test_a_columns_convention_is_settled_by_all_segments():
     assert {fit.index()["period"][0] for fit in found.fits.values()} == {"2012-01"}
 
 
+@pytest.mark.parametrize(
+    ("formula", "left"),
+    [
+        ("log(area) + signed", "log(area)"),
+        ("medium * log(area) + (1|medium2)", "log(area)"),
+        ("log(area) + signed:area", "log(area)"),
+    ],
+)
+def test_a_feature_that_is_constant_in_a_segment_is_left_out_there(formula, left):
+    lots = LOTS.assign(
+        signed=LOTS["signed"].mask(LOTS["medium"] == "oil", 0), medium2=LOTS["medium"]
+    )
+    oil = ba.fit_segments(lots, method="ml", **MODEL | {"formula": formula}).fits["oil"]
+    expected = model_of(MARKET, "are", lots.query("medium == 'oil'"), formula=left).fit()
+    pd.testing.assert_frame_equal(oil.index(), expected.index())
+    assert any("same for every lot here" in message for message in oil.warnings)
+
+
+def test_a_segment_without_the_baseline_takes_another():
+    lots = LOTS.assign(house=["A", "B", "C"] * 160).query("medium != 'oil' or house != 'B'")
+    fits = ba.fit_segments(lots, method="ml", **MODEL | {"formula": "C(house, 'B')"}).fits
+    assert fits["oil"].coefficients()["term"].tolist() == ["house[C]"]
+    assert fits["print"].coefficients()["term"].tolist() == ["house[A]", "house[C]"]
+
+
+def test_each_segment_gets_its_crosscheck_and_saved_fit(command, tmp_path):
+    LOTS.replace({"oil": "../Öl: *"}).to_csv(tmp_path / "lots.csv", index=False)
+    flags = [f"--{key}={value}" for key, value in MODEL.items()]
+    out = tmp_path / "out"
+    assert command("fit", tmp_path / "lots.csv", *flags, "--no-report", "--out", out)[0] == 0
+    index, checks = pd.read_csv(out / "index.csv"), pd.read_csv(out / "crosscheck.csv")
+    saved = pd.read_csv(out / "segments.csv").dropna(subset="fit").set_index("segment")["fit"]
+    assert (saved["../Öl: *"], set(checks["segment"])) == ("fit-1-ol.nc", set(saved.index))
+    for segment, name in saved.items():
+        own = index["index"][index["segment"] == segment]
+        assert ba.load(out / name).index()["index"].tolist() == pytest.approx(own.tolist())
+
+
 def test_a_dask_cluster_gives_the_same_draws_as_one_process():
     distributed = pytest.importorskip("distributed")
     options = {"seed": 1, "options": {"draws": 50, "tune": 50}, **MODEL}

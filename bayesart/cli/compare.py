@@ -50,8 +50,9 @@ def compare(
     check_count("origins", origins, 0, 5000)
     import pandas as pd
 
-    from bayesart.cli.results import checked_against, publish
+    from bayesart.cli.results import publish
     from bayesart.evaluate.comparison import QUESTIONS, comparison_table, readable_parts, verdicts
+    from bayesart.evaluate.crosscheck import checked_against
     from bayesart.evaluate.holdout import holdout_table
 
     with staged(out, file, reading.cpi, reading.rates) as folder:

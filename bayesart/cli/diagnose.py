@@ -7,9 +7,9 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from bayesart.cli.options import Jobs, Out
-from bayesart.cli.outputs import staged, write_tables
-from bayesart.cli.terminal import collected, say, show_table, show_warnings
-from bayesart.errors import BayesartError, check_count
+from bayesart.cli.outputs import add_tables, staged
+from bayesart.cli.terminal import say, show_table, show_warnings
+from bayesart.errors import BayesartError, check_count, collected
 
 Saved = Annotated[Path, Argument(help="A saved fit.nc.")]
 
@@ -56,7 +56,7 @@ def diagnose(
                 tables[name] = make()
             except BayesartError as error:
                 warnings.append(f"There is no {name}.csv. {error}")
-        write_tables(folder, tables)
+        add_tables(folder, out, tables)
     for name in ("diagnostics", "hausman", "holdout", "accuracy"):
         if name in tables:
             show_table(name.capitalize(), tables[name], 30)
@@ -95,7 +95,7 @@ def bootstrap(
             leverage=leverage,
             seed=seed,
         )
-        write_tables(folder, {"bootstrap": table})
+        add_tables(folder, out, {"bootstrap": table})
     show_table(
         "Bootstrap errors, beside the model's own",
         table[~table["term"].str.startswith("index[")],

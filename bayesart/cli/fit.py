@@ -54,7 +54,8 @@ def fit(
     options = {"reml": reml} if method == "ml" else sampler.arguments()
     with staged(out, file, reading.cpi, reading.rates) as folder:
         if by is None:
-            from bayesart.cli.results import checked_against, publish
+            from bayesart.cli.results import publish
+            from bayesart.evaluate.crosscheck import checked_against
             from bayesart.hedonic import Hedonic
 
             # Given a path, the model can read a large Parquet file in chunks.

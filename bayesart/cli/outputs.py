@@ -3,7 +3,8 @@
 import json
 import math
 import shutil
-import tempfile
+import uuid
+import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 
 # Checked against the inputs before a long fit; the rest are checked after it.
 _USUAL = ("index.csv", "returns.csv", "parameters.csv", "dropped.csv", "fit.nc", "summary.json")
+_ADDED = ".added-tables.json"  # what was made from a fit afterwards, with checksums
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 
@@ -23,14 +25,17 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 def staged(folder: Path, *inputs: Path | None, whole_run: bool = True) -> Iterator[Path]:
     """A scratch folder whose files move into `folder` if the block ends well.
 
-    A whole run also removes the files that the one before it listed, so that two never mix.
+    A whole run also removes the files that the one before it listed, and the tables that were added
+    to those, so that two never mix.
     """
-    earlier = _earlier_files(folder) if whole_run else []
+    earlier = [*_earlier_files(folder), *_added_files(folder), _ADDED] if whole_run else []
     _check_inputs_are_safe(folder, [*_USUAL, *earlier] if whole_run else (), inputs)
     existed = folder.exists()
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        scratch = Path(tempfile.mkdtemp(prefix=".writing-", dir=folder))
+        # Not `tempfile`: on Windows its folders pass their owner-only rights on to the files.
+        scratch = folder / f".writing-{uuid.uuid4().hex[:8]}"
+        scratch.mkdir()
         try:
             yield scratch
             _check_inputs_are_safe(folder, [path.name for path in scratch.iterdir()], inputs)
@@ -49,7 +54,10 @@ def _check_inputs_are_safe(
     folder: Path, names: Sequence[str], inputs: Sequence[Path | None]
 ) -> None:
     for path in filter(None, inputs):
-        if path.resolve() in [(folder / name).resolve() for name in names]:
+        # Not by name: on Windows and macOS, Index.csv is index.csv.
+        if path.exists() and any(
+            (folder / n).exists() and path.samefile(folder / n) for n in names
+        ):
             raise BayesartError(f"The results would overwrite {path}. Choose another --out.")
 
 
@@ -61,6 +69,26 @@ def _earlier_files(folder: Path) -> list[str]:
         ]
     except (OSError, ValueError, KeyError, TypeError, RecursionError):
         return []
+
+
+def _added_files(folder: Path) -> dict[str, int]:
+    """Those that the user has not changed since."""
+    try:
+        listed = json.loads((folder / _ADDED).read_bytes())
+        return {
+            path.name: listed[path.name]
+            for path in folder.iterdir()
+            if path.name in listed and listed[path.name] == zlib.crc32(path.read_bytes())
+        }
+    except (OSError, ValueError, TypeError, RecursionError):
+        return {}
+
+
+def add_tables(scratch: Path, folder: Path, tables: "dict[str, pd.DataFrame]") -> None:
+    """Stage tables that speak of a fit, which the next fit in `folder` therefore removes."""
+    write_tables(scratch, tables)
+    own = {path.name: zlib.crc32(path.read_bytes()) for path in scratch.iterdir()}
+    (scratch / _ADDED).write_text(json.dumps(_added_files(folder) | own), encoding="utf-8")
 
 
 def _publish(scratch: Path, folder: Path, earlier: list[str]) -> None:
@@ -86,7 +114,9 @@ def write_csv(path: Path, table: "pd.DataFrame") -> None:
     for place, dtype in enumerate(table.dtypes):
         if dtype.kind == "O":
             safe.isetitem(place, table.iloc[:, place].astype(object).map(_as_text))
-    safe.rename(columns=_as_text).to_csv(path, index=False, encoding="utf-8")
+    text = safe.rename(columns=_as_text).to_csv(index=False)
+    # Excel needs the byte-order mark to read accents. Without any, no reader has to cope with it.
+    path.write_bytes(text.encode("utf-8" if text.isascii() else "utf-8-sig"))
 
 
 def _as_text(cell: object) -> object:

@@ -20,8 +20,8 @@ from bayesart.cli.options import (
     priors_in,
 )
 from bayesart.cli.outputs import staged
-from bayesart.cli.terminal import collected, say, show_table
-from bayesart.errors import BayesartError
+from bayesart.cli.terminal import say, show_table
+from bayesart.errors import BayesartError, collected
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,8 @@ def repeat_sales(
         raise BayesartError("nuts models an item's pairs jointly. Leave --cluster and --pool out.")
     if method != "nuts" and (errors != "normal" or prior):
         raise BayesartError("--errors and --prior are for the Bayesian index. Add --method nuts.")
-    from bayesart.cli.results import checked_against, publish
+    from bayesart.cli.results import publish
+    from bayesart.evaluate.crosscheck import checked_against
     from bayesart.repeat_sales_model import RepeatSales
 
     with staged(out, file, reading.cpi, reading.rates) as folder:

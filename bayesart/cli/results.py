@@ -10,26 +10,10 @@ import pandas as pd
 from bayesart.cli.outputs import write_summary, write_tables
 from bayesart.cli.terminal import say, show_table, show_warnings
 from bayesart.errors import BayesartError
-from bayesart.evaluate.crosscheck import agreement, crosscheck_table, disagreements
+from bayesart.evaluate.crosscheck import agreement
 from bayesart.results.account import heading, health, movement
 from bayesart.results.hedonic_fit import HedonicFit
-from bayesart.results.index_fit import FORECAST_PERIODS, IndexFit
-
-
-def checked_against(posterior: IndexFit, fit: Callable[[], IndexFit]) -> dict[str, pd.DataFrame]:
-    """The cross-check's table. Its findings join the posterior's warnings."""
-    try:
-        ml = fit()
-    except BayesartError as error:
-        posterior.warnings.append(f"There is no cross-check. {error}")
-        return {}
-    table = crosscheck_table(posterior, ml)
-    if isinstance(ml, HedonicFit):
-        own = ml.warnings[len(ml._cleaning.warnings) :]
-        own = own[1:] if "ml_model" in table else own  # The table says which model stands in.
-        posterior.warnings += [f"In the cross-check's fit: {message}" for message in own]
-    posterior.warnings += disagreements(table)
-    return {"crosscheck": table}
+from bayesart.results.index_fit import FORECAST_PERIODS
 
 
 def publish(

@@ -44,7 +44,8 @@ def risk(
     """Measure the market's mean return and volatility, and how they change."""
     check_method(method)
     check_count("horizon", horizon, 1, 1000)
-    from bayesart.cli.results import checked_against, publish, write_plot
+    from bayesart.cli.results import publish, write_plot
+    from bayesart.evaluate.crosscheck import checked_against
     from bayesart.evaluate.risk import risk_table
     from bayesart.evaluate.stability import local_volatility, volatility_paths
     from bayesart.hedonic import Hedonic

@@ -1,5 +1,7 @@
 """The files of `bayesart fit --by`."""
 
+import re
+import unicodedata
 from pathlib import Path
 
 import pandas as pd
@@ -7,16 +9,19 @@ import pandas as pd
 from bayesart.cli.outputs import write_summary, write_tables
 from bayesart.cli.results import write_plot
 from bayesart.cli.terminal import say, show_table, show_warnings
+from bayesart.evaluate.crosscheck import agreement
 from bayesart.results.account import has_converged
 from bayesart.segments import TABLES, Segments
 
 
 def publish_segments(segments: Segments, folder: Path, title: str, report: bool) -> None:
     rows = []
-    for name, fit in sorted(segments.fits.items(), key=lambda item: -item[1].n):
-        index = fit.index()
-        ends = {"first": index["period"].iloc[0], "last": index["period"].iloc[-1]}
-        figures = index[["index", "lower", "upper"]].iloc[-1].to_dict()
+    ranked = sorted(segments.fits.items(), key=lambda item: -item[1].n)
+    for number, (name, fit) in enumerate(ranked, start=1):
+        first, last = (fit._calendar.label(end) for end in (fit._span.first, fit._span.last))
+        ends = {"first": first, "last": last}
+        figures = fit.index(first)[["index", "lower", "upper"]].iloc[fit._span.last].to_dict()
+        fit.save(folder / (saved := _file_name(number, name)))
         rows.append(
             {
                 "segment": name,
@@ -25,6 +30,7 @@ def publish_segments(segments: Segments, folder: Path, title: str, report: bool)
                 **figures,
                 "converged": has_converged(fit),
                 "note": " ".join(fit.warnings),
+                "fit": saved,
             }
         )
     rows += [
@@ -32,7 +38,9 @@ def publish_segments(segments: Segments, folder: Path, title: str, report: bool)
         for name, why in segments.failures.items()
     ]
     overview = pd.DataFrame(rows)
-    tables = {name: segments.table(name) for name in TABLES}
+    tables = {
+        name: segments.table(name) for name in TABLES + ("crosscheck",) * bool(segments.crosschecks)
+    }
     write_tables(folder, tables | {"segments": overview, "dropped": segments.dropped})
     warnings = [f"{row['segment']}: {row['note']}" for row in rows if row["note"]]
     summaries = {name: fit.summary() for name, fit in segments.fits.items()}
@@ -51,16 +59,19 @@ def publish_segments(segments: Segments, folder: Path, title: str, report: bool)
             "n": int(overview["n"].sum()),
             "dropped": segments.dropped["reason"].value_counts().to_dict(),
         }
+        | {"concerns": sorted({code for fit in segments.fits.values() for code in fit.concerns})}
         | {"warnings": warnings, "failures": segments.failures, "segments": summaries},
     )
     say(title, "bold")
     for note in shared["notes"]:
         say(note)
     show_table(
-        "The last index value of each segment",
-        overview[: len(segments.fits)].drop(columns="note"),
+        "Each segment's index in its last sound period, with its first as 100",
+        overview[: len(segments.fits)].drop(columns=["note", "fit"]),
         most=40,
     )
+    if segments.crosschecks:
+        say(f"\n{agreement(tables['crosscheck'])}")
     if segments.failures:
         say(f"\n{len(segments.failures):,} of the segments have no index: see segments.csv.")
     if len(segments.dropped):
@@ -68,3 +79,9 @@ def publish_segments(segments: Segments, folder: Path, title: str, report: bool)
     show_warnings(
         warnings[:20] + [f"segments.csv has {len(warnings) - 20:,} more."] * (len(warnings) > 20)
     )
+
+
+def _file_name(number: int, segment: str) -> str:
+    """Safe on every system, and by its number unique where case does not count."""
+    plain = unicodedata.normalize("NFKD", segment).encode("ascii", "ignore").decode().lower()
+    return "-".join(["fit", str(number), *re.findall(r"[a-z0-9]+", plain[:40])]) + ".nc"

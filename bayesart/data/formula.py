@@ -65,11 +65,11 @@ class Formula:
             if factor.tree is None and not factor.categorical
         }
         terms = [
-            ":".join(_quoted(text) if text in bare else text for text in term)
+            ":".join(in_backticks(text) if text in bare else text for text in term)
             for term in self.terms
             if term in kept
         ]
-        return " + ".join([*terms, *(f"(1|{_quoted(name)})" for name in self.groups)]) or "1"
+        return " + ".join([*terms, *(f"(1|{in_backticks(name)})" for name in self.groups)]) or "1"
 
     def codings(self, categorical: Collection[str]) -> list[tuple[Term, Coding]]:
         """Which baselines to leave out for full rank, asked of formulaic on a stand-in table."""
@@ -95,7 +95,7 @@ class Formula:
         ]
 
 
-def _quoted(name: str) -> str:
+def in_backticks(name: str) -> str:
     return name if name.isidentifier() else f"`{name}`"
 
 

@@ -1,5 +1,7 @@
 """The posterior beside maximum likelihood. They share no likelihood code, so a gap means a fault."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
@@ -58,6 +60,22 @@ def crosscheck_table(posterior: IndexFit, ml: IndexFit) -> pd.DataFrame:
     if same_model:
         return table.assign(agrees=table["z"].abs() <= allowed)
     return table.assign(agrees=table["z"].abs() <= allowed + _OTHER_MODEL, ml_model=ml._label)
+
+
+def checked_against(posterior: IndexFit, fit: Callable[[], IndexFit]) -> dict[str, pd.DataFrame]:
+    """The cross-check's table. Its findings join the posterior's warnings."""
+    try:
+        ml = fit()
+    except BayesartError as error:
+        posterior.warnings.append(f"There is no cross-check. {error}")
+        return {}
+    table = crosscheck_table(posterior, ml)
+    if isinstance(ml, HedonicFit):
+        own = [message for message in ml.warnings if message not in posterior.warnings]
+        own = own[1:] if "ml_model" in table else own  # The table says which model stands in.
+        posterior.warnings += [f"In the cross-check's fit: {message}" for message in own]
+    posterior.warnings += disagreements(table)
+    return {"crosscheck": table}
 
 
 def agreement(table: pd.DataFrame) -> str:

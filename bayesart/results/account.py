@@ -27,24 +27,26 @@ def has_converged(fit: "IndexFit") -> bool:
 
 
 def movement(fit: "IndexFit") -> list[str]:
-    """How far prices moved, and how sure that is."""
-    index = fit.index()[["period", "index", "lower", "upper"]].dropna(subset="index")
-    first, last = index.iloc[0], index.iloc[-1]
+    """How far prices moved, and how sure that is, between periods that raise no concern."""
+    span, calendar = fit._span, fit._calendar
+    first = calendar.label(span.first)
+    index = fit.index(first)[span.first : span.last + 1].dropna(subset="index")
     if len(index) < 2:
-        return [f"No later period is linked to {first['period']}, so there is no index."]
-    years = int(index.index[-1] - index.index[0]) / fit._calendar.periods_per_year
-    yearly = f", or {100 * ((last['index'] / 100) ** (1 / years) - 1):+,.1f}% a year" * (years > 1)
+        return [f"No later period is linked to {first}, so there is no index."]
+    last, years = index.iloc[-1], int(index.index[-1] - span.first) / calendar.periods_per_year
+    yearly = ""
+    if years > 1:
+        years = span.years if index.index[-1] == span.last else years
+        yearly = f", or {100 * ((last['index'] / 100) ** (1 / years) - 1):+,.1f}% a year"
     moved = (
-        f"From {first['period']} to {last['period']} like-for-like prices "
+        f"From {first} to {last['period']} like-for-like prices "
         f"{'rose' if last['index'] >= 100 else 'fell'} by {abs(last['index'] - 100):,.0f}%{yearly}."
     )
     if pd.isna(last["lower"]):
         return [moved, "There are too few sales to say how sure that is."]
-    verdict = (
-        "so the direction is clear"
-        if (last["lower"] - 100) * (last["upper"] - 100) > 0
-        else "so the direction is not certain"
-    )
+    verdict = "so the direction is not certain"
+    if (last["lower"] - 100) * (last["upper"] - 100) > 0:
+        verdict = "so the direction is clear" if span.sound else "but see the concerns"
     return [
         moved,
         f"The 95% band for that change is {last['lower'] - 100:+,.0f}% to "

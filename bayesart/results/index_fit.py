@@ -1,6 +1,7 @@
 """What every fitted index gives, hedonic or repeat-sales."""
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from bayesart.data.sales import Cleaning
 from bayesart.errors import BayesartError, check_count
 from bayesart.results.account import as_html, as_text
 from bayesart.results.archive import Archive, write_archive
+from bayesart.results.concerns import Span, sound_span
 from bayesart.results.estimates import SIMULATION_SEED, Estimates, future_levels
 from bayesart.results.packing import pack_fit
 from bayesart.results.uncertainty import Draws, Summary, Uncertain
@@ -54,6 +56,14 @@ class IndexFit(ABC):
     def dropped(self) -> pd.DataFrame:
         """Every row of the input that was left out, with the reason."""
         return self._cleaning.dropped.copy()
+
+    @property
+    def concerns(self) -> list[str]:
+        """Stable codes, such as "stray-date", for what a reader must know. Empty for a sound fit.
+
+        Each one's sentence is among the `warnings`, and under `concern_notes` in `summary()`.
+        """
+        return list(self._span.concerns)
 
     def sell_through(self) -> pd.DataFrame:
         """The lots offered in each period, those with a price, and their ratio."""
@@ -162,6 +172,8 @@ class IndexFit(ABC):
                 for term, value in zip(table["term"], table["estimate"], strict=True)
             },
             "warnings": list(self.warnings),
+            "concerns": self.concerns,
+            "concern_notes": dict(self._span.concerns),
             **self._estimates.facts,
         }
 
@@ -183,6 +195,10 @@ class IndexFit(ABC):
     @abstractmethod
     def _arithmetic_path(self) -> Uncertain:
         """u, corrected to follow the arithmetic mean."""
+
+    @cached_property
+    def _span(self) -> Span:
+        return sound_span(self._calendar, self._counts, self._cleaning.timing)
 
     def _changes(self, path: Uncertain, later: Array, earlier: Array, level: float) -> Summary:
         return path.differences(later, earlier, level)
@@ -211,6 +227,13 @@ class IndexFit(ABC):
         ratio = self._changes(path, later, np.full_like(later, origin), level)
         columns = ratio.band(lambda change: 100 * self._log_base**change)
         return pd.DataFrame({"period": shown.labels, "index": columns.pop("estimate"), **columns})
+
+
+def announce(fit: IndexFit) -> list[str]:
+    """Complete a new fit's warnings, and give those that the model's constructor has not."""
+    own = [f"{text} [{code}]" for code, text in fit._span.concerns.items()] + fit.warnings
+    fit.warnings = fit._cleaning.warnings + own
+    return own
 
 
 def _falls(paths: Array) -> Array:

@@ -1,4 +1,4 @@
-"""A fit's parts to and from an archive. What is written here is format 1: see docs/commands.md."""
+"""A fit's parts to and from an archive. docs/commands.md describes the format."""
 
 from dataclasses import asdict
 from typing import Any
@@ -15,6 +15,7 @@ from bayesart.data.market import Group, Market, SummaryMarket
 from bayesart.data.moments import SummedMoments
 from bayesart.data.reading import Reading
 from bayesart.data.sales import Cleaning
+from bayesart.data.timing import Timing
 from bayesart.results.archive import Archive
 from bayesart.results.estimates import (
     Conditional,
@@ -26,7 +27,15 @@ from bayesart.results.uncertainty import Normal, Scalar
 from bayesart.specs.specification import Specification
 
 _MOMENTS = ("origin", "counts", "sums", "products")
-_CLEANING_FACTS = ("notes", "cautions", "duplicates", "decimal", "date_order")
+_CLEANING_FACTS = (
+    "notes",
+    "cautions",
+    "duplicates",
+    "decimal",
+    "date_order",
+    "currency",
+    "money_date",
+)
 
 
 def pack_fit(
@@ -40,6 +49,7 @@ def pack_fit(
     archive.add(
         "dropped", {"row": cleaning.dropped["row"].to_numpy(dtype=np.int64), "reason": codes}
     )
+    archive.add("dates", vars(cleaning.timing) if cleaning.timing else {})
     archive.facts |= {
         "method": estimates.method,
         "run": estimates.facts,
@@ -93,6 +103,7 @@ def unpack_cleaning(archive: Archive) -> Cleaning:
     return Cleaning(
         pd.DataFrame({"row": dropped["row"], "reason": reasons}),
         pd.DataFrame(facts["sell_through"]),
+        timing=Timing(**dates) if (dates := archive.group("dates")) else None,
         **facts["cleaning"],
     )
 

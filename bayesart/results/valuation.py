@@ -6,7 +6,9 @@ import pandas as pd
 from bayesart.arrays import Array
 from bayesart.data.labels import label_key
 from bayesart.data.new_lots import NewLots
+from bayesart.data.sales import Cleaning
 from bayesart.errors import BayesartError, listing
+from bayesart.results.extrapolation import far_outside
 from bayesart.results.predictive import Predictor
 from bayesart.results.uncertainty import tail_probability
 from bayesart.specs.specification import Specification
@@ -49,6 +51,17 @@ def value_lots(
                 f"For {unseen:,} of the lots the {group.name} is new to the fit, so it is drawn "
                 f"from the population and the interval is wider. See the column new_{group.name}."
             )
+    outside = np.full(len(usable), "", dtype=object)
+    outside[usable] = far_outside(market, new.features)
+    if (far := outside != "").any():
+        added["extrapolated"] = outside
+        warnings.append(
+            f"For {far.sum():,} of the lots (rows {listing(new.rows[far])}) a feature lies far "
+            "outside the fitted range, so neither the estimate nor its interval can be trusted. "
+            "Check the units of what the column extrapolated names."
+        )
+    if money := _money(market.cleaning):
+        added["valued_in"] = np.full(len(usable), money, dtype=object)
     if not usable.all():
         added["not_valued"] = new.problem
         warnings.append(
@@ -57,6 +70,12 @@ def value_lots(
     renamed = _clear_of(new.table, list(added))
     warnings += [f"The lots' own column {old} is kept as {name}." for old, name in renamed.items()]
     return new.table.rename(columns=renamed).assign(**added), warnings
+
+
+def _money(cleaning: Cleaning) -> str | None:
+    if cleaning.money_date:
+        return f"{cleaning.currency or 'money'} of {cleaning.money_date}"
+    return cleaning.currency
 
 
 def _clear_of(table: pd.DataFrame, names: list[str]) -> dict[str, str]:

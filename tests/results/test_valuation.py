@@ -136,3 +136,25 @@ def test_the_command(command, tmp_path):
     assert set(table["title"]) == {"'=1+1"}
     np.testing.assert_allclose(table["estimate"], FIT.predict(NEW)["estimate"])
     assert "would overwrite" in command(*arguments, tmp_path / "new.csv")[1]
+
+
+@pytest.mark.parametrize("formula", ["medium + area", "medium:log(area)"])
+def test_a_lot_far_outside_the_fitted_ones_is_flagged(formula):
+    lots = ba.simulate("re", periods=6, seed=0).lots
+    fit = ba.Hedonic(lots, price="price", date="date", formula=formula, spec="re").fit()
+    assert "extrapolated" not in fit.predict(lots)
+    new = lots[:3].assign(medium="oil", area=[2000, 1.01 * lots["area"].max(), 1e9])
+    with pytest.warns(ba.BayesartWarning, match=r"1 of the lots \(rows 3\).*far outside"):
+        flags = fit.predict(new)["extrapolated"]
+    assert flags.str.contains("area").tolist() == [False, False, True]
+
+
+def test_values_name_their_money(tmp_path):
+    lots = ba.simulate("re", periods=6, seed=0).lots
+    lots["price"] = lots["price"].map("€{:.2f}".format)
+    cpi = {year: 100 + year % 10 for year in range(2014, 2020)}
+    for options, money in (({}, "EUR"), ({"cpi": cpi}, "EUR of 2019-01")):
+        ba.Hedonic(lots, price="price", date="date", spec="re", **options).fit().save(
+            tmp_path / "f"
+        )
+        assert ba.load(tmp_path / "f").predict(lots[:1])["valued_in"][0] == money
