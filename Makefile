@@ -1,36 +1,51 @@
+ifeq ($(OS),Windows_NT)
+PYTHON ?= python
+BIN := Scripts
+else
 PYTHON ?= python3
+BIN := bin
+endif
 VENV ?= .venv
 PEERS ?= .venv-peers
 READY := $(VENV)/.installed
+# Forward slashes do not start a program under cmd.exe unless its path is quoted.
+IN_VENV := "$(VENV)/$(BIN)/python"
+IN_PEERS := "$(PEERS)/$(BIN)/python"
+TOUCH = $(PYTHON) -c "import pathlib; pathlib.Path('$@').touch()"
 
-.PHONY: demo test lint install benchmark notebooks
+.PHONY: demo test test-versions lint install benchmark notebooks
 
 demo: $(READY)
-	$(VENV)/bin/bayesart demo --out out/demo
+	$(IN_VENV) -m bayesart demo --out out/demo
+
+test test-versions: export OPENBLAS_NUM_THREADS = 1
 
 test: $(READY)
-	OPENBLAS_NUM_THREADS=1 $(VENV)/bin/python -m pytest -n 2 --dist worksteal $(TESTS)
+	$(IN_VENV) -m pytest -n 2 --dist worksteal $(TESTS)
+
+test-versions: $(READY)
+	$(IN_VENV) tests/other_versions.py $(ONLY)
 
 lint: $(READY)
-	$(VENV)/bin/ruff check .
-	$(VENV)/bin/ruff format --check .
-	$(VENV)/bin/mypy
+	$(IN_VENV) -m ruff check .
+	$(IN_VENV) -m ruff format --check .
+	$(IN_VENV) -m mypy
 
 install: $(READY)
 
 notebooks: $(READY)
-	$(VENV)/bin/python notebooks/execute.py
+	$(IN_VENV) notebooks/execute.py
 
 benchmark: $(READY) $(PEERS)/.installed
-	$(VENV)/bin/python benchmarks/run.py --peers $(PEERS)/bin/python $(if $(OTHER),--other $(OTHER))
+	$(IN_VENV) benchmarks/run.py --peers $(IN_PEERS) $(if $(OTHER),--other $(OTHER))
 
 # On Python 3.11 bambi brings arviz-plots 0.8, which cannot be imported beside matplotlib 3.11.
 $(PEERS)/.installed:
 	$(PYTHON) -m venv $(PEERS)
-	$(PEERS)/bin/python -m pip install --quiet bambi nutpie "matplotlib<3.11; python_version<'3.12'"
-	touch $@
+	$(IN_PEERS) -m pip install --quiet bambi nutpie "matplotlib<3.11; python_version<'3.12'"
+	$(TOUCH)
 
 $(READY): pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(VENV)/bin/python -m pip install --quiet --editable ".[dev]"
-	touch $@
+	$(IN_VENV) -m pip install --quiet --editable ".[dev]"
+	$(TOUCH)
