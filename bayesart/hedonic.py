@@ -53,8 +53,9 @@ class Hedonic:
     priors
         Overrides, such as {"sigma_eta": "HalfNormal(0.1)"}. The property lists all in use.
     **reading
-        `decimal`, `date_order`, `latest_year`, `currency`, `currency_column`, `rates`, `cpi` and
-        `drop_duplicates`, as in docs/input-files.md.
+        `decimal`, `date_order` and `latest_year`, as in docs/input-files.md; `sold`, `estimate`,
+        `reserve`, `missing`, `unreadable`, `currency`, `currency_column`, `rates`, `rate_column`,
+        `cpi` and `drop_duplicates`, as in docs/prices.md.
     """
 
     def __init__(

@@ -130,6 +130,7 @@ class SamplerFlags:
     tune: Annotated[int, Option(help="Warm-up steps in each chain.")] = 500
     chains: Annotated[int, Option(help="The number of chains.")] = 4
     target_accept: Annotated[float, Option(help="Raise it towards 1 if draws diverge.")] = 0.9
+    sampler: Annotated[str, Option(help="fast, or pymc for the plain model.")] = "fast"
 
     def arguments(self) -> dict[str, Any]:
         return dataclasses.asdict(self)
