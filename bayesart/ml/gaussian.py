@@ -8,8 +8,9 @@ import numpy as np
 from bayesart.arrays import Array
 from bayesart.data.market import Market
 from bayesart.ml.em import accelerated_em
-from bayesart.ml.gls import Regression
+from bayesart.ml.gls import Likelihood, Regression
 from bayesart.ml.grouped_model import GroupedModel
+from bayesart.ml.highest_peak import highest_peak, is_sharp
 from bayesart.ml.period_model import PeriodModel, Ratios
 from bayesart.ml.reporting import (
     NOT_CONVERGED,
@@ -23,11 +24,14 @@ from bayesart.ml.search import (
     climb,
     curvature,
     sampling_covariance,
+    scout,
     settle_boundaries,
 )
 from bayesart.results.estimates import LikelihoodEstimates
 from bayesart.results.uncertainty import Scalar
 from bayesart.specs.processes import Process
+
+_FEW_LOTS = 500
 
 
 class Profile:
@@ -39,28 +43,43 @@ class Profile:
             model.process.random, model.groups, model.process.correlation is not None
         )
         self._regression = lru_cache(maxsize=4)(model.regression)
+        self._seen: dict[Ratios, Likelihood] = {}
 
     def regression(self, point: Array) -> Regression:
         return self._regression(self.coordinates.ratios(point))
 
     def __call__(self, point: Array, variance: float | None = None) -> float:
-        try:
-            return self.regression(point).loglik(self.model.size, self.reml, variance)
-        except np.linalg.LinAlgError:
-            return -1e100  # Finite, so that a line search can back away from it.
+        ratios = self.coordinates.ratios(point)
+        if ratios not in self._seen:
+            try:
+                self._seen[ratios] = self._regression(ratios).likelihood(self.model.size, self.reml)
+            except np.linalg.LinAlgError:
+                return -1e100  # Finite, so that a line search can back away from it.
+        return self._seen[ratios].at(variance)
 
-    def maximise(self, start: Array | None = None) -> "Maximum":
+    def maximise(self) -> "Maximum":
         coordinates, settled = self.coordinates, False
-        point = coordinates.start(self) if start is None else start
+        point = coordinates.start(self)
         if self.model.process.stationary and not self.model.groups:
             point, settled = accelerated_em(self.model, coordinates, self, point, self.reml)
-        if not settled:
-            # Even accelerated, EM crawls towards a zero variance.
-            point = climb(self, point, coordinates)
-        point = settle_boundaries(self, point, coordinates)
+        # Even accelerated, EM crawls towards a zero variance.
+        point = settle_boundaries(self, point, coordinates) if settled else self._climb(point)
+        if self._is_thin(point) or not is_sharp(self, point, coordinates):
+            best = highest_peak(coordinates, self, lambda x: scout(self, x, coordinates), point)
+            point = point if best is point else self._climb(best)
         regression = self.regression(point)
         variance = regression.variance(self.model.size, self.reml)
         return Maximum(point, coordinates.ratios(point), regression, variance, self(point))
+
+    def _climb(self, start: Array) -> Array:
+        return settle_boundaries(self, climb(self, start, self.coordinates), self.coordinates)
+
+    def _is_thin(self, point: Array) -> bool:
+        """Few lots in all, or so few in a typical period that noise hides its effect."""
+        counts, ratio = self.model.counts, self.coordinates.ratios(point).period
+        typical = np.median(counts[counts > 0])
+        hidden = self.model.process.random and min(ratio, 0.2) * typical < 2
+        return bool(self.model.size < _FEW_LOTS or hidden)
 
 
 @dataclass(frozen=True)

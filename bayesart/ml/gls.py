@@ -2,11 +2,27 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
 
 from bayesart.arrays import Array
+
+
+class Likelihood(NamedTuple):
+    """The few numbers of a regression that give its log-likelihood."""
+
+    degrees: int
+    squares: float
+    restriction: float  # REML's log |X' V^-1 X|
+    log_determinant: float
+
+    def at(self, variance: float | None = None) -> float:
+        """At the given sigma^2, or at the best one."""
+        variance = variance or self.squares / self.degrees
+        deviance = self.degrees * np.log(2 * np.pi * variance) + self.squares / variance
+        return float(-(deviance + self.restriction + self.log_determinant) / 2)
 
 
 @dataclass(frozen=True)
@@ -44,10 +60,9 @@ class Regression:
     def variance(self, size: int, reml: bool) -> float:
         return self.squares / self.degrees(size, reml)
 
-    def loglik(self, size: int, reml: bool, variance: float | None = None) -> float:
-        """At the given sigma^2, or at the best one."""
-        variance = variance or self.variance(size, reml)
-        deviance = self.degrees(size, reml) * np.log(2 * np.pi * variance) + self.squares / variance
-        if reml:
-            deviance += 2 * np.log(np.diag(self.factor)[:-1]).sum()
-        return float(-(deviance + self.log_determinant) / 2)
+    def loglik(self, size: int, reml: bool) -> float:
+        return self.likelihood(size, reml).at()
+
+    def likelihood(self, size: int, reml: bool) -> Likelihood:
+        restriction = 2 * np.log(np.diag(self.factor)[:-1]).sum() if reml else 0.0
+        return Likelihood(self.degrees(size, reml), self.squares, restriction, self.log_determinant)

@@ -88,14 +88,63 @@ def climb(loglik: Objective, start: Array, coordinates: Coordinates) -> Array:
     return point
 
 
+def scout(loglik: Objective, start: Array, coordinates: Coordinates) -> Array:
+    """A quick, rough climb, in coordinates that put the boundaries a few steps away.
+
+    These are asinh of each stationary standard deviation over its first value, and asin(rho).
+    """
+    variances, correlated = coordinates.variances, coordinates.correlated
+    lowest, highest = coordinates.bounds.T
+    scale, first = start[:variances].copy(), np.full(len(start), np.arcsinh(1.0))
+    bounds = np.tile([-np.inf, np.inf], (len(start), 1))
+    if correlated:
+        scale[0] += np.log(np.cosh(start[-1]))
+        first[-1] = np.arcsin(np.tanh(start[-1]))
+        bounds[-1] = np.arcsin([-MAX_CORRELATION, MAX_CORRELATION])
+
+    def point(values: Array) -> Array:
+        logs = scale + np.log(np.sinh(np.clip(abs(values[:variances]), 1e-12, 40)))
+        if correlated:
+            logs[0] += np.log(np.cos(values[-1]))
+            logs = np.append(logs, np.arctanh(np.sin(values[-1])))
+        # Past the bound on sigma, the terms keep their proportions.
+        logs[:variances] -= max(logs[:variances].max() - LOG_RATIO_BOUNDS[1], 0.0)
+        return np.minimum(np.maximum(logs, lowest), highest)
+
+    # L-BFGS-B's first step has length 1, which would leap over a valley or onto a zero variance.
+    stride, reference = 0.3, loglik(start)
+
+    def loss(steps: Array) -> tuple[float, Array]:
+        values = first + stride * steps
+        here, *moved = (loglik(point(values + move)) for move in moves)
+        return reference - here, stride * (here - np.array(moved)) / 1e-4
+
+    moves = 1e-4 * np.eye(len(start) + 1, len(start), -1)
+    found = optimize.minimize(
+        loss,
+        np.zeros(len(start)),
+        jac=True,
+        method="L-BFGS-B",
+        bounds=(bounds - first[:, None]) / stride,
+        options={"ftol": 1e-6, "gtol": 1e-3, "maxls": 6, "maxiter": 60},
+    )
+    return point(first + stride * found.x)
+
+
 def settle_boundaries(loglik: Objective, point: Array, coordinates: Coordinates) -> Array:
     """Move a variance onto its boundary wherever that fits as well."""
-    edges = [(i, -np.inf) for i in range(coordinates.variances)] + [(0, LOG_RATIO_BOUNDS[1])]
-    for i, edge in edges:
+    variances = coordinates.variances
+    for i in range(variances):
         candidate = point.copy()
-        candidate[i] = edge
+        candidate[i] = -np.inf
         if loglik(candidate) >= loglik(point) - BOUNDARY_TOLERANCE:
-            point = climb(loglik, candidate, coordinates) if edge < 0 else candidate
+            point = climb(loglik, candidate, coordinates)
+    if np.isfinite(largest := point[:variances].max()):
+        # As sigma vanishes, all the ratios grow together.
+        candidate = point.copy()
+        candidate[:variances] = point[:variances] - largest + LOG_RATIO_BOUNDS[1]
+        if loglik(candidate) >= loglik(point) - BOUNDARY_TOLERANCE:
+            point = candidate
     return point
 
 

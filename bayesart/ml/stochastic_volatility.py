@@ -14,8 +14,16 @@ from bayesart.ml.reporting import (
     likelihood_facts,
     stack,
 )
-from bayesart.ml.volatility_model import DELTA, H_MEAN, RHO, SIGMA_ETA, SIGMA_NU, VolatilityModel
-from bayesart.ml.volatility_search import Peak, find_peak, weighted_regression
+from bayesart.ml.volatility_model import (
+    DELTA,
+    H_MEAN,
+    RHO,
+    SIGMA_ETA,
+    SIGMA_NU,
+    VolatilityModel,
+    weighted_regression,
+)
+from bayesart.ml.volatility_search import Peak, find_peak
 from bayesart.ml.windows import Approximation, approximate, follow_the_data
 from bayesart.results.estimates import LikelihoodEstimates
 from bayesart.results.uncertainty import Normal, Scalar

@@ -6,8 +6,10 @@ import numpy as np
 
 from bayesart.arrays import Array
 from bayesart.data.moments import Moments
+from bayesart.ml.banded import ObservedPath
+from bayesart.ml.gls import Regression
 from bayesart.ml.quadrature import Problem, Quadrature, Score
-from bayesart.ml.windows import fixed_grid, follow_the_data
+from bayesart.ml.windows import approximate, fixed_grid, follow_the_data
 from bayesart.specs.processes import Process
 
 # The vector holds the trend's coefficients, the slopes, and then these. Correlations are
@@ -86,6 +88,21 @@ class VolatilityModel:
                 [score.h_mean, score.sigma_nu, _in_atanh(score.volatility, point[DELTA])],
             ]
         )
+
+
+def weighted_regression(
+    model: VolatilityModel, point: Array, precisions: Array | None = None
+) -> tuple[ObservedPath, Regression]:
+    """Generalised least squares with each period's variance fixed, by default at its first-pass value."""
+    problem = model.problem(point)
+    if precisions is None:
+        precisions = np.exp(
+            -problem.h_mean - problem.sigma_nu * approximate(problem)[1].moments.mean
+        )
+    path = ObservedPath(problem.index, problem.sigma_eta**2, problem.counts * precisions)
+    between = path.products(np.hstack([model.trend, model.moments.means]))
+    within = np.pad(model.within(precisions), (model.slopes.start, 0))
+    return path, Regression.solve(within + between, 0.0)
 
 
 def _in_atanh(score: tuple[float, float], coordinate: float) -> float:

@@ -1,5 +1,6 @@
 """Finding the maximum of the stochastic-volatility likelihood, and the curvature there."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,18 +9,29 @@ from scipy import linalg, optimize
 from bayesart.arrays import Array
 from bayesart.ml.banded import ObservedPath
 from bayesart.ml.gaussian import Profile
-from bayesart.ml.gls import Regression
+from bayesart.ml.highest_peak import LEAST_GAIN, SHARP
 from bayesart.ml.period_model import PeriodModel
 from bayesart.ml.quadrature import Quadrature
 from bayesart.ml.search import sampling_covariance
-from bayesart.ml.volatility_model import DELTA, H_MEAN, RHO, SIGMA_ETA, SIGMA_NU, VolatilityModel
-from bayesart.ml.windows import approximate
+from bayesart.ml.volatility_model import (
+    DELTA,
+    H_MEAN,
+    RHO,
+    SIGMA_ETA,
+    SIGMA_NU,
+    VolatilityModel,
+    weighted_regression,
+)
+from bayesart.ml.volatility_starts import fresh_starts, starts_around
 
 # Closer to 1, a thin market needs more nodes than are worth having.
 _LIMITS = {RHO: np.arctanh(0.9995), SIGMA_NU: 5.0, DELTA: np.arctanh(0.995)}
 _BOUNDARY_TOLERANCE = 2e-5
 _MOST_SLOPES_DIFFERENCED = 200
-_THICK = 100  # lots a period
+_THIN, _THICK = 30, 100  # lots a period
+_ROUGH = {"gtol": 5e-3, "ftol": 1e-5, "maxls": 5, "maxiter": 40}
+_MOST_ROUNDS = 3
+_WILD = 3.0  # the stationary standard deviation of h
 
 
 @dataclass(frozen=True)
@@ -33,36 +45,68 @@ class Peak:
 
 
 def find_peak(model: VolatilityModel) -> Peak:
-    constant, constant_loglik = _constant_variance_fit(model)
+    profile = Profile(PeriodModel(model.moments, model.process))
+    constant, constant_loglik = _constant_variance_fit(profile)
     point = _climb(model, _start(model, constant))
-    loglik = model.loglik(point)
-    if model.grid is None:
-        steady = point.copy()
-        steady[[SIGMA_ETA, RHO]] = 0.0
-        if constant_loglik >= loglik - _BOUNDARY_TOLERANCE:
-            point = constant
-        elif model.loglik(steady) >= loglik - _BOUNDARY_TOLERANCE:
-            point = steady
-    return _curvature(model, point)
+    if model.grid is not None:  # A coarse grid has peaks of its own making.
+        return _curvature(model, point)
+    point = constant if constant_loglik >= model.loglik(point) - _BOUNDARY_TOLERANCE else point
+    peak = _curvature(model, _settle(model, point))
+    index_in_doubt = _in_doubt(model, peak, SIGMA_ETA)
+    if not (index_in_doubt or _in_doubt(model, peak, SIGMA_NU)) or _is_wild(peak.point):
+        return peak
+    best, starts = peak.point, fresh_starts(model, profile, constant, index_in_doubt)
+    for _ in range(_MOST_ROUNDS):
+        rival = _higher(model, best, starts + starts_around(model, best, index_in_doubt))
+        if rival is None:
+            break
+        best, starts = rival, []
+    return peak if best is peak.point else _curvature(model, best)
 
 
-def weighted_regression(
-    model: VolatilityModel, point: Array, precisions: Array | None = None
-) -> tuple[ObservedPath, Regression]:
-    """Generalised least squares with each period's variance fixed, by default at its first-pass value."""
-    problem = model.problem(point)
-    if precisions is None:
-        precisions = np.exp(
-            -problem.h_mean - problem.sigma_nu * approximate(problem)[1].moments.mean
-        )
-    path = ObservedPath(problem.index, problem.sigma_eta**2, problem.counts * precisions)
-    between = path.products(np.hstack([model.trend, model.moments.means]))
-    within = np.pad(model.within(precisions), (model.slopes.start, 0))
-    return path, Regression.solve(within + between, 0.0)
+def _settle(model: VolatilityModel, point: Array) -> Array:
+    """A flat index, if that fits as well."""
+    steady = point.copy()
+    steady[[SIGMA_ETA, RHO]] = 0.0
+    if point[SIGMA_NU] and model.loglik(point) - _BOUNDARY_TOLERANCE <= model.loglik(steady):
+        return steady
+    return point
 
 
-def _constant_variance_fit(model: VolatilityModel) -> tuple[Array, float]:
-    best = Profile(PeriodModel(model.moments, model.process)).maximise()
+def _in_doubt(model: VolatilityModel, peak: Peak, sigma: int) -> bool:
+    """Whether a state is too poorly seen for its peak to be the only one."""
+    counts = model.moments.counts
+    sharp = peak.covariance[sigma, sigma] < (SHARP * peak.point[sigma]) ** 2
+    return not (sharp and peak.converged and np.median(counts[counts > 0]) >= _THIN)
+
+
+def _is_wild(point: Array, margin: float = 1.0) -> bool:
+    """Where a period can be fitted exactly, the likelihood grows without limit with h's spread.
+
+    Such spikes are no estimates, so the search for other peaks keeps away from them.
+    """
+    return bool(abs(point[SIGMA_NU]) * np.cosh(point[DELTA]) > margin * _WILD)
+
+
+def _higher(model: VolatilityModel, point: Array, starts: list[Array]) -> Array | None:
+    """The best peak that the starts lead to, if it is clearly above the point."""
+    to_beat, rivals = model.loglik(point) + LEAST_GAIN, []
+    for start in starts:
+        with suppress(FloatingPointError, np.linalg.LinAlgError):
+            end = _ascend(model, start, rough=True)[0]
+            rivals += [] if _is_wild(end) else [(model.loglik(end), end)]
+    for loglik, end in sorted(rivals, key=lambda rival: -rival[0]):
+        if loglik < to_beat:
+            break
+        with suppress(FloatingPointError, np.linalg.LinAlgError):
+            end = _settle(model, _climb(model, end))
+            if not _is_wild(end):
+                return end
+    return None
+
+
+def _constant_variance_fit(profile: Profile) -> tuple[Array, float]:
+    best = profile.maximise()
     sigma_eta = np.sqrt(best.variance * best.ratios.period)
     rho = np.arctanh(best.ratios.correlation) if sigma_eta else 0.0
     rho = np.clip(rho, -_LIMITS[RHO], _LIMITS[RHO])
@@ -131,12 +175,15 @@ def _climb(model: VolatilityModel, start: Array) -> Array:
     return point
 
 
-def _ascend(model: VolatilityModel, start: Array) -> tuple[Array, float]:
+def _ascend(model: VolatilityModel, start: Array, rough: bool = False) -> tuple[Array, float]:
     scaling, reference = _scaling(model, start), model.loglik(start)
 
     def loss(steps: Array) -> tuple[float, Array]:
+        point = start + scaling @ steps
+        if rough and _is_wild(point, margin=1.3):
+            return 10.0, np.zeros_like(steps)
         try:
-            quadrature, gradient = model.evaluate(start + scaling @ steps)
+            quadrature, gradient = model.evaluate(point)
         except FloatingPointError:
             return 1e6, np.zeros_like(steps)
         return reference - quadrature.loglik, -gradient @ scaling
@@ -150,7 +197,8 @@ def _ascend(model: VolatilityModel, start: Array) -> tuple[Array, float]:
         jac=True,
         method="L-BFGS-B",
         bounds=bounds,
-        options={"gtol": 2e-4, "ftol": 1e-11, "maxcor": 25, "maxls": 10, "maxiter": 150},
+        options={"gtol": 2e-4, "ftol": 1e-11, "maxcor": 25, "maxls": 10, "maxiter": 150}
+        | (_ROUGH if rough else {}),
     )
     inside = (found.x > bounds[:, 0]) & (found.x < bounds[:, 1])
     return start + scaling @ found.x, float(abs(found.jac[inside]).max())

@@ -153,7 +153,8 @@ def test_identical_periods_end_on_the_boundary(spec):
 
 
 def test_says_so_when_the_search_stops_short(monkeypatch):
-    monkeypatch.setattr("bayesart.ml.gaussian.climb", lambda loglik, start, coordinates: start)
+    for climber in ("climb", "scout"):
+        monkeypatch.setattr(f"bayesart.ml.gaussian.{climber}", lambda loglik, start, _: start)
     with pytest.warns(ba.BayesartWarning, match="did not converge"):
         assert not simulated_model("rw", lots=30).fit().converged
 
