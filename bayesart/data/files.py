@@ -167,6 +167,19 @@ def open_parquet(path: Path, **options: Any) -> Any:
     return parquet.ParquetFile(path, coerce_int96_timestamp_unit="us", **options)
 
 
+def with_zones(table: Any) -> Any:
+    """An INT96 time is stored in UTC, and its zone only in pandas' note on the column."""
+    import pyarrow
+
+    for noted in (table.schema.pandas_metadata or {}).get("columns", []):
+        place = table.schema.get_field_index(str(noted.get("field_name")))
+        zone = (noted.get("metadata") or {}).get("timezone")
+        if zone and place >= 0 and table.field(place).type == pyarrow.timestamp("us"):
+            zoned = table.column(place).cast(pyarrow.timestamp("us", zone))
+            table = table.set_column(place, table.field(place).name, zoned)
+    return table
+
+
 def _parquet(path: Path) -> pd.DataFrame:
     with open_parquet(path) as file:
         rows, columns = file.metadata.num_rows, file.metadata.num_columns
@@ -177,5 +190,5 @@ def _parquet(path: Path) -> pd.DataFrame:
                 f"{path} has over {MAX_CELLS:,} cells, the limit for reading a table whole. "
                 "Give its path to `bayesart fit` or to Hedonic, which read it in chunks."
             )
-        table = file.read().to_pandas(date_as_object=False)
+        table = with_zones(file.read()).to_pandas(date_as_object=False)
     return table.reset_index(drop=not any(table.index.names))

@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayesart.arrays import Array
 from bayesart.data.columns import find_column
-from bayesart.data.files import open_parquet, refusing_damage
+from bayesart.data.files import open_parquet, refusing_damage, with_zones
 from bayesart.data.labels import tidy
 
 
@@ -26,7 +26,7 @@ class ParquetColumns:
     def column(self, name: str) -> pd.Series:
         stored = self._name(name)
         with refusing_damage(self._path, "Parquet"):
-            cells = self._file.read([stored]).column(0)
+            cells = with_zones(self._file.read([stored])).column(0)
             if stored in self._periods:  # Stored as bare counts, which only pandas' note explains.
                 period = pd.api.types.pandas_dtype(self._periods[stored])
                 column = pd.Series(period.__from_arrow__(cells))

@@ -2,9 +2,7 @@
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 import pytest
-from pyarrow import parquet
 from support.markets import model_of
 
 import bayesart as ba
@@ -78,10 +76,11 @@ def test_periods_are_read_in_chunks_as_whole(file, freq):
         assert index["index"].tolist() == pytest.approx([100, 200])
 
 
-def test_old_int96_dates_do_not_wrap(file):
-    dates = np.array(["1610-02-01", "1610-08-01", "1611-02-01", "1611-08-01"], dtype="M8[us]")
-    table = pa.table({"date": dates, "price": [1, 4, 2, 8]})
-    parquet.write_table(table, file, use_deprecated_int96_timestamps=True, store_schema=False)
+@pytest.mark.parametrize("zone", [None, "Etc/GMT+5"])
+def test_old_int96_dates_do_not_wrap(file, zone):
+    dates = np.array(["1610-02-01", "1610-08-01", "1611-02-01", "1611-12-31T23"], dtype="M8[us]")
+    table = pd.DataFrame({"date": pd.Series(dates).dt.tz_localize(zone), "price": [1, 4, 2, 8]})
+    table.to_parquet(file, use_deprecated_int96_timestamps=True)
     for lots in (file, ba.read_table(file)):
         index = ba.Hedonic(lots, price="price", date="date", spec="fe").fit().index()
         assert index["period"].tolist() == ["1610", "1611"]
