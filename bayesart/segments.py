@@ -140,10 +140,12 @@ def _fit_one(
                 for name, prior in (arguments.get("priors") or {}).items()
                 if not gone & {name.removeprefix("sigma_"), *re.split(r":|\[.*?\]", name)}
             }
-            model = Hedonic(sales, **arguments | {"formula": formula, "priors": priors})
+            arguments = arguments | {"formula": formula, "priors": priors}
+            model = Hedonic(sales, **arguments)
             if method == "ml":
                 return model.fit(**options), {}
-            posterior = model.sample(seed=seed, **{"progress": False} | options)
+            options.setdefault("progress", False)
+            posterior = model.sample(seed=seed, **options)
             return posterior, checked_against(posterior, model.fit)
         except (BayesartError, np.linalg.LinAlgError, FloatingPointError) as error:
             return str(error)

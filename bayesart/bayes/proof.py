@@ -29,6 +29,7 @@ def proven_density(target: Target) -> Density:
     name = entry_name(target)
     with cache.compiling:
         if name not in _proven:
+            cache.redirect_unwritable_caches()  # Kept code imports PyTensor as it loads.
             for kernels in target.kernels:
                 importlib.import_module(f"bayesart.bayes.kernels.{kernels}")  # Publishes symbols.
             try:

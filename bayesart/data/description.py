@@ -57,12 +57,12 @@ def describe(
     roles[find_column(lots, price).name] = "price"
     lots_read = sales.kept | sales.offered
     columns = _columns(
-        lots, sales.rows, lots_read, roles, sales.reading.decimal_mark, sales.decimal
+        sales.table, sales.rows, lots_read, roles, sales.reading.decimal_mark, sales.decimal
     )
     offered = sales.offered
     prices = pd.DataFrame(
         {
-            "sold": sales.price[offered] > 0,
+            "sold": sales.sold[offered],
             "price": np.where(sales.kept, sales.price, np.nan)[offered],
         }
     )
@@ -70,7 +70,7 @@ def describe(
     periods["period"] = [calendar.label(place) for place in periods["period"]]
     labels = {
         name: read_labels(cells[offered])
-        for name, cells in _categories(lots, columns, formula).items()
+        for name, cells in _categories(sales.table, columns, formula).items()
     }
     by_category = [
         _by_level(prices, values, "level").assign(category=name) for name, values in labels.items()

@@ -14,7 +14,6 @@ _ERRORS = """#NULL! #DIV/0! #VALUE! #REF! #NAME? #NUM! #N/A #SPILL! #CALC! #FIEL
 SHEET_ERRORS = frozenset([*_ERRORS.split(), UNCALCULATED])
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\ufeff"))
 _TYPOGRAPHY = str.maketrans("\u2018\u2019\u201c\u201d\u2013\u2014", "''\"\"--")
-_TYPOGRAPHY |= {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}  # full-width ASCII
 
 
 def tidy(cell: object) -> str:

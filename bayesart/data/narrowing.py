@@ -1,6 +1,8 @@
 """A formula cut down to what one segment of a market can estimate."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,7 +20,8 @@ def narrowed(sales: Sales, formula: Formula) -> tuple[str, set[str]]:
     columns = read_columns(sales, sales.table, formula)
     sales.check_some_left()
     factors, constant, zero = dict(formula.factors), set(), set()
-    for text, values in columns.values(sales.kept, {}).items():
+    found: Mapping[str, Any] = columns.values(sales.kept, {})
+    for text, values in found.items():
         factor, labelled = factors[text], isinstance(values, pd.Categorical)
         if len(values.categories) < 2 if labelled else np.ptp(values) == 0:
             constant.add(text)

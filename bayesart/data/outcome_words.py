@@ -4,8 +4,8 @@ import re
 import unicodedata
 from enum import IntEnum
 
-from bayesart.data.labels import label_key
-from bayesart.data.sentinels import UNCALCULATED, is_spreadsheet_error
+from bayesart.data.labels import UNCALCULATED, label_key
+from bayesart.data.sentinels import is_spreadsheet_error
 
 
 class Says(IntEnum):
@@ -87,7 +87,7 @@ def name_words(name: object) -> str:
 
 def meaning(cell: object) -> Says:
     if is_spreadsheet_error(cell):
-        return Says.UNCALCULATED if label_key(cell) == UNCALCULATED else Says.ERROR
+        return Says.UNCALCULATED if label_key(cell) == label_key(UNCALCULATED) else Says.ERROR
     text = plain(cell)
     if text in _BLANK:
         return Says.NOTHING

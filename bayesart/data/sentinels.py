@@ -9,7 +9,6 @@ import pandas as pd
 from bayesart.arrays import Array
 from bayesart.data.labels import factorise, label_key
 
-UNCALCULATED = "#uncalculated!"
 # Every language's errors are a hash and a word: #REF!, #BEZUG!, #¡VALOR!, #N/A. Err:502 is Calc's.
 _ERROR = re.compile(r"#{2,}|#[¡¿]?[^\W\d_][\w/. ]*[!?]?|(?:err|fehler|erreur) ?: ?\d{3}")
 # Three digits after the mark could be thousands: 999,000 is not 999.

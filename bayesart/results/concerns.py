@@ -79,7 +79,7 @@ class _Dates:
             # A house with a few sales a year shows it by its habits, and a busy market by chance.
             by_habit = np.quantile(usual[np.isfinite(usual)], 0.05) - edge > _MISSING_SHARE
             if missing >= _MISSING_SHARE and (by_habit or (1 - missing) ** own.sum() < 0.005):
-                date = timing.written(np.flatnonzero(own)[-1 if sign > 0 else 0])
+                date = timing.written(int(np.flatnonzero(own)[-1 if sign > 0 else 0]))
                 found[end] = f"{calendar.label(end)} ({word} {date})"
         return found
 

@@ -74,3 +74,10 @@ def test_a_file_with_no_header(command, tmp_path):
     printed = command("describe", tmp_path / "lots.csv", "--columns", "id,price,date")[1]
     assert "Prices by period" in printed
     assert "no header" not in printed
+
+
+def test_an_undisclosed_price_is_a_sale_and_a_sentinel_is_a_blank():
+    lots = pd.DataFrame({"date": 2020, "price": [9, 8, "undisclosed", ""], "size": [1, 2, 3, -1]})
+    tables = ba.describe(lots, price="price", date="date", missing=["-1"])
+    assert tables["periods"]["share_sold"][0] == 0.75
+    assert tables["columns"]["values"].iloc[-1] == "1 to 3"

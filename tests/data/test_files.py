@@ -254,15 +254,5 @@ def test_names_must_fit_the_file(read):
         read(TEXTS["json"], columns="price,date")
 
 
-def test_full_width_letters_are_the_same_label():
-    assert_same_index(
-        CLEAN.assign(
-            medium=CLEAN["medium"].mask(
-                CLEAN.index % 2 == 0, CLEAN["medium"].str.replace("i", "\uff49")
-            )
-        )
-    )
-
-
 def test_paris_is_spelled_right(real_table):
     assert "Hérault" in real_table("paris-paintings.csv")["author"].tolist()
