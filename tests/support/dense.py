@@ -1,7 +1,7 @@
 """The Gaussian models by brute force: one n-by-n covariance matrix, written from the definitions."""
 
 import numpy as np
-from scipy import stats
+from scipy import ndimage, optimize, stats
 
 
 def effect_covariance(spec, periods, values):
@@ -57,3 +57,72 @@ class Dense:
         loading = drift - gain @ self.x
         covariance = gamma - gain @ cross.T + loading @ self.beta_cov @ loading.T
         return gain @ self.residuals + drift @ self.beta, covariance
+
+
+class DenseProfile:
+    """The likelihood with the coefficients and sigma at their best, for many points at once.
+
+    A point is the log of each term's standard deviation over sigma, then atanh(correlation).
+    """
+
+    def __init__(self, model, reml=False):
+        market, self.process, self.reml = model._market, model._spec.process, reml
+        self.period, self.periods = market.period, market.calendar.length
+        if self.process.random:
+            levels = (self.period[:, None] + 1.0) ** np.arange(len(self.process.trend_terms))
+        else:
+            levels = self.period[:, None] == np.unique(self.period)
+        y = market.log_price - market.log_price.mean()
+        self.columns = np.column_stack([levels, market.features.toarray(), y])
+        self.shared = [group.codes[:, None] == group.codes for group in market.groups]
+        self.variances = self.process.random + len(self.shared)
+        self.correlated = self.process.correlation is not None
+
+    def __call__(self, points):
+        size, width = self.columns.shape
+        ratios = np.exp(2 * points[:, : self.variances, None, None])
+        # The Cholesky factor of V bordered by the columns holds the whitened columns.
+        bordered = np.zeros((len(points), size + width, size + width))
+        bordered[:] = np.diag(np.repeat([1.0, 1e12], [size, width]))
+        bordered[:, size:, :size] = self.columns.T
+        for i, shared in enumerate(self.shared, start=self.process.random):
+            bordered[:, :size, :size] += ratios[:, i] * shared
+        if self.process.random:
+            rhos, which = np.unique(np.tanh(points[:, -1]) * self.correlated, return_inverse=True)
+            values = {"sigma_eta": 1, "rho": rhos[:, None, None]}
+            gammas = effect_covariance(self.process.name, self.periods, values)
+            lots = gammas[:, self.period[:, None], self.period]
+            bordered[:, :size, :size] += ratios[:, 0] * lots[which]
+        factor = np.linalg.cholesky(bordered)
+        triangle = np.linalg.qr(factor[:, size:, :size].transpose(0, 2, 1), mode="r")
+        of_v, of_x = (np.log(abs(np.einsum("pii->pi", m))) for m in (factor, triangle))
+        degrees = size - self.reml * (width - 1)
+        loglik = -degrees * (of_x[:, -1] + (1 + np.log(2 * np.pi / degrees)) / 2)
+        return loglik - of_v[:, :size].sum(axis=1) - self.reml * of_x[:, :-1].sum(axis=1)
+
+    def highest(self, fineness=1.0):
+        """The highest value and its point: a full grid, with its best summits polished."""
+        reach = np.arctanh(0.9999)
+        bounds = [(-16, 9)] * self.variances + [(-reach, reach)] * self.correlated
+        steps = round(fineness * (60, 17, 9, 6)[len(bounds) - 1])
+        # Finest where a term is about as large as the noise, and out to both ends.
+        axes = [-0.5 + 0.95 * np.sinh(np.linspace(-2.7, 2.99, steps))] * self.variances
+        axes += [np.sinh(np.linspace(-1, 1, steps) * np.arcsinh(reach))] * self.correlated
+        grid = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(axes))
+        values = np.concatenate([self(part) for part in np.array_split(grid, len(grid) // 60)])
+        table = values.reshape([steps] * len(axes))
+        cross = ndimage.generate_binary_structure(len(axes), 1)
+        summits = np.flatnonzero(table == ndimage.maximum_filter(table, footprint=cross))
+        summits = summits[values[summits] > values.max() - 2 * fineness]
+        moves = 1e-3 * np.vstack([np.zeros(len(axes)), np.eye(len(axes)), -np.eye(len(axes))])
+
+        def loss(point):
+            around = -self(point + moves)
+            return around[0], np.subtract(*np.split(around[1:], 2)) / 2e-3
+
+        found = [
+            optimize.minimize(loss, grid[i], jac=True, method="L-BFGS-B", bounds=bounds, tol=1e-6)
+            for i in summits[np.argsort(-values[summits])[: round(3 * fineness)]]
+        ]
+        best = min(found, key=lambda result: result.fun)
+        return -best.fun, best.x
