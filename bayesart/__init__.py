@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 from bayesart.errors import BayesartError, BayesartWarning
 
 if TYPE_CHECKING:
-    from bayesart.data.description import describe
-    from bayesart.data.files import read_table
+    from bayesart.data.design.description import describe
+    from bayesart.data.files.tables import read_table
     from bayesart.evaluate.accuracy import accuracy
     from bayesart.evaluate.bootstrap import wild_bootstrap
     from bayesart.evaluate.comparison import compare
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from bayesart.evaluate.stability import local_volatility, split_test
     from bayesart.hedonic import Hedonic
     from bayesart.loading import load
-    from bayesart.repeat_sales_model import RepeatSales
+    from bayesart.repeat_sales.model import RepeatSales
     from bayesart.report.checks import (
         plot_autocorrelations,
         plot_comparison,
@@ -84,11 +84,11 @@ __all__ = [
 # Loaded on first use, so that `bayesart --help` does not wait for pandas or matplotlib.
 _HOMES = {
     "Hedonic": "hedonic",
-    "RepeatSales": "repeat_sales_model",
+    "RepeatSales": "repeat_sales.model",
     "accuracy": "evaluate.accuracy",
     "compare": "evaluate.comparison",
     "crosscheck": "evaluate.crosscheck",
-    "describe": "data.description",
+    "describe": "data.design.description",
     "fit_segments": "segments",
     "hausman": "evaluate.exogeneity",
     "holdout": "evaluate.holdout",
@@ -107,7 +107,7 @@ _HOMES = {
     "plot_residuals": "report.checks",
     "plot_sales": "report.figures",
     "plot_volatility": "report.figures",
-    "read_table": "data.files",
+    "read_table": "data.files.tables",
     "revision": "evaluate.revision",
     "select_features": "evaluate.selection",
     "simulate": "simulation.markets",

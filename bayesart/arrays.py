@@ -1,4 +1,4 @@
-"""The array type used in annotations, and BLAS threads. Shapes are given in docstrings.
+"""What all numerical code shares. Shapes are given in docstrings.
 
 Throughout, n counts lots, T calendar periods, K slopes and S draws.
 """
@@ -6,10 +6,14 @@ Throughout, n counts lots, T calendar periods, K slopes and S draws.
 from functools import cache
 from typing import Any, TypeAlias
 
+import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 from threadpoolctl import ThreadpoolController
 
 Array: TypeAlias = NDArray[Any]
+# Forecasts and valuations are simulated; a fixed stream makes them repeatable.
+SIMULATION_SEED = 20_260_101
 
 
 def blas_threads(width: int) -> Any:
@@ -22,3 +26,9 @@ def _controller() -> ThreadpoolController:
     import scipy.linalg  # noqa: F401  (The controller sees only libraries that are loaded.)
 
     return ThreadpoolController()
+
+
+def membership(codes: Array, levels: int) -> sparse.csr_array:
+    """The (n, levels) matrix of dummies."""
+    size = len(codes)
+    return sparse.csr_array((np.ones(size), codes, np.arange(size + 1)), shape=(size, levels))

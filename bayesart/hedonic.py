@@ -7,19 +7,18 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from bayesart import ml
-from bayesart.data.collinearity import check_rank
-from bayesart.data.files import read_table
-from bayesart.data.formula import Formula
-from bayesart.data.market import Market, read_log_base
-from bayesart.data.reading import Reading
-from bayesart.data.sales import Sales
-from bayesart.data.streaming import is_large_parquet, stream_market
+from bayesart.data.design.collinearity import check_rank
+from bayesart.data.design.formula import Formula
+from bayesart.data.design.market import Market, read_log_base
+from bayesart.data.design.streaming import is_large_parquet, stream_market
+from bayesart.data.files.tables import read_table
+from bayesart.data.sales.reading import Reading
+from bayesart.data.sales.sales import Sales
 from bayesart.errors import warn_all
 from bayesart.results.index_fit import announce
 from bayesart.results.likelihood_fit import LikelihoodFit
 from bayesart.simulation.prior_check import prior_predictive
-from bayesart.specs.priors import default_priors
-from bayesart.specs.specification import Specification
+from bayesart.specification import Specification, default_priors
 
 if TYPE_CHECKING:
     from bayesart.bayes.posterior import Posterior

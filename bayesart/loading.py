@@ -4,8 +4,8 @@ from pathlib import Path
 from typing import Any
 
 from bayesart.bayes.posterior import Posterior
-from bayesart.data.calendar import MAX_PERIODS
-from bayesart.repeat_sales_fit import RepeatSalesFit, RepeatSalesPosterior, unpack_resales
+from bayesart.data.sales.calendar import MAX_PERIODS
+from bayesart.repeat_sales.fit import RepeatSalesFit, RepeatSalesPosterior, unpack_resales
 from bayesart.results.archive import damaged, read_archive
 from bayesart.results.index_fit import IndexFit
 from bayesart.results.likelihood_fit import LikelihoodFit

@@ -10,12 +10,13 @@ import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 
-from bayesart.data.columns import find_column
-from bayesart.data.formula import Formula
-from bayesart.data.labels import label_key, read_labels
-from bayesart.data.narrowing import narrowed
-from bayesart.data.reading import Reading
-from bayesart.data.sales import Sales, dropped_table
+from bayesart.data.cells.columns import find_column
+from bayesart.data.cells.labels import label_key, read_labels
+from bayesart.data.design.formula import Formula
+from bayesart.data.design.narrowing import narrowed
+from bayesart.data.sales.cleaning import dropped_table
+from bayesart.data.sales.reading import Reading
+from bayesart.data.sales.sales import Sales
 from bayesart.errors import BayesartError, check_seed, collected, listing, unknown, warn_all
 from bayesart.evaluate.crosscheck import checked_against
 from bayesart.hedonic import Hedonic

@@ -5,7 +5,7 @@ import pandas as pd
 from common import COLUMNS, repeat, with_error, write
 
 import bayesart as ba
-from bayesart.specs.processes import Autoregressive
+from bayesart.processes import Autoregressive
 
 REPLICATES = 500
 TRUE = {"beta_1": 2.0, "beta_2": 4.0, "sigma^2": 1.0, "beta_0": 3.0, "sigma_eta^2": 0.6, "rho": 0.7}

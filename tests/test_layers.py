@@ -1,6 +1,7 @@
 """Imports point one way, and the heavy libraries load only when they are needed."""
 
 import ast
+import graphlib
 import subprocess
 import sys
 from pathlib import Path
@@ -15,35 +16,64 @@ LAYERS = [
     {"report"},
     {"segments"},
     {"evaluate"},
-    {"hedonic", "repeat_sales_model", "loading"},
-    {"repeat_sales_fit"},
-    {"bayes", "ml", "repeat_sales", "simulation"},
+    {"loading"},
+    {"hedonic", "repeat_sales"},
+    {"bayes", "ml", "simulation"},
     {"results"},
-    {"specs"},
-    {"data", "statistics"},
+    {"specification"},
+    {"data.design"},
+    {"terms", "laws"},
+    {"data.sales"},
+    {"data.files"},
+    {"data.cells", "statistics", "priors", "processes"},
     {"errors", "arrays"},
 ]
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}
 HEAVY = {"pymc", "pytensor", "nutpie", "arviz", "arviz_stats", "numba"}
+TREES = {
+    ".".join(path.relative_to(PACKAGE).with_suffix("").parts).removesuffix(".__init__"): ast.parse(
+        path.read_text(encoding="utf-8")
+    )
+    for path in PACKAGE.rglob("*.py")
+}
 
 
-def imports():
-    for path in PACKAGE.rglob("*.py"):
-        home = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom):
-                yield from ((home, f"{node.module}.{name.name}".split(".")) for name in node.names)
-            elif isinstance(node, ast.Import):
-                yield from ((home, name.name.split(".")) for name in node.names)
+def imported(tree):
+    for node in ast.walk(tree):
+        if isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{name.name}" for name in node.names)
+        elif isinstance(node, ast.Import):
+            yield from (name.name for name in node.names)
+
+
+def own_modules(tree):
+    """Even those imported inside a function, or only for annotations."""
+    names = (name[9:] for name in imported(tree) if name.startswith("bayesart."))
+    return {name if name in TREES else name.rpartition(".")[0] for name in names}
+
+
+def layer(module):
+    return ".".join(module.split(".")[: 1 + module.startswith("data.")])
 
 
 def test_imports_point_one_way():
-    inward = {(home, parts[1]) for home, parts in imports() if parts[0] == "bayesart"}
-    assert [(a, b) for a, b in inward if a != b and DEPTH[a] >= DEPTH[b]] == []
+    edges = {(layer(a), layer(b)) for a, tree in TREES.items() for b in own_modules(tree)}
+    assert [(a, b) for a, b in edges if a != b and DEPTH[a] >= DEPTH[b]] == []
 
 
-def test_only_the_bayesian_engine_imports_its_libraries():
-    assert {home for home, parts in imports() if parts[0] in HEAVY} == {"bayes"}
+def test_no_module_is_in_a_cycle():
+    graph = {module: own_modules(tree) for module, tree in TREES.items()}
+    assert set(graphlib.TopologicalSorter(graph).static_order()) == set(TREES)
+
+
+def test_only_the_bayesian_engine_and_plain_forms_import_its_libraries():
+    def heavy(tree):
+        return [name for name in imported(tree) if name.partition(".")[0] in HEAVY]
+
+    for module, tree in TREES.items():
+        functions = (node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef))
+        allowed = [name for node in functions if "declare" in node.name for name in heavy(node)]
+        assert layer(module) == "bayes" or len(heavy(tree)) == len(allowed), module
 
 
 @pytest.mark.parametrize(

@@ -66,11 +66,11 @@ def entry(name: str, fresh: bool = False) -> Iterator[Path]:
 
 
 @cache
-def code_stamp(*folders: str) -> str:
-    """Changes with the code in these folders of the package, and with the compilers."""
+def code_stamp(*patterns: str) -> str:
+    """Changes with the package's files that match, and with the compilers."""
     digest = hashlib.sha256(sys.version.encode())
-    for folder in folders:
-        for path in sorted((Path(__file__).parents[1] / folder).rglob("*.py")):
+    for pattern in patterns:
+        for path in sorted(Path(__file__).parents[1].glob(pattern)):
             digest.update(path.read_bytes())
     digest.update(repr([version(name) for name in ("pymc", "pytensor", "numba", "numpy")]).encode())
     return digest.hexdigest()[:16]

@@ -25,6 +25,10 @@ HEADER = ("edges", "centre", "scale", "rotation", "record")
 SIGNATURE = types.int64(
     types.uint64, *[types.CPointer(types.double)] * 3, types.CPointer(types.int64)
 )
+_GRAPH_CODE = (
+    *(f"bayes/{name}.py" for name in ("compiled", "proof", "fast", "distributions", "ops")),
+    *("bayes/kernels/*.py", "priors.py", "processes.py"),
+)
 _TEMPLATE = """\
 import numpy as np
 from numba import carray, cfunc
@@ -62,7 +66,7 @@ def entry_name(target: Target) -> str:
     """The same for targets that share a compiled density."""
     graph = (target.builder, target.structure, target.families, _wrapper_source(target))
     names = (list(target.data), list(target.start), list(target.recorded))
-    identity = repr((graph, names, code_stamp("bayes", "specs")))
+    identity = repr((graph, names, code_stamp(*_GRAPH_CODE)))
     return "density_" + hashlib.sha256(identity.encode()).hexdigest()[:16]  # Windows limits paths.
 
 

@@ -8,8 +8,8 @@ import pytensor.tensor as pt
 
 from bayesart.arrays import Array
 from bayesart.bayes.ops import latent_path
-from bayesart.specs.priors import FAMILIES
-from bayesart.specs.processes import Autoregressive, Process
+from bayesart.priors import FAMILIES
+from bayesart.processes import Autoregressive, Process
 
 
 def declare(name: str, family: str, arguments: Mapping[str, Any]) -> Any:

@@ -9,7 +9,7 @@ from bayesart.arrays import Array
 from bayesart.bayes.distributions import declare_index, declare_inputs, declare_path
 from bayesart.bayes.hedonic import Structure
 from bayesart.bayes.ops import lot_density, pair_density, period_residuals
-from bayesart.specs.processes import Autoregressive, RandomWalk
+from bayesart.processes import Autoregressive, RandomWalk
 
 
 def hedonic_model(structure: Structure, families: dict[str, str], data: dict[str, Array]) -> Any:

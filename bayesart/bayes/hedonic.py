@@ -16,10 +16,10 @@ from bayesart.bayes.probes import probe_market, probe_priors
 from bayesart.bayes.sampling import Routes, Settings, sample_posterior
 from bayesart.bayes.target import Target
 from bayesart.bayes.variables import reported_draws
-from bayesart.data.market import Market
-from bayesart.data.moments import PairProducts
-from bayesart.specs.priors import Priors
-from bayesart.specs.specification import Specification
+from bayesart.data.design.market import Market
+from bayesart.data.design.moments import PairProducts
+from bayesart.priors import Priors
+from bayesart.specification import Specification
 
 
 @dataclass(frozen=True)

@@ -3,14 +3,13 @@
 import numpy as np
 from scipy import sparse
 
-from bayesart.arrays import Array
+from bayesart.arrays import Array, membership
 from bayesart.bayes.paths import add_path
 from bayesart.bayes.pilot import Pilot
 from bayesart.bayes.target import MOST_WHITENED, Target
-from bayesart.data.market import Group, Market
-from bayesart.data.moments import membership
-from bayesart.specs.priors import Priors
-from bayesart.specs.specification import Specification
+from bayesart.data.design.market import Group, Market
+from bayesart.priors import Priors
+from bayesart.specification import Specification
 
 # With fewer levels, the doubt about a group's mean hangs too much on its sigma to integrate it out.
 _FEWEST_LEVELS_TO_INTEGRATE = 30

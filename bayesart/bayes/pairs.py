@@ -9,10 +9,10 @@ from bayesart.bayes.paths import add_index_parameters, add_path
 from bayesart.bayes.probes import probe_priors, probe_resales
 from bayesart.bayes.sampling import Routes, Settings, sample_posterior
 from bayesart.bayes.target import MOST_WHITENED, Target
-from bayesart.data.pairs import Resales
+from bayesart.data.sales.pairs import Resales
+from bayesart.priors import Priors
+from bayesart.processes import RandomWalk
 from bayesart.results.estimates import PosteriorEstimates
-from bayesart.specs.priors import Priors
-from bayesart.specs.processes import RandomWalk
 
 
 def sample(

@@ -4,8 +4,8 @@ import numpy as np
 
 from bayesart.arrays import Array
 from bayesart.bayes.target import Target
-from bayesart.specs.priors import Priors
-from bayesart.specs.processes import Process
+from bayesart.priors import Priors
+from bayesart.processes import Process
 
 # Rough observations of a path, and their precisions.
 Guide = tuple[Array, Array]

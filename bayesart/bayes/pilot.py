@@ -9,9 +9,8 @@ from scipy import sparse
 from scipy.sparse.linalg import cg
 from scipy.special import gammaln
 
-from bayesart.arrays import Array
-from bayesart.data.market import Market
-from bayesart.data.moments import membership
+from bayesart.arrays import Array, membership
+from bayesart.data.design.market import Market
 
 _ROUNDS = 8
 _DEGREES_TRIED = np.array([1.5, 2, 3, 4, 6, 10, 30])

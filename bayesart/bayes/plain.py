@@ -7,10 +7,10 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bayesart.bayes.distributions import declare
-from bayesart.data.market import Market
-from bayesart.specs.priors import Priors
-from bayesart.specs.processes import Process
-from bayesart.specs.specification import Specification
+from bayesart.data.design.market import Market
+from bayesart.priors import Priors
+from bayesart.processes import Process
+from bayesart.specification import Specification
 
 
 def plain_model(market: Market, spec: Specification, priors: Priors) -> Any:

@@ -8,8 +8,8 @@ import pytensor
 import pytensor.tensor as pt
 
 from bayesart.bayes.distributions import declare
-from bayesart.data.pairs import Resales
-from bayesart.specs.priors import Priors
+from bayesart.data.sales.pairs import Resales
+from bayesart.priors import Priors
 
 
 def plain_pairs_model(resales: Resales, priors: Priors) -> Any:

@@ -11,13 +11,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import gammaln
 
-from bayesart.arrays import Array
-from bayesart.data.market import Market
-from bayesart.data.moments import membership
-from bayesart.results.estimates import SIMULATION_SEED, PosteriorEstimates
+from bayesart.arrays import SIMULATION_SEED, Array, membership
+from bayesart.data.design.market import Market
+from bayesart.priors import Prior
+from bayesart.results.estimates import PosteriorEstimates
 from bayesart.results.predictive import Predictor
-from bayesart.specs.priors import Prior
-from bayesart.specs.specification import Specification
+from bayesart.specification import Specification
 
 _THIN = 20  # lots to a level
 _NODES = 24

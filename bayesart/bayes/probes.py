@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from bayesart.data.calendar import Calendar
-from bayesart.data.market import Group, Market
-from bayesart.data.pairs import Pairs, Resales
-from bayesart.specs.priors import Prior, Priors
+from bayesart.data.design.market import Group, Market
+from bayesart.data.sales.calendar import Calendar
+from bayesart.data.sales.pairs import Pairs, Resales
+from bayesart.priors import Prior, Priors
 
 _LOTS, _PERIODS, _SLOPES = 120, 7, 2
 _CALENDAR = Calendar(12, 0, _PERIODS)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from bayesart.arrays import Array
-from bayesart.specs.priors import Prior
+from bayesart.priors import Prior
 
 MOST_WHITENED = 600
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from bayesart.arrays import Array
-from bayesart.data.market import Market
-from bayesart.specs.specification import Specification
+from bayesart.data.design.market import Market
+from bayesart.specification import Specification
 
 _CORRELATIONS = ("rho", "rho_returns", "delta", "delta_market")
 _WORKING = ("average_level", "returns", "shocks")

@@ -100,7 +100,7 @@ def compare(
 def _models(lots: Any, specs: str, options: dict[str, Any], data: dict[str, Any]) -> dict[str, Any]:
     """Flags and priors go to the models that have a use for them."""
     from bayesart.hedonic import Hedonic
-    from bayesart.specs.specification import ADDITIONS
+    from bayesart.specification import ADDITIONS
 
     names = list(
         dict.fromkeys("".join(name.split()).lower() for name in specs.split(",") if name.strip())

@@ -28,7 +28,7 @@ def describe(
     out: Annotated[Path | None, Option(metavar="DIR", help="Also write the tables here.")] = None,
 ) -> None:
     """Show how a file is read, and its prices by period and category."""
-    from bayesart.data import description
+    from bayesart.data.design import description
 
     lots = source.read(file)
     tables = description.describe(

@@ -39,7 +39,7 @@ class FileFlags:
     ragged: Annotated[str, Option(help="Rows of the wrong length: error, pad or drop.")] = "error"
 
     def read(self, file: Path) -> Any:
-        from bayesart.data.files import read_table
+        from bayesart.data.files.tables import read_table
 
         return read_table(file, **dataclasses.asdict(self))
 

@@ -77,7 +77,7 @@ def repeat_sales(
         raise BayesartError("--errors and --prior are for the Bayesian index. Add --method nuts.")
     from bayesart.cli.results import publish
     from bayesart.evaluate.crosscheck import checked_against
-    from bayesart.repeat_sales_model import RepeatSales
+    from bayesart.repeat_sales.model import RepeatSales
 
     with staged(out, file, reading.cpi, reading.rates) as folder:
         model = RepeatSales(

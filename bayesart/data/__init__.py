@@ -1,1 +1,1 @@
-"""From files and tables to the arrays that both engines read."""
+"""From a file to a design, in four rooms. Each uses only those before it: cells, files, sales, design."""

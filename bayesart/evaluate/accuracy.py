@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from bayesart.arrays import Array
-from bayesart.data.pairs import Resales
+from bayesart.data.sales.pairs import Resales
 from bayesart.errors import BayesartError, check_count, check_seed, warn_all
 from bayesart.evaluate.refits import refit_to, rolling_origins
-from bayesart.repeat_sales_fit import RepeatSalesFit
-from bayesart.repeat_sales_model import RepeatSales
+from bayesart.repeat_sales.fit import RepeatSalesFit
+from bayesart.repeat_sales.model import RepeatSales
 from bayesart.results.account import has_converged
 from bayesart.results.hedonic_fit import HedonicFit
 from bayesart.results.index_fit import IndexFit

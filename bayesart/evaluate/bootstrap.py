@@ -7,8 +7,7 @@ import pandas as pd
 from joblib import Parallel, delayed
 from scipy import sparse
 
-from bayesart.arrays import Array, blas_threads
-from bayesart.data.moments import membership
+from bayesart.arrays import Array, blas_threads, membership
 from bayesart.errors import BayesartError, check_count, check_seed, unknown, warn_all
 from bayesart.evaluate.refits import hedonic
 from bayesart.ml.banded import innovations

@@ -7,9 +7,8 @@ import pandas as pd
 from scipy import optimize
 
 from bayesart import ml
-from bayesart.arrays import Array
+from bayesart.arrays import Array, membership
 from bayesart.bayes.posterior import MAX_PARETO_K, Posterior
-from bayesart.data.moments import membership
 from bayesart.errors import BayesartError, listing, warn_all
 from bayesart.evaluate.refits import Refit, hedonic, rolling_origins
 from bayesart.results.account import has_converged

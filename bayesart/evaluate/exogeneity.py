@@ -9,8 +9,8 @@ from bayesart.errors import BayesartError
 from bayesart.evaluate.refits import hedonic
 from bayesart.ml.gaussian import Profile, gaussian_model
 from bayesart.ml.gls import Regression
+from bayesart.processes import FreeLevels, Process
 from bayesart.results.hedonic_fit import HedonicFit
-from bayesart.specs.processes import FreeLevels, Process
 
 _SMALLEST_GAIN = 1e-9
 

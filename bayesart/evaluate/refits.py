@@ -9,16 +9,15 @@ from bayesart import ml
 from bayesart.arrays import Array
 from bayesart.bayes.hedonic import sample
 from bayesart.bayes.sampling import Settings
-from bayesart.data.pairs import Resales
-from bayesart.data.subsets import Subset
+from bayesart.data.design.subsets import Subset
+from bayesart.data.sales.pairs import Resales
 from bayesart.errors import BayesartError, check_count
-from bayesart.repeat_sales_fit import RepeatSalesFit, RepeatSalesPosterior
+from bayesart.repeat_sales.fit import RepeatSalesFit, RepeatSalesPosterior
 from bayesart.results.hedonic_fit import HedonicFit
 from bayesart.results.index_fit import IndexFit
 from bayesart.results.likelihood_fit import LikelihoodFit
 from bayesart.results.predictive import Mixture, Predictor
-from bayesart.specs.priors import default_priors
-from bayesart.specs.specification import Specification
+from bayesart.specification import Specification, default_priors
 
 
 @dataclass(frozen=True)

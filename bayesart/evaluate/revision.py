@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from bayesart.data.calendar import MAX_PERIODS
+from bayesart.data.sales.calendar import MAX_PERIODS
 from bayesart.errors import BayesartError, check_count, listing, warn_all
 from bayesart.evaluate.refits import refit_to, rolling_origins
 from bayesart.results.account import has_converged

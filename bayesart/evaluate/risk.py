@@ -8,14 +8,14 @@ from scipy import stats
 
 from bayesart import ml
 from bayesart.arrays import Array
-from bayesart.data.market import Market
+from bayesart.data.design.market import Market
 from bayesart.errors import BayesartError, warn_all
 from bayesart.evaluate.refits import constant_variance_fit, hedonic
 from bayesart.results.estimates import LikelihoodEstimates, lot_variances
 from bayesart.results.hedonic_fit import HedonicFit
 from bayesart.results.likelihood_fit import LikelihoodFit
 from bayesart.results.uncertainty import Draws, Summary, tail_probability
-from bayesart.specs.specification import Specification
+from bayesart.specification import Specification
 
 # By quantity: its summary for one period and, where it has one, for a year.
 Rows = dict[str, tuple[Summary, Summary | None]]

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import stats
 
 from bayesart.arrays import blas_threads
-from bayesart.data.formula import Term
+from bayesart.data.design.formula import Term
 from bayesart.errors import BayesartError, unknown
 from bayesart.evaluate.refits import hedonic
 from bayesart.ml.gaussian import Profile, gaussian_model

@@ -1,13 +1,13 @@
 """Maximum likelihood, in NumPy and SciPy alone. It shares no likelihood code with `bayes`."""
 
 from bayesart.arrays import blas_threads
-from bayesart.data.market import Market
+from bayesart.data.design.market import Market
 from bayesart.errors import BayesartError
 from bayesart.ml.gaussian import fit_gaussian
 from bayesart.ml.least_squares import fit_least_squares
 from bayesart.ml.stochastic_volatility import fit_stochastic_volatility
 from bayesart.results.likelihood_fit import LikelihoodFit
-from bayesart.specs.specification import Specification
+from bayesart.specification import Specification
 
 
 def fit(

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg
 
 from bayesart.arrays import Array
-from bayesart.specs.processes import Dynamics
+from bayesart.processes import Dynamics
 
 
 def innovations(dynamics: Dynamics, paths: Array) -> Array:

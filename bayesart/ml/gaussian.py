@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from bayesart.arrays import Array
-from bayesart.data.market import Market
+from bayesart.data.design.market import Market
 from bayesart.ml.em import accelerated_em
 from bayesart.ml.gls import Likelihood, Regression
 from bayesart.ml.grouped_model import GroupedModel
@@ -27,9 +27,9 @@ from bayesart.ml.search import (
     scout,
     settle_boundaries,
 )
+from bayesart.processes import Process
 from bayesart.results.estimates import LikelihoodEstimates
 from bayesart.results.uncertainty import Scalar
-from bayesart.specs.processes import Process
 
 _FEW_LOTS = 500
 

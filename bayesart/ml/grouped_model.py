@@ -9,16 +9,15 @@ from functools import lru_cache
 import numpy as np
 from scipy import linalg, sparse
 
-from bayesart.arrays import Array
-from bayesart.data.market import Market
-from bayesart.data.moments import membership
+from bayesart.arrays import Array, membership
+from bayesart.data.design.market import Market
 from bayesart.errors import BayesartError
 from bayesart.ml.banded import precision_bands
 from bayesart.ml.gls import Regression
 from bayesart.ml.period_model import PeriodModel, Ratios
+from bayesart.processes import Process
 from bayesart.results.estimates import Conditional
 from bayesart.results.uncertainty import Normal
-from bayesart.specs.processes import Process
 
 MAX_SMALLER_LEVELS = 5000
 _MOST_DENSE_CELLS = 30_000_000

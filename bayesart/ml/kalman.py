@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayesart.arrays import Array
-from bayesart.specs.processes import Dynamics
+from bayesart.processes import Dynamics
 
 
 class KalmanFilter:

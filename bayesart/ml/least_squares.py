@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from bayesart.data.market import Market
+from bayesart.data.design.market import Market
 from bayesart.ml.gls import Regression
 from bayesart.ml.reporting import in_reported_terms, likelihood_facts, stack
+from bayesart.processes import FreeLevels
 from bayesart.results.estimates import LikelihoodEstimates
 from bayesart.results.uncertainty import Normal, Scalar
-from bayesart.specs.processes import FreeLevels
 
 
 def fit_least_squares(market: Market, reml: bool) -> LikelihoodEstimates:

@@ -12,10 +12,10 @@ from scipy import optimize
 from scipy.interpolate import CubicSpline
 
 from bayesart.arrays import Array
-from bayesart.data.market import Market
+from bayesart.data.design.market import Market
 from bayesart.ml.kalman import KalmanFilter
+from bayesart.processes import Dynamics, Process
 from bayesart.results.estimates import LikelihoodEstimates
-from bayesart.specs.processes import Dynamics, Process
 
 _LOG_RATIOS = np.linspace(-16, 10, 105)
 _FINE = np.linspace(-16, 10, 2601)

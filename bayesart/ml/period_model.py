@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesart.arrays import Array
-from bayesart.data.moments import Moments
+from bayesart.data.design.moments import Moments
 from bayesart.ml.banded import ObservedPath
 from bayesart.ml.gls import Regression
 from bayesart.ml.kalman import KalmanFilter
 from bayesart.ml.reporting import stack
+from bayesart.processes import Process
 from bayesart.results.uncertainty import Normal
-from bayesart.specs.processes import Process
 
 
 class Ratios(NamedTuple):

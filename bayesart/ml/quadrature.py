@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import roots_legendre
 
 from bayesart.arrays import Array
-from bayesart.specs.processes import Autoregressive, Dynamics
+from bayesart.processes import Autoregressive, Dynamics
 
 _LOG_2PI = np.log(2 * np.pi)
 

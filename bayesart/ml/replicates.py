@@ -10,12 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from bayesart.arrays import Array
-from bayesart.data.market import Market
-from bayesart.data.moments import membership
+from bayesart.arrays import Array, membership
+from bayesart.data.design.market import Market
 from bayesart.ml.banded import ObservedPath, innovations
 from bayesart.ml.period_model import PeriodModel
-from bayesart.specs.processes import Process
+from bayesart.processes import Process
 
 _LOG_RATIOS = np.linspace(-18, 12, 151)  # of variances
 _ATANH = np.linspace(-4.9, 4.9, 99)

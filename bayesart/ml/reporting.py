@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from bayesart.arrays import Array
-from bayesart.data.moments import Moments
+from bayesart.data.design.moments import Moments
+from bayesart.processes import Process
 from bayesart.results.uncertainty import Normal
-from bayesart.specs.processes import Process
 
 NOT_CONVERGED = (
     "The optimiser did not converge, so the maximum-likelihood estimates and their errors "

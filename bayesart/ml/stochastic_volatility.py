@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayesart.arrays import Array
-from bayesart.data.market import Market
+from bayesart.data.design.market import Market
 from bayesart.errors import BayesartError
 from bayesart.ml.banded import ObservedPath
 from bayesart.ml.quadrature import Problem
@@ -25,9 +25,9 @@ from bayesart.ml.volatility_model import (
 )
 from bayesart.ml.volatility_search import Peak, find_peak
 from bayesart.ml.windows import Approximation, approximate, follow_the_data
+from bayesart.processes import Dynamics, Process
 from bayesart.results.estimates import LikelihoodEstimates
 from bayesart.results.uncertainty import Normal, Scalar
-from bayesart.specs.processes import Dynamics, Process
 
 _GRID_NODES = range(5, 402)
 

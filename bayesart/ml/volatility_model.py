@@ -5,12 +5,12 @@ from functools import lru_cache
 import numpy as np
 
 from bayesart.arrays import Array
-from bayesart.data.moments import Moments
+from bayesart.data.design.moments import Moments
 from bayesart.ml.banded import ObservedPath
 from bayesart.ml.gls import Regression
 from bayesart.ml.quadrature import Problem, Quadrature, Score
 from bayesart.ml.windows import approximate, fixed_grid, follow_the_data
-from bayesart.specs.processes import Process
+from bayesart.processes import Process
 
 # The vector holds the trend's coefficients, the slopes, and then these. Correlations are
 # stored as atanh. The likelihood is even in each sigma, so their signs are free.

@@ -8,7 +8,7 @@ from bayesart.arrays import Array
 from bayesart.ml.banded import ChainMoments, chain_moments, precision_bands
 from bayesart.ml.kalman import KalmanFilter
 from bayesart.ml.quadrature import Problem, Quadrature, Score, Windows
-from bayesart.specs.processes import Dynamics
+from bayesart.processes import Dynamics
 
 _REACH = 6.5  # standard deviations on either side
 _SPILL = 2e-8  # mass that a window may lose on one side

@@ -1,1 +1,1 @@
-"""The classical repeat-sales estimators, in NumPy and SciPy alone."""
+"""Repeat-sales indexes: making pairs, the classical estimators, the model and its fit."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayesart.arrays import blas_threads
-from bayesart.data.pairs import Resales
+from bayesart.data.sales.pairs import Resales
 from bayesart.errors import BayesartError, check_count, listing, unknown
 from bayesart.repeat_sales.regression import regress
 from bayesart.repeat_sales.second_stage import Variances, fitted_variances

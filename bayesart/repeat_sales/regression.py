@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesart.arrays import Array
-from bayesart.data.moments import membership
-from bayesart.data.pairs import Pairs, Resales
+from bayesart.arrays import Array, membership
+from bayesart.data.sales.pairs import Pairs, Resales
 from bayesart.results.uncertainty import Normal
 
 

@@ -8,7 +8,7 @@ from scipy.special import ndtri
 
 from bayesart.errors import BayesartError, unknown
 from bayesart.evaluate.refits import hedonic
-from bayesart.repeat_sales_fit import RepeatSalesFit
+from bayesart.repeat_sales.fit import RepeatSalesFit
 from bayesart.report.style import ACCENT, INK, MUTED, axes, label_rows
 from bayesart.results.hedonic_fit import HedonicFit
 

@@ -10,7 +10,7 @@ import pandas as pd
 from bayesart.errors import BayesartError
 from bayesart.evaluate.comparison import QUESTIONS, readable_parts, verdicts
 from bayesart.evaluate.crosscheck import agreement
-from bayesart.repeat_sales_fit import RepeatSalesFit
+from bayesart.repeat_sales.fit import RepeatSalesFit
 from bayesart.report import checks, figures
 from bayesart.report.page import Section, render, write_page
 from bayesart.results.account import heading, health, movement

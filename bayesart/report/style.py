@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib import font_manager, rcParams, ticker
 from matplotlib.axes import Axes
 
-from bayesart.data.calendar import Calendar
+from bayesart.data.sales.calendar import Calendar
 
 INK, ACCENT, MUTED = "#1f4e79", "#c55a11", "#6b7280"
 _WIDE_FONTS = (

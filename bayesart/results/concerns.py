@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesart.arrays import Array
-from bayesart.data.calendar import Calendar
-from bayesart.data.timing import Timing
+from bayesart.data.sales.calendar import Calendar
+from bayesart.data.sales.timing import Timing
 from bayesart.errors import listing
 
 _HANDFUL = 9

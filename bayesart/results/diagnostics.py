@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from bayesart.arrays import Array
+from bayesart.arrays import SIMULATION_SEED, Array
 from bayesart.errors import BayesartError, check_count, unknown
-from bayesart.results.estimates import SIMULATION_SEED
 from bayesart.results.residuals import Residuals
 from bayesart.statistics import serial, shape
 from bayesart.statistics.shape import UNTESTABLE, Finding

@@ -10,12 +10,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from bayesart.arrays import Array
+from bayesart.arrays import SIMULATION_SEED, Array
+from bayesart.processes import Autoregressive, Process
 from bayesart.results.uncertainty import Draws, Normal, Scalar, Summary
-from bayesart.specs.processes import Autoregressive, Process
 
-# Forecasts and valuations are simulated; a fixed stream makes them repeatable.
-SIMULATION_SEED = 20_260_101
 _LIKELIHOOD_DRAWS = 2000
 
 

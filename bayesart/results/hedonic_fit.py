@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from bayesart.arrays import Array
-from bayesart.data.market import Market
-from bayesart.data.new_lots import NewLots
+from bayesart.data.design.market import Market
+from bayesart.data.design.new_lots import NewLots
 from bayesart.errors import BayesartError, unknown, warn_all
 from bayesart.results.archive import Archive
 from bayesart.results.estimates import Estimates
@@ -19,7 +19,7 @@ from bayesart.results.packing import pack_hedonic
 from bayesart.results.residuals import Residuals
 from bayesart.results.uncertainty import Draws, Uncertain
 from bayesart.results.valuation import value_lots
-from bayesart.specs.specification import Specification
+from bayesart.specification import Specification
 
 
 class HedonicFit(IndexFit):

@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesart.arrays import Array
-from bayesart.data.calendar import Calendar
-from bayesart.data.sales import Cleaning
+from bayesart.arrays import SIMULATION_SEED, Array
+from bayesart.data.sales.calendar import Calendar
+from bayesart.data.sales.cleaning import Cleaning
 from bayesart.errors import BayesartError, check_count
+from bayesart.processes import Process
 from bayesart.results.account import as_html, as_text
 from bayesart.results.archive import Archive, write_archive
 from bayesart.results.concerns import Span, sound_span
-from bayesart.results.estimates import SIMULATION_SEED, Estimates, future_levels
+from bayesart.results.estimates import Estimates, future_levels
 from bayesart.results.packing import pack_fit
 from bayesart.results.uncertainty import Draws, Summary, Uncertain
-from bayesart.specs.processes import Process
 
 MAX_FORECAST = 1000
 FORECAST_PERIODS = 4  # in the commands' files and the report

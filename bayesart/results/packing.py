@@ -8,14 +8,14 @@ import pandas as pd
 from scipy import sparse
 
 from bayesart.arrays import Array
-from bayesart.data.calendar import Calendar
-from bayesart.data.encoding import Block, Encoding
-from bayesart.data.formula import Formula
-from bayesart.data.market import Group, Market, SummaryMarket
-from bayesart.data.moments import SummedMoments
-from bayesart.data.reading import Reading
-from bayesart.data.sales import Cleaning
-from bayesart.data.timing import Timing
+from bayesart.data.design.encoding import Block, Encoding
+from bayesart.data.design.formula import Formula
+from bayesart.data.design.market import Group, Market, SummaryMarket
+from bayesart.data.design.moments import SummedMoments
+from bayesart.data.sales.calendar import Calendar
+from bayesart.data.sales.cleaning import Cleaning
+from bayesart.data.sales.reading import Reading
+from bayesart.data.sales.timing import Timing
 from bayesart.results.archive import Archive
 from bayesart.results.estimates import (
     Conditional,
@@ -24,7 +24,7 @@ from bayesart.results.estimates import (
     PosteriorEstimates,
 )
 from bayesart.results.uncertainty import Normal, Scalar
-from bayesart.specs.specification import Specification
+from bayesart.specification import Specification
 
 _MOMENTS = ("origin", "counts", "sums", "products")
 _CLEANING_FACTS = (

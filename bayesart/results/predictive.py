@@ -6,10 +6,10 @@ import numpy as np
 from scipy import sparse
 from scipy.special import gammaincinv, log_ndtr, logsumexp, ndtr, ndtri
 
-from bayesart.arrays import Array
-from bayesart.data.market import Market
-from bayesart.results.estimates import SIMULATION_SEED, future_levels, lot_variances
-from bayesart.specs.specification import Specification
+from bayesart.arrays import SIMULATION_SEED, Array
+from bayesart.data.design.market import Market
+from bayesart.results.estimates import future_levels, lot_variances
+from bayesart.specification import Specification
 
 _CHUNK_CELLS = 1_000_000
 

@@ -8,10 +8,10 @@ from scipy import linalg
 from scipy.special import ndtri, stdtr
 
 from bayesart.arrays import Array
-from bayesart.data.market import Market
+from bayesart.data.design.market import Market
 from bayesart.results.estimates import Estimates
 from bayesart.results.predictive import Predictor
-from bayesart.specs.specification import Specification
+from bayesart.specification import Specification
 
 _MOST_CELLS = 100_000_000
 _OWN_FIT = 0.97  # With more leverage than this, a lot's residual says nothing.

@@ -4,14 +4,14 @@ import numpy as np
 import pandas as pd
 
 from bayesart.arrays import Array
-from bayesart.data.labels import label_key
-from bayesart.data.new_lots import NewLots
-from bayesart.data.sales import Cleaning
+from bayesart.data.cells.labels import label_key
+from bayesart.data.design.new_lots import NewLots
+from bayesart.data.sales.cleaning import Cleaning
 from bayesart.errors import BayesartError, listing
 from bayesart.results.extrapolation import far_outside
 from bayesart.results.predictive import Predictor
 from bayesart.results.uncertainty import tail_probability
-from bayesart.specs.specification import Specification
+from bayesart.specification import Specification
 
 
 def value_lots(

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from bayesart.arrays import Array
-from bayesart.data.calendar import MAX_PERIODS, Calendar, months_per_period
+from bayesart.data.sales.calendar import MAX_PERIODS, Calendar, months_per_period
 from bayesart.errors import BayesartError, check_count, check_seed, unknown
 from bayesart.simulation.states import draw_errors, draw_states
-from bayesart.specs.specification import Specification
+from bayesart.specification import Specification
 
 _MAX_LOTS = 20_000_000
 _SLOPES = {"medium[oil]": 0.6, "medium[print]": -0.8, "log(area)": 0.4, "signed": 0.25}

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 
 from bayesart.arrays import Array
-from bayesart.data.market import Market
+from bayesart.data.design.market import Market
 from bayesart.errors import check_count, check_seed
+from bayesart.priors import Priors
 from bayesart.simulation.states import draw_errors, draw_states
-from bayesart.specs.priors import Priors
-from bayesart.specs.specification import Specification
+from bayesart.specification import Specification
 
 _MOST_LOTS = 5000
 _STATISTICS = (

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from bayesart.data.calendar import MAX_PERIODS, Calendar, months_per_period
+from bayesart.data.sales.calendar import MAX_PERIODS, Calendar, months_per_period
 from bayesart.errors import BayesartError, check_count, check_seed, unknown
 from bayesart.simulation.markets import SimulatedMarket, tabulate
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from bayesart.arrays import Array
-from bayesart.specs.processes import Autoregressive
-from bayesart.specs.specification import Specification
+from bayesart.processes import Autoregressive
+from bayesart.specification import Specification
 
 
 def draw_states(

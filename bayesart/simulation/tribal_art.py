@@ -9,11 +9,11 @@ the joint frequencies of the features: here they are independent, with made-up s
 import numpy as np
 import pandas as pd
 
-from bayesart.data.calendar import Calendar
+from bayesart.data.sales.calendar import Calendar
 from bayesart.errors import check_seed
 from bayesart.simulation.markets import SimulatedMarket, tabulate
 from bayesart.simulation.states import draw_states
-from bayesart.specs.specification import Specification
+from bayesart.specification import Specification
 
 _PARAMETERS = {
     "intercept": 2.212,  # ARE

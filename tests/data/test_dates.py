@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from support.messy import CLEAN, assert_same_index, fit_of
 
 import bayesart as ba
-from bayesart.data.dates import read_dates
+from bayesart.data.cells.dates import read_dates
 
 DAY = datetime.timedelta(1)
 FORMS = {

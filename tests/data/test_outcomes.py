@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bayesart as ba
-from bayesart.data.outcome_words import Says, meaning
-from bayesart.data.reading import Reading
-from bayesart.data.sales import Sales
+from bayesart.data.cells.outcome_words import Says, meaning
+from bayesart.data.sales.reading import Reading
+from bayesart.data.sales.sales import Sales
 
 DATES = ["2020-03-01", "2020-04-01", "2021-03-01", "2021-04-01", "2021-05-01", "2021-06-01"]
 BIDS = pd.DataFrame({"date": DATES, "price": [900, 1100, 1100, 900, 240, 260]})

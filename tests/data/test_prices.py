@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from support.messy import CLEAN, assert_same_index, fit_of
 
 import bayesart as ba
-from bayesart.data.numbers import read_numbers
+from bayesart.data.cells.numbers import read_numbers
 
 
 def written(value, thousands, decimal, places, frame="{}"):

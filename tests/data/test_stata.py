@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 import bayesart as ba
-from bayesart.data.dates import read_dates
-from bayesart.data.source import Source
+from bayesart.data.cells.dates import read_dates
+from bayesart.data.cells.source import Source
 
 
 @pytest.fixture

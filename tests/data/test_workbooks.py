@@ -12,7 +12,7 @@ from openpyxl.utils.datetime import MAC_EPOCH
 from openpyxl.worksheet.cell_range import CellRange
 
 import bayesart as ba
-from bayesart.data.source import Source
+from bayesart.data.cells.source import Source
 
 LOTS = [["date", "price"], [2020, 100], [2020, 400], [2021, 200], [2021, 800]]
 

@@ -3,7 +3,7 @@ import pytest
 from statsmodels.tsa.stattools import acf, pacf
 from support.sizes import assert_holds_its_size
 
-from bayesart.specs.processes import Autoregressive
+from bayesart.processes import Autoregressive
 from bayesart.statistics import serial
 
 

@@ -26,7 +26,7 @@ def kept(compiler: Callable[[Any], Any]) -> Callable[[Any], Any]:
 
     def compile_or_load(function: Any) -> Any:
         module = function.__module__.rpartition(".")[2]
-        name = f"{module}-{function.__name__}-{cache.code_stamp('bayes/kernels')}"
+        name = f"{module}-{function.__name__}-{cache.code_stamp('bayes/kernels/*.py')}"
         try:
             with cache.entry(name):
                 return compiler(function)

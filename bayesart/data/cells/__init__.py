@@ -1,0 +1,1 @@
+"""Reading a cell: labels, numbers, dates and the arithmetic of a formula."""

@@ -1,0 +1,1 @@
+"""Building the design that a formula asks for."""

@@ -1,0 +1,144 @@
+"""The cleaned, encoded lots that a hedonic model is fitted to."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from bayesart.arrays import Array
+from bayesart.data.cells.expressions import Constants
+from bayesart.data.design.encoding import Encoding
+from bayesart.data.design.features import FeatureColumns, cautions, unconverted_money
+from bayesart.data.design.formula import Formula
+from bayesart.data.design.moments import Moments, SummedMoments
+from bayesart.data.sales.calendar import Calendar
+from bayesart.data.sales.cleaning import Cleaning
+from bayesart.data.sales.reading import Reading
+from bayesart.data.sales.sales import Sales
+from bayesart.errors import BayesartError
+
+
+@dataclass(frozen=True)
+class Group:
+    """A pooled effect's levels, and each lot's place among them."""
+
+    name: str
+    levels: list[str]
+    codes: Array
+
+    @classmethod
+    def of(cls, name: str, labels: pd.Categorical) -> "Group":
+        return cls(name, list(labels.categories), labels.codes.astype(np.int64))
+
+    @property
+    def parameter(self) -> str:
+        return f"sigma_{self.name}"
+
+    @property
+    def effects(self) -> str:
+        """The name of its vector of effects in a fit."""
+        return f"effect_{self.name}"
+
+    @property
+    def counts(self) -> Array:
+        return np.bincount(self.codes, minlength=len(self.levels))
+
+
+@dataclass(frozen=True, eq=False)
+class Market:
+    log_price: Array  # (n,), in `log_base`
+    features: sparse.csr_array  # (n, K)
+    period: Array  # (n,), counted from 0
+    rows: Array  # (n,), each lot's row in the user's table
+    calendar: Calendar
+    encoding: Encoding
+    log_base: float
+    reading: Reading
+    cleaning: Cleaning
+    groups: tuple[Group, ...] = field(default=())
+
+    @classmethod
+    def prepare(cls, sales: Sales, formula: Formula, log_base: float) -> "Market":
+        columns = read_columns(sales, sales.table, formula)
+        calendar, period, cleaning = sales.finish()
+        constants: Constants = {}
+        values = columns.values(sales.kept, constants)
+        encoding = Encoding.learn(formula, values, constants, len(period))
+        cleaning.cautions.extend(cautions(encoding))
+        return cls(
+            log_price=np.log(sales.price[sales.kept]) / np.log(log_base),
+            features=encoding.matrix(values, len(period)),
+            period=period,
+            rows=sales.rows[sales.kept],
+            calendar=calendar,
+            encoding=encoding,
+            log_base=log_base,
+            reading=sales.reading,
+            cleaning=cleaning,
+            groups=tuple(Group.of(*group) for group in columns.groups(sales.kept).items()),
+        )
+
+    @property
+    def size(self) -> int:
+        return len(self.log_price)
+
+    @property
+    def width(self) -> int:
+        """The number of slopes."""
+        return len(self.encoding.term_of_column)
+
+    @cached_property
+    def counts(self) -> Array:
+        return np.bincount(self.period, minlength=self.calendar.length)
+
+    @cached_property
+    def moments(self) -> Moments:
+        return Moments(self.features, self.log_price, self.period, self.calendar.length)
+
+    def with_prices(self, log_price: Array) -> "Market":
+        return replace(self, log_price=log_price)
+
+
+class SummaryMarket(Market):
+    """A market too large to hold, known only by its per-period statistics."""
+
+    def __init__(self, moments: SummedMoments, **known: Any) -> None:
+        self.__dict__.update(known, moments=moments, counts=moments.counts, groups=())
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in ("log_price", "features", "period", "rows"):
+            raise AttributeError(name)
+        raise BayesartError(
+            f"This needs the lots themselves, but the {self.size:,} were too many to hold, and "
+            "only their per-period statistics were kept. Use a sample of them."
+        )
+
+    @property
+    def size(self) -> int:
+        return self.moments.size
+
+
+def read_columns(sales: Sales, table: pd.DataFrame, formula: Formula) -> FeatureColumns:
+    """Read the formula's columns, and drop the sales that they leave without a value."""
+    columns = FeatureColumns.read(
+        table, formula, sales.rows, sales.kept, sales.reading.decimal_mark, sales.decimal
+    )
+    sales.notes += [note for note in columns.notes if note not in sales.notes]
+    for name, wrong in columns.unreadable.items():
+        sales.reject(wrong, f"unreadable {name}", columns.refusal(name, sales.rows))
+    for text, unusable in columns.unusable_rows().items():
+        sales.drop(unusable, f"{text} is blank or not finite")
+    warnings = unconverted_money(sales.reading, columns, sales.money_columns)
+    sales.warnings += [warning for warning in warnings if warning not in sales.warnings]
+    return columns
+
+
+def read_log_base(log_base: object) -> float:
+    if log_base in ("e", np.e):
+        return float(np.e)
+    if log_base in ("10", 10):
+        return 10.0
+    raise BayesartError(f"The log base must be e or 10, not {log_base!r}.")

@@ -1,0 +1,152 @@
+"""Lots to be valued, read and encoded as the fitted ones were. None is dropped."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from bayesart.arrays import Array
+from bayesart.data.cells.columns import cells_at, find_column, matching_columns
+from bayesart.data.cells.dates import Dates, date_column, date_names, read_dates
+from bayesart.data.cells.numbers import is_number, read_numbers
+from bayesart.data.cells.quantities import check_one_currency
+from bayesart.data.cells.sentinels import blank_missing, without_missing
+from bayesart.data.cells.source import Source
+from bayesart.data.design.encoding import level_codes
+from bayesart.data.design.features import FeatureColumns, unconverted_money
+from bayesart.data.design.market import Market
+from bayesart.data.sales.new_money import NewMoney
+from bayesart.data.sales.reading import Reading
+from bayesart.data.sales.sales import check_table
+from bayesart.errors import BayesartError
+
+
+@dataclass(frozen=True)
+class NewLots:
+    table: pd.DataFrame
+    market: Market
+    reading: Reading
+    rows: Array
+    problem: Array  # why a row cannot be valued, or ""; the rest is for those that can
+    features: sparse.csr_array
+    period: Array
+    groups: list[Array]  # each lot's level; -1 for one that the fit has not seen
+    warnings: list[str]
+    money: NewMoney
+
+    @classmethod
+    def read(cls, table: pd.DataFrame, market: Market, reading: Reading, date: object) -> "NewLots":
+        check_table(table)
+        source, encoding = Source.of(table), market.encoding
+        rows, every = source.rows(table), np.ones(len(table), dtype=bool)
+        cells = without_missing(table, reading.missing)
+        dates = _dates(cells, market, reading, rows, date)
+        period = market.calendar.locate(dates.month)
+        if (early := (dates.month >= 0) & (period < 0)).any():
+            raise BayesartError(
+                f"{dates.column.name} holds {cells_at(dates.column, rows, early)}, and the index "
+                f"starts in {market.calendar.label(0)}. Give a date from then on."
+            )
+        problem = np.where(dates.month < 0, "no date", "").astype(object)
+        problem[dates.unreadable] = "unreadable date"
+        warnings = source.warnings
+        money = NewMoney(cells, reading, rows, dates, market.cleaning.decimal, warnings)
+        cells = cells.copy(deep=False)
+        for name in encoding.formula.columns:
+            if money.covers(name):
+                values, why = money.read(name)
+                cells.isetitem(matching_columns(cells, name)[0], values)
+                problem = np.where(problem == "", why, problem)
+        columns = FeatureColumns.read(
+            cells,
+            encoding.formula,
+            rows,
+            every,
+            reading.decimal_mark,
+            market.cleaning.decimal,
+            encoding.levels,
+        )
+        for name, wrong in columns.unreadable.items():
+            if reading.unreadable == "error":
+                raise BayesartError(columns.refusal(name, rows))
+            problem[wrong & (problem == "")] = f"unreadable {name}"
+        for text, unusable in columns.unusable_rows(encoding.constants).items():
+            problem[unusable & (problem == "")] = f"{text} is blank or not finite"
+        usable = problem == ""
+        labels = columns.groups(usable)
+        converted = [column.name for name, column in columns.cells.items() if money.covers(name)]
+        warnings += unconverted_money(reading, columns, converted)
+        warnings += [
+            f"{name} is in {code} and the fit's prices are in {reading.currency}, but it was not "
+            f"converted. Give it in the currency that the fitted lots' {name} was in."
+            for name, code in columns.currencies.items()
+            if reading.currency not in (None, code) and not money.covers(name)
+        ]
+        if source.ragged:
+            warnings.append(f"{len(source.ragged):,} ragged rows were left out on reading.")
+        return cls(
+            table,
+            market,
+            reading,
+            rows,
+            problem,
+            encoding.matrix(columns.values(usable, dict(encoding.constants)), int(usable.sum())),
+            period[usable],
+            [level_codes(labels[group.name], group.levels) for group in market.groups],
+            warnings,
+            money,
+        )
+
+    def amounts(self, given: float | str) -> Array:
+        """One sum of money for every row, or a column of them, in which a blank is NaN."""
+        is_column = isinstance(given, str) and not is_number(given)
+        if is_column and self.money.covers(str(given)):
+            values = self.money.read(str(given))[0]
+            return np.where(values > 0, values, np.nan)
+        column = (
+            blank_missing(find_column(self.table, given), self.reading.missing)
+            if is_column
+            else pd.Series([given] * len(self.table), name="below")
+        )
+        decimal = self.reading.decimal_mark
+        numbers = read_numbers(
+            column,
+            self.rows,
+            self.rows > 0,
+            decimal,
+            money=True,
+            usual=self.market.cleaning.decimal,
+        )
+        if (wrong := numbers.unreadable | (numbers.values <= 0) | np.isinf(numbers.values)).any():
+            raise BayesartError(
+                f"{column.name} holds {cells_at(column, self.rows, wrong)}. Give a price above 0."
+            )
+        check_one_currency(column, numbers)
+        return numbers.values
+
+
+def _dates(
+    table: pd.DataFrame, market: Market, reading: Reading, rows: Array, date: object
+) -> Dates:
+    if date is not None:
+        column = pd.Series([date] * len(table), name="The date")
+    elif all(matching_columns(table, name) for name in date_names(table, reading.date)):
+        column = date_column(table, reading.date)
+    else:
+        raise BayesartError(
+            f"The lots have no column {reading.date!r} to say when they sell. Add it, or value "
+            f"them all at one date, as in --date {market.calendar.label(market.calendar.length)}."
+        )
+    every, months = rows > 0, market.calendar.months
+    latest = (
+        reading.latest_year
+        or market.reading.latest_year
+        or (market.calendar.start + months * market.calendar.length) // 12 + 20
+    )
+    dates = read_dates(
+        column, rows, every, reading.date_order, latest, min(months, 12), market.cleaning.date_order
+    )
+    lenient = reading.unreadable == "drop" and date is None
+    dates.check(rows, ~dates.unreadable if lenient else every, months)
+    return dates

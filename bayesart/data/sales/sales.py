@@ -1,0 +1,197 @@
+"""The cleaning path that every model shares: prices, dates, and an account of dropped rows."""
+
+import datetime
+from collections.abc import Iterable
+from copy import copy
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from bayesart.arrays import Array
+from bayesart.data.cells.columns import cells_at, find_column, matching_columns
+from bayesart.data.cells.dates import Dates, date_column, read_dates
+from bayesart.data.cells.sentinels import without_missing
+from bayesart.data.cells.source import Source
+from bayesart.data.sales.calendar import Calendar, months_per_period
+from bayesart.data.sales.cleaning import Cleaning, Ledger, dropped_table
+from bayesart.data.sales.clutter import find_clutter
+from bayesart.data.sales.denominations import codes_in, filled, iso_code
+from bayesart.data.sales.duplicates import count_duplicates
+from bayesart.data.sales.estimates import in_index_currency, read_estimates
+from bayesart.data.sales.exchange import column_names
+from bayesart.data.sales.money import price_level, to_one_currency
+from bayesart.data.sales.prices import Prices
+from bayesart.data.sales.reading import Reading
+from bayesart.data.sales.series import as_mapping, values_at
+from bayesart.data.sales.timing import Timing
+from bayesart.errors import BayesartError
+
+
+@dataclass
+class Sales(Ledger):
+    """`table` has the unknown cells blank, and its estimates and reserve in the prices' money."""
+
+    price: Array = field(init=False)
+    dates: Dates = field(init=False)
+    offered: Array = field(init=False)  # the dated lots that the index covers, sold or not
+    sold: Array = field(init=False)  # with a price or without
+    duplicates: int = 0
+    currency: str | None = None
+    money_date: str | None = None
+    money_columns: tuple[object, ...] = ()
+
+    @classmethod
+    def read(
+        cls,
+        table: pd.DataFrame,
+        reading: Reading,
+        exact_dates: bool = False,
+        source: Source | None = None,
+        rows: Array | None = None,
+        more_columns: Iterable[pd.Series] = (),
+    ) -> "Sales":
+        """`exact_dates` asks for the order of day and month even where no period depends on it.
+
+        A table of pairs comes with its two sides stacked, and gives the `source` and `rows` of the
+        original. One that holds only some of a file's columns gives the others, to find duplicates.
+        """
+        check_table(table)
+        source = source or Source.of(table)
+        sides = 1 if rows is None else 2
+        rows = source.rows(table) if rows is None else np.tile(rows, sides)
+        table, everything = without_missing(table, reading.missing), np.ones(len(table), dtype=bool)
+        sales = cls(table, reading, rows, everything, source.notes, source.warnings, sides)
+        sales.dropped.append((np.array(source.ragged, dtype=int), "wrong number of cells"))
+        price, date = find_column(table, reading.price), date_column(table, reading.date)
+        for reason, marked in find_clutter(table, price, date).items():
+            sales.drop(marked, reason)
+        lots = sales.kept
+        prices = Prices.read(sales, price)
+        sales.price, sales.sold = prices.values, prices.sold
+        placed = sales._read_dates(date, lots, exact_dates)
+        readable = sales.kept
+        sales.duplicates = count_duplicates(sales, sales.price, more_columns)
+        # A lot whose price is unreadable still counts, if a flag says that it sold.
+        sales.offered = (sales.kept | (~readable & sales.sold)) & lots & placed & prices.offered
+        for reason, marked in prices.unpriced.items():
+            sales.drop(marked, reason)
+        sales.drop(sales.dates.month < 0, "no date")
+        sales._to_one_money(prices.currency)
+        return sales
+
+    def part(self, places: Array) -> "Sales":
+        """Some of the rows, as they were read among all."""
+        part = copy(self)
+        part.table, part.notes, part.warnings = (
+            self.table.iloc[places],
+            list(self.notes),
+            list(self.warnings),
+        )
+        part.rows, part.kept, part.price, part.offered, part.sold = (
+            a[places] for a in (self.rows, self.kept, self.price, self.offered, self.sold)
+        )
+        part.dates = self.dates.part(places)
+        part.dropped = [(rows[np.isin(rows, part.rows)], reason) for rows, reason in self.dropped]
+        return part
+
+    def finish(self) -> tuple[Calendar, Array, Cleaning]:
+        """The calendar of the kept sales, their periods, and the account of the rest."""
+        self.check_some_left()
+        months = self.dates.month[self.kept]
+        calendar = Calendar.spanning(months, self.reading.freq, self.rows[self.kept])
+        today = datetime.date.today()
+        if (future := self.kept & (self.dates.month >= 12 * today.year + today.month)).any():
+            self.warnings.append(
+                "Some sales are dated in the future: "
+                f"{cells_at(self.dates.column, self.rows, future)}."
+            )
+        cleaning = Cleaning(
+            dropped_table(self.dropped),
+            self._sell_through(calendar),
+            self.notes,
+            self.warnings,
+            self.duplicates,
+            self.decimal,
+            self.dates.order,
+            Timing.of(self.dates, self.rows, self.kept),
+            self.currency,
+            self.money_date,
+        )
+        return calendar, calendar.locate(months), cleaning
+
+    def _read_dates(self, column: pd.Series, lots: Array, exact: bool) -> Array:
+        """Gives the rows that can be placed in a period."""
+        reading, months = self.reading, months_per_period(self.reading.freq)
+        exact = exact or reading.cpi is not None or reading.rates is not None
+        self.dates = read_dates(
+            column,
+            self.rows,
+            lots,
+            reading.date_order,
+            reading.latest_year,
+            1 if exact else min(months, 12),
+        )
+        self.notes += self.dates.notes
+        priced = self.kept & (self.price > 0)
+        try:
+            self.dates.check(self.rows, priced & self.dates.unreadable)
+        except BayesartError as error:
+            self.reject(priced & self.dates.unreadable, "unreadable date", str(error))
+        self.dates.check(self.rows, priced & self.kept, months)
+        return (self.dates.month >= 0) & (self.dates.months <= months)
+
+    def _to_one_money(self, written: pd.Categorical | None) -> None:
+        reading, dates = self.reading, self.dates
+        estimates = read_estimates(self, self.offered)
+        hinted = next((a.currency for a in estimates[::-1] if a.currency is not None), None)
+        exchange, self.offered = to_one_currency(self, dates, self.offered, written, hinted)
+        self.check_some_left()
+        self.currency, home = iso_code(exchange.home), exchange.home
+        if reading.converts:
+            self.price = self.price * exchange.worth(exchange.currency, dates, self.kept)
+        elif home is None and hinted is not None:
+            # Bare prices do not say what they are in, but new lots must match these estimates.
+            codes = codes_in(filled(hinted, exchange.currency), self.kept)
+            home = next(iter(codes)) if len(codes) == 1 else None
+        money = {a.column.name: in_index_currency(self, a, exchange, dates) for a in estimates}
+        self.check_some_left()
+        cpi, level = None, np.ones(1)
+        if reading.cpi is not None:
+            cpi, self.money_date = price_level(self, dates)
+            level = values_at(cpi, dates.month, dates.months, self.kept)
+            self.price = self.price / level
+        if money:
+            self.table, self.money_columns = self.table.copy(deep=False), tuple(money)
+        for name, values in money.items():
+            self.table.isetitem(matching_columns(self.table, name)[0], values / level)
+        # New lots are read by what was settled here, when the user's files may be gone.
+        self.reading = replace(
+            reading,
+            currency=home,
+            estimate=column_names(self.table, reading.estimate) or None,
+            rates=None if reading.rates is None else exchange.rates.plain(bool(money)),
+            cpi=None if cpi is None else as_mapping(cpi),
+        )
+
+    def _sell_through(self, calendar: Calendar) -> pd.DataFrame:
+        """Unsold lots from before the first sale or after the last add their own periods."""
+        period = calendar.locate(self.dates.month[self.offered])
+        first = int(period.min())
+        offered = np.bincount(period - first)
+        sold = np.bincount(period - first, self.sold[self.offered]).astype(int)
+        places = np.arange(len(offered)) + first
+        shown = (offered > 0) | ((places >= 0) & (places < calendar.length))
+        table = pd.DataFrame({"offered": offered[shown], "sold": sold[shown]})
+        table.insert(0, "period", [calendar.label(place) for place in places[shown].tolist()])
+        return table.assign(rate=table["sold"] / table["offered"])
+
+
+def check_table(table: object) -> None:
+    if not isinstance(table, pd.DataFrame):
+        raise BayesartError(
+            f"The sales must be a pandas DataFrame, not a {type(table).__name__}. "
+            "For a file, call bayesart.read_table first."
+        )
+    if not len(table):
+        raise BayesartError("The table has no rows. Check the file, and the sheet.")

@@ -1,0 +1,45 @@
+"""When the sales behind an index took place, more finely than their periods."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayesart.arrays import Array
+from bayesart.data.cells.dates import Dates
+
+
+@dataclass(frozen=True)
+class Timing:
+    """One entry for each distinct date, in order."""
+
+    month: Array  # 12 * year + (month - 1)
+    day: Array  # 0 where unknown
+    months: Array  # the length of the stretch that the date names
+    count: Array
+    row: Array  # the first that has the date
+
+    @classmethod
+    def of(cls, dates: Dates, rows: Array, used: Array) -> "Timing":
+        """`used` marks the sales, or lists their places."""
+        keys = (dates.month[used].astype(np.int64) * 32 + dates.day[used]) * 16 + dates.months[used]
+        table = pd.Series(rows[used]).groupby(keys).agg(["size", "min"])
+        keys = table.index.to_numpy()
+        return cls(keys // 512, keys // 16 % 32, keys % 16, *table.to_numpy().T)
+
+    @property
+    def middle(self) -> Array:
+        """In months from year 0: the middle of the day, or of the stretch, that is named."""
+        return self.month + np.where(self.day > 0, (self.day - 0.5) / self._days, self.months / 2)
+
+    @property
+    def _days(self) -> Array:
+        start = (self.month - 12 * 1970).astype("datetime64[M]")
+        following = start + np.timedelta64(1, "M")
+        return (following.astype("datetime64[D]") - start.astype("datetime64[D]")).astype(int)
+
+    def written(self, i: int) -> str:
+        year, month = divmod(int(self.month[i]), 12)
+        if self.months[i] == 12:
+            return str(year)
+        return f"{year}-{month + 1:02d}" + (f"-{self.day[i]:02d}" if self.day[i] else "")

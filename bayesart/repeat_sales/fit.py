@@ -1,0 +1,208 @@
+"""A fitted repeat-sales index, classical or Bayesian."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayesart.arrays import Array
+from bayesart.data.sales.calendar import Calendar
+from bayesart.data.sales.pairs import Pairs, Resales
+from bayesart.errors import BayesartError, unknown, warn_all
+from bayesart.priors import pair_priors
+from bayesart.processes import FreeLevels, RandomWalk
+from bayesart.repeat_sales.classical import POOL, fit_classical
+from bayesart.repeat_sales.curves import fit_curves
+from bayesart.repeat_sales.regression import regress
+from bayesart.repeat_sales.second_stage import Variances, fitted_variances, koenker_bassett
+from bayesart.results.archive import Archive
+from bayesart.results.estimates import Estimates, PosteriorEstimates
+from bayesart.results.index_fit import MAX_FORECAST, NO_ARITHMETIC_MEAN, IndexFit
+from bayesart.results.packing import unpack_cleaning
+from bayesart.results.uncertainty import Draws, Normal, Summary, Uncertain
+from bayesart.specification import ERRORS
+
+if TYPE_CHECKING:
+    from bayesart.bayes.sampling import Settings
+
+_GOETZMANN = (
+    "Goetzmann's correction adds half the variance of an item's own return to each period's. It "
+    "holds only if those returns are independent; if not, the mean depends on the holding period."
+)
+_FEWEST_PAIRS_FOR_NUTS = 4
+
+
+class RepeatSalesFit(IndexFit):
+    spec, _log_base = "repeat-sales", float(np.e)
+
+    def __init__(self, resales: Resales, estimates: Estimates, warnings: Sequence[str]) -> None:
+        self.n, self.warnings = len(resales.pairs), list(warnings)
+        self._resales, self._estimates = resales, estimates
+        self._calendar, self._counts, self._cleaning = (
+            resales.calendar,
+            resales.counts,
+            resales.cleaning,
+        )
+        sampled = estimates.method == "nuts"
+        self._process = RandomWalk(drift=True) if sampled else FreeLevels()
+        self._chains = np.zeros(resales.calendar.length) if sampled else resales.chains
+        self._label = self.spec + "+t" * ("df" in estimates.parameter_names)
+
+    @staticmethod
+    def of(
+        resales: Resales, method: str, cluster: bool = False, pool: int = POOL
+    ) -> "RepeatSalesFit":
+        return RepeatSalesFit(resales, *fit_classical(resales, method, cluster, pool))
+
+    @property
+    def method(self) -> str:
+        return self._estimates.facts.get("method", "nuts")
+
+    def second_stage(self) -> pd.DataFrame:
+        """Squared OLS residuals against the holding period in each form, with criteria of fit."""
+        return self._variances.table()
+
+    def holding_variance(self) -> pd.DataFrame:
+        """By holding period: the mean squared residual, the variance `used`, and fitted curves."""
+        variances = self._variances
+        columns = {"held": variances.held, "n": variances.counts, "observed": variances.means}
+        return pd.DataFrame(columns | {"used": self._used_variances()} | self._curves[1])
+
+    def error_processes(self) -> pd.DataFrame:
+        """The MA(1), AR(1) and ARMA(1,1) errors whose curves best match `holding_variance`."""
+        return self._curves[0].copy()
+
+    def diagnostics(self) -> pd.DataFrame:
+        """The Koenker-Bassett test of an uneven variance, before and after weighting."""
+        pairs, rows = self._resales.pairs, []
+        variances = self._used_variances()[np.searchsorted(self._variances.held, pairs.held)]
+        u = np.nan_to_num(self._estimates.summary("u").estimate)
+        stages = {
+            "before weighting": (pairs.gain - self._first_residuals, 1.0),
+            "after weighting": (
+                u[pairs.sold] - u[pairs.bought],
+                np.sqrt(np.maximum(variances, 1e-20)),
+            ),
+        }
+        for stage, (fitted, scale) in stages.items():
+            test = koenker_bassett(fitted / scale, (pairs.gain - fitted) / scale)
+            reading = (
+                "too few data to test" if np.isnan(test["p_value"]) else "the variance looks even"
+            )
+            if test["p_value"] < 0.05:
+                remedy = (
+                    "--cluster" if self.method == "flexible-gls" else "flexible-gls, or --cluster"
+                )
+                reading = f"{stage}, the variance is uneven" + f": try {remedy}" * (
+                    stage == "after weighting"
+                )
+            rows.append((f"koenker-bassett, {stage}", test["statistic"], test["p_value"], reading))
+        return pd.DataFrame(rows, columns=["test", "statistic", "p_value", "reading"])
+
+    @property
+    def _periods(self) -> Array:
+        return self._resales.pairs.sold
+
+    @cached_property
+    def _first_residuals(self) -> Array:
+        return regress(self._resales, self._resales.pairs.weight).residuals
+
+    @cached_property
+    def _variances(self) -> Variances:
+        return Variances.of(self._resales.pairs.held, self._first_residuals)
+
+    @cached_property
+    def _curves(self) -> tuple[pd.DataFrame, dict[str, Array]]:
+        return fit_curves(self._variances)
+
+    def _used_variances(self) -> Array:
+        return fitted_variances(self._variances, self.method, self._estimates.facts["pool"])[0]
+
+    def _changes(self, path: Uncertain, later: Array, earlier: Array, level: float) -> Summary:
+        chains = np.pad(self._chains, (0, MAX_FORECAST))
+        apart = np.where(chains[later] == chains[earlier], 0.0, np.nan)
+        return Summary(
+            *(column + apart for column in super()._changes(path, later, earlier, level))
+        )
+
+    def _arithmetic_path(self) -> Uncertain:
+        path, time = self._estimates.vector("u"), np.arange(self._calendar.length)
+        if self.method == "arithmetic":
+            return path
+        slope = self._estimates.parameter("variance_slope")
+        if not slope.estimate > 0:
+            warn_all(["The second stage has no positive slope, so Goetzmann's correction is 0."])
+            return path
+        warn_all([_GOETZMANN])
+        return path + Normal(slope.estimate * time / 2, np.outer(time, time) * slope.se**2 / 4)
+
+    def _packed(self) -> Archive:
+        archive = Archive({"kind": "repeat-sales"})
+        archive.add("pairs", vars(self._resales.pairs))
+        return archive
+
+
+class RepeatSalesPosterior(RepeatSalesFit):
+    _estimates: PosteriorEstimates
+
+    @staticmethod
+    def sampled(
+        resales: Resales, errors: str, priors: Mapping[str, str] | None, settings: "Settings"
+    ) -> "RepeatSalesPosterior":
+        from bayesart.bayes.pairs import sample
+
+        pairs = resales.pairs
+        if errors not in ERRORS:
+            raise unknown("error law", errors, ERRORS)
+        if np.ptp(pairs.weight):
+            raise BayesartError("nuts weights pairs by its own model. Leave --weights out.")
+        if (
+            len(pairs) < _FEWEST_PAIRS_FOR_NUTS
+            or resales.calendar.length < 3
+            or not np.ptp(pairs.gain)
+        ):
+            raise BayesartError(
+                f"nuts needs {_FEWEST_PAIRS_FOR_NUTS} pairs with different gains, over 3 periods. "
+                "Use ols, or add sales."
+            )
+        chosen = pair_priors(
+            float(np.sqrt(np.mean(pairs.gain**2))), errors == "student-t"
+        ).overridden(priors)
+        return RepeatSalesPosterior(resales, *sample(resales, chosen, settings))
+
+    @cached_property
+    def idata(self) -> Any:
+        """The draws in the form that the installed ArviZ takes."""
+        from bayesart.bayes.adapter import inference_data
+
+        groups = {"posterior": self._estimates.chains, "sample_stats": self._estimates.sample_stats}
+        return inference_data(groups, {"period": self._calendar.labels}, {"u": ["period"]})
+
+    def _used_variances(self) -> Array:
+        sale, holding = (
+            self._estimates.parameter(name).estimate for name in ("sigma", "sigma_holding")
+        )
+        return 2 * sale**2 + self._variances.held * holding**2
+
+    def _arithmetic_path(self) -> Uncertain:
+        draws = self._estimates.draws()
+        if "df" in draws:
+            raise BayesartError(NO_ARITHMETIC_MEAN)
+        warn_all([_GOETZMANN])
+        return Draws(
+            draws["u"] + np.outer(draws["sigma_holding"] ** 2 / 2, np.arange(self._calendar.length))
+        )
+
+
+def unpack_resales(archive: Archive) -> Resales:
+    pairs, calendar = Pairs(**archive.group("pairs")), Calendar(**archive.facts["calendar"])
+    if (
+        len({len(values) for values in vars(pairs).values()}) > 1
+        or pairs.bought.min() < 0
+        or pairs.sold.max() >= calendar.length
+        or pairs.held.min() < 1
+    ):
+        raise ValueError("the pairs do not match their periods")
+    return Resales(pairs, calendar, unpack_cleaning(archive))

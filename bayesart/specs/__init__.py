@@ -1,1 +1,0 @@
-"""What each model is, as definitions that both engines read."""
