@@ -18,7 +18,7 @@ from bayesart.errors import warn_all
 from bayesart.results.index_fit import announce
 from bayesart.results.likelihood_fit import LikelihoodFit
 from bayesart.simulation.prior_check import prior_predictive
-from bayesart.specification import Specification, default_priors
+from bayesart.specification import Model, Specification, default_priors
 
 if TYPE_CHECKING:
     from bayesart.bayes.posterior import Posterior
@@ -75,7 +75,7 @@ class Hedonic:
         priors: Mapping[str, str] | None = None,
         **reading: Any,
     ) -> None:
-        self._spec = Specification.named(
+        specification = Specification.named(
             spec,
             drift,
             errors=errors,
@@ -86,27 +86,28 @@ class Hedonic:
         parsed, base = Formula.parse(formula), read_log_base(log_base)
         choices = Reading.given(price, date, freq, reading)
         if isinstance(lots, str | Path) and is_large_parquet(Path(lots)):
-            needs = self._spec.student_t, self._spec.stochastic_volatility
+            needs = specification.student_t, specification.stochastic_volatility
             market = stream_market(Path(lots), choices, parsed, base, *needs)
         else:
             table = read_table(lots) if isinstance(lots, str | Path) else lots
             # A segment comes as sales that were read with the rest of their table.
             sales = table if isinstance(table, Sales) else Sales.read(table, choices)
             market = Market.prepare(sales, parsed, base)
-        self._market = market
-        self._spec.check(market)
+        specification.check(market)
         check_rank(market.moments, market.encoding.names)
-        self._priors = default_priors(self._spec, market).overridden(priors)
+        chosen = default_priors(specification, market).overridden(priors)
+        # For this package alone: it may change in any release.
+        self.internals = Model(market, specification, chosen)
         warn_all(market.cleaning.warnings)
 
     @property
     def priors(self) -> dict[str, str]:
         """Every prior in use, in the form that the constructor takes."""
-        return self._priors.written()
+        return self.internals.priors.written()
 
     def prior_predictive(self, *, draws: int = 1000, seed: int | None = None) -> pd.DataFrame:
         """Features of the observed prices beside the range that the priors alone allow."""
-        return prior_predictive(self._market, self._spec, self._priors, draws, seed)
+        return prior_predictive(self.internals, draws, seed)
 
     def sample(
         self,
@@ -127,7 +128,7 @@ class Hedonic:
         from bayesart.bayes.sampling import Settings
 
         settings = Settings(seed, draws, tune, chains, target_accept, progress, sampler)
-        posterior = sample(self._market, self._spec, self._priors, settings)
+        posterior = sample(self.internals, settings)
         warn_all(announce(posterior))
         return posterior
 
@@ -138,7 +139,7 @@ class Hedonic:
         place of ones that follow the data. Where no exact likelihood exists, this warns and fits
         the nearest model that has one, which the result's `spec` names.
         """
-        result = ml.fit(self._market, self._spec, reml, grid)
+        result = ml.fit(self.internals.market, self.internals.spec, reml, grid)
         warn_all(announce(result))
         return result
 
@@ -146,4 +147,4 @@ class Hedonic:
         """The plain lot-level PyMC model with explicit latent states, to read or extend."""
         from bayesart.bayes.hedonic import to_pymc
 
-        return to_pymc(self._market, self._spec, self._priors)
+        return to_pymc(self.internals)

@@ -132,6 +132,15 @@ class Specification:
             _check_group(group, market)
 
 
+@dataclass(frozen=True, eq=False)
+class Model:
+    """All that the engines need of a hedonic model."""
+
+    market: Market
+    spec: Specification
+    priors: Priors
+
+
 def _check_group(group: Group, market: Market) -> None:
     name, levels = group.name, len(group.levels)
     if name in _TAKEN_NAMES:

@@ -73,7 +73,7 @@ def svare_ml():
     from bayesart.ml.windows import follow_the_data
 
     model, are = tribal()[1](), tribal("are")[1]()
-    market = model._market
+    market = model.internals.market
     seconds, fit = timed(model.fit)
     design = np.column_stack([np.ones(market.size), market.features.toarray()])
     started = time.perf_counter()
@@ -91,7 +91,7 @@ def svare_ml():
     peer_seconds = time.perf_counter() - started
     point[[-5, -2]] = np.exp(point[[-5, -2]])
     point[0] -= market.moments.level_at_zero(point[1:-5])
-    problem = VolatilityModel(market.moments, model._spec.process).problem(point)
+    problem = VolatilityModel(market.moments, model.internals.spec.process).problem(point)
     exact = follow_the_data(problem, fineness=2)[0].loglik
     gap = (abs(point[1:-5] - fit.coefficients()["estimate"]) / fit.coefficients()["se"]).max()
     return {"seconds": seconds, "peer_seconds": peer_seconds, "peer_error": claimed - exact} | {
@@ -124,7 +124,7 @@ def by_periods(periods):
 
     market = ba.simulate("svare", periods=int(periods), freq="quarter", seed=1)
     model = ba.Hedonic(market.lots, formula=market.formula, freq="quarter", **COLUMNS)
-    density = proven_density(hedonic_target(model._market, model._spec, model._priors))
+    density = proven_density(hedonic_target(model.internals))
     density.whiten()
     arrays = (density.starting_point(0), np.zeros(density.size), np.zeros(1), density.table)
     arguments = (density.size, *(array.ctypes.data for array in arrays))

@@ -1,6 +1,7 @@
 """Simulation-based calibration of the samplers, and the coverage of index bands."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -27,16 +28,18 @@ def ranks(seed, options):
     """Where the truth, drawn from the priors, falls among 99 posterior draws."""
     template = ba.simulate(periods=12, lots_per_period=10, artists=60, seed=0)
     model = ba.Hedonic(template.lots, **COLUMNS, **{"formula": "signed"} | options)
-    market, rng = model._market, np.random.default_rng(seed)
-    truth = draw_from_priors(market, model._spec, model._priors, rng)
+    market, rng = model.internals.market, np.random.default_rng(seed)
+    truth = draw_from_priors(market, model.internals.spec, model.internals.priors, rng)
     truth["intercept"] -= market.features.mean(axis=0) @ truth["slopes"]
     prices = truth["intercept"] + truth["u"][market.period] + market.features @ truth["slopes"]
     prices += truth["scale"][market.period] * draw_errors(truth, market.size, rng)
     prices += sum(truth[group.effects][group.codes] for group in market.groups)
     posterior = sample(
-        market.with_prices(prices), model._spec, model._priors, Settings(seed, **SHORT)
+        replace(model.internals, market=market.with_prices(prices)), Settings(seed, **SHORT)
     )
-    draws = {name: values[::10][:99] for name, values in posterior._estimates.draws().items()}
+    draws = {
+        name: values[::10][:99] for name, values in posterior.internals.estimates.draws().items()
+    }
     for values in (truth, draws):
         values |= {
             "slope": values["slopes"][..., 0],

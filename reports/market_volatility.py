@@ -17,7 +17,7 @@ def estimates(seed, variance, lots):
     truth = {"sigma": 1.0, "sigma_eta": variance**0.5}
     market = ba.simulate("rw", periods=PERIODS, lots_per_period=lots, parameters=truth, seed=seed)
     fit = ba.Hedonic(market.lots, formula=market.formula, spec="rw", drift=True, **COLUMNS).fit()
-    moments = MomentEstimates.of(fit._market)
+    moments = MomentEstimates.of(fit.internals.market)
     return moments.naive, moments.corrected, fit.summary()["parameters"]["sigma_eta"] ** 2
 
 

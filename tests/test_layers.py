@@ -66,6 +66,22 @@ def test_no_module_is_in_a_cycle():
     assert set(graphlib.TopologicalSorter(graph).static_order()) == set(TREES)
 
 
+def test_nothing_reads_another_objects_private_fields():
+    named_tuples = {"_asdict", "_replace", "_fields"}
+    pandas_stata_reader = {"_fmtlist", "_lbllist"}  # It has no public way to a column's format.
+    found = [
+        f"{module}:{node.lineno}"
+        for module, tree in TREES.items()
+        for node in ast.walk(tree)
+        if isinstance(node, ast.Attribute)
+        and node.attr.startswith("_")
+        and not node.attr.startswith("__")
+        and node.attr not in named_tuples | pandas_stata_reader
+        and ast.unparse(node.value) not in ("self", "cls", "super()")
+    ]
+    assert found == []
+
+
 def test_only_the_bayesian_engine_and_plain_forms_import_its_libraries():
     def heavy(tree):
         return [name for name in imported(tree) if name.partition(".")[0] in HEAVY]

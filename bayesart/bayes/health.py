@@ -7,7 +7,7 @@ from scipy import fft
 from scipy.special import ndtri
 
 from bayesart.arrays import Array
-from bayesart.results.account import MAX_RHAT, MIN_ESS
+from bayesart.results.record import MAX_RHAT, MIN_ESS
 
 _AT_ONCE = 16
 

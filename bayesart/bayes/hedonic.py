@@ -18,8 +18,7 @@ from bayesart.bayes.target import Target
 from bayesart.bayes.variables import reported_draws
 from bayesart.data.design.market import Market
 from bayesart.data.design.moments import PairProducts
-from bayesart.priors import Priors
-from bayesart.specification import Specification
+from bayesart.specification import Model, Specification
 
 
 @dataclass(frozen=True)
@@ -35,13 +34,14 @@ class Structure:
         return self.spec.student_t or self.large_group or self.small_groups > 0
 
 
-def sample(market: Market, spec: Specification, priors: Priors, settings: Settings) -> Posterior:
+def sample(model: Model, settings: Settings) -> Posterior:
+    market, spec, priors = model.market, model.spec, model.priors
     periods = market.calendar.labels
     labels = {"u": periods, "h": periods, "h_market": periods, "slopes": market.encoding.names}
     routes = Routes(
-        hedonic_target(market, spec, priors),
+        hedonic_target(model),
         partial(in_reported_terms, market, spec),
-        partial(to_pymc, market, spec, priors),
+        partial(to_pymc, model),
         partial(reported_draws, market, spec),
     )
     estimates, warnings = sample_posterior(
@@ -53,14 +53,16 @@ def sample(market: Market, spec: Specification, priors: Priors, settings: Settin
     return Posterior(market, spec, estimates, warnings)
 
 
-def to_pymc(market: Market, spec: Specification, priors: Priors) -> Any:
+def to_pymc(model: Model) -> Any:
+    market, spec, priors = model.market, model.spec, model.priors
     load_pymc()
     from bayesart.bayes.plain import plain_model
 
     return plain_model(market, spec, priors)
 
 
-def hedonic_target(market: Market, spec: Specification, priors: Priors) -> Target:
+def hedonic_target(model: Model) -> Target:
+    market, spec, priors = model.market, model.spec, model.priors
     moments, process, periods = market.moments, spec.process, market.calendar.length
     large, small = split_groups(market)
     structure = Structure(spec, large is not None, len(small))
@@ -69,7 +71,7 @@ def hedonic_target(market: Market, spec: Specification, priors: Priors) -> Targe
         "bayesart.bayes.fast:hedonic_model",
         structure,
         kernels,
-        lambda: hedonic_target(probe_market(market, large), spec, probe_priors(priors)),
+        lambda: hedonic_target(Model(probe_market(market, large), spec, probe_priors(priors))),
     )
     pilot = lot_pilot(market, spec.student_t) if structure.by_lot else period_pilot(market)
 

@@ -21,7 +21,10 @@ _FEWEST_DRAWS_FOR_LOO = 100
 
 
 class Posterior(HedonicFit):
-    _estimates: PosteriorEstimates
+    @property
+    def _found(self) -> PosteriorEstimates:
+        assert isinstance(self.internals.estimates, PosteriorEstimates)
+        return self.internals.estimates
 
     @cached_property
     def idata(self) -> Any:
@@ -30,14 +33,14 @@ class Posterior(HedonicFit):
 
     def with_log_likelihood(self) -> Any:
         """`idata` with the `log_likelihood` group that `loo` uses, for calling ArviZ yourself."""
-        shape = (*self._estimates.chains["u"].shape[:2], self.n)
+        shape = (*self._found.chains["u"].shape[:2], self.n)
         if np.prod(shape) > MAX_STORED_VALUES:
             raise BayesartError(
                 f"The log-likelihood would pass the limit of {MAX_STORED_VALUES:,} stored values. "
                 "Use loo(), which works in chunks, or fewer draws."
             )
         values, start = np.empty((shape[0] * shape[1], self.n)), 0
-        for chunk in Pointwise(self._market, self._specification, self._estimates):
+        for chunk in Pointwise(self.internals.market, self.internals.spec, self._found):
             values[:, start : start + len(chunk)] = chunk.T
             start += len(chunk)
         return self._inference_data({"log_likelihood": {"log_price": values.reshape(shape)}})
@@ -48,25 +51,28 @@ class Posterior(HedonicFit):
 
     @cached_property
     def _loo(self) -> pd.DataFrame:
-        if (draws := self._estimates.chains["intercept"].size) < _FEWEST_DRAWS_FOR_LOO:
+        if (draws := self._found.chains["intercept"].size) < _FEWEST_DRAWS_FOR_LOO:
             raise BayesartError(f"LOO needs {_FEWEST_DRAWS_FOR_LOO} draws or more. Raise --draws.")
         parts = []
-        for chunk in Pointwise(self._market, self._specification, self._estimates):
+        for chunk in Pointwise(self.internals.market, self.internals.spec, self._found):
             weights, pareto_k = smoothed_weights(chunk)
             left_out = logsumexp(chunk + weights, axis=1)
             parts.append([left_out, logsumexp(chunk, axis=1) - np.log(draws) - left_out, pareto_k])
         columns = dict(zip(("elpd_loo", "p_loo", "pareto_k"), np.hstack(parts), strict=True))
-        return pd.DataFrame({"row": self._market.rows, **columns})
+        return pd.DataFrame({"row": self.internals.market.rows, **columns})
 
     def _inference_data(self, more: dict[str, dict[str, Array]]) -> Any:
-        estimates, groups = self._estimates, self._market.groups
+        estimates, groups = self._found, self.internals.market.groups
         chains = estimates.chains | free_variables(
-            self._market, self._specification, estimates.chains
+            self.internals.market, self.internals.spec, estimates.chains
         )
         return inference_data(
             {"posterior": chains, "sample_stats": estimates.sample_stats, **more},
-            coords={"period": self._calendar.labels, "term": self._market.encoding.names}
-            | {"lot": self._market.rows}
+            coords={
+                "period": self.internals.calendar.labels,
+                "term": self.internals.market.encoding.names,
+            }
+            | {"lot": self.internals.market.rows}
             | {f"{group.name}_level": group.levels for group in groups},
             dims={name: ["period"] for name in ("u", "h", "h_market", "returns", "shocks")}
             | {"slopes": ["term"], "log_price": ["lot"]}

@@ -144,7 +144,10 @@ def _likelihood_ratios(models: dict[str, Any]) -> Any:
 
     fits = []
     for model in models.values():
-        if model._spec.nearest_with_exact_ml(bool(model._market.groups)) == model._spec:
+        if (
+            model.internals.spec.nearest_with_exact_ml(bool(model.internals.market.groups))
+            == model.internals.spec
+        ):
             with suppress(BayesartError):  # The comparison has already said why.
                 fits.append(model.fit())
     tests = [likelihood_ratio(a, b) for a, b in permutations(fits, 2) if not lacking(a, b)]

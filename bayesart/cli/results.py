@@ -28,9 +28,9 @@ def publish(
     tables = {"index": fit.index(), "returns": fit.returns(), "parameters": fit.parameters()}
     if isinstance(fit, HedonicFit):
         tables |= {"coefficients": fit.coefficients(), "volatility": fit.volatility()}
-        if fit._market.groups:
+        if fit.internals.market.groups:
             tables["groups"] = fit.group_effects(percent=True)
-    if fit._process.random:
+    if fit.internals.process.random:
         tables["forecast"] = fit.forecast(FORECAST_PERIODS)
     tables |= {"dropped": fit.dropped, "sell_through": fit.sell_through(), **extra}
     if report:
@@ -42,7 +42,7 @@ def publish(
             with suppress(BayesartError):  # The report gives the reason.
                 tables["diagnostics"] = fit.diagnostics()
         write_page(folder / "report.html", fit_report(fit, title, tables))
-        ahead = FORECAST_PERIODS * fit._process.random
+        ahead = FORECAST_PERIODS * fit.internals.process.random
         write_plot(folder / "index.png", title, lambda ax: plot_index(fit, ax, forecast=ahead))
     summary = {"title": title, **fit.summary()}
     write_tables(folder, tables)
@@ -50,7 +50,7 @@ def publish(
     write_summary(folder, summary)
 
     say(title, "bold")
-    say(heading(fit))
+    say(heading(fit.internals))
     for note in summary["notes"] + summary.get("weighting", []):
         say(note)
     if (tables["sell_through"]["rate"] < 1).any():
@@ -58,7 +58,7 @@ def publish(
     show_table("Index, with its 95% band", tables["index"])
     show_table("Parameters", tables["parameters"])
     say()
-    for line in [*movement(fit), health(fit)] + (
+    for line in [*movement(fit.internals), health(fit.internals)] + (
         [agreement(tables["crosscheck"])] if "crosscheck" in tables else []
     ):
         say(line)

@@ -153,7 +153,7 @@ def _tests(fit: Any, split: str | None) -> Any:
         row = fit.autocorrelations().iloc[-1]
         return {
             "statistic": row["portmanteau"],
-            "df": row["lag"] - bool(fit._process.correlation),
+            "df": row["lag"] - bool(fit.internals.process.correlation),
             "p_value": row["p_value"],
         }
 

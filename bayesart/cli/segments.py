@@ -10,7 +10,6 @@ from bayesart.cli.outputs import write_summary, write_tables
 from bayesart.cli.results import write_plot
 from bayesart.cli.terminal import say, show_table, show_warnings
 from bayesart.evaluate.crosscheck import agreement
-from bayesart.results.account import has_converged
 from bayesart.segments import TABLES, Segments
 
 
@@ -18,9 +17,14 @@ def publish_segments(segments: Segments, folder: Path, title: str, report: bool)
     rows = []
     ranked = sorted(segments.fits.items(), key=lambda item: -item[1].n)
     for number, (name, fit) in enumerate(ranked, start=1):
-        first, last = (fit._calendar.label(end) for end in (fit._span.first, fit._span.last))
+        first, last = (
+            fit.internals.calendar.label(end)
+            for end in (fit.internals.span.first, fit.internals.span.last)
+        )
         ends = {"first": first, "last": last}
-        figures = fit.index(first)[["index", "lower", "upper"]].iloc[fit._span.last].to_dict()
+        figures = (
+            fit.index(first)[["index", "lower", "upper"]].iloc[fit.internals.span.last].to_dict()
+        )
         fit.save(folder / (saved := _file_name(number, name)))
         rows.append(
             {
@@ -28,7 +32,7 @@ def publish_segments(segments: Segments, folder: Path, title: str, report: bool)
                 "n": fit.n,
                 **ends,
                 **figures,
-                "converged": has_converged(fit),
+                "converged": fit.internals.converged,
                 "note": " ".join(fit.warnings),
                 "fit": saved,
             }

@@ -11,7 +11,6 @@ from bayesart.errors import BayesartError, check_count, check_seed, warn_all
 from bayesart.evaluate.refits import refit_to, rolling_origins
 from bayesart.repeat_sales.fit import RepeatSalesFit
 from bayesart.repeat_sales.model import RepeatSales
-from bayesart.results.account import has_converged
 from bayesart.results.hedonic_fit import HedonicFit
 from bayesart.results.index_fit import IndexFit
 from bayesart.results.uncertainty import Normal
@@ -37,11 +36,13 @@ def accuracy(
     pairs = resales.pairs
     warnings: list[str] = []
     fold = np.random.default_rng(seed).permutation(len(pairs)) % folds
-    offset = (resales.calendar.start - fit._calendar.start) // fit._calendar.months
+    offset = (
+        resales.calendar.start - fit.internals.calendar.start
+    ) // fit.internals.calendar.months
     ends = rolling_origins(np.bincount(pairs.sold), origins)
     tests = {
         "k-fold": ((fold == k, ~np.isin(rows, pairs.second_row[fold == k])) for k in range(folds)),
-        "forecast": ((pairs.sold == end, fit._periods < end + offset) for end in ends),
+        "forecast": ((pairs.sold == end, fit.internals.periods < end + offset) for end in ends),
     }
     errors = {"in sample": _errors(fit, resales, np.ones(len(pairs), dtype=bool), 0)}
     for name, splits in tests.items():
@@ -56,19 +57,22 @@ def _resales_and_rows(fit: IndexFit, sales: RepeatSales | None) -> tuple[Resales
     """The pairs to predict, and the row that stands for each of the fit's lots or pairs."""
     if isinstance(fit, RepeatSalesFit):
         resales, rows, prices = (
-            fit._resales,
-            fit._resales.pairs.second_row,
-            fit._resales.pairs.second_price,
+            fit.internals.resales,
+            fit.internals.resales.pairs.second_row,
+            fit.internals.resales.pairs.second_price,
         )
     elif isinstance(fit, HedonicFit) and sales is not None:
-        rows, prices = fit._market.rows, fit._market.log_price * np.log(fit._log_base)
+        rows, prices = (
+            fit.internals.market.rows,
+            fit.internals.market.log_price * np.log(fit.internals.log_base),
+        )
     else:
         raise BayesartError(
             "accuracy takes a repeat-sales fit, or a hedonic fit and the RepeatSales of its table."
         )
-    resales = resales if sales is None else sales._resales
+    resales = resales if sales is None else sales.internals
     _, ours, theirs = np.intersect1d(rows, resales.pairs.second_row, return_indices=True)
-    ours_calendar, calendar = fit._calendar, resales.calendar
+    ours_calendar, calendar = fit.internals.calendar, resales.calendar
     same_periods = (
         calendar.months == ours_calendar.months
         and (calendar.start - ours_calendar.start) % calendar.months == 0
@@ -99,7 +103,9 @@ def _refitted(
             yield np.full(tested.sum(), np.nan)
             continue
         warnings += (
-            [] if has_converged(refit) else ["Some refits behind the accuracy have not converged."]
+            []
+            if refit.internals.converged
+            else ["Some refits behind the accuracy have not converged."]
         )
         last = resales.calendar.start + resales.calendar.months * int(
             resales.pairs.sold[tested].max(initial=0)
@@ -108,7 +114,12 @@ def _refitted(
             refit,
             resales,
             tested,
-            ahead * (int(refit._calendar.locate(np.array(last))) + 1 - refit._calendar.length),
+            ahead
+            * (
+                int(refit.internals.calendar.locate(np.array(last)))
+                + 1
+                - refit.internals.calendar.length
+            ),
         )
 
 
@@ -116,18 +127,18 @@ def _errors(fit: IndexFit, resales: Resales, tested: Array, steps: int) -> Array
     """Predicted less actual log price; NaN where the index does not link the two periods."""
     pairs, calendar = resales.pairs[tested], resales.calendar
     bought, sold = (
-        fit._calendar.locate(calendar.start + calendar.months * p)
+        fit.internals.calendar.locate(calendar.start + calendar.months * p)
         for p in (pairs.bought, pairs.sold)
     )
-    path, last = fit._estimates.vector("u"), fit._calendar.length - 1
-    if steps > 0 and fit._process.random:
-        path, last = fit._estimates.extended(fit._process, steps), last + steps
+    path, last = fit.internals.estimates.vector("u"), fit.internals.calendar.length - 1
+    if steps > 0 and fit.internals.process.random:
+        path, last = fit.internals.estimates.extended(fit.internals.process, steps), last + steps
     elif steps > 0:
         bought, sold = np.minimum(bought, last), np.minimum(sold, last)
     inside = (bought >= 0) & (sold <= last)
     centre = Normal(path.summary(0.95).estimate, np.zeros((last + 1, last + 1)))
-    change = fit._changes(centre, sold * inside, bought * inside, 0.95).estimate
-    return np.where(inside, change * np.log(fit._log_base) - pairs.gain, np.nan)
+    change = fit.internals.changes(centre, sold * inside, bought * inside, 0.95).estimate
+    return np.where(inside, change * np.log(fit.internals.log_base) - pairs.gain, np.nan)
 
 
 def _summary(errors: Array) -> dict[str, float]:

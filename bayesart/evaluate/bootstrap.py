@@ -45,7 +45,7 @@ def wild_bootstrap(
     """
     _check(fit, replicates, scheme, weights, leverage, seed)
     scheme = scheme or {"fe": "lot", "re": "cluster"}.get(fit.spec, "autoregressive")
-    with blas_threads(fit._market.width):
+    with blas_threads(fit.internals.market.width):
         world = World.of(fit, scheme, weights, LEVERAGES[leverage])
         step = max(_BATCH_CELLS // fit.n, 1)
         sizes = np.diff([*range(0, replicates, step), replicates])
@@ -53,7 +53,7 @@ def wild_bootstrap(
         batches = Parallel()(delayed(world.batch)(*job) for job in zip(sizes, seeds, strict=True))
         statistics, paths = (np.hstack(part) for part in zip(*batches, strict=True))
         errors = _errors(fit, world, statistics, paths)
-    if scheme != "lot" and np.count_nonzero(fit._counts) < _FEWEST_CLUSTERS:
+    if scheme != "lot" and np.count_nonzero(fit.internals.counts) < _FEWEST_CLUSTERS:
         warn_all([f"With under {_FEWEST_CLUSTERS} periods the {scheme} scheme's errors are rough."])
     return _table(fit, errors, _silent_on(fit, scheme))
 
@@ -76,7 +76,11 @@ class World:
 
     @classmethod
     def of(cls, fit: LikelihoodFit, scheme: str, weights: str, power: float) -> "World":
-        market, process, estimates = fit._market, fit._process, fit._estimates
+        market, process, estimates = (
+            fit.internals.market,
+            fit.internals.process,
+            fit.internals.estimates,
+        )
         design, joint = Design(market, process, estimates.facts["reml"]), estimates.joint
         periods, sigma = market.calendar.length, estimates.value("sigma")
         trend = sparse.csr_array(np.ones((fit.n, 1)) * np.eye(design.terms)[0])
@@ -143,14 +147,16 @@ def _check(
     leverage: str,
     seed: int | None,
 ) -> None:
-    spec = hedonic(fit, "wild_bootstrap")._specification
-    if fit.method != "ml" or spec.stochastic_volatility or fit._market.groups:
+    spec = hedonic(fit, "wild_bootstrap").internals.spec
+    if fit.method != "ml" or spec.stochastic_volatility or fit.internals.market.groups:
         raise BayesartError(
             "The wild bootstrap is for an ML fit of fe, re, are or rw, without pooled groups. "
             "For other models, allow for uneven errors with Student-t errors and NUTS."
         )
     check_count("replicates", replicates, 19, 100_000)
-    check_count("For the bootstrap, the number of periods", fit._calendar.length, 2, MAX_PERIODS)
+    check_count(
+        "For the bootstrap, the number of periods", fit.internals.calendar.length, 2, MAX_PERIODS
+    )
     check_seed(seed)
     choices = {
         "scheme": (scheme or "lot", SCHEMES),
@@ -175,13 +181,13 @@ def _errors(fit: LikelihoodFit, world: World, statistics: Array, paths: Array) -
     found, terms = world.design.maximise(statistics), world.design.terms
     slopes = found.coefficients[terms:]
     levels = world.design.means[:, :terms] @ found.coefficients[:terms] + found.path - paths
-    intercept = found.coefficients[0] if fit._process.random else levels[0]
+    intercept = found.coefficients[0] if fit.internals.process.random else levels[0]
     errors = {"slopes": slopes, "index": levels[1:] - levels[0]}
-    errors["intercept"] = intercept - fit._market.moments.origin[:-1] @ slopes
+    errors["intercept"] = intercept - fit.internals.market.moments.origin[:-1] @ slopes
     if terms > 1:
         errors["drift"] = found.coefficients[1]
-    if fit._process.correlation:
-        errors[fit._process.correlation] = found.correlation - world.correlation
+    if fit.internals.process.correlation:
+        errors[fit.internals.process.correlation] = found.correlation - world.correlation
     return {
         name: np.sqrt((values**2).sum(axis=-1) / (values.shape[-1] - 1))
         for name, values in errors.items()
@@ -194,12 +200,12 @@ def _silent_on(fit: LikelihoodFit, scheme: str) -> dict[str, str]:
         ("sigma", "sigma_eta"), "reweighting residuals does not mimic a variance's error"
     )
     moving = ("index", "intercept", "drift", "rho", "rho_returns")
-    if scheme == "lot" and fit._process.random:
+    if scheme == "lot" and fit.internals.process.random:
         notes |= dict.fromkeys(moving, "this scheme holds the period effects fixed")
     if scheme == "cluster":
         spoken = ("intercept",) if fit.spec == "re" else ()
         notes |= {name: "this scheme flips whole periods" for name in moving if name not in spoken}
-    for name in fit._estimates.facts["boundary"]:
+    for name in fit.internals.estimates.facts["boundary"]:
         notes |= dict.fromkeys(
             moving if name == "sigma_eta" else [name], f"{name} is on its boundary"
         )
@@ -207,18 +213,20 @@ def _silent_on(fit: LikelihoodFit, scheme: str) -> dict[str, str]:
 
 
 def _table(fit: LikelihoodFit, errors: dict[str, Array], notes: dict[str, str]) -> pd.DataFrame:
-    estimates, later = fit._estimates, np.arange(1, fit._calendar.length)
-    blocks = {"slopes": (fit._market.encoding.names, estimates.summary("slopes"))}
+    estimates, later = fit.internals.estimates, np.arange(1, fit.internals.calendar.length)
+    blocks = {"slopes": (fit.internals.market.encoding.names, estimates.summary("slopes"))}
     blocks |= {name: ([name], estimates.parameter(name)) for name in estimates.parameter_names}
-    labels = [f"index[{label}]" for label in fit._calendar.labels[1:]]
+    labels = [f"index[{label}]" for label in fit.internals.calendar.labels[1:]]
     blocks["index"] = labels, estimates.vector("u").differences(later, 0 * later, 0.95)
     parts = []
     for name, (terms, model) in blocks.items():
         se = (np.nan if name in notes else errors[name]) + 0 * model.estimate
         summary = Summary.normal(model.estimate, se**2, 0.95)
-        if name == fit._process.correlation:
+        if name == fit.internals.process.correlation:
             summary = Scalar(model.estimate, float(se), "correlation").summary(0.95)
-        band = summary.band((lambda u: 100 * fit._log_base**u) if name == "index" else np.asarray)
+        band = summary.band(
+            (lambda u: 100 * fit.internals.log_base**u) if name == "index" else np.asarray
+        )
         columns = {"term": terms, "estimate": band.pop("estimate"), "se": summary.se, **band}
         parts.append(pd.DataFrame(columns | {"model_se": model.se, "note": notes.get(name, "")}))
     return pd.concat([part for part in parts if len(part)], ignore_index=True)

@@ -11,7 +11,6 @@ from bayesart.arrays import Array, membership
 from bayesart.bayes.posterior import MAX_PARETO_K, Posterior
 from bayesart.errors import BayesartError, listing, warn_all
 from bayesart.evaluate.refits import Refit, hedonic, rolling_origins
-from bayesart.results.account import has_converged
 from bayesart.results.hedonic_fit import HedonicFit
 
 COLUMNS = [
@@ -48,11 +47,11 @@ def comparison_table(
     warnings = [
         f"{n} has not converged, so its scores may be wrong."
         for n, f in fits.items()
-        if not has_converged(f)
+        if not f.internals.converged
     ]
     given = list(fits.values())
     # A change of log base adds a constant to each lot's log density.
-    units = np.log([np.log(fit._log_base) for fit in given])
+    units = np.log([np.log(fit.internals.log_base) for fit in given])
     shared = units[0] if np.ptp(units) == 0 else 0.0
     posteriors = [fit for fit in given if isinstance(fit, Posterior)]
     by_loo = len(posteriors) == len(given)
@@ -150,7 +149,7 @@ def stacking_weights(scores: Array) -> Array:
 
 
 def _prices(fit: HedonicFit) -> pd.Series:
-    market = fit._market
+    market = fit.internals.market
     return pd.Series(market.log_price * np.log(market.log_base), market.rows).sort_index(
         kind="stable"
     )
@@ -174,25 +173,30 @@ def _loo_columns(posteriors: list[Posterior], shifts: Array) -> dict[str, Array]
 def _likelihood(fit: HedonicFit, shift: float, warnings: list[str]) -> dict[str, object]:
     """Restricted likelihoods of different models cannot be compared, so a REML fit is redone."""
     try:
-        if fit.method != "ml" or fit._estimates.facts["reml"]:
-            fit = ml.fit(fit._market, fit._specification)
+        if fit.method != "ml" or fit.internals.estimates.facts["reml"]:
+            fit = ml.fit(fit.internals.market, fit.internals.spec)
             warnings += (
-                [] if has_converged(fit) else [f"The ML fit of {fit._label} has not converged."]
+                []
+                if fit.internals.converged
+                else [f"The ML fit of {fit.internals.label} has not converged."]
             )
     except BayesartError as error:
-        warnings.append(f"{fit._label} has no ML scores. {error}")
+        warnings.append(f"{fit.internals.label} has no ML scores. {error}")
         return {}
-    facts, change = fit._estimates.facts, fit.n * shift
+    facts, change = fit.internals.estimates.facts, fit.n * shift
     criteria = {name: facts[name] - 2 * change for name in ("aic", "bic")}
-    return {"loglik": facts["loglik"] + change, **criteria, "ml_model": fit._label}
+    return {"loglik": facts["loglik"] + change, **criteria, "ml_model": fit.internals.label}
 
 
 def _forecast_columns(
     fits: list[HedonicFit], origins: int, shift: float, warnings: list[str]
 ) -> dict[str, Array]:
     """Scores of the lots that every model could value; errors take each period as one unit."""
-    market, moving = fits[0]._market, np.array([fit._process.random for fit in fits])
-    if any(fit._calendar != market.calendar for fit in fits):
+    market, moving = (
+        fits[0].internals.market,
+        np.array([fit.internals.process.random for fit in fits]),
+    )
+    if any(fit.internals.calendar != market.calendar for fit in fits):
         warnings.append("The fits have different periods, so there is no forecast score.")
         return {}
     periods = rolling_origins(market.counts, origins)
@@ -200,8 +204,11 @@ def _forecast_columns(
         return {}
     known: dict[object, Array] = {}
     scores = []
-    for fit in (fit for fit in fits if fit._process.random):
-        key = fit._specification.nearest_with_exact_ml(bool(fit._market.groups)), fit.formula
+    for fit in (fit for fit in fits if fit.internals.process.random):
+        key = (
+            fit.internals.spec.nearest_with_exact_ml(bool(fit.internals.market.groups)),
+            fit.formula,
+        )
         if key not in known:
             known[key] = _one_step_scores(fit, periods, warnings) + shift
         scores.append(known[key])
@@ -229,17 +236,17 @@ def _forecast_columns(
 
 def _one_step_scores(fit: HedonicFit, periods: list[int], warnings: list[str]) -> Array:
     """Log densities in natural logs, in the order of the rows; NaN for a lot that is not scored."""
-    market, scores, doubtful = fit._market, np.full(fit.n, np.nan), []
+    market, scores, doubtful = fit.internals.market, np.full(fit.n, np.nan), []
     for period in periods:
         try:
             refit = Refit.of(fit, market.period < period)
         except BayesartError:
             continue  # Too few earlier sales. The caller counts these lots.
-        doubtful += [] if has_converged(refit.fit) else [market.calendar.label(period)]
+        doubtful += [] if refit.fit.internals.converged else [market.calendar.label(period)]
         for lots, law in refit.laws(market.period == period):
             scores[lots] = law.log_density(market.log_price[lots] * np.log(market.log_base))
     if doubtful:
         warnings.append(
-            f"The refits of {fit._label} that forecast {listing(doubtful)} have not converged."
+            f"The refits of {fit.internals.label} that forecast {listing(doubtful)} have not converged."
         )
     return scores[np.argsort(market.rows, kind="stable")]

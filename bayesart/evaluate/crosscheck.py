@@ -41,12 +41,12 @@ def crosscheck_table(posterior: IndexFit, ml: IndexFit) -> pd.DataFrame:
     _check_pair(posterior, ml)
     if not isinstance(posterior, HedonicFit):
         return _against_gls(posterior, ml)
-    periods = int(np.count_nonzero(posterior._counts))
-    fits = (posterior._estimates, ml._estimates)
-    same_model = posterior._label == ml._label
-    names = posterior._market.encoding.names
+    periods = int(np.count_nonzero(posterior.internals.counts))
+    fits = (posterior.internals.estimates, ml.internals.estimates)
+    same_model = posterior.internals.label == ml.internals.label
+    names = posterior.internals.market.encoding.names
     parts = [_rows("slope", names, [fit.vector("slopes").summary(0.95) for fit in fits])]
-    fixed_effects = len(names) + (1 if posterior._process.random else periods)
+    fixed_effects = len(names) + (1 if posterior.internals.process.random else periods)
     for name in fits[0].parameter_names:
         if name in fits[1].parameter_names and (same_model or name == "drift"):
             parts.append(_rows("parameter", [name], [fit.parameter(name) for fit in fits]))
@@ -59,7 +59,9 @@ def crosscheck_table(posterior: IndexFit, ml: IndexFit) -> pd.DataFrame:
     allowed = table.pop("allowed") + _PRIOR_PULL / np.sqrt(periods)
     if same_model:
         return table.assign(agrees=table["z"].abs() <= allowed)
-    return table.assign(agrees=table["z"].abs() <= allowed + _OTHER_MODEL, ml_model=ml._label)
+    return table.assign(
+        agrees=table["z"].abs() <= allowed + _OTHER_MODEL, ml_model=ml.internals.label
+    )
 
 
 def checked_against(posterior: IndexFit, fit: Callable[[], IndexFit]) -> dict[str, pd.DataFrame]:
@@ -108,22 +110,23 @@ def disagreements(table: pd.DataFrame) -> list[str]:
 
 
 def _index_rows(posterior: IndexFit, other: IndexFit) -> pd.DataFrame:
-    later = np.arange(1, posterior._calendar.length)
-    labels = [f"index[{label}]" for label in posterior._calendar.labels[1:]]
+    later = np.arange(1, posterior.internals.calendar.length)
+    labels = [f"index[{label}]" for label in posterior.internals.calendar.labels[1:]]
     changes = [
-        f._changes(f._estimates.vector("u"), later, 0 * later, 0.95) for f in (posterior, other)
+        f.internals.changes(f.internals.estimates.vector("u"), later, 0 * later, 0.95)
+        for f in (posterior, other)
     ]
     if not isinstance(posterior, HedonicFit):
         changes[0] = changes[0]._replace(se=np.fmax(changes[0].se, changes[1].se))
     index = _rows("index", labels, changes)
-    index[["posterior", "ml"]] = 100 * posterior._log_base ** index[["posterior", "ml"]]
+    index[["posterior", "ml"]] = 100 * posterior.internals.log_base ** index[["posterior", "ml"]]
     return index
 
 
 def _against_gls(posterior: IndexFit, gls: IndexFit) -> pd.DataFrame:
     table = _index_rows(posterior, gls).drop(columns="allowed").dropna(ignore_index=True)
     allowed = -ndtri(0.005 / max(len(table), 1))
-    if posterior._label == gls._label:
+    if posterior.internals.label == gls.internals.label:
         return table.assign(agrees=table["z"].abs() <= allowed)
     return table.assign(agrees=table["z"].abs() <= allowed + _OTHER_MODEL, ml_model=gls.method)
 
@@ -148,9 +151,11 @@ def _check_pair(posterior: IndexFit, ml: IndexFit) -> None:
     facts = [
         {
             "lots": fit.n,
-            "periods": fit._calendar,
-            "log base": fit._log_base,
-            "features": fit._market.encoding.names if isinstance(fit, HedonicFit) else None,
+            "periods": fit.internals.calendar,
+            "log base": fit.internals.log_base,
+            "features": fit.internals.market.encoding.names
+            if isinstance(fit, HedonicFit)
+            else None,
         }
         for fit in (posterior, ml)
     ]

@@ -22,12 +22,15 @@ def hausman(fit: HedonicFit) -> pd.DataFrame:
     the same REML variances, so their difference is never negative; directions in which it is zero
     are left out of `df`. The result has one row.
     """
-    market = hedonic(fit, "hausman")._market
+    market = hedonic(fit, "hausman").internals.market
     if not (slopes := market.width):
         raise BayesartError("The Hausman test compares slopes, and there are none. Add a formula.")
     with blas_threads(slopes):
         best = Profile(
-            gaussian_model(market, fit._process if fit._process.random else Process()), reml=True
+            gaussian_model(
+                market, fit.internals.process if fit.internals.process.random else Process()
+            ),
+            reml=True,
         ).maximise()
         if market.groups:
             fixed = gaussian_model(market, FreeLevels()).regression(best.ratios)

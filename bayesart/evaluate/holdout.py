@@ -6,7 +6,6 @@ import pandas as pd
 from bayesart.arrays import Array
 from bayesart.errors import BayesartError, check_seed, warn_all
 from bayesart.evaluate.refits import Refit, hedonic
-from bayesart.results.account import has_converged
 from bayesart.results.hedonic_fit import HedonicFit
 
 
@@ -25,7 +24,7 @@ def holdout_table(fit: HedonicFit, share: float, seed: int) -> tuple[pd.DataFram
     check_seed(seed)
     if not 0 < share <= 0.5:
         raise BayesartError(f"The share held out lies above 0 and up to 0.5, not {share!r}.")
-    market, rows, warnings = fit._market, [], []
+    market, rows, warnings = fit.internals.market, [], []
     tests = {
         "random lots": np.random.default_rng(seed).permutation(fit.n)
         < max(round(share * fit.n), 1),
@@ -35,10 +34,12 @@ def holdout_table(fit: HedonicFit, share: float, seed: int) -> tuple[pd.DataFram
         try:
             refit = Refit.of(fit, ~held, fit.method, seed)
         except BayesartError as error:
-            warnings.append(f"{fit._label} cannot be refitted without the {name}. {error}")
+            warnings.append(f"{fit.internals.label} cannot be refitted without the {name}. {error}")
             continue
-        if not has_converged(refit.fit):
-            warnings.append(f"The refit of {fit._label} without the {name} has not converged.")
+        if not refit.fit.internals.converged:
+            warnings.append(
+                f"The refit of {fit.internals.label} without the {name} has not converged."
+            )
         truth, medians, ranks = [np.zeros(0)], [np.zeros(0)], [np.zeros(0)]
         for lots, law in refit.laws(held):
             truth.append(market.log_price[lots] * np.log(market.log_base))

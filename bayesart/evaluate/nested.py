@@ -21,16 +21,19 @@ def likelihood_ratio(smaller: LikelihoodFit, larger: LikelihoodFit) -> pd.DataFr
     """
     fits = {"the smaller": smaller, "the larger": larger}
     for fit in fits.values():
-        if hedonic(fit, "likelihood_ratio").method != "ml" or fit._estimates.facts["reml"]:
+        if hedonic(fit, "likelihood_ratio").method != "ml" or fit.internals.estimates.facts["reml"]:
             raise BayesartError("A likelihood ratio needs two results of fit(), without REML.")
     check_same_lots(fits)
     if missing := lacking(smaller, larger):
         raise BayesartError(
-            f"{smaller._label} is not a special case of {larger._label}, which lacks {missing}. "
+            f"{smaller.internals.label} is not a special case of {larger.internals.label}, which lacks {missing}. "
             "Give the smaller model first, or use compare, which needs no nesting."
         )
-    df = larger._estimates.facts["n_parameters"] - smaller._estimates.facts["n_parameters"]
-    logliks = [fit.loglik - fit.n * np.log(np.log(fit._log_base)) for fit in fits.values()]
+    df = (
+        larger.internals.estimates.facts["n_parameters"]
+        - smaller.internals.estimates.facts["n_parameters"]
+    )
+    logliks = [fit.loglik - fit.n * np.log(np.log(fit.internals.log_base)) for fit in fits.values()]
     statistic = max(2 * (logliks[1] - logliks[0]), 0.0)
     variances = sum(name.startswith("sigma_") for name in _parts(larger) - _parts(smaller))
     p_value = sum(
@@ -40,9 +43,11 @@ def likelihood_ratio(smaller: LikelihoodFit, larger: LikelihoodFit) -> pd.DataFr
         for j in range(variances + 1)
     )
     warn_all(
-        f"The fit of {fit._label} has not converged." for fit in fits.values() if not fit.converged
+        f"The fit of {fit.internals.label} has not converged."
+        for fit in fits.values()
+        if not fit.converged
     )
-    names = {"smaller": smaller._label, "larger": larger._label}
+    names = {"smaller": smaller.internals.label, "larger": larger.internals.label}
     return pd.DataFrame(
         [names | {"statistic": statistic, "df": df, "on_boundary": variances, "p_value": p_value}]
     )
@@ -50,7 +55,7 @@ def likelihood_ratio(smaller: LikelihoodFit, larger: LikelihoodFit) -> pd.DataFr
 
 def lacking(smaller: HedonicFit, larger: HedonicFit) -> str:
     """What keeps the first from being nested in the second, or nothing."""
-    if smaller._calendar != larger._calendar:
+    if smaller.internals.calendar != larger.internals.calendar:
         return "its periods"
     if _parts(smaller) == _parts(larger):
         return "anything extra"
@@ -58,6 +63,10 @@ def lacking(smaller: HedonicFit, larger: HedonicFit) -> str:
 
 
 def _parts(fit: HedonicFit) -> set[str]:
-    parts = set(fit._estimates.parameter_names) - {"sigma", "alpha", "h_mean", "delta"}
-    kind = "a stationary" if fit._process.stationary else f"a {fit._process.name}"
-    return parts | {f"{kind} index"} | {f"the slope {name}" for name in fit._market.encoding.names}
+    parts = set(fit.internals.estimates.parameter_names) - {"sigma", "alpha", "h_mean", "delta"}
+    kind = "a stationary" if fit.internals.process.stationary else f"a {fit.internals.process.name}"
+    return (
+        parts
+        | {f"{kind} index"}
+        | {f"the slope {name}" for name in fit.internals.market.encoding.names}
+    )

@@ -17,7 +17,7 @@ from bayesart.results.hedonic_fit import HedonicFit
 from bayesart.results.index_fit import IndexFit
 from bayesart.results.likelihood_fit import LikelihoodFit
 from bayesart.results.predictive import Mixture, Predictor
-from bayesart.specification import Specification, default_priors
+from bayesart.specification import Model, Specification, default_priors
 
 
 @dataclass(frozen=True)
@@ -28,24 +28,27 @@ class Refit:
     @classmethod
     def of(cls, fit: HedonicFit, kept: Array, method: str = "ml", seed: int = 0) -> "Refit":
         """By NUTS, it keeps the fit's priors and its number of draws."""
-        subset, spec = Subset.of(fit._market, kept), fit._specification
+        subset, spec = Subset.of(fit.internals.market, kept), fit.internals.spec
         spec.check(subset.market)
         if method == "ml":
             return cls(ml.fit(subset.market, spec), subset)
-        priors, written = default_priors(spec, subset.market), fit._estimates.facts["priors"]
+        priors, written = (
+            default_priors(spec, subset.market),
+            fit.internals.estimates.facts["priors"],
+        )
         priors = priors.overridden({name: written[name] for name in priors.written()})
-        return cls(sample(subset.market, spec, priors, _settings(fit, seed)), subset)
+        return cls(sample(Model(subset.market, spec, priors), _settings(fit, seed)), subset)
 
     def laws(self, wanted: Array) -> Iterator[tuple[Array, Mixture]]:
         """Chunks of the wanted lots that it can value, with their laws. `fe` keeps its last level."""
         subset, fit = self.subset, self.fit
         market, period = subset.market, subset.period
-        if not fit._process.random:
+        if not fit.internals.process.random:
             period = np.minimum(period, market.calendar.length - 1)
             wanted = wanted & (market.counts[np.maximum(period, 0)] > 0)
         places = np.flatnonzero(wanted & subset.estimable & (period >= 0))
         ahead = int(period[places].max(initial=0)) + 1 - market.calendar.length
-        predictor = Predictor(market, fit._specification, fit._estimates.draws(), ahead)
+        predictor = Predictor(market, fit.internals.spec, fit.internals.estimates.draws(), ahead)
         for chunk in predictor.chunks(len(places)):
             lots = places[chunk]
             groups = [codes[lots] for codes in subset.groups]
@@ -59,8 +62,10 @@ def refit_to(fit: IndexFit, kept: Array) -> IndexFit:
     if not kept.any():
         raise BayesartError("No pair is left to fit.")
     resales, facts = (
-        Resales.trimmed(fit._resales.pairs[kept], fit._calendar, fit._cleaning),
-        fit._estimates.facts,
+        Resales.trimmed(
+            fit.internals.resales.pairs[kept], fit.internals.calendar, fit.internals.cleaning
+        ),
+        fit.internals.estimates.facts,
     )
     if fit.method != "nuts":
         return RepeatSalesFit.of(resales, fit.method, facts["cluster"], facts["pool"])
@@ -69,7 +74,7 @@ def refit_to(fit: IndexFit, kept: Array) -> IndexFit:
 
 
 def _settings(fit: IndexFit, seed: int) -> Settings:
-    facts = fit._estimates.facts
+    facts = fit.internals.estimates.facts
     return Settings(
         seed,
         facts["draws"],
@@ -81,10 +86,10 @@ def _settings(fit: IndexFit, seed: int) -> Settings:
 
 def constant_variance_fit(fit: HedonicFit) -> LikelihoodFit:
     """The ML fit of the same process with normal errors of one variance. It may be `fit` itself."""
-    spec = Specification(fit._process)
-    if isinstance(fit, LikelihoodFit) and fit._specification == spec:
+    spec = Specification(fit.internals.process)
+    if isinstance(fit, LikelihoodFit) and fit.internals.spec == spec:
         return fit
-    return ml.fit(fit._market, spec)
+    return ml.fit(fit.internals.market, spec)
 
 
 def rolling_origins(counts: Array, most: int) -> list[int]:

@@ -6,7 +6,6 @@ import pandas as pd
 from bayesart.data.sales.calendar import MAX_PERIODS
 from bayesart.errors import BayesartError, check_count, listing, warn_all
 from bayesart.evaluate.refits import refit_to, rolling_origins
-from bayesart.results.account import has_converged
 from bayesart.results.index_fit import IndexFit
 
 
@@ -17,14 +16,14 @@ def revision(fit: IndexFit, *, origins: int = 20) -> pd.DataFrame:
     steps between, in index points, as in hpiR. A hedonic model is refitted by ML.
     """
     check_count("origins", origins, 2, MAX_PERIODS)
-    vintages, failed, labels = [], [], fit._calendar.labels
-    for end in rolling_origins(fit._counts, len(labels))[-origins:]:
+    vintages, failed, labels = [], [], fit.internals.calendar.labels
+    for end in rolling_origins(fit.internals.counts, len(labels))[-origins:]:
         try:
-            earlier = refit_to(fit, fit._periods <= end)
+            earlier = refit_to(fit, fit.internals.periods <= end)
             index = earlier.index(labels[0]).set_index("period")["index"]
         except BayesartError:
             earlier = None
-        if earlier is None or not has_converged(earlier):
+        if earlier is None or not earlier.internals.converged:
             failed.append(labels[end])
         else:
             vintages.append(index.reindex(labels))

@@ -33,7 +33,7 @@ def market_risk(fit: HedonicFit, *, level: float = 0.95) -> pd.DataFrame:
 
 
 def risk_table(fit: HedonicFit, level: float = 0.95) -> tuple[pd.DataFrame, list[str]]:
-    if "drift" not in hedonic(fit, "market_risk")._process.trend_terms:
+    if "drift" not in hedonic(fit, "market_risk").internals.process.trend_terms:
         raise BayesartError(
             "Market risk needs a random walk with drift. Fit spec='rw', drift=True."
         )
@@ -51,7 +51,9 @@ def risk_table(fit: HedonicFit, level: float = 0.95) -> tuple[pd.DataFrame, list
                 {f"annual_{key}": value for key, value in year.band(float).items()} if year else {}
             )
             values = period._asdict() | annual
-            scaled = {key: np.log(fit._log_base) * float(value) for key, value in values.items()}
+            scaled = {
+                key: np.log(fit.internals.log_base) * float(value) for key, value in values.items()
+            }
             rows.append({"quantity": quantity, "method": method, **scaled})
     table = pd.DataFrame(rows)
     return table.iloc[np.argsort(pd.factorize(table["quantity"])[0], kind="stable")].reset_index(
@@ -68,7 +70,7 @@ def yearly_factor(correlation: Array | float, periods: float) -> Array:
 def _rows(
     fit: HedonicFit, mean: Summary, volatility: Summary, lot: Summary, correlation: float = 0.0
 ) -> Rows:
-    periods = fit._calendar.periods_per_year
+    periods = fit.internals.calendar.periods_per_year
     return {
         "mean_return": (mean, _times(mean, periods)),
         "market_volatility": (
@@ -99,7 +101,10 @@ class MomentEstimates:
     @classmethod
     def of(cls, market: Market) -> "MomentEstimates":
         (spec := Specification.named("fe")).check(market)
-        fixed, sold = ml.fit(market, spec, reml=True)._estimates, np.flatnonzero(market.counts)
+        fixed, sold = (
+            ml.fit(market, spec, reml=True).internals.estimates,
+            np.flatnonzero(market.counts),
+        )
         levels, sigma, gaps = fixed.vector("u")[sold], fixed.parameter("sigma"), np.diff(sold)
         degrees = len(gaps) - 1
 
@@ -121,11 +126,11 @@ class MomentEstimates:
 
 def _from_moments(fit: HedonicFit, level: float, warnings: list[str]) -> dict[str, Rows]:
     try:
-        found = MomentEstimates.of(fit._market)
+        found = MomentEstimates.of(fit.internals.market)
     except BayesartError as error:
         warnings.append(f"There are no moment estimates, which need a fixed-effects index. {error}")
         return {}
-    naive, corrected, span = found.naive, found.corrected, fit._calendar.length - 1
+    naive, corrected, span = found.naive, found.corrected, fit.internals.calendar.length - 1
     if not corrected > 0:
         warnings.append(
             "The corrected variance comes out negative: the index moves no more than the noise in "
@@ -154,7 +159,7 @@ def _from_moments(fit: HedonicFit, level: float, warnings: list[str]) -> dict[st
 
 def _from_likelihood(fit: LikelihoodFit, level: float) -> Rows:
     """The bands take the returns' correlation, if there is one, as known."""
-    estimates = fit._estimates
+    estimates = fit.internals.estimates
     correlation = estimates.value("rho_returns")
     volatility = _times(estimates.parameter("sigma_eta", level), (1 - correlation**2) ** -0.5)
     drift, sigma = (estimates.parameter(name, level) for name in ("drift", "sigma"))
@@ -163,7 +168,7 @@ def _from_likelihood(fit: LikelihoodFit, level: float) -> Rows:
 
 def _from_posterior(fit: HedonicFit, level: float) -> Rows:
     """A volatility that changes is averaged: over periods for the market, over lots for a lot."""
-    draws, periods = fit._estimates.draws(), fit._calendar.periods_per_year
+    draws, periods = fit.internals.estimates.draws(), fit.internals.calendar.periods_per_year
     correlation = draws.get("rho_returns", 0.0)
     volatility = draws["sigma_eta"] / np.sqrt(1 - correlation**2)
     if "h_market" in draws:
@@ -176,5 +181,5 @@ def _from_posterior(fit: HedonicFit, level: float) -> Rows:
         name: (Draws(values).summary(level), Draws(values * factor).summary(level))
         for name, (values, factor) in pairs.items()
     }
-    lot = np.sqrt(lot_variances(draws) @ fit._counts / fit.n)
+    lot = np.sqrt(lot_variances(draws) @ fit.internals.counts / fit.n)
     return rows | {"lot_volatility": (Draws(lot).summary(level), None)}

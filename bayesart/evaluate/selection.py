@@ -42,12 +42,12 @@ def select_features(
             raise unknown(kind, given, allowed)
     if not 0 < alpha < 1:
         raise BayesartError(f"alpha lies between 0 and 1, such as 0.05, not {alpha!r}.")
-    formula = hedonic(fit, "select_features")._market.encoding.formula
+    formula = hedonic(fit, "select_features").internals.market.encoding.formula
     if not formula.terms:
         raise BayesartError(
             "There are no terms to choose from. Give a formula with all candidates."
         )
-    with blas_threads(fit._market.width):
+    with blas_threads(fit.internals.market.width):
         models = Submodels(fit, criterion, alpha)
         if search == "general-to-specific":
             path = models.general_to_specific()
@@ -62,12 +62,14 @@ class Submodels:
     """Every subset of terms, from one matrix of cross-products with the period effects taken out."""
 
     def __init__(self, fit: HedonicFit, criterion: str, alpha: float) -> None:
-        market, self.criterion, self.alpha = fit._market, criterion, alpha
+        market, self.criterion, self.alpha = fit.internals.market, criterion, alpha
         self._order, self._columns = market.encoding.formula.terms, market.encoding.term_of_column
         self.full, self.size, width = frozenset(self._order), market.size, len(self._columns) + 1
         self._products, self._others = market.moments.within, int(np.count_nonzero(market.counts))
-        if fit._process.random or market.groups:
-            factor = Profile(gaussian_model(market, fit._process)).maximise().regression.factor
+        if fit.internals.process.random or market.groups:
+            factor = (
+                Profile(gaussian_model(market, fit.internals.process)).maximise().regression.factor
+            )
             self._products = factor[-width:, -width:] @ factor[-width:, -width:].T
             self._others = len(factor) - width
         self._fit = cache(self._least_squares)

@@ -32,7 +32,12 @@ def local_volatility(
         columns = dict(zip(("estimate", "lower", "upper"), curves, strict=True))
         tables.append(
             pd.DataFrame(
-                {"volatility": kind, "period": fit._calendar.labels, **columns, "bandwidth": width}
+                {
+                    "volatility": kind,
+                    "period": fit.internals.calendar.labels,
+                    **columns,
+                    "bandwidth": width,
+                }
             )
         )
     return pd.concat(tables, ignore_index=True)
@@ -49,19 +54,21 @@ def split_test(fit: HedonicFit, split: str | int | None = None) -> pd.DataFrame:
 
     By default the split halves the periods with sales. The result has one row.
     """
-    contributions, sold = _contributions(fit, "split_test"), np.flatnonzero(fit._counts)
-    first = int(sold[len(sold) // 2]) if split is None else fit._calendar.position(split)
+    contributions, sold = _contributions(fit, "split_test"), np.flatnonzero(fit.internals.counts)
+    first = int(sold[len(sold) // 2]) if split is None else fit.internals.calendar.position(split)
     if min((sold < first).sum(), (sold >= first).sum()) < _FEWEST_ON_A_SIDE:
         raise BayesartError(
             f"Each side of the split needs sales in {_FEWEST_ON_A_SIDE} periods. Choose a date "
             "nearer the middle, or a shorter period with --freq."
         )
     statistic = contributions.split_statistic(first)
-    row = {"split": fit._calendar.label(first), "statistic": statistic, "df": 2}
+    row = {"split": fit.internals.calendar.label(first), "statistic": statistic, "df": 2}
     return pd.DataFrame([row | {"p_value": stats.chi2.sf(statistic, 2)}])
 
 
 def _contributions(fit: HedonicFit, function: str) -> Contributions:
-    if not hedonic(fit, function)._process.random:
+    if not hedonic(fit, function).internals.process.random:
         raise BayesartError("A fe index has no market volatility. Fit spec rw.")
-    return Contributions.of(fit._market, fit._process, constant_variance_fit(fit)._estimates)
+    return Contributions.of(
+        fit.internals.market, fit.internals.process, constant_variance_fit(fit).internals.estimates
+    )

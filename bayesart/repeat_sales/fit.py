@@ -1,6 +1,7 @@
 """A fitted repeat-sales index, classical or Bayesian."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -19,8 +20,9 @@ from bayesart.repeat_sales.regression import regress
 from bayesart.repeat_sales.second_stage import Variances, fitted_variances, koenker_bassett
 from bayesart.results.archive import Archive
 from bayesart.results.estimates import Estimates, PosteriorEstimates
-from bayesart.results.index_fit import MAX_FORECAST, NO_ARITHMETIC_MEAN, IndexFit
+from bayesart.results.index_fit import NO_ARITHMETIC_MEAN, IndexFit
 from bayesart.results.packing import unpack_cleaning
+from bayesart.results.record import Record
 from bayesart.results.uncertainty import Draws, Normal, Summary, Uncertain
 from bayesart.specification import ERRORS
 
@@ -34,31 +36,43 @@ _GOETZMANN = (
 _FEWEST_PAIRS_FOR_NUTS = 4
 
 
+@dataclass(frozen=True, eq=False)
+class PairsRecord(Record):
+    resales: Resales
+
+    unit = "pairs"
+
+    @property
+    def periods(self) -> Array:
+        return self.resales.pairs.sold
+
+    def changes(self, path: Uncertain, later: Array, earlier: Array, level: float) -> Summary:
+        """Without a law of motion, blank between periods that no chain of pairs links."""
+        found = super().changes(path, later, earlier, level)
+        if self.process.random:
+            return found
+        apart = np.where(self.resales.chains[later] == self.resales.chains[earlier], 0.0, np.nan)
+        return Summary(*(column + apart for column in found))
+
+
 class RepeatSalesFit(IndexFit):
-    spec, _log_base = "repeat-sales", float(np.e)
+    spec = "repeat-sales"
+    internals: PairsRecord
 
     def __init__(self, resales: Resales, estimates: Estimates, warnings: Sequence[str]) -> None:
         self.n, self.warnings = len(resales.pairs), list(warnings)
-        self._resales, self._estimates = resales, estimates
-        self._calendar, self._counts, self._cleaning = (
-            resales.calendar,
-            resales.counts,
-            resales.cleaning,
+        label = self.spec + "+t" * ("df" in estimates.parameter_names)
+        process = RandomWalk(drift=True) if estimates.method == "nuts" else FreeLevels()
+        sales = resales.calendar, resales.counts, resales.cleaning
+        self.internals = PairsRecord(
+            label, self.n, estimates, *sales, process, float(np.e), resales
         )
-        sampled = estimates.method == "nuts"
-        self._process = RandomWalk(drift=True) if sampled else FreeLevels()
-        self._chains = np.zeros(resales.calendar.length) if sampled else resales.chains
-        self._label = self.spec + "+t" * ("df" in estimates.parameter_names)
 
     @staticmethod
     def of(
         resales: Resales, method: str, cluster: bool = False, pool: int = POOL
     ) -> "RepeatSalesFit":
         return RepeatSalesFit(resales, *fit_classical(resales, method, cluster, pool))
-
-    @property
-    def method(self) -> str:
-        return self._estimates.facts.get("method", "nuts")
 
     def second_stage(self) -> pd.DataFrame:
         """Squared OLS residuals against the holding period in each form, with criteria of fit."""
@@ -76,9 +90,9 @@ class RepeatSalesFit(IndexFit):
 
     def diagnostics(self) -> pd.DataFrame:
         """The Koenker-Bassett test of an uneven variance, before and after weighting."""
-        pairs, rows = self._resales.pairs, []
+        pairs, rows = self.internals.resales.pairs, []
         variances = self._used_variances()[np.searchsorted(self._variances.held, pairs.held)]
-        u = np.nan_to_num(self._estimates.summary("u").estimate)
+        u = np.nan_to_num(self.internals.estimates.summary("u").estimate)
         stages = {
             "before weighting": (pairs.gain - self._first_residuals, 1.0),
             "after weighting": (
@@ -101,37 +115,28 @@ class RepeatSalesFit(IndexFit):
             rows.append((f"koenker-bassett, {stage}", test["statistic"], test["p_value"], reading))
         return pd.DataFrame(rows, columns=["test", "statistic", "p_value", "reading"])
 
-    @property
-    def _periods(self) -> Array:
-        return self._resales.pairs.sold
-
     @cached_property
     def _first_residuals(self) -> Array:
-        return regress(self._resales, self._resales.pairs.weight).residuals
+        return regress(self.internals.resales, self.internals.resales.pairs.weight).residuals
 
     @cached_property
     def _variances(self) -> Variances:
-        return Variances.of(self._resales.pairs.held, self._first_residuals)
+        return Variances.of(self.internals.resales.pairs.held, self._first_residuals)
 
     @cached_property
     def _curves(self) -> tuple[pd.DataFrame, dict[str, Array]]:
         return fit_curves(self._variances)
 
     def _used_variances(self) -> Array:
-        return fitted_variances(self._variances, self.method, self._estimates.facts["pool"])[0]
-
-    def _changes(self, path: Uncertain, later: Array, earlier: Array, level: float) -> Summary:
-        chains = np.pad(self._chains, (0, MAX_FORECAST))
-        apart = np.where(chains[later] == chains[earlier], 0.0, np.nan)
-        return Summary(
-            *(column + apart for column in super()._changes(path, later, earlier, level))
-        )
+        return fitted_variances(
+            self._variances, self.method, self.internals.estimates.facts["pool"]
+        )[0]
 
     def _arithmetic_path(self) -> Uncertain:
-        path, time = self._estimates.vector("u"), np.arange(self._calendar.length)
+        path, time = self.internals.estimates.vector("u"), np.arange(self.internals.calendar.length)
         if self.method == "arithmetic":
             return path
-        slope = self._estimates.parameter("variance_slope")
+        slope = self.internals.estimates.parameter("variance_slope")
         if not slope.estimate > 0:
             warn_all(["The second stage has no positive slope, so Goetzmann's correction is 0."])
             return path
@@ -140,12 +145,15 @@ class RepeatSalesFit(IndexFit):
 
     def _packed(self) -> Archive:
         archive = Archive({"kind": "repeat-sales"})
-        archive.add("pairs", vars(self._resales.pairs))
+        archive.add("pairs", vars(self.internals.resales.pairs))
         return archive
 
 
 class RepeatSalesPosterior(RepeatSalesFit):
-    _estimates: PosteriorEstimates
+    @property
+    def _found(self) -> PosteriorEstimates:
+        assert isinstance(self.internals.estimates, PosteriorEstimates)
+        return self.internals.estimates
 
     @staticmethod
     def sampled(
@@ -177,22 +185,23 @@ class RepeatSalesPosterior(RepeatSalesFit):
         """The draws in the form that the installed ArviZ takes."""
         from bayesart.bayes.adapter import inference_data
 
-        groups = {"posterior": self._estimates.chains, "sample_stats": self._estimates.sample_stats}
-        return inference_data(groups, {"period": self._calendar.labels}, {"u": ["period"]})
+        groups = {"posterior": self._found.chains, "sample_stats": self._found.sample_stats}
+        return inference_data(groups, {"period": self.internals.calendar.labels}, {"u": ["period"]})
 
     def _used_variances(self) -> Array:
         sale, holding = (
-            self._estimates.parameter(name).estimate for name in ("sigma", "sigma_holding")
+            self._found.parameter(name).estimate for name in ("sigma", "sigma_holding")
         )
         return 2 * sale**2 + self._variances.held * holding**2
 
     def _arithmetic_path(self) -> Uncertain:
-        draws = self._estimates.draws()
+        draws = self._found.draws()
         if "df" in draws:
             raise BayesartError(NO_ARITHMETIC_MEAN)
         warn_all([_GOETZMANN])
         return Draws(
-            draws["u"] + np.outer(draws["sigma_holding"] ** 2 / 2, np.arange(self._calendar.length))
+            draws["u"]
+            + np.outer(draws["sigma_holding"] ** 2 / 2, np.arange(self.internals.calendar.length))
         )
 
 

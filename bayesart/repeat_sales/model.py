@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesart.data.sales.pairs import Resales
 from bayesart.data.sales.reading import Reading
 from bayesart.errors import BayesartError, warn_all
 from bayesart.repeat_sales.classical import POOL
@@ -57,6 +58,11 @@ class RepeatSales:
         self._pairing = Pairing(id, first_price, first_date, min_holding, keep, weights)
         self._resales = self._pairing.read(sales, self._reading)
         warn_all(self._resales.cleaning.warnings)
+
+    @property
+    def internals(self) -> Resales:
+        """For this package alone: it may change in any release."""
+        return self._resales
 
     def pairs(self) -> pd.DataFrame:
         """The pairs in use, with their rows in the table."""

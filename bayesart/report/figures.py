@@ -45,7 +45,7 @@ def plot_index(
         ax.plot(future, fan["index"], color=ACCENT, ls="--", label="forecast, 50% and 95% bands")
     _index_scale(ax)
     ax.set_ylabel(f"Index ({table['period'][0] if base is None else base} = 100)")
-    period_axis(ax, fit._calendar, len(table) + forecast)
+    period_axis(ax, fit.internals.calendar, len(table) + forecast)
     ax.legend(frameon=False, fontsize="small")
     return ax
 
@@ -55,7 +55,7 @@ def plot_indexes(fits: Mapping[str, IndexFit], ax: Axes | None = None) -> Axes:
     ax, lines = axes(ax), []
     names = sorted(fits, key=lambda name: -fits[name].n)[:MOST_INDEXES]
     for i, name in enumerate(names):
-        table, calendar = fits[name].index(), fits[name]._calendar
+        table, calendar = fits[name].index(), fits[name].internals.calendar
         table = table if len(names) <= _MOST_BANDS else table.assign(lower=np.nan, upper=np.nan)
         lines.append(
             draw_band(
@@ -79,11 +79,11 @@ def plot_indexes(fits: Mapping[str, IndexFit], ax: Axes | None = None) -> Axes:
 
 def plot_sales(fit: IndexFit, ax: Axes | None = None) -> Axes:
     """The sales used in each period."""
-    ax, counts = axes(ax, height=2), fit._counts
+    ax, counts = axes(ax, height=2), fit.internals.counts
     ax.stairs(counts, np.arange(len(counts) + 1) - 0.5, fill=True, color=MUTED, alpha=0.6)
     ax.yaxis.set_major_locator(ticker.MaxNLocator(3, integer=True))
     ax.set_ylabel("Sales")
-    period_axis(ax, fit._calendar, len(counts))
+    period_axis(ax, fit.internals.calendar, len(counts))
     return ax
 
 
@@ -93,7 +93,7 @@ def plot_volatility(fit: HedonicFit, ax: Axes | None = None) -> Axes:
     draw_band(ax, table.index, table, "estimate", INK, "fitted, with its 95% band")
     ax.set_ylabel("Spread of log prices")
     ax.set_ylim(0, 1.15 * table["upper"].fillna(table["estimate"]).max())
-    period_axis(ax, fit._calendar, len(table))
+    period_axis(ax, fit.internals.calendar, len(table))
     ax.legend(frameon=False, fontsize="small", loc="lower left")
     return ax
 
@@ -152,7 +152,7 @@ def plot_premiums(
         raise BayesartError("The fit has no features to plot. Add a formula.")
     table, ax = table.sort_values("estimate", ascending=False), axes(ax, "x", 1 + 0.2 * len(table))
     estimate, lower, upper = (
-        fit._log_base ** table[key].clip(-30, 30) for key in ("estimate", "lower", "upper")
+        fit.internals.log_base ** table[key].clip(-30, 30) for key in ("estimate", "lower", "upper")
     )
     ax.axvline(1, color=MUTED, lw=0.8)
     ax.hlines(range(len(table)), lower, upper, color=INK, alpha=0.6)

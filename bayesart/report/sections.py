@@ -48,7 +48,7 @@ def fit_report(fit: IndexFit, title: str, tables: Tables) -> str:
         _diagnostics,
         _data,
     )
-    return render(title, heading(fit), [part(fit, tables) for part in parts])
+    return render(title, heading(fit.internals), [part(fit, tables) for part in parts])
 
 
 def segments_report(segments: Segments, title: str, overview: pd.DataFrame) -> str:
@@ -68,9 +68,12 @@ def segments_report(segments: Segments, title: str, overview: pd.DataFrame) -> s
 
 
 def _opening(fit: IndexFit, tables: Tables) -> Section:
-    section, ahead = Section("Summary"), FORECAST_PERIODS * fit._process.random
-    trust = [health(fit), *([agreement(tables["crosscheck"])] if "crosscheck" in tables else [])]
-    section.text(*movement(fit))
+    section, ahead = Section("Summary"), FORECAST_PERIODS * fit.internals.process.random
+    trust = [
+        health(fit.internals),
+        *([agreement(tables["crosscheck"])] if "crosscheck" in tables else []),
+    ]
+    section.text(*movement(fit.internals))
     section.text(*trust, *(verdicts(tables["comparison"]) if "comparison" in tables else []))
     section.items(fit.warnings, "warnings")
 
@@ -123,12 +126,14 @@ def _volatility(fit: IndexFit, tables: Tables) -> Section:
     section = Section("Volatility" if isinstance(fit, HedonicFit) else "Parameters")
     if isinstance(fit, HedonicFit):
         scale = fit.volatility()["estimate"]
-        low, high = (f"{fit._log_base**value:,.2f}" for value in (scale.min(), scale.max()))
+        low, high = (
+            f"{fit.internals.log_base**value:,.2f}" for value in (scale.min(), scale.max())
+        )
         factor = low if low == high else f"{low} in the calmest period, and {high} in the wildest"
         section.text(
             f"A typical lot sells above or below its fitted price by a factor of up to {factor}."
         )
-        if fit._specification.stochastic_volatility:
+        if fit.internals.spec.stochastic_volatility:
             section.figure(
                 "How widely lots scatter about their fitted prices.",
                 partial(figures.plot_volatility, fit),
@@ -142,8 +147,8 @@ def _premiums(fit: IndexFit, tables: Tables) -> Section:
     section = Section("Premiums")
     if not isinstance(fit, HedonicFit):
         return section
-    if count := fit._market.width:
-        encoding = fit._market.encoding
+    if count := fit.internals.market.width:
+        encoding = fit.internals.market.encoding
         baselines = [
             f"{encoding.formula.factors[text].columns[0]}: {levels[0]}"
             for text, levels in encoding.levels.items()
@@ -165,7 +170,7 @@ def _premiums(fit: IndexFit, tables: Tables) -> Section:
         )
         section.figure(caption, partial(figures.plot_premiums, fit), 0.9 + 0.2 * shown)
         section.table("Feature premiums, in percent", fit.coefficients(percent=True))
-    for group in fit._market.groups:
+    for group in fit.internals.market.groups:
         shown, table = (
             min(len(group.levels), figures.MOST_PREMIUMS),
             fit.group_effects(percent=True),
@@ -223,7 +228,7 @@ def _comparison(fit: IndexFit, tables: Tables) -> Section:
     section = Section("Comparison")
     if "comparison" in tables:
         table = tables["comparison"]
-        section.text(*verdicts(table), f"The rest of this report is of {fit._label!r}.")
+        section.text(*verdicts(table), f"The rest of this report is of {fit.internals.label!r}.")
         section.items(QUESTIONS)
         for score, caption in (
             ("loo", "Pricing one more lot."),

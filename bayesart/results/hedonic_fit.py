@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,33 +15,33 @@ from bayesart.results.archive import Archive
 from bayesart.results.estimates import Estimates
 from bayesart.results.index_fit import NO_ARITHMETIC_MEAN, IndexFit
 from bayesart.results.packing import pack_hedonic
-from bayesart.results.residuals import Residuals
+from bayesart.results.record import HedonicRecord
 from bayesart.results.uncertainty import Draws, Uncertain
 from bayesart.results.valuation import value_lots
 from bayesart.specification import Specification
 
 
 class HedonicFit(IndexFit):
+    internals: HedonicRecord
+
     def __init__(
         self, market: Market, spec: Specification, estimates: Estimates, warnings: Sequence[str]
     ) -> None:
         self.spec, self.n, self.warnings = spec.name, market.size, list(warnings)
-        self._market, self._specification, self._estimates = market, spec, estimates
-        self._calendar, self._counts, self._process = market.calendar, market.counts, spec.process
-        self._cleaning, self._log_base, self._label = market.cleaning, market.log_base, spec.label
+        self.internals = HedonicRecord.of(market, spec, estimates)
 
     @property
     def formula(self) -> str:
-        return self._market.encoding.formula.text
+        return self.internals.market.encoding.formula.text
 
     def coefficients(self, *, percent: bool = False, level: float = 0.95) -> pd.DataFrame:
         """What each feature adds to the log price or, with `percent`, to the price."""
         columns = self._premiums("slopes", percent, level)
-        return pd.DataFrame({"term": self._market.encoding.names, **columns})
+        return pd.DataFrame({"term": self.internals.market.encoding.names, **columns})
 
     def group_effects(self, *, percent: bool = False, level: float = 0.95) -> pd.DataFrame:
         """Each pooled level's premium over the group's typical level, and its number of sales."""
-        if not self._market.groups:
+        if not self.internals.market.groups:
             raise BayesartError("The formula has no pooled effect. Add one, such as (1|artist).")
         tables = [
             pd.DataFrame(
@@ -53,7 +52,7 @@ class HedonicFit(IndexFit):
                     "n": group.counts,
                 }
             )
-            for group in self._market.groups
+            for group in self.internals.market.groups
         ]
         return pd.concat(tables, ignore_index=True)
 
@@ -75,43 +74,51 @@ class HedonicFit(IndexFit):
         shortfall, which is the cost of a guarantee at that figure.
         """
         reading = replace(
-            self._market.reading, decimal=decimal, date_order=date_order, latest_year=latest_year
+            self.internals.market.reading,
+            decimal=decimal,
+            date_order=date_order,
+            latest_year=latest_year,
         )
-        new = NewLots.read(lots, self._market, reading, date)
-        if (ahead := int(new.period.max(initial=0)) + 1 - self._calendar.length) > 0:
+        new = NewLots.read(lots, self.internals.market, reading, date)
+        if (ahead := int(new.period.max(initial=0)) + 1 - self.internals.calendar.length) > 0:
             self._check_horizon(ahead)
         table, warnings = value_lots(
-            new, self._specification, self._estimates.draws(), below, level
+            new, self.internals.spec, self.internals.estimates.draws(), below, level
         )
         warn_all(warnings)
         return table
 
     def volatility(self, *, level: float = 0.95) -> pd.DataFrame:
         """s_t, the scale of a lot's log price around its fitted value, in each period."""
-        if self._specification.stochastic_volatility:
-            columns = self._estimates.vector("h").summary(level).band(lambda h: np.exp(h / 2))
+        if self.internals.spec.stochastic_volatility:
+            columns = (
+                self.internals.estimates.vector("h").summary(level).band(lambda h: np.exp(h / 2))
+            )
         else:
-            columns = self._estimates.parameter("sigma", level).band(float)
-        return pd.DataFrame({"period": self._calendar.labels, **columns})
+            columns = self.internals.estimates.parameter("sigma", level).band(float)
+        return pd.DataFrame({"period": self.internals.calendar.labels, **columns})
 
     def market_volatility(self, *, level: float = 0.95) -> pd.DataFrame:
         """The standard deviation of the index's shock in each period."""
-        if not self._process.random:
+        if not self.internals.process.random:
             raise BayesartError("A fe index has no market volatility. Fit spec rw.")
-        summary = self._estimates.parameter("sigma_eta", level)
-        if self._specification.market_volatility:
-            draws = self._estimates.draws()
+        summary = self.internals.estimates.parameter("sigma_eta", level)
+        if self.internals.spec.market_volatility:
+            draws = self.internals.estimates.draws()
             summary = Draws(draws["sigma_eta"][:, None] * np.exp(draws["h_market"] / 2)).summary(
                 level
             )
-        return pd.DataFrame({"period": self._calendar.labels, **summary.band()})
+        return pd.DataFrame({"period": self.internals.calendar.labels, **summary.band()})
 
     def variance_inflation(self) -> pd.DataFrame:
         """How many times each slope's variance is raised by its likeness to the other features.
 
         `feature_vif` is for a whole term, whatever its baseline: Fox and Monette's GVIF^(1/df).
         """
-        encoding, products = self._market.encoding, self._market.moments.total[:-1, :-1]
+        encoding, products = (
+            self.internals.market.encoding,
+            self.internals.market.moments.total[:-1, :-1],
+        )
         correlations = products / np.sqrt(np.outer(np.diag(products), np.diag(products)))
         inverse, whole = np.linalg.inv(correlations), np.zeros(len(products))
         features = np.array([":".join(term) for term in encoding.term_of_column], dtype=object)
@@ -131,50 +138,46 @@ class HedonicFit(IndexFit):
         """Each lot's residual or, `by="period"`, each period's surprise and its lots' deviation."""
         if by not in ("lot", "period"):
             raise unknown("kind of residual", by, ("lot", "period"))
-        return self._residuals.by_lot() if by == "lot" else self._residuals.by_period()
+        return (
+            self.internals.residuals.by_lot()
+            if by == "lot"
+            else self.internals.residuals.by_period()
+        )
 
     def diagnostics(self) -> pd.DataFrame:
         """Tests of the model's assumptions and predictive checks, each with a one-line reading."""
         from bayesart.results.diagnostics import diagnose  # scipy.stats is slow to load.
 
-        return diagnose(self._residuals)
+        return diagnose(self.internals.residuals)
 
     def autocorrelations(self, of: str = "periods", *, lags: int | None = None) -> pd.DataFrame:
         """ACF, PACF, portmanteau test and S_k of the period residuals, or of the lots' "spread"."""
         from bayesart.results.diagnostics import correlogram
 
-        return correlogram(self._residuals, of, lags)
+        return correlogram(self.internals.residuals, of, lags)
 
     def summary(self) -> dict[str, Any]:
         """The contents of summary.json."""
-        return super().summary() | self._specification.options | {"formula": self.formula}
-
-    @property
-    def _periods(self) -> Array:
-        return self._market.period
-
-    @cached_property
-    def _residuals(self) -> Residuals:
-        return Residuals(self._market, self._specification, self._estimates)
+        return super().summary() | self.internals.spec.options | {"formula": self.formula}
 
     def _premiums(self, vector: str, percent: bool, level: float) -> dict[str, Array]:
-        summary = self._estimates.summary(vector, level)
+        summary = self.internals.estimates.summary(vector, level)
         if not percent:
             return summary._asdict()
-        slope = 100 * np.log(self._log_base) * self._log_base**summary.estimate
-        return summary._asdict() | summary.band(self._percent) | {"se": slope * summary.se}
+        slope = 100 * np.log(self.internals.log_base) * self.internals.log_base**summary.estimate
+        return summary._asdict() | summary.band(self.internals.percent) | {"se": slope * summary.se}
 
     def _packed(self) -> Archive:
-        return pack_hedonic(self._market, self._specification)
+        return pack_hedonic(self.internals.market, self.internals.spec)
 
     def _arithmetic_path(self) -> Uncertain:
-        if self._specification.student_t:
+        if self.internals.spec.student_t:
             raise BayesartError(NO_ARITHMETIC_MEAN)
-        path = self._estimates.vector("u")
-        if not self._specification.stochastic_volatility:
+        path = self.internals.estimates.vector("u")
+        if not self.internals.spec.stochastic_volatility:
             return path  # The same correction in every period cancels in the ratio.
 
         def correction(h: np.ndarray) -> np.ndarray:
-            return np.log(self._log_base) * np.exp(h) / 2
+            return np.log(self.internals.log_base) * np.exp(h) / 2
 
-        return path + self._estimates.vector("h").mapped(correction, correction)
+        return path + self.internals.estimates.vector("h").mapped(correction, correction)

@@ -1,7 +1,6 @@
 """What every fitted index gives, hedonic or repeat-sales."""
 
 from abc import ABC, abstractmethod
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -10,15 +9,13 @@ import pandas as pd
 
 from bayesart.arrays import SIMULATION_SEED, Array
 from bayesart.data.sales.calendar import Calendar
-from bayesart.data.sales.cleaning import Cleaning
 from bayesart.errors import BayesartError, check_count
-from bayesart.processes import Process
 from bayesart.results.account import as_html, as_text
 from bayesart.results.archive import Archive, write_archive
-from bayesart.results.concerns import Span, sound_span
-from bayesart.results.estimates import Estimates, future_levels
+from bayesart.results.estimates import future_levels
 from bayesart.results.packing import pack_fit
-from bayesart.results.uncertainty import Draws, Summary, Uncertain
+from bayesart.results.record import Record
+from bayesart.results.uncertainty import Draws, Uncertain
 
 MAX_FORECAST = 1000
 FORECAST_PERIODS = 4  # in the commands' files and the report
@@ -34,28 +31,22 @@ class IndexFit(ABC):
     spec: str
     n: int
     warnings: list[str]
-    _label: str  # the model with all its options
-    _estimates: Estimates
-    _calendar: Calendar
-    _counts: Array
-    _cleaning: Cleaning
-    _process: Process
-    _log_base: float
+    internals: Record  # for this package alone: it may change in any release
 
     def __repr__(self) -> str:
-        return as_text(self)
+        return as_text(self.internals, self.parameters(), self.warnings)
 
     def _repr_html_(self) -> str:
-        return as_html(self)
+        return as_html(self.internals, self.parameters(), self.warnings)
 
     @property
     def method(self) -> str:
-        return self._estimates.method
+        return self.internals.method
 
     @property
     def dropped(self) -> pd.DataFrame:
         """Every row of the input that was left out, with the reason."""
-        return self._cleaning.dropped.copy()
+        return self.internals.cleaning.dropped.copy()
 
     @property
     def concerns(self) -> list[str]:
@@ -63,11 +54,11 @@ class IndexFit(ABC):
 
         Each one's sentence is among the `warnings`, and under `concern_notes` in `summary()`.
         """
-        return list(self._span.concerns)
+        return list(self.internals.span.concerns)
 
     def sell_through(self) -> pd.DataFrame:
         """The lots offered in each period, those with a price, and their ratio."""
-        return self._cleaning.sell_through.copy()
+        return self.internals.cleaning.sell_through.copy()
 
     def index(
         self, base: str | int | None = None, *, mean: str = "geometric", level: float = 0.95
@@ -79,22 +70,28 @@ class IndexFit(ABC):
         """
         if mean not in ("geometric", "arithmetic"):
             raise BayesartError(f"mean must be 'geometric' or 'arithmetic', not {mean!r}.")
-        path = self._estimates.vector("u") if mean == "geometric" else self._arithmetic_path()
-        table = self._index_table(path, self._calendar, 0, base, level)
-        return table.assign(n=self._counts)
+        path = (
+            self.internals.estimates.vector("u") if mean == "geometric" else self._arithmetic_path()
+        )
+        table = self._index_table(path, self.internals.calendar, 0, base, level)
+        return table.assign(n=self.internals.counts)
 
     def returns(self, *, level: float = 0.95) -> pd.DataFrame:
         """The index's change into each period, in percent."""
-        later = np.arange(1, self._calendar.length)
-        change = self._changes(self._estimates.vector("u"), later, later - 1, level)
-        return pd.DataFrame({"period": self._calendar.labels[1:], **change.band(self._percent)})
+        later = np.arange(1, self.internals.calendar.length)
+        change = self.internals.changes(
+            self.internals.estimates.vector("u"), later, later - 1, level
+        )
+        return pd.DataFrame(
+            {"period": self.internals.calendar.labels[1:], **change.band(self.internals.percent)}
+        )
 
     def rolling_volatility(self, window: int = 3) -> pd.DataFrame:
         """The standard deviation of the last `window` returns, in percent, as hpiR measures it.
 
         It says how rough the estimated index is. `market_risk` gives the market's own volatility.
         """
-        check_count("window", window, 2, max(self._calendar.length - 1, 2))
+        check_count("window", window, 2, max(self.internals.calendar.length - 1, 2))
         returns = self.returns()
         table = returns[["period"]].assign(volatility=returns["estimate"].rolling(window).std())
         return table[window - 1 :].reset_index(drop=True)
@@ -104,9 +101,9 @@ class IndexFit(ABC):
     ) -> pd.DataFrame:
         """The index in each of the next `periods` periods."""
         self._check_horizon(periods)
-        path = self._estimates.extended(self._process, periods)
-        future = self._calendar.following(periods)
-        return self._index_table(path, future, self._calendar.length, base, level)
+        path = self.internals.estimates.extended(self.internals.process, periods)
+        future = self.internals.calendar.following(periods)
+        return self._index_table(path, future, self.internals.calendar.length, base, level)
 
     def future_returns(self, periods: int = 1, *, level: float = 0.95) -> pd.DataFrame:
         """The index's return from the last period to each of the next, in percent.
@@ -115,14 +112,14 @@ class IndexFit(ABC):
         is passed only with probability 1 - `level`.
         """
         self._check_horizon(periods)
-        draws, rng = self._estimates.draws(), np.random.default_rng(SIMULATION_SEED)
-        change = future_levels(self._process, draws, periods, rng) - draws["u"][:, -1:]
+        draws, rng = self.internals.estimates.draws(), np.random.default_rng(SIMULATION_SEED)
+        change = future_levels(self.internals.process, draws, periods, rng) - draws["u"][:, -1:]
         summary, falls = Draws(change).summary(level), _falls(np.pad(change, ((0, 0), (1, 0))))
-        worst = -self._percent(-np.maximum.accumulate(falls, axis=1)[:, 1:])
+        worst = -self.internals.percent(-np.maximum.accumulate(falls, axis=1)[:, 1:])
         return pd.DataFrame(
             {
-                "period": self._calendar.following(periods).labels,
-                **summary.band(self._percent),
+                "period": self.internals.calendar.following(periods).labels,
+                **summary.band(self.internals.percent),
                 "prob_loss": (change < 0).mean(axis=0),
                 "drawdown": np.median(worst, axis=0),
                 "drawdown_upper": np.quantile(worst, level, axis=0),
@@ -131,25 +128,30 @@ class IndexFit(ABC):
 
     def drawdown(self, *, level: float = 0.95) -> pd.DataFrame:
         """The index's largest past fall from a peak, in percent, and its likeliest dates."""
-        if not self._process.random:
+        if not self.internals.process.random:
             raise BayesartError(
                 f"A {self.spec} index is too noisy for a drawdown. Fit a random walk."
             )
-        u = self._estimates.draws()["u"]
+        u = self.internals.estimates.draws()["u"]
         falls = _falls(u)
         trough = falls.argmax(axis=1)
         peak = np.where(np.arange(u.shape[1]) <= trough[:, None], u, -np.inf).argmax(axis=1)
         dates = divmod(int(np.bincount(peak * u.shape[1] + trough).argmax()), u.shape[1])
-        size = Draws(-self._percent(-falls.max(axis=1))).summary(level).band(float)
+        size = Draws(-self.internals.percent(-falls.max(axis=1))).summary(level).band(float)
         return pd.DataFrame(
-            [size | dict(zip(("peak", "trough"), map(self._calendar.label, dates), strict=True))]
+            [
+                size
+                | dict(
+                    zip(("peak", "trough"), map(self.internals.calendar.label, dates), strict=True)
+                )
+            ]
         )
 
     def parameters(self, *, level: float = 0.95) -> pd.DataFrame:
         """The model's parameters other than the slopes."""
-        names = self._estimates.parameter_names
+        names = self.internals.estimates.parameter_names
         table = pd.DataFrame(
-            [self._estimates.parameter(name, level) for name in names],
+            [self.internals.estimates.parameter(name, level) for name in names],
             columns=["estimate", "se", "lower", "upper"],
             dtype=float,
         )
@@ -161,32 +163,33 @@ class IndexFit(ABC):
         table = self.parameters()
         return {
             "spec": self.spec,
-            "model": self._label,
+            "model": self.internals.label,
             "method": self.method,
             "n": self.n,
-            "dropped": self._cleaning.dropped_counts,
-            "duplicates": self._cleaning.duplicates,
-            "notes": list(self._cleaning.notes),
+            "dropped": self.internals.cleaning.dropped_counts,
+            "duplicates": self.internals.cleaning.duplicates,
+            "notes": list(self.internals.cleaning.notes),
             "parameters": {
                 term: None if np.isnan(value) else float(value)
                 for term, value in zip(table["term"], table["estimate"], strict=True)
             },
             "warnings": list(self.warnings),
             "concerns": self.concerns,
-            "concern_notes": dict(self._span.concerns),
-            **self._estimates.facts,
+            "concern_notes": dict(self.internals.span.concerns),
+            **self.internals.estimates.facts,
         }
 
     def save(self, path: str | Path) -> None:
         """Write the whole fit, with its lots, to one NetCDF file that `bayesart.load` opens."""
         archive = self._packed()
-        pack_fit(archive, self._estimates, self._cleaning, self._calendar, self.warnings)
+        pack_fit(
+            archive,
+            self.internals.estimates,
+            self.internals.cleaning,
+            self.internals.calendar,
+            self.warnings,
+        )
         write_archive(Path(path), archive)
-
-    @property
-    @abstractmethod
-    def _periods(self) -> Array:
-        """That of each lot, or of each resale."""
 
     @abstractmethod
     def _packed(self) -> Archive:
@@ -196,18 +199,8 @@ class IndexFit(ABC):
     def _arithmetic_path(self) -> Uncertain:
         """u, corrected to follow the arithmetic mean."""
 
-    @cached_property
-    def _span(self) -> Span:
-        return sound_span(self._calendar, self._counts, self._cleaning.timing)
-
-    def _changes(self, path: Uncertain, later: Array, earlier: Array, level: float) -> Summary:
-        return path.differences(later, earlier, level)
-
-    def _percent(self, change: Array) -> Array:
-        return 100 * np.expm1(np.log(self._log_base) * change)
-
     def _check_horizon(self, periods: int) -> None:
-        if not self._process.random:
+        if not self.internals.process.random:
             raise BayesartError(
                 f"A {self.spec} index has no law of motion, so it says nothing of future periods. "
                 "Fit a model that has one: spec rw, or for repeat sales the method nuts."
@@ -220,19 +213,19 @@ class IndexFit(ABC):
     def _index_table(
         self, path: Uncertain, shown: Calendar, first: int, base: str | int | None, level: float
     ) -> pd.DataFrame:
-        origin = 0 if base is None else self._calendar.position(base)
+        origin = 0 if base is None else self.internals.calendar.position(base)
         if np.isnan(path[np.array([origin])].summary(level).estimate[0]):
             raise BayesartError(f"The index is blank in {base}. Choose another base period.")
         later = first + np.arange(shown.length)
-        ratio = self._changes(path, later, np.full_like(later, origin), level)
-        columns = ratio.band(lambda change: 100 * self._log_base**change)
+        ratio = self.internals.changes(path, later, np.full_like(later, origin), level)
+        columns = ratio.band(lambda change: 100 * self.internals.log_base**change)
         return pd.DataFrame({"period": shown.labels, "index": columns.pop("estimate"), **columns})
 
 
 def announce(fit: IndexFit) -> list[str]:
     """Complete a new fit's warnings, and give those that the model's constructor has not."""
-    own = [f"{text} [{code}]" for code, text in fit._span.concerns.items()] + fit.warnings
-    fit.warnings = fit._cleaning.warnings + own
+    own = [f"{text} [{code}]" for code, text in fit.internals.span.concerns.items()] + fit.warnings
+    fit.warnings = fit.internals.cleaning.warnings + own
     return own
 
 

@@ -8,7 +8,7 @@ from bayesart.data.design.market import Market
 from bayesart.errors import check_count, check_seed
 from bayesart.priors import Priors
 from bayesart.simulation.states import draw_errors, draw_states
-from bayesart.specification import Specification
+from bayesart.specification import Model, Specification
 
 _MOST_LOTS = 5000
 _STATISTICS = (
@@ -34,9 +34,8 @@ def draw_from_priors(
     return values
 
 
-def prior_predictive(
-    market: Market, spec: Specification, priors: Priors, draws: int, seed: int | None
-) -> pd.DataFrame:
+def prior_predictive(model: Model, draws: int, seed: int | None) -> pd.DataFrame:
+    market, spec, priors = model.market, model.spec, model.priors
     check_count("draws", draws, 10, 100_000)
     check_seed(seed)
     rng = np.random.default_rng(seed)

@@ -34,7 +34,7 @@ def fitted(environment, *specs):
 
 def target_of(spec):
     model = simulated_model(spec)
-    return hedonic_target(model._market, model._spec, model._priors)
+    return hedonic_target(model.internals)
 
 
 def test_separate_processes_an_unwritable_home_and_a_damaged_cache(tmp_path):

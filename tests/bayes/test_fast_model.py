@@ -42,7 +42,7 @@ CASES = {
 
 def plain_point(model, plain, record):
     """The plain model's free variables, on their own scales, from the fast model's record."""
-    market, trend = model._market, record["level:coefficients"]
+    market, trend = model.internals.market, record["level:coefficients"]
     u = record["level"] - trend[0]
     values = record | {
         "average_level": trend[0] + market.moments.origin[-1] - record.get("shift", 0),
@@ -68,7 +68,7 @@ def plain_point(model, plain, record):
 def test_fast_density_is_the_plain_one_after_a_change_of_variables(case):
     """Includes the redraw: the integrated-out effects' noise must be exactly standard normal."""
     model = simulated_model(CASES[case][0], **CASES[case][1])
-    target = hedonic_target(model._market, model._spec, model._priors)
+    target = hedonic_target(model.internals)
     density, plain = whitened(target), model.to_pymc()
     with pytensor.config.change_flags(cxx=""):
         plain_density = plain.compile_logp(mode=pytensor.compile.mode.Mode("py", "fast_compile"))

@@ -58,7 +58,7 @@ def test_zero_noise_integrates_the_path_out():
 def test_period_statistics_equal_the_lots_own(formula, is_sparse):
     lots = ba.simulate(lots_per_period=[4] * 20 + [0, 4], seed=0).lots
     lots["tag"] = np.random.default_rng(0).integers(0, 25, len(lots))
-    market = ba.Hedonic(lots, price="price", date="date", formula=formula)._market
+    market = ba.Hedonic(lots, price="price", date="date", formula=formula).internals.market
     moments = market.moments
     tables = _product_tables(moments.by_period)
     assert bool(len(tables["pairs"])) == is_sparse

@@ -16,7 +16,7 @@ from bayesart.results import predictive
 def test_psis_equals_exact_refits_with_one_sale_artists_and_a_one_lot_period(errors):
     market = ba.simulate("are", lots_per_period=[14, 12, 1, 15, 13, 14], artists=90, seed=3)
     posterior = model_of(market, "are", errors=errors).sample(seed=0)
-    table, data = posterior.loo(), posterior._market
+    table, data = posterior.loo(), posterior.internals.market
     artist = data.groups[0]
     lone = artist.counts[artist.codes] == 1
     assert lone.sum() > 15
@@ -35,11 +35,11 @@ def test_integrating_a_period_out_equals_gaussian_conditioning():
     model = simulated_model(
         "rw", truth={"drift": 0.1, "rho_returns": 0.5}, drift=True, rho_returns=True
     )
-    posterior, market = model.sample(seed=0, draws=20), model._market
-    draw = {name: values[7] for name, values in posterior._estimates.draws().items()}
+    posterior, market = model.sample(seed=0, draws=20), model.internals.market
+    draw = {name: values[7] for name, values in posterior.internals.estimates.draws().items()}
     dense, ours = (
         Dense(model, draw),
-        np.vstack(list(Pointwise(market, model._spec, posterior._estimates))),
+        np.vstack(list(Pointwise(market, model.internals.spec, posterior.internals.estimates))),
     )
     precision, v = np.linalg.inv(dense.gamma), draw["u"] - draw["drift"] * dense.trend[:, 1]
     seen = dense.y - dense.x @ np.r_[draw["intercept"], draw["drift"], draw["slopes"]]
@@ -55,8 +55,8 @@ def test_integrating_a_period_out_equals_gaussian_conditioning():
 
 def test_a_periods_only_lot_under_fixed_effects_is_scored_by_the_prior():
     model = simulated_model("fe")
-    table, lot = model.sample(seed=0).loo(), int(np.argmax(model._market.period == 2))
-    spread = model._priors.parameters["u"].values[1] * np.sqrt(1 + 1 / 8)
+    table, lot = model.sample(seed=0).loo(), int(np.argmax(model.internals.market.period == 2))
+    spread = model.internals.priors.parameters["u"].values[1] * np.sqrt(1 + 1 / 8)
     assert table["elpd_loo"][lot] == pytest.approx(stats.norm.logpdf(0, scale=spread), abs=0.03)
     assert table["pareto_k"].max() < 0.7
 
@@ -82,7 +82,7 @@ def test_chunks_equal_arviz_on_the_whole_group(monkeypatch):
     fits = {spec: model_of(market, spec).sample(seed=0) for spec in ("re", "svare")}
     whole = {spec: fit.with_log_likelihood() for spec, fit in fits.items()}
     values = whole["re"].log_likelihood["log_price"].values
-    draws, data = fits["re"]._estimates.chains, fits["re"]._market
+    draws, data = fits["re"].internals.estimates.chains, fits["re"].internals.market
     mean = (
         draws["intercept"][..., None]
         + draws["u"][..., data.period]

@@ -32,7 +32,7 @@ def model(formula, lots=LOTS, spec="fe"):
 )
 def test_design_equals_formulaics(formula):
     expected = formulaic.model_matrix(formula, LOTS).to_numpy(dtype=float)[:, 1:]
-    ours = model(formula)._market.features.toarray()
+    ours = model(formula).internals.market.features.toarray()
     assert ours.shape == expected.shape
     for column in expected.T:
         assert np.isclose(ours.T, column).all(axis=1).any()

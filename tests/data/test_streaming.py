@@ -41,7 +41,7 @@ def test_equals_the_table_read_whole_even_when_saved(file, tmp_path, spec, group
         model_of(MARKET, spec, lots, formula=FORMULA + groups).fit()
         for lots in (file, ba.read_table(file))
     ]
-    assert isinstance(fits[0]._market, SummaryMarket) != bool(groups)
+    assert isinstance(fits[0].internals.market, SummaryMarket) != bool(groups)
     fits[0].save(tmp_path / "fit.nc")
     for fit in (fits[0], ba.load(tmp_path / "fit.nc")):
         assert fit.loglik == pytest.approx(fits[1].loglik, abs=1e-5)

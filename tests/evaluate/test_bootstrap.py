@@ -26,7 +26,7 @@ def test_replicates_equal_plain_refits(spec, options, reml):
     responses, _ = world.draw(5, np.random.SeedSequence(0))
     found = world.design.maximise(world.design.statistics(responses))
     for b, response in enumerate(responses.T):
-        plain = ml.fit(model._market.with_prices(response), model._spec, reml)
+        plain = ml.fit(model.internals.market.with_prices(response), model.internals.spec, reml)
         slopes = plain.coefficients()
         assert (abs(found.coefficients[-4:, b] - slopes["estimate"]) < 0.01 * slopes["se"]).all()
         level = found.path[:, b] + (found.coefficients[1, b] * np.arange(22) if options else 0)
@@ -34,7 +34,7 @@ def test_replicates_equal_plain_refits(spec, options, reml):
         np.testing.assert_allclose(
             (level - level[0])[sold], np.log(plain.index()["index"] / 100)[sold], atol=2e-3
         )
-        if name := model._spec.process.correlation:
+        if name := model.internals.spec.process.correlation:
             assert found.correlation[b] == pytest.approx(estimates(plain)[name], abs=5e-3)
 
 

@@ -155,7 +155,7 @@ def test_hausman_equals_its_textbook_form():
     model = simulated_model("re", lots=8)
     dense, lots = (
         Dense(model, estimates(model.fit(reml=True))),
-        pd.DataFrame(model._market.features.toarray(), columns=list("abcd")),
+        pd.DataFrame(model.internals.market.features.toarray(), columns=list("abcd")),
     )
     ols = smf.ols("y ~ a + b + c + d + C(t)", lots.assign(y=dense.y, t=dense.period)).fit()
     gap = ols.params[-4:] - dense.beta[1:]

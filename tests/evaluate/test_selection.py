@@ -60,7 +60,7 @@ def test_variance_inflation_equals_statsmodels_and_a_terms_ignores_its_baseline(
     model = model_of(MARKET, "re", LOTS, formula="medium + area + log(area)")
     table, design = (
         model.fit().variance_inflation(),
-        sm.add_constant(model._market.features.toarray()),
+        sm.add_constant(model.internals.market.features.toarray()),
     )
     np.testing.assert_allclose(
         table["vif"], [variance_inflation_factor(design, i) for i in range(1, 5)]

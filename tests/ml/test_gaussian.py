@@ -89,7 +89,9 @@ def test_variance_errors_come_from_the_observed_information():
 @pytest.mark.parametrize("reml", [False, True])
 def test_em_alone_climbs_to_the_maximum_near_a_unit_root(reml):
     model = simulated_model("are", lots=4, periods=60, truth={"rho": 0.98})
-    profile = Profile(PeriodModel(model._market.moments, model._spec.process), reml)
+    profile = Profile(
+        PeriodModel(model.internals.market.moments, model.internals.spec.process), reml
+    )
     point = start = np.array([0.5, -0.5])
     for _ in range(20):
         before, point = point, em_step(profile.model, profile.coordinates, point, reml)
@@ -164,7 +166,7 @@ def test_the_walk_equals_statsmodels_local_level_at_one_lot_a_period():
     model = simulated_model("rw", lots=counts, truth={"sigma_eta": 0.5}, formula=None)
     fit, series = model.fit(), np.full(len(counts), np.nan)
     values = estimates(fit)
-    series[model._market.period] = model._market.log_price - values["intercept"]
+    series[model.internals.market.period] = model.internals.market.log_price - values["intercept"]
     theirs = UnobservedComponents(series, "local level", loglikelihood_burn=0)
     theirs.ssm.initialize_known(np.zeros(1), np.full((1, 1), values["sigma_eta"] ** 2))
     smoothed = theirs.smooth([values["sigma"] ** 2, values["sigma_eta"] ** 2])

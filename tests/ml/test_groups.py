@@ -30,8 +30,10 @@ def test_equals_the_dense_calculation(spec, options, reml):
     mean, covariance = dense.blup()
     np.testing.assert_allclose(fit.period_effects()["estimate"], mean, atol=1e-8)
     np.testing.assert_allclose(fit.states()["u"], mean, atol=1e-8)
-    np.testing.assert_allclose(fit._estimates.vector("u").covariance, covariance, atol=1e-8)
-    for group in model._market.groups:
+    np.testing.assert_allclose(
+        fit.internals.estimates.vector("u").covariance, covariance, atol=1e-8
+    )
+    for group in model.internals.market.groups:
         variance = estimates(fit)[group.parameter] ** 2
         cross = variance * np.eye(len(group.levels))[:, group.codes]
         gain = cross @ dense.precision
@@ -104,7 +106,7 @@ def test_fit_says_when_it_is_only_the_nearest_model(options, nearest):
 def test_a_plain_category_with_many_levels_is_sparse_and_gets_a_hint():
     with pytest.warns(ba.BayesartWarning, match=r"Pooling it as \(1\|artist\)"):
         model = simulated_model("fe", lots=200, artists=1500, formula="artist")
-    assert model._market.features.nnz < model._market.size
+    assert model.internals.market.features.nnz < model.internals.market.size
     assert len(model.fit().coefficients()) > 900
 
 

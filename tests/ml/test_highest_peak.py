@@ -58,8 +58,8 @@ def thin_market(spec, groups, seed):
 
 def many_starts(model, deltas=(-0.9, 0.9), sizes=(0.1, 0.7)):
     """The quadrature likelihood's highest value, by plain climbs from a spread of starts."""
-    likelihood = VolatilityModel(model._market.moments, model._spec.process)
-    width, spread = model._market.width + 1, model._market.log_price.std()
+    likelihood = VolatilityModel(model.internals.market.moments, model.internals.spec.process)
+    width, spread = model.internals.market.width + 1, model.internals.market.log_price.std()
     rho, delta = np.arctanh([0.9995, 0.995])
     bounds = [(None, None)] * (width + 1) + [(-rho, rho), (None, None), (-2, 2), (-delta, delta)]
 
@@ -72,7 +72,7 @@ def many_starts(model, deltas=(-0.9, 0.9), sizes=(0.1, 0.7)):
     rng, heights = np.random.default_rng(0), []
     for delta in np.arctanh(deltas):
         for size in sizes:
-            rho = rng.uniform(-2, 2) * bool(model._spec.process.correlation)
+            rho = rng.uniform(-2, 2) * bool(model.internals.spec.process.correlation)
             index = [size * spread / np.cosh(rho), rho]
             start = np.r_[
                 np.zeros(width), index, 2 * np.log(spread) - 0.5, 0.8 / np.cosh(delta), delta

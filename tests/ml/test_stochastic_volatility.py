@@ -16,13 +16,13 @@ STRONG = TRUTH | {"sigma_eta": 0.7, "sigma_nu": 0.9}
 
 
 def vector(model, intercept, slopes, values):
-    level = intercept - model._market.moments.level_at_zero(np.asarray(slopes))
+    level = intercept - model.internals.market.moments.level_at_zero(np.asarray(slopes))
     links = {"rho": np.arctanh, "delta": np.arctanh}
     return np.array([level, *slopes, *(links.get(k, float)(values[k]) for k in TRUTH)])
 
 
 def likelihood_of(model, grid=None):
-    return VolatilityModel(model._market.moments, model._spec.process, grid)
+    return VolatilityModel(model.internals.market.moments, model.internals.spec.process, grid)
 
 
 def on_a_fine_grid(model, intercept, slopes, values, nodes=500):
@@ -30,7 +30,7 @@ def on_a_fine_grid(model, intercept, slopes, values, nodes=500):
 
     Returns the log-likelihood and each kind of state's means of (u, h).
     """
-    market = model._market
+    market = model.internals.market
     residuals = market.log_price - intercept - market.features @ slopes
     grids, starts, moves = [], [], []
     for mean, rho, sigma in (

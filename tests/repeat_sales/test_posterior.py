@@ -16,7 +16,7 @@ THIN = ba.simulate_repeat_sales(items=40, periods=25, seed=0)
 
 def covariance(model, sigma, sigma_holding):
     """From the sales that the pairs share, by their rows."""
-    pairs = model._resales.pairs
+    pairs = model.internals.resales.pairs
     sales = np.eye(pairs.second_row.max() + pairs.first_row.max() + 1)
     shared = sales[pairs.second_row] - sales[pairs.first_row]
     return sigma**2 * shared @ shared.T + np.diag(pairs.held * sigma_holding**2)
@@ -25,9 +25,9 @@ def covariance(model, sigma, sigma_holding):
 @pytest.mark.parametrize("df", [0.0, 3.5])
 def test_the_kernel_equals_the_dense_law_and_has_the_right_gradient(df):
     model = resales_of(THIN.lots)
-    pairs, dense = model._resales.pairs, covariance(model, 0.2, 0.1)
-    target = pairs_target(model._resales, pair_priors(1.0, bool(df)))
-    level = np.random.default_rng(0).normal(0, 0.2, model._resales.calendar.length)
+    pairs, dense = model.internals.resales.pairs, covariance(model, 0.2, 0.1)
+    target = pairs_target(model.internals.resales, pair_priors(1.0, bool(df)))
+    level = np.random.default_rng(0).normal(0, 0.2, model.internals.resales.calendar.length)
     errors, expected = pairs.gain - level[pairs.sold] + level[pairs.bought], 0.0
     for own in (pairs.item == item for item in set(pairs.item)):
         block = dense[np.ix_(own, own)]
@@ -44,9 +44,9 @@ def test_the_kernel_equals_the_dense_law_and_has_the_right_gradient(df):
 
 def test_a_thin_market_equals_importance_sampling_from_the_priors():
     model, rng = resales_of(THIN.lots), np.random.default_rng(0)
-    posterior, pairs = model.sample(seed=0), model._resales.pairs
+    posterior, pairs = model.sample(seed=0), model.internals.resales.pairs
     assert_healthy(posterior)
-    spread, periods = np.sqrt(np.mean(pairs.gain**2)), model._resales.calendar.length
+    spread, periods = np.sqrt(np.mean(pairs.gain**2)), model.internals.resales.calendar.length
     steps = pairs.design(periods).toarray() @ np.tril(np.ones((periods, periods)))
     parts = [steps @ steps.T, covariance(model, 1, 0), covariance(model, 0, 1)]
     sigmas = rng.uniform(0, 0.4, (20_000, 3))
@@ -62,7 +62,7 @@ def test_a_thin_market_equals_importance_sampling_from_the_priors():
     expected = np.average(
         np.column_stack([sigmas, last]), axis=0, weights=np.exp(logs - logs.max())
     )
-    draws = posterior._estimates.draws()
+    draws = posterior.internals.estimates.draws()
     ours = np.column_stack(
         [draws["sigma_eta"], draws["sigma"], draws["sigma_holding"], draws["u"][:, -1]]
     )

@@ -27,7 +27,7 @@ def test_residuals_equal_the_dense_calculation():
 
 def test_period_residuals_are_the_kalman_filters_surprises():
     model = simulated_model("are")
-    fit, market = model.fit(), model._market
+    fit, market = model.fit(), model.internals.market
     values, ahead = estimates(fit), fit.states("predicted")
     left = market.log_price - values["intercept"] - market.features @ fit.coefficients()["estimate"]
     means = pd.Series(left).groupby(market.period).mean().reindex(range(len(ahead)))

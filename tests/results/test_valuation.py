@@ -25,7 +25,7 @@ NEW = pd.DataFrame(
 
 def test_equals_kriging_in_past_and_future_periods_and_for_a_new_artist():
     values = estimates(FIT)
-    dense, group = Dense(MODEL, values), MODEL._market.groups[0]
+    dense, group = Dense(MODEL, values), MODEL.internals.market.groups[0]
     gamma, period = effect_covariance("are", 13, values), NEW["date"] - 2010
     same = np.array(["A1", "A7", "A2", ""])[:, None] == np.array(group.levels)[group.codes]
     cross = gamma[period][:, dense.period] + values["sigma_artist"] ** 2 * same

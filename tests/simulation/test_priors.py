@@ -21,7 +21,7 @@ def test_the_check_exposes_a_prior_that_does_not():
 def test_priors_scale_with_the_data_and_can_be_passed_back():
     market = ba.simulate(seed=0)
     natural, decimal = (model_of(market, "are", log_base=base) for base in ("e", 10))
-    ratio = natural._priors.slope_normals[1] / decimal._priors.slope_normals[1]
+    ratio = natural.internals.priors.slope_normals[1] / decimal.internals.priors.slope_normals[1]
     np.testing.assert_allclose(ratio, np.log(10))
     assert model_of(market, "are", priors=decimal.priors).priors == decimal.priors
 

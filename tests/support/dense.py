@@ -17,7 +17,7 @@ def effect_covariance(spec, periods, values):
 
 class Dense:
     def __init__(self, model, values):
-        market, process = model._market, model._spec.process
+        market, process = model.internals.market, model.internals.spec.process
         periods = market.calendar.length
         self.y, self.period = market.log_price, market.period
         self.dummies = np.eye(periods)[market.period]
@@ -66,7 +66,7 @@ class DenseProfile:
     """
 
     def __init__(self, model, reml=False):
-        market, self.process, self.reml = model._market, model._spec.process, reml
+        market, self.process, self.reml = model.internals.market, model.internals.spec.process, reml
         self.period, self.periods = market.period, market.calendar.length
         if self.process.random:
             levels = (self.period[:, None] + 1.0) ** np.arange(len(self.process.trend_terms))

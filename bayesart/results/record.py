@@ -1,0 +1,82 @@
+"""What a fit is made of. A fit holds one record, and evaluators take it. It is not public."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bayesart.arrays import Array
+from bayesart.data.design.market import Market
+from bayesart.data.sales.calendar import Calendar
+from bayesart.data.sales.cleaning import Cleaning
+from bayesart.processes import Process
+from bayesart.results.concerns import Span, sound_span
+from bayesart.results.estimates import Estimates
+from bayesart.results.residuals import Residuals
+from bayesart.results.uncertainty import Summary, Uncertain
+from bayesart.specification import Specification
+
+MAX_RHAT = 1.01
+MIN_ESS = 400
+
+
+@dataclass(frozen=True, eq=False)
+class Record(ABC):
+    label: str  # the model with all its options
+    size: int
+    estimates: Estimates
+    calendar: Calendar
+    counts: Array
+    cleaning: Cleaning
+    process: Process
+    log_base: float
+
+    unit = "lots"
+
+    @property
+    @abstractmethod
+    def periods(self) -> Array:
+        """That of each lot, or of each resale."""
+
+    @property
+    def method(self) -> str:
+        return self.estimates.facts.get("method", self.estimates.method)
+
+    @property
+    def converged(self) -> bool:
+        facts = self.estimates.facts
+        if "max_rhat" in facts:
+            return facts["max_rhat"] < MAX_RHAT and not facts["divergences"]
+        return facts.get("converged", True)
+
+    @cached_property
+    def span(self) -> Span:
+        return sound_span(self.calendar, self.counts, self.cleaning.timing)
+
+    def changes(self, path: Uncertain, later: Array, earlier: Array, level: float) -> Summary:
+        return path.differences(later, earlier, level)
+
+    def percent(self, change: Array) -> Array:
+        return 100 * np.expm1(np.log(self.log_base) * change)
+
+
+@dataclass(frozen=True, eq=False)
+class HedonicRecord(Record):
+    market: Market
+    spec: Specification
+
+    @classmethod
+    def of(cls, market: Market, spec: Specification, estimates: Estimates) -> "HedonicRecord":
+        sales = market.calendar, market.counts, market.cleaning
+        return cls(
+            spec.label, market.size, estimates, *sales, spec.process, market.log_base, market, spec
+        )
+
+    @property
+    def periods(self) -> Array:
+        return self.market.period
+
+    @cached_property
+    def residuals(self) -> Residuals:
+        return Residuals(self.market, self.spec, self.estimates)
