@@ -38,6 +38,7 @@ if TYPE_CHECKING:
         plot_volatility,
     )
     from bayesart.report.sections import write_report
+    from bayesart.report.terms import plot_term
     from bayesart.segments import fit_segments
     from bayesart.simulation.markets import simulate
     from bayesart.simulation.resales import simulate_repeat_sales
@@ -69,6 +70,7 @@ __all__ = [
     "plot_premiums",
     "plot_residuals",
     "plot_sales",
+    "plot_term",
     "plot_volatility",
     "read_table",
     "revision",
@@ -106,6 +108,7 @@ _HOMES = {
     "plot_premiums": "report.figures",
     "plot_residuals": "report.checks",
     "plot_sales": "report.figures",
+    "plot_term": "report.terms",
     "plot_volatility": "report.figures",
     "read_table": "data.files.tables",
     "revision": "evaluate.revision",

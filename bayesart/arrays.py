@@ -32,3 +32,10 @@ def membership(codes: Array, levels: int) -> sparse.csr_array:
     """The (n, levels) matrix of dummies."""
     size = len(codes)
     return sparse.csr_array((np.ones(size), codes, np.arange(size + 1)), shape=(size, levels))
+
+
+def gathered(matrix: sparse.csr_array, rows: Array) -> Array:
+    """matrix @ rows. SciPy would first copy all the rows, to order or widen them, used or not."""
+    used, places = np.unique(matrix.indices, return_inverse=True)
+    compact = sparse.csr_array((matrix.data, places, matrix.indptr), (matrix.shape[0], len(used)))
+    return compact @ rows[used]

@@ -1,6 +1,6 @@
 """The hedonic model: a table of sales, a formula and a specification."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 
 class Hedonic:
-    """log price = intercept + u_t + x'beta + group effects + s_t * error.
+    """log price = intercept + u_t + x'beta + pooled terms + s_t * error.
 
     The constructor cleans and checks the data. `sample` and `fit` each return a separate result.
 
@@ -36,7 +36,7 @@ class Hedonic:
     price, date
         The names of those columns. The date may be a list: the year, month and day columns.
     formula
-        The features, such as "medium + log(area) + (1|artist)".
+        The features and pooled terms, such as "medium + s(log(area)) + (1|artist) + trend(artist)".
     freq
         "year", "half-year", "quarter", "month", or a run of years such as "2y".
     spec
@@ -86,12 +86,16 @@ class Hedonic:
         parsed, base = Formula.parse(formula), read_log_base(log_base)
         choices = Reading.given(price, date, freq, reading)
         if isinstance(lots, str | Path) and is_large_parquet(Path(lots)):
-            needs = specification.student_t, specification.stochastic_volatility
+            needs = not specification.law.shape.is_normal, bool(specification.law.spread.paths)
             market = stream_market(Path(lots), choices, parsed, base, *needs)
         else:
             table = read_table(lots) if isinstance(lots, str | Path) else lots
             # A segment comes as sales that were read with the rest of their table.
-            sales = table if isinstance(table, Sales) else Sales.read(table, choices)
+            sales = (
+                table
+                if isinstance(table, Sales)
+                else Sales.read(table, choices, parsed.needs_months)
+            )
             market = Market.prepare(sales, parsed, base)
         specification.check(market)
         check_rank(market.moments, market.encoding.names)
@@ -143,8 +147,20 @@ class Hedonic:
         warn_all(announce(result))
         return result
 
-    def to_pymc(self) -> Any:
-        """The plain lot-level PyMC model with explicit latent states, to read or extend."""
+    def to_pymc(self, likelihood: Callable[..., Any] | None = None) -> Any:
+        """The plain lot-level PyMC model with explicit latent states, to read or extend.
+
+        `likelihood` replaces the error law. It is called inside the model as `pm.Normal` would be,
+        with a name and the keywords `mu`, `sigma`, `observed` and `dims`.
+        """
         from bayesart.bayes.hedonic import to_pymc
 
-        return to_pymc(self.internals)
+        return to_pymc(self.internals, likelihood)
+
+    def from_pymc(self, idata: Any) -> "Posterior":
+        """Draws of `to_pymc()`, extended or not, as a result with every table, plot and report."""
+        from bayesart.bayes.imported import from_pymc
+
+        posterior = from_pymc(self.internals, idata)
+        warn_all(announce(posterior))
+        return posterior

@@ -9,6 +9,7 @@ from bayesart.repeat_sales.fit import RepeatSalesFit, RepeatSalesPosterior, unpa
 from bayesart.results.archive import damaged, read_archive
 from bayesart.results.index_fit import IndexFit
 from bayesart.results.likelihood_fit import LikelihoodFit
+from bayesart.results.migrations import migrated
 from bayesart.results.packing import unpack_estimates, unpack_hedonic
 
 
@@ -16,6 +17,7 @@ def load(path: str | Path) -> Any:
     """The fit that `save` wrote, of either engine. It does all that the original did."""
     archive = read_archive(Path(path))
     try:
+        archive = migrated(archive)
         if archive.facts["calendar"]["length"] > MAX_PERIODS:
             raise ValueError("its calendar is too long")
         estimates, warnings = unpack_estimates(archive), archive.facts["warnings"]

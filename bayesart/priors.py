@@ -66,14 +66,29 @@ class Prior:
     def arguments(self) -> dict[str, float]:
         return dict(zip(FAMILIES[self.family].arguments, self.values, strict=True))
 
+    @property
+    def log_scale_coefficients(self) -> list[float]:
+        """a to g such that x = log s has the log density, up to a constant,
+
+        a x - b s - c s^2 - d log(1 + e s^2) - f (x - g)^2.
+
+        One form for every positive family lets one compiled model serve them all.
+        """
+        first, last = self.values[0], self.values[-1]
+        used = {
+            "HalfNormal": lambda: {"a": 1.0, "c": first**-2 / 2},
+            "HalfCauchy": lambda: {"a": 1.0, "d": 1.0, "e": first**-2},
+            "Exponential": lambda: {"a": 1.0, "b": first},
+            "LogNormal": lambda: {"f": last**-2 / 2, "g": first},
+            "Gamma": lambda: {"a": first, "b": last},
+        }[self.family]()
+        return [used.get(letter, 0.0) for letter in "abcdefg"]
+
     def draw(self, rng: np.random.Generator, size: int) -> Array:
         return FAMILIES[self.family].draw(rng, size, *self.values)
 
     def __str__(self) -> str:
         return f"{self.family}({', '.join(f'{value:.6g}' for value in self.values)})"
-
-
-DF_PRIOR = Prior("Gamma", (2.0, 0.1))
 
 
 @dataclass(frozen=True)
@@ -108,22 +123,3 @@ class Priors:
     def normals(self, names: tuple[str, ...]) -> Array:
         """(2, len(names)): means and standard deviations."""
         return np.array([self.parameters[name].values for name in names]).T
-
-
-def process_priors(process_terms: tuple[str | None, ...], spread: float) -> dict[str, Prior]:
-    """Default priors of an index process, for log prices with that standard deviation."""
-    defaults = {
-        "drift": Prior("Normal", (0.0, spread)),
-        "u": Prior("Normal", (0.0, 5 * spread)),
-        "sigma_eta": Prior("HalfNormal", (spread,)),
-        "rho": Prior("Beta", (2.0, 2.0)),
-        "rho_returns": Prior("Beta", (2.0, 2.0)),
-    }
-    return {name: prior for name, prior in defaults.items() if name in process_terms}
-
-
-def pair_priors(spread: float, student_t: bool) -> Priors:
-    """Default priors of a repeat-sales index, for log gains with that root mean square."""
-    parameters = process_priors(("drift", "sigma_eta"), spread)
-    parameters |= dict.fromkeys(("sigma", "sigma_holding"), Prior("HalfNormal", (spread,)))
-    return Priors(parameters | ({"df": DF_PRIOR} if student_t else {}), {})

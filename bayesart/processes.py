@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesart.arrays import Array
+from bayesart.arrays import SIMULATION_SEED, Array
 
 
 class Dynamics(NamedTuple):
@@ -89,6 +89,23 @@ class Autoregressive(Process):
 
     def dynamics(self, correlation: Any = None) -> Dynamics:
         return Dynamics((1 - correlation**2) ** 0.5, correlation, 0.0)
+
+    def continued(
+        self, paths: Array, correlation: Array, sigma: Array, steps: int, stream: int
+    ) -> Array:
+        """(S, steps) draws of what follows (S, T) paths. Each `stream` has its own shocks."""
+        noise = np.random.default_rng([SIMULATION_SEED, stream]).standard_normal(
+            (steps, len(sigma))
+        )
+        return self.run((sigma * noise).T, correlation, paths)
+
+    def declare(self, name: str, correlation: Any, sigma: Any, mean: Any = 0.0) -> Any:
+        """The stationary path over the periods, in the PyMC model that is open."""
+        import pymc as pm
+
+        first = pm.Normal.dist(mean, sigma / pm.math.sqrt(1 - correlation**2))
+        rho = pm.math.stack([mean * (1 - correlation), correlation])
+        return pm.AR(name, rho, sigma, init_dist=first, constant=True, ar_order=1, dims="period")
 
 
 @dataclass(frozen=True)

@@ -67,8 +67,10 @@ def fit_segments(
     check_seed(seed)
     seed = int(np.random.default_rng().integers(2**31)) if seed is None else seed
     reading = {name: model[name] for name in Reading.option_names() if name in model}
-    sales = Sales.read(lots, Reading.given(price, date, model.get("freq", "year"), reading))
-    for name in Formula.parse(model.get("formula")).columns:
+    formula = Formula.parse(model.get("formula"))
+    choices = Reading.given(price, date, model.get("freq", "year"), reading)
+    sales = Sales.read(lots, choices, formula.needs_months)
+    for name in formula.columns:
         find_column(lots, name)
     places = dict(_places(sales, by))
     arguments = {"price": price, "date": date, **model}

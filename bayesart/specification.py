@@ -6,13 +6,23 @@ from typing import Any
 import numpy as np
 
 from bayesart.data.cells.labels import label_key
-from bayesart.data.design.market import Group, Market
+from bayesart.data.design.market import Market, SummaryMarket
 from bayesart.errors import BayesartError, unknown
-from bayesart.priors import DF_PRIOR, Prior, Priors, process_priors
+from bayesart.laws import Law
+from bayesart.laws.constant import ConstantSpread
+from bayesart.laws.normal import NormalShape
+from bayesart.laws.student_t import StudentShape
+from bayesart.laws.volatility import StochasticSpread
+from bayesart.priors import Prior, Priors
 from bayesart.processes import Autoregressive, FreeLevels, Process, RandomWalk
+from bayesart.terms.index import IndexPath
+from bayesart.terms.pooled import Pooled
+from bayesart.terms.term import Term
 
 SPECS = ("fe", "re", "are", "svare", "rw")
-ERRORS = ("normal", "student-t")
+SHAPES = {"normal": NormalShape(), "student-t": StudentShape()}
+SPREADS = {"constant": ConstantSpread(), "stochastic": StochasticSpread()}
+ERRORS = tuple(SHAPES)
 # What may follow a spec's name after a '+', and the option that it sets.
 ADDITIONS = {
     "drift": ("drift", True),
@@ -21,7 +31,7 @@ ADDITIONS = {
     "msv": ("market_volatility", "stochastic"),
     "t": ("errors", "student-t"),
 }
-_VOLATILITIES = ("constant", "stochastic")
+_VOLATILITIES = tuple(SPREADS)
 _FEWEST_PERIODS_FOR_VOLATILITY = 5
 _TAKEN_NAMES = ("eta", "nu", "omega")  # sigma_<group> must not be another parameter's name.
 
@@ -97,6 +107,18 @@ class Specification:
         added = [tag for tag, (key, value) in ADDITIONS.items() if options[key] == value]
         return "+".join([self.name, *(tag for tag in added if (self.name, tag) != ("svare", "sv"))])
 
+    @property
+    def law(self) -> Law:
+        return Law(SPREADS[self.options["volatility"]], SHAPES[self.options["errors"]])
+
+    def terms(self, market: Market) -> list[Term]:
+        """All that is added to the intercept and the slopes."""
+        period = np.zeros(0, dtype=int) if isinstance(market, SummaryMarket) else market.period
+        return [
+            IndexPath(self.process, self.market_volatility, market.calendar, period),
+            *market.pooled,
+        ]
+
     def nearest_with_exact_ml(self, grouped: bool) -> "Specification":
         """Normal errors and, unless two states are all there is to integrate, constant variance."""
         two_states = (
@@ -128,8 +150,8 @@ class Specification:
                 f"{market.size:,} lots are too few for {periods:,} periods and {slopes:,} slopes. "
                 "Choose a longer period with --freq, or a shorter formula."
             )
-        for group in market.groups:
-            _check_group(group, market)
+        for term in market.pooled:
+            _check_name(term, market)
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,26 +163,20 @@ class Model:
     priors: Priors
 
 
-def _check_group(group: Group, market: Market) -> None:
-    name, levels = group.name, len(group.levels)
+def _check_name(term: Pooled, market: Market) -> None:
+    name = term.name
     if name in _TAKEN_NAMES:
         raise BayesartError(f"sigma_{name} already names a parameter. Rename the column {name}.")
-    if levels < 2 or levels == market.size:
-        same = "the same" if levels < 2 else "its own"
-        raise BayesartError(
-            f"Every lot has {same} {name}, so (1|{name}) cannot be told from the rest of the "
-            "model. Take it out of the formula."
-        )
     if any(
-        label_key(term[0]) == label_key(name)
-        for term in market.encoding.formula.terms
-        if len(term) == 1
+        label_key(fixed[0]) == label_key(name)
+        for fixed in market.encoding.formula.terms
+        if len(fixed) == 1
     ):
         raise BayesartError(f"The formula has both {name} and (1|{name}). Keep one of them.")
 
 
 def default_priors(spec: Specification, market: Market) -> Priors:
-    moments, process = market.moments, spec.process
+    moments = market.moments
     deviations = np.sqrt(np.diag(moments.total) / market.size)
     spread = float(deviations[-1])
     parameters = {
@@ -168,21 +184,8 @@ def default_priors(spec: Specification, market: Market) -> Priors:
             "Normal", (float(moments.overall_mean[-1] + moments.origin[-1]), 5 * spread)
         )
     }
-    parameters |= process_priors(
-        (*process.trend_terms, "sigma_eta" if process.random else "u", process.correlation), spread
-    )
-    if spec.stochastic_volatility:
-        parameters["h_mean"] = Prior("Normal", (2 * float(np.log(spread)), 2.5))
-        parameters["delta"] = Prior("Beta", (2.0, 2.0))
-        parameters["sigma_nu"] = Prior("HalfNormal", (1.0,))
-    else:
-        parameters["sigma"] = Prior("HalfNormal", (spread,))
-    if spec.market_volatility:
-        parameters["delta_market"] = Prior("Beta", (20.0, 1.5))
-        parameters["sigma_omega"] = Prior("HalfNormal", (0.5,))
-    if spec.student_t:
-        parameters["df"] = DF_PRIOR
-    parameters |= {group.parameter: Prior("HalfNormal", (spread,)) for group in market.groups}
+    for part in (spec.terms(market)[0], spec.law, *market.pooled):
+        parameters |= part.priors(spread)
     mean = moments.overall_mean + moments.origin
     # Only a 0/1 column has this variance. Its natural step is 1, however rare it is.
     is_dummy = np.isclose(deviations**2, mean * (1 - mean), rtol=1e-9, atol=0)

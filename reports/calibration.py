@@ -11,8 +11,7 @@ from scipy import stats
 import bayesart as ba
 from bayesart.bayes.hedonic import sample
 from bayesart.bayes.sampling import Settings
-from bayesart.simulation.prior_check import draw_from_priors
-from bayesart.simulation.states import draw_errors
+from bayesart.simulation.prior_check import draw_from_priors, draw_prices
 
 MARKETS = 200
 SPECS = ("fe", "re", "are", "svare", "rw")
@@ -29,11 +28,8 @@ def ranks(seed, options):
     template = ba.simulate(periods=12, lots_per_period=10, artists=60, seed=0)
     model = ba.Hedonic(template.lots, **COLUMNS, **{"formula": "signed"} | options)
     market, rng = model.internals.market, np.random.default_rng(seed)
-    truth = draw_from_priors(market, model.internals.spec, model.internals.priors, rng)
-    truth["intercept"] -= market.features.mean(axis=0) @ truth["slopes"]
-    prices = truth["intercept"] + truth["u"][market.period] + market.features @ truth["slopes"]
-    prices += truth["scale"][market.period] * draw_errors(truth, market.size, rng)
-    prices += sum(truth[group.effects][group.codes] for group in market.groups)
+    truth = draw_from_priors(model.internals, rng)
+    prices = draw_prices(model.internals, truth, market.design, rng)
     posterior = sample(
         replace(model.internals, market=market.with_prices(prices)), Settings(seed, **SHORT)
     )

@@ -7,22 +7,23 @@ import pytensor.tensor as pt
 
 from bayesart.arrays import Array
 from bayesart.bayes.distributions import declare_index, declare_inputs, declare_path
-from bayesart.bayes.hedonic import Structure
-from bayesart.bayes.ops import lot_density, pair_density, period_residuals
+from bayesart.bayes.ops import lot_density, pair_density, period_residuals, swept_effects
+from bayesart.bayes.target import Structure
 from bayesart.processes import Autoregressive, RandomWalk
+from bayesart.specification import Specification
+
+_COMPRESSED = ("starts", "columns", "values")
 
 
 def hedonic_model(structure: Structure, families: dict[str, str], data: dict[str, Array]) -> Any:
     spec = structure.spec
     with pm.Model(check_bounds=False) as model:
         inputs = declare_inputs(families, data)
-        slopes = pm.Normal("slopes", inputs["slopes:mu"], inputs["slopes:sigma"])
-        if spec.stochastic_volatility:
+        if spec.law.spread.paths:
             h = declare_path("h", inputs, Autoregressive(), inputs["sigma_nu"], inputs["delta"])
         else:
             h = 2 * pt.log(inputs["sigma"])
-        prices = _prices_by_lot if structure.by_lot else _prices_by_period
-        prices(structure, inputs, slopes, h)
+        (_prices_by_lot if structure.by_lot else _prices_by_period)(spec, inputs, h)
     return model
 
 
@@ -44,75 +45,68 @@ def repeat_sales_model(structure: None, families: dict[str, str], data: dict[str
     return model
 
 
-def _prices_by_period(structure: Structure, inputs: dict[str, Any], slopes: Any, h: Any) -> None:
+def _prices_by_period(spec: Specification, inputs: dict[str, Any], h: Any) -> None:
     """Normal errors: the lots enter through per-period statistics, and the index is integrated out."""
+    slopes = pm.Normal("slopes", inputs["slopes:mu"], inputs["slopes:sigma"])
     tables = (inputs[name] for name in ("means", "left", "right", "starts", "pairs", "sums"))
     mean, squares, _ = period_residuals(slopes, *tables)
     counts, precision = inputs["counts"], pt.exp(-h)
     average_lot = (inputs["centre"] * slopes).sum()
     observations = mean + average_lot, counts * precision
-    level = declare_index(inputs, structure.spec.process, observations) - average_lot
+    level = declare_index(inputs, spec.process, observations) - average_lot
     explained = counts * (precision * level * (2 * mean - level) - h)
     pm.Potential("prices", (explained.sum() - (squares * precision).sum()) / 2)
 
 
-def _prices_by_lot(structure: Structure, inputs: dict[str, Any], slopes: Any, h: Any) -> None:
-    """Groups or heavy tails. Under normal errors the largest group is integrated out."""
-    h = h + pt.zeros_like(inputs["level:first"])
-    level = declare_index(inputs, structure.spec.process, precision=pt.exp(-h))
-    small = [_small_group(f"group{i}", inputs) for i in range(structure.small_groups)]
-    if small:
-        # The sampled level holds the groups' means too, but the prior is for the true one.
-        shift = pm.Deterministic("shift", sum(mean for _, mean in small))
-        mu, sigma = inputs["level:prior"][0, 0], inputs["level:prior"][1, 0]
-        deviation = pm.modelcontext(None)["level:coefficients"][0] - mu
-        pm.Potential("shifted", (deviation**2 - (deviation - shift) ** 2) / (2 * sigma**2))
-    explicit = structure.large_group and structure.spec.student_t
-    noise = (
-        pm.Flat("large:noise", shape=(inputs["edges"].shape[0] - 1,))
-        if explicit
-        else inputs["large:noise"]
+def _prices_by_lot(spec: Specification, inputs: dict[str, Any], h: Any) -> None:
+    """Pooled terms or heavy tails. The terms are only data, so any formula shares this graph."""
+    h, logs = h + pt.zeros_like(inputs["level:first"]), _log_spreads(inputs["spreads:prior"])
+    variances, loads = pt.exp(2 * logs), inputs["level:loads"]
+    precision = 1 / (loads[:, 0] * pt.exp(h) + (loads[:, 1:] * variances).sum(axis=1))
+    level = declare_index(inputs, spec.process, precision=precision)
+    typical = 1 / (inputs["shares"] * pt.exp(-h)).sum(keepdims=True)
+    effects, density, _ = swept_effects(
+        pm.Flat("sweep:noise", shape=inputs["sweep:observed"].shape),
+        level,
+        pt.concatenate([typical, variances]),
+        *(inputs[f"sweep:{name}"] for name in ("observed", "loads", "prior", "owner")),
+        *(inputs[f"{name}:{part}"] for name in ("sweep", "root") for part in _COMPRESSED),
     )
-    density, effects, _ = lot_density(
-        pt.concatenate([slopes, *(effects for effects, _ in small)]),
-        level - (inputs["centre"] * slopes).sum(),
+    pm.Deterministic("effects", effects)
+    pm.Potential("effects:density", density)
+    # The last effect shifts every price, and takes up the doubt that the periods share. That leaves
+    # the levels' own mean without a role, so it is made standard normal; and the intercept's prior
+    # passes from the path and the shift to their sum at the average lot.
+    shift = pm.Deterministic("shift", (inputs["centre"] * effects).sum())
+    place = (precision * (level - inputs["level:guide"])).sum() / pt.sqrt(precision.sum())
+    pm.Potential(
+        "place:density", (pt.log(precision.sum()) - pm.Deterministic("place", place) ** 2) / 2
+    )
+    mu, sigma = inputs["level:prior"][0, 0], inputs["level:prior"][1, 0]
+    own = pm.modelcontext(None)["level:coefficients"][0] - mu
+    pm.Potential("shifted", (own**2 + effects[-1] ** 2 - (own + shift) ** 2) / (2 * sigma**2))
+    if spec.law.shape.is_normal:
+        noise, df = inputs["large:noise"], pt.zeros((), dtype="float64")
+    else:
+        noise, df = pm.Flat("large:noise", shape=inputs["large:zeros"].shape), inputs["df"]
+    density, large, _ = lot_density(
+        effects,
+        level + effects[-1],
         h,
         noise,
-        pt.stack(
-            [
-                pt.as_tensor(inputs.get(name, 0.0), dtype="float64")
-                for name in ("large:spread", "df")
-            ]
-        ),
-        *(
-            inputs[name]
-            for name in ("prices", "trust", "period", "edges", "starts", "columns", "values")
-        ),
+        pt.stack([(inputs["spreads:large"] * pt.exp(logs)).sum(), df]),
+        *(inputs[name] for name in ("prices", "weights", "period", "edges")),
+        *(inputs[f"lots:{part}"] for part in _COMPRESSED),
     )
-    pm.Deterministic("large", effects)
+    pm.Deterministic("large", large)
     pm.Potential("lots", density)
 
 
-def _small_group(name: str, inputs: dict[str, Any]) -> tuple[Any, Any]:
-    """A group's effects about their mean over lots, and that mean.
-
-    Prices inform only the contrasts, which are centred as far as the guide's weights warrant.
-    The plain mean of the effects is drawn apart, from its prior. That leaves the mean of
-    `rough` spare, and it is made standard normal.
-    """
-    sigma, weights = inputs[f"{name}:spread"], inputs[f"{name}:weights"]
-    size = weights.shape[0]
-    noise = pm.Flat(f"{name}:noise", shape=(size + 1,))
-    variance = 1 / (weights + sigma**-2)
-    deviations = noise[:-1] * pt.sqrt(variance)
-    rough = variance * weights * inputs[f"{name}:guide"] + deviations
-    contrasts = rough - rough.sum() / size
-    spare = pm.Deterministic(f"{name}:spare", deviations.sum() / pt.sqrt(variance.sum()))
-    squares = (contrasts**2).sum() / sigma**2 + spare**2 + noise[-1] ** 2
-    volume = pt.log(variance).sum() - pt.log(variance.sum()) - 2 * (size - 1) * pt.log(sigma)
-    pm.Potential(f"{name}:density", (volume - squares) / 2)
-    effects = pm.Deterministic(
-        name, contrasts + sigma * noise[-1] / pt.sqrt(size * pt.ones_like(sigma))
-    )
-    mean = (inputs[f"{name}:shares"] * effects).sum()
-    return effects - mean, mean
+def _log_spreads(coefficients: Any) -> Any:
+    """The pooled terms' log sigmas, with the priors of `Prior.log_scale_coefficients`."""
+    a, b, c, d, e, f, g = (coefficients[i] for i in range(7))
+    logs = pm.Flat("spreads", shape=a.shape)
+    sigma = pt.exp(logs)
+    density = a * logs - b * sigma - c * sigma**2 - d * pt.log1p(e * sigma**2) - f * (logs - g) ** 2
+    pm.Potential("spreads:density", density.sum())
+    return logs

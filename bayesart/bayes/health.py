@@ -12,6 +12,18 @@ from bayesart.results.record import MAX_RHAT, MIN_ESS
 _AT_ONCE = 16
 
 
+def watched(chains: dict[str, Array], labels: dict[str, list[str]]) -> dict[str, Array]:
+    """Every parameter and index point, and each vector's items that have a label and a value."""
+    found = {name: values for name, values in chains.items() if values.ndim == 2}
+    vectors = {name: chains[name] for name in labels if name in chains}
+    vectors["index"] = chains["u"] - chains["u"][..., :1]
+    for name, values in vectors.items():
+        for i, label in enumerate(labels.get(name, labels["u"])):
+            if label and not np.isnan(values[..., i]).all():
+                found[f"{name} ({label})"] = values[..., i]
+    return found
+
+
 def check_health(
     quantities: dict[str, Array], diverging: Array
 ) -> tuple[dict[str, Any], list[str]]:

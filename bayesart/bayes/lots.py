@@ -1,118 +1,126 @@
-"""The arrays of a target whose likelihood is summed lot by lot, and its groups' draws."""
+"""The arrays of a target whose likelihood is summed lot by lot, and its pooled terms' draws."""
 
 import numpy as np
 from scipy import sparse
 
-from bayesart.arrays import Array, membership
-from bayesart.bayes.paths import add_path
-from bayesart.bayes.pilot import Pilot
+from bayesart.arrays import Array
+from bayesart.bayes.approximation import Approximation
+from bayesart.bayes.paths import Start, add_path
 from bayesart.bayes.target import MOST_WHITENED, Target
-from bayesart.data.design.market import Group, Market
-from bayesart.priors import Priors
-from bayesart.specification import Specification
+from bayesart.data.design.market import Market
+from bayesart.data.design.stack import Stack
+from bayesart.specification import Model
+from bayesart.terms.pooled import Pooled
 
 # With fewer levels, the doubt about a group's mean hangs too much on its sigma to integrate it out.
 _FEWEST_LEVELS_TO_INTEGRATE = 30
 
 
-def split_groups(market: Market) -> tuple[Group | None, list[Group]]:
-    """The group that the kernel handles, if one is large enough, and the others."""
-    large = max(market.groups, key=lambda group: len(group.levels), default=None)
-    if large and len(large.levels) < _FEWEST_LEVELS_TO_INTEGRATE:
-        large = None
-    return large, [group for group in market.groups if group is not large]
+def ranked_terms(market: Market) -> tuple[list[Pooled], bool]:
+    """The largest first, and whether that is a plain group, which `kernels.lots` then handles."""
+
+    def is_large(term: Pooled) -> bool:
+        size, design = term.design.shape[1], term.design
+        return size >= _FEWEST_LEVELS_TO_INTEGRATE and term.one_each and (design.data == 1).all()
+
+    terms = sorted(market.pooled, key=lambda term: -term.root.shape[1])
+    large = next(filter(is_large, terms), None)
+    return sorted(terms, key=lambda term: term is not large), large is not None
 
 
-def add_lots(
-    target: Target,
-    market: Market,
-    spec: Specification,
-    priors: Priors,
-    pilot: Pilot,
-    trend_prior: Array,
-) -> None:
-    large, small = split_groups(market)
-    periods = market.calendar.length
-    levels = pilot.levels + sum(pilot.effects[group.name][group.codes].mean() for group in small)
-    guide = levels, _information(market.period, periods, large, pilot)
-    room = MOST_WHITENED - periods
-    add_path(target, "level", spec.process.trend(periods), trend_prior, guide, whitened=room >= 0)
-    for i, group in enumerate(small):
-        name, size = f"group{i}", len(group.levels)
-        weights = _information(group.codes, size, large, pilot) / pilot.variance
-        room -= size
-        target.add_vector(
-            f"{name}:noise", np.zeros(size + 1), np.ones(size + 1) if room >= 0 else None
-        )
-        # The pilot's effects, with their shrinkage undone.
-        target.data[f"{name}:guide"] = pilot.effects[group.name] * (
-            1 + 1 / (weights * pilot.group_variances[group.name])
-        )
-        target.data[f"{name}:weights"], target.data[f"{name}:shares"] = (
-            weights,
-            group.counts / market.size,
-        )
-        target.recorded |= {name: (size,), f"{name}:spare": (), "shift": ()}
-    for name, group in by_graph_name(market).items():
-        start = np.sqrt(pilot.group_variances[group.name])
-        target.add_parameter(f"{name}:spread", priors.parameters[group.parameter], start)
-    if spec.student_t:
-        target.add_parameter("df", priors.parameters["df"], pilot.df)
-    size = len(large.levels) if large else 0
-    if large and spec.student_t:
-        target.add_vector("large:noise", np.zeros(size))
-    else:
-        target.add_noise("large:noise", size)
-    target.recorded["large"] = (size,)
-    target.data |= _sorted_lots(market, large, small, pilot.trust)
+def add_lots(target: Target, model: Model, trend_prior: Array, variance: float) -> Start:
+    """`variance` is a first guess at the errors'."""
+    market, spec, priors = model.market, model.spec, model.priors
+    (terms, has_large), periods = ranked_terms(market), market.calendar.length
+    fixed = np.column_stack([priors.slope_normals, [0.0, trend_prior[1, 0]]]) ** [[1], [2]]
+    stack = Stack(terms, market.size)
+    rough = Approximation(market, spec, stack, fixed, variance)
+    rough.settle_on_curvature()
+    seen, place = rough.observations()
 
-
-def group_draws(market: Market, record: dict[str, Array]) -> dict[str, Array]:
-    draws: dict[str, Array] = {}
-    for name, group in by_graph_name(market).items():
-        # Single precision halves what is by far the largest part of a fit.
-        draws |= {
-            group.parameter: record[f"{name}:spread"],
-            group.effects: record[name].astype(np.float32),
-        }
-    return draws
-
-
-def by_graph_name(market: Market) -> dict[str, Group]:
-    """Graphs name groups by their role, so that other columns reuse the same compiled code."""
-    large, small = split_groups(market)
-    return ({"large": large} if large else {}) | {
-        f"group{i}": group for i, group in enumerate(small)
+    loads = seen.loads[-periods:] / np.column_stack(
+        [rough.period_variances, np.ones((periods, len(terms)))]
+    )
+    guide, trend = (seen.value[-periods:], np.ones(periods)), spec.process.trend(periods)
+    add_path(target, "level", trend, trend_prior, guide, whitened=periods <= MOST_WHITENED)
+    target.add_vector("spreads", np.log(rough.variances) / 2, np.full(len(terms), 0.1))
+    shapes = [priors.parameters[term.parameter].log_scale_coefficients for term in terms]
+    target.data |= {
+        "level:loads": loads,
+        "spreads:prior": np.reshape(shapes, (-1, 7)).T,
+        "spreads:large": (np.arange(len(terms)) == 0) * float(has_large),
+        "shares": market.counts / market.size * rough.period_variances,
     }
 
+    large = terms[0].design.shape[1] * has_large
+    swept = np.flatnonzero(place[:-periods] >= large)[::-1]
+    owner = np.append(stack.owner + 1, np.zeros(fixed.shape[1], dtype=int))
+    root = sparse.block_diag([stack.root, sparse.eye_array(fixed.shape[1])], format="csr")
+    target.add_vector("sweep:noise", np.zeros(len(swept)))
+    target.data |= {
+        "sweep:observed": seen.value[swept],
+        "sweep:loads": seen.loads[swept],
+        "sweep:prior": np.pad(fixed, ((0, 0), (len(stack.owner), 0)))[:, place[swept]],
+        "sweep:owner": owner[place[swept]].astype(np.uint32),
+        **_compressed(
+            "sweep", seen.links[swept][:, np.r_[len(place) - periods : len(place), swept]]
+        ),
+        **_compressed("root", root[large:][:, place[swept]]),
+    }
+    size = root.shape[0] - large
+    target.data["centre"] = np.r_[
+        np.zeros(size - fixed.shape[1]), market.moments.overall_mean[:-1], 1.0
+    ]
+    target.data["large:zeros"] = np.zeros(large)
+    if spec.law.shape.is_normal:
+        target.add_noise("large:noise", large)
+    else:
+        target.add_vector("large:noise", np.zeros(large))
+        target.add_parameter("df", priors.parameters["df"], rough.df)
+    target.recorded |= {"large": (large,), "effects": (size,), "spreads": (len(terms),)}
+    target.recorded |= {"shift": (), "place": ()}
+    target.data |= _sorted_lots(market, stack.design, large, rough.lot_weights)
+    return Start(rough.levels, rough.variance, lambda: (rough.degrees, rough.squares), rough.df)
 
-def _information(codes: Array, size: int, large: Group | None, pilot: Pilot) -> Array:
-    """Each level's effective number of lots, after what the large group's effects absorb."""
-    counts = np.bincount(codes, pilot.trust, size)
-    if large is None:
-        return counts
-    shared = sparse.csr_array((pilot.trust, (codes, large.codes)), shape=(size, len(large.levels)))
-    totals = (
-        np.bincount(large.codes, pilot.trust) + pilot.variance / pilot.group_variances[large.name]
-    )
-    return counts - shared.power(2) @ (1 / totals)
+
+def lot_draws(market: Market, record: dict[str, Array]) -> dict[str, Array]:
+    """The slopes, and each pooled term's sigma and effects."""
+    (terms, has_large), draws, start = ranked_terms(market), {}, 0
+    for i, term in enumerate(terms):
+        effects = record["large"]
+        if i or not has_large:
+            effects, start = (
+                record["effects"][..., start : start + term.design.shape[1]],
+                start + term.design.shape[1],
+            )
+        # Single precision halves what is by far the largest part of a fit.
+        draws[term] = {
+            term.parameter: np.exp(record["spreads"][..., i]),
+            term.effects: effects.astype(np.float32),
+        }
+    named = {name: values for term in market.pooled for name, values in draws[term].items()}
+    return named | {"slopes": record["effects"][..., start:-1].copy()}
+
+
+def _compressed(name: str, matrix: sparse.csr_array) -> dict[str, Array]:
+    # Unsigned, so that compiled code need not check for counting from the end.
+    return {
+        f"{name}:starts": matrix.indptr.astype(np.uint32),
+        f"{name}:columns": matrix.indices.astype(np.uint32),
+        f"{name}:values": matrix.data,
+    }
 
 
 def _sorted_lots(
-    market: Market, large: Group | None, small: list[Group], trust: Array
+    market: Market, pooled: sparse.csr_array, large: int, weights: Array
 ) -> dict[str, Array]:
-    order = np.argsort(large.codes if large else np.zeros(market.size), kind="stable")
-    dummies = [membership(group.codes, len(group.levels)) for group in small]
-    design = sparse.hstack([market.moments.columns()[:, :-1], *dummies], format="csr")[order]
-    indexes = {
-        "period": market.period[order],
-        "edges": np.cumsum([0, *(large.counts if large else [market.size])]),
-        "starts": design.indptr,
-        "columns": design.indices,
-    }
-    prices = market.log_price[order] - market.moments.origin[-1]
-    return {name: index.astype(np.uint32) for name, index in indexes.items()} | {
-        "prices": prices,
-        "trust": trust[order],
-        "values": design.data,
+    codes = pooled[:, :large].indices if large else np.zeros(market.size, dtype=int)
+    order = np.argsort(codes, kind="stable")
+    design = sparse.hstack([pooled[:, large:], market.moments.columns()[:, :-1]], format="csr")
+    return {
+        "prices": market.log_price[order] - market.moments.origin[-1],
+        "weights": weights[order],
+        "period": market.period[order].astype(np.uint32),
+        "edges": np.cumsum([0, *np.bincount(codes, minlength=large)]).astype(np.uint32),
+        **_compressed("lots", design[order]),
     }

@@ -68,5 +68,6 @@ def _as_numba(op: Kernel, node: Apply, **_: Any) -> tuple[Any, None]:
 
 latent_path = Kernel("path", "forward", (1, 1, 1, 2), differentiable=5)
 period_residuals = Kernel("residuals", "forward", (1, 1, 1), differentiable=1)
+swept_effects = Kernel("sweep", "forward", (1, 1, 2), differentiable=3)
 lot_density = Kernel("lots", "forward", (1, 1, 1), differentiable=5)
 pair_density = Kernel("pairs", "forward", (1, 1), differentiable=2)

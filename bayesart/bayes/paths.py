@@ -1,5 +1,8 @@
 """The arrays behind a latent path in a target, and its draws in reported terms."""
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 
 from bayesart.arrays import Array
@@ -7,8 +10,18 @@ from bayesart.bayes.target import Target
 from bayesart.priors import Priors
 from bayesart.processes import Process
 
-# Rough observations of a path, and their precisions.
+# A guide is approximate observations of a path, with their precisions. It sets the coordinates in
+# which the path is sampled, and has no effect on the posterior.
 Guide = tuple[Array, Array]
+
+
+class Start(NamedTuple):
+    """Rough estimates, from which the sampler starts."""
+
+    levels: Array
+    variance: float  # of the errors
+    spread_by_period: Callable[[], tuple[Array, Array]]  # degrees of freedom, and squares
+    df: float = np.inf
 
 
 def add_path(

@@ -11,7 +11,7 @@ from bayesart.arrays import Array
 from bayesart.bayes.adapter import inference_data, smoothed_weights
 from bayesart.bayes.pointwise import Pointwise
 from bayesart.bayes.sampling import MAX_STORED_VALUES
-from bayesart.bayes.variables import free_variables
+from bayesart.bayes.variables import axes, plain_variables
 from bayesart.errors import BayesartError
 from bayesart.results.estimates import PosteriorEstimates
 from bayesart.results.hedonic_fit import HedonicFit
@@ -62,19 +62,7 @@ class Posterior(HedonicFit):
         return pd.DataFrame({"row": self.internals.market.rows, **columns})
 
     def _inference_data(self, more: dict[str, dict[str, Array]]) -> Any:
-        estimates, groups = self._found, self.internals.market.groups
-        chains = estimates.chains | free_variables(
-            self.internals.market, self.internals.spec, estimates.chains
-        )
-        return inference_data(
-            {"posterior": chains, "sample_stats": estimates.sample_stats, **more},
-            coords={
-                "period": self.internals.calendar.labels,
-                "term": self.internals.market.encoding.names,
-            }
-            | {"lot": self.internals.market.rows}
-            | {f"{group.name}_level": group.levels for group in groups},
-            dims={name: ["period"] for name in ("u", "h", "h_market", "returns", "shocks")}
-            | {"slopes": ["term"], "log_price": ["lot"]}
-            | {group.effects: [f"{group.name}_level"] for group in groups},
-        )
+        market, spec, estimates = self.internals.market, self.internals.spec, self._found
+        groups = {"posterior": plain_variables(market, spec, estimates.chains)}
+        groups |= {"sample_stats": estimates.sample_stats} if estimates.sample_stats else {}
+        return inference_data(groups | more, *axes(market, spec))

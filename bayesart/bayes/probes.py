@@ -5,33 +5,49 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from bayesart.data.design.market import Group, Market
+from bayesart.data.design.market import Market
 from bayesart.data.sales.calendar import Calendar
 from bayesart.data.sales.pairs import Pairs, Resales
-from bayesart.priors import Prior, Priors
+from bayesart.priors import FAMILIES, Prior, Priors
+from bayesart.specification import Model
+from bayesart.terms.group import Group
+from bayesart.terms.pooled import Inputs
 
 _LOTS, _PERIODS, _SLOPES = 120, 7, 2
+_LEVELS = (40, 3, 4, 5)
 _CALENDAR = Calendar(12, 0, _PERIODS)
 
 
-def probe_market(like: Market, large: Group | None) -> Market:
-    rng, lots = np.random.default_rng(0), np.arange(_LOTS)
-    sizes = [40 if group is large else 3 for group in like.groups]
-    return Market(
+def probe_model(like: Model, by_lot: bool) -> Model:
+    rng, lots, market = np.random.default_rng(0), np.arange(_LOTS), like.market
+    period, priors = lots % _PERIODS, probe_priors(like.priors)
+    groups = tuple(
+        Group(
+            Group.parse(f"(1|g{size})")[0],
+            [""] * size,
+            Inputs(period, rng.permutation(lots % size)),
+        )
+        for size in _LEVELS * by_lot
+    )
+    for group, family in zip(
+        groups, ("HalfNormal", "HalfCauchy", "Gamma", "LogNormal"), strict=False
+    ):
+        priors.parameters[group.parameter] = Prior(
+            family, (2.0, 3.0)[: len(FAMILIES[family].arguments)]
+        )
+    made_up = Market(
         log_price=rng.standard_normal(_LOTS),
         features=sparse.csr_array(rng.standard_normal((_LOTS, _SLOPES))),
-        period=lots % _PERIODS,
+        period=period,
         rows=lots,
         calendar=_CALENDAR,
-        encoding=like.encoding,
-        log_base=like.log_base,
-        reading=like.reading,
-        cleaning=like.cleaning,
-        groups=tuple(
-            Group(group.name, [""] * size, rng.permutation(lots % size))
-            for group, size in zip(like.groups, sizes, strict=True)
-        ),
+        encoding=market.encoding,
+        log_base=market.log_base,
+        reading=market.reading,
+        cleaning=market.cleaning,
+        pooled=groups,
     )
+    return Model(made_up, like.spec, priors)
 
 
 def probe_resales(like: Resales) -> Resales:

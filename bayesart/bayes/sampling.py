@@ -10,7 +10,7 @@ import numpy as np
 
 from bayesart.arrays import Array, blas_threads
 from bayesart.bayes.adapter import compile_plainly, load_pymc, load_sampler, run_nutpie, run_plainly
-from bayesart.bayes.health import check_health
+from bayesart.bayes.health import check_health, watched
 from bayesart.bayes.target import Target
 from bayesart.errors import BayesartError, check_count, check_seed, unknown
 from bayesart.results.estimates import PosteriorEstimates
@@ -88,7 +88,7 @@ def sample_posterior(
     if sampler == "pymc":
         chains, statistics, compiled = _plain_route(routes, options)
     seconds = {"compile": compiled - started, "sample": time.perf_counter() - compiled}
-    health, findings = check_health(_watched(chains, labels), statistics["diverging"])
+    health, findings = check_health(watched(chains, labels), statistics["diverging"])
     run = {"seed": seed, "chains": settings.chains, "draws": settings.draws, "sampler": sampler}
     facts = facts | run | {"seconds": seconds} | health
     return PosteriorEstimates(chains, statistics, facts), warnings + findings
@@ -115,15 +115,3 @@ def _plain_route(routes: Routes, options: dict[str, Any]) -> tuple[Chains, Chain
     function, compiled = compile_plainly(model), time.perf_counter()
     variables, statistics = run_plainly(model, function, **options)
     return routes.from_plain(variables), statistics, compiled
-
-
-def _watched(chains: dict[str, Array], labels: dict[str, list[str]]) -> dict[str, Array]:
-    """Every parameter, slope, state and index point; a period left blank has none."""
-    watched = {name: values for name, values in chains.items() if values.ndim == 2}
-    vectors = {name: chains[name] for name in labels if name in chains}
-    vectors["index"] = chains["u"] - chains["u"][..., :1]
-    for name, values in vectors.items():
-        for i, label in enumerate(labels.get(name, labels["u"])):
-            if not np.isnan(values[..., i]).all():
-                watched[f"{name} ({label})"] = values[..., i]
-    return watched

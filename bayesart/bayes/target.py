@@ -7,8 +7,17 @@ import numpy as np
 
 from bayesart.arrays import Array
 from bayesart.priors import Prior
+from bayesart.specification import Specification
 
 MOST_WHITENED = 600
+
+
+@dataclass(frozen=True)
+class Structure:
+    """All that decides the shape of a hedonic model's graph."""
+
+    spec: Specification
+    by_lot: bool
 
 
 @dataclass

@@ -1,45 +1,58 @@
 """Between the variables of the plain PyMC model and the draws that a fit reports."""
 
+from typing import Any
+
 import numpy as np
 
 from bayesart.arrays import Array
-from bayesart.data.design.market import Market
-from bayesart.specification import Specification
+from bayesart.data.design.market import Market, SummaryMarket
+from bayesart.specification import Model, Specification, default_priors
+from bayesart.terms.term import pymc_name
 
-_CORRELATIONS = ("rho", "rho_returns", "delta", "delta_market")
-_WORKING = ("average_level", "returns", "shocks")
+_PATHS = ("h", "h_market", "returns", "shocks")
 
 
-def free_variables(
+def axes(market: Market, spec: Specification) -> tuple[dict[str, Any], dict[str, list[str]]]:
+    """Each axis's labels, and each vector's axis."""
+    coords: dict[str, Any] = {"term": market.encoding.names}
+    coords |= {} if isinstance(market, SummaryMarket) else {"lot": market.rows}
+    dims = {name: ["period"] for name in _PATHS} | {"slopes": ["term"], "log_price": ["lot"]}
+    for term in spec.terms(market):
+        coords[pymc_name(term.dimension)] = term.labels
+        dims[pymc_name(term.effects)] = [pymc_name(term.dimension)]
+    return coords, dims
+
+
+def average_level(market: Market, draws: dict[str, Array]) -> Array:
+    moments = market.moments
+    return draws["intercept"] + draws["slopes"] @ (moments.overall_mean + moments.origin)[:-1]
+
+
+def plain_variables(
     market: Market, spec: Specification, chains: dict[str, Array]
 ) -> dict[str, Array]:
-    """Those that a fit does not report. PyMC would redraw any that a trace lacks from its prior."""
-    moments, process, u = market.moments, spec.process, chains["u"]
-    average_lot = (moments.overall_mean + moments.origin)[:-1]
-    free = {f"{name}_unit": (chains[name] + 1) / 2 for name in _CORRELATIONS if name in chains}
-    free["average_level"] = chains["intercept"] + chains["slopes"] @ average_lot
-    if spec.market_volatility:
-        correlation = chains[process.correlation] if process.correlation else None
-        drift = np.multiply.outer(chains.get("drift", 0.0), np.arange(1, u.shape[-1] + 1))
-        free["shocks"] = process.shocks(u - drift, correlation)
-    elif process.random and not process.stationary:
-        free["returns"] = np.diff(u, prepend=0.0)
-    return free
+    """The draws and every free variable. PyMC would redraw any that a trace lacks from its prior."""
+    found = chains | {"average_level": average_level(market, chains)}
+    for name, prior in default_priors(spec, market).parameters.items():
+        if prior.support == "correlation":
+            found[f"{name}_unit"] = (chains[name] + 1) / 2
+    for term in spec.terms(market):
+        found |= term.free_variables(chains)
+    return {pymc_name(name): values for name, values in found.items()}
 
 
-def reported_draws(
-    market: Market, spec: Specification, variables: dict[str, Array]
-) -> dict[str, Array]:
-    """From the plain model's (chain, draw, ...) variables, free and deterministic."""
-    shape = variables["intercept"].shape
-    draws = {"intercept": variables["intercept"], "slopes": np.zeros((*shape, 0))}
-    draws |= {
-        name: values
-        for name, values in variables.items()
-        if name not in _WORKING and name.removesuffix("_unit") not in set(_CORRELATIONS) - {name}
-    }
-    if spec.stochastic_volatility:
-        draws["alpha"] = draws["h_mean"] * (1 - draws["delta"])
+def reported_draws(model: Model, variables: dict[str, Array]) -> dict[str, Array]:
+    """From the plain model's (chain, draw, ...) variables. One that is missing is a KeyError."""
+    market, spec = model.market, model.spec
+    names = [
+        *model.priors.parameters,
+        *spec.law.spread.paths,
+        *["h_market"] * spec.market_volatility,
+    ]
+    names += [term.effects for term in spec.terms(market)] + ["slopes"] * bool(market.width)
+    draws = {name: variables[pymc_name(name)] for name in names}
+    draws = {"slopes": np.zeros((*draws["intercept"].shape, 0))} | draws
+    draws |= spec.law.spread.reported(draws)
     if not spec.process.random:
         u = draws["u"]
         draws["intercept"] = draws["intercept"] + u[..., 0]

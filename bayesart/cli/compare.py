@@ -145,7 +145,7 @@ def _likelihood_ratios(models: dict[str, Any]) -> Any:
     fits = []
     for model in models.values():
         if (
-            model.internals.spec.nearest_with_exact_ml(bool(model.internals.market.groups))
+            model.internals.spec.nearest_with_exact_ml(bool(model.internals.market.pooled))
             == model.internals.spec
         ):
             with suppress(BayesartError):  # The comparison has already said why.

@@ -28,8 +28,9 @@ def publish(
     tables = {"index": fit.index(), "returns": fit.returns(), "parameters": fit.parameters()}
     if isinstance(fit, HedonicFit):
         tables |= {"coefficients": fit.coefficients(), "volatility": fit.volatility()}
-        if fit.internals.market.groups:
-            tables["groups"] = fit.group_effects(percent=True)
+        makers = {"groups": fit.group_effects, "terms": fit.term_effects}
+        for name in sorted({term.table for term in fit.internals.market.pooled}):
+            tables[name] = makers[name](percent=True)
     if fit.internals.process.random:
         tables["forecast"] = fit.forecast(FORECAST_PERIODS)
     tables |= {"dropped": fit.dropped, "sell_through": fit.sell_through(), **extra}

@@ -148,9 +148,9 @@ def _check(
     seed: int | None,
 ) -> None:
     spec = hedonic(fit, "wild_bootstrap").internals.spec
-    if fit.method != "ml" or spec.stochastic_volatility or fit.internals.market.groups:
+    if fit.method != "ml" or spec.stochastic_volatility or fit.internals.market.pooled:
         raise BayesartError(
-            "The wild bootstrap is for an ML fit of fe, re, are or rw, without pooled groups. "
+            "The wild bootstrap is for an ML fit of fe, re, are or rw, without pooled groups or terms. "
             "For other models, allow for uneven errors with Student-t errors and NUTS."
         )
     check_count("replicates", replicates, 19, 100_000)

@@ -206,7 +206,7 @@ def _forecast_columns(
     scores = []
     for fit in (fit for fit in fits if fit.internals.process.random):
         key = (
-            fit.internals.spec.nearest_with_exact_ml(bool(fit.internals.market.groups)),
+            fit.internals.spec.nearest_with_exact_ml(bool(fit.internals.market.pooled)),
             fit.formula,
         )
         if key not in known:

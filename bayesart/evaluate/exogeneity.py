@@ -7,8 +7,9 @@ from scipy import stats
 from bayesart.arrays import blas_threads
 from bayesart.errors import BayesartError
 from bayesart.evaluate.refits import hedonic
-from bayesart.ml.gaussian import Profile, gaussian_model
 from bayesart.ml.gls import Regression
+from bayesart.ml.pooled_model import PooledModel
+from bayesart.ml.profile import Profile
 from bayesart.processes import FreeLevels, Process
 from bayesart.results.hedonic_fit import HedonicFit
 
@@ -26,14 +27,10 @@ def hausman(fit: HedonicFit) -> pd.DataFrame:
     if not (slopes := market.width):
         raise BayesartError("The Hausman test compares slopes, and there are none. Add a formula.")
     with blas_threads(slopes):
-        best = Profile(
-            gaussian_model(
-                market, fit.internals.process if fit.internals.process.random else Process()
-            ),
-            reml=True,
-        ).maximise()
-        if market.groups:
-            fixed = gaussian_model(market, FreeLevels()).regression(best.ratios)
+        process = fit.internals.process
+        best = Profile.of(market, process if process.random else Process(), reml=True).maximise()
+        if market.pooled:
+            fixed = PooledModel(market, FreeLevels()).regression(best.ratios)
         else:
             fixed = Regression.solve(market.moments.within, 0.0)
         # In units in which the fixed-effects slopes are independent, with variance sigma^2.

@@ -26,8 +26,8 @@ def likelihood_ratio(smaller: LikelihoodFit, larger: LikelihoodFit) -> pd.DataFr
     check_same_lots(fits)
     if missing := lacking(smaller, larger):
         raise BayesartError(
-            f"{smaller.internals.label} is not a special case of {larger.internals.label}, which lacks {missing}. "
-            "Give the smaller model first, or use compare, which needs no nesting."
+            f"{smaller.internals.label} is not a special case of {larger.internals.label}, which "
+            f"lacks {missing}. Give the smaller model first, or use compare, which needs no nesting."
         )
     df = (
         larger.internals.estimates.facts["n_parameters"]

@@ -1,7 +1,7 @@
 """Fitting a fit's model again, to some of its lots."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from bayesart.bayes.hedonic import sample
 from bayesart.bayes.sampling import Settings
 from bayesart.data.design.subsets import Subset
 from bayesart.data.sales.pairs import Resales
-from bayesart.errors import BayesartError, check_count
+from bayesart.errors import BayesartError, check_count, listing
 from bayesart.repeat_sales.fit import RepeatSalesFit, RepeatSalesPosterior
 from bayesart.results.hedonic_fit import HedonicFit
 from bayesart.results.index_fit import IndexFit
@@ -32,6 +32,10 @@ class Refit:
         spec.check(subset.market)
         if method == "ml":
             return cls(ml.fit(subset.market, spec), subset)
+        if added := fit.internals.estimates.facts.get("added"):
+            raise BayesartError(
+                f"It has variables of your own ({listing(added)}). Refit it in PyMC."
+            )
         priors, written = (
             default_priors(spec, subset.market),
             fit.internals.estimates.facts["priors"],
@@ -42,7 +46,7 @@ class Refit:
     def laws(self, wanted: Array) -> Iterator[tuple[Array, Mixture]]:
         """Chunks of the wanted lots that it can value, with their laws. `fe` keeps its last level."""
         subset, fit = self.subset, self.fit
-        market, period = subset.market, subset.period
+        market, period = subset.market, subset.design.period
         if not fit.internals.process.random:
             period = np.minimum(period, market.calendar.length - 1)
             wanted = wanted & (market.counts[np.maximum(period, 0)] > 0)
@@ -51,8 +55,7 @@ class Refit:
         predictor = Predictor(market, fit.internals.spec, fit.internals.estimates.draws(), ahead)
         for chunk in predictor.chunks(len(places)):
             lots = places[chunk]
-            groups = [codes[lots] for codes in subset.groups]
-            yield lots, predictor.law(subset.features[lots], period[lots], groups, market.log_base)
+            yield lots, predictor.law(replace(subset.design, period=period)[lots], market.log_base)
 
 
 def refit_to(fit: IndexFit, kept: Array) -> IndexFit:
@@ -78,7 +81,7 @@ def _settings(fit: IndexFit, seed: int) -> Settings:
     return Settings(
         seed,
         facts["draws"],
-        chains=facts["chains"],
+        chains=max(facts["chains"], 2),
         progress=False,
         sampler=facts.get("sampler", "fast"),
     )

@@ -11,7 +11,7 @@ from bayesart.arrays import Array
 from bayesart.data.design.market import Market
 from bayesart.errors import BayesartError, warn_all
 from bayesart.evaluate.refits import constant_variance_fit, hedonic
-from bayesart.results.estimates import LikelihoodEstimates, lot_variances
+from bayesart.results.estimates import LikelihoodEstimates
 from bayesart.results.hedonic_fit import HedonicFit
 from bayesart.results.likelihood_fit import LikelihoodFit
 from bayesart.results.uncertainty import Draws, Summary, tail_probability
@@ -181,5 +181,5 @@ def _from_posterior(fit: HedonicFit, level: float) -> Rows:
         name: (Draws(values).summary(level), Draws(values * factor).summary(level))
         for name, (values, factor) in pairs.items()
     }
-    lot = np.sqrt(lot_variances(draws) @ fit.internals.counts / fit.n)
+    lot = np.sqrt(fit.internals.spec.law.spread.variances(draws) @ fit.internals.counts / fit.n)
     return rows | {"lot_volatility": (Draws(lot).summary(level), None)}

@@ -13,7 +13,7 @@ from bayesart.arrays import blas_threads
 from bayesart.data.design.formula import Term
 from bayesart.errors import BayesartError, unknown
 from bayesart.evaluate.refits import hedonic
-from bayesart.ml.gaussian import Profile, gaussian_model
+from bayesart.ml.profile import Profile
 from bayesart.results.hedonic_fit import HedonicFit
 
 SEARCHES = ("backward", "forward", "general-to-specific")
@@ -35,7 +35,7 @@ def select_features(
     """The formula that a stepwise search keeps of the fit's own, and the steps to it.
 
     `criterion` is "aic", "bic" or an F "test" at level `alpha`. An interaction is kept only with
-    the terms inside it. Pooled groups stay, and the variance ratios keep the full model's values.
+    the terms inside it. Pooled terms stay, and the variance ratios keep the full model's values.
     """
     for kind, given, allowed in (("search", search, SEARCHES), ("criterion", criterion, CRITERIA)):
         if given not in allowed:
@@ -52,7 +52,9 @@ def select_features(
         if search == "general-to-specific":
             path = models.general_to_specific()
         else:
-            path = models.stepwise([frozenset() if search == "forward" else models.full], search)
+            path = models.stepwise(
+                [frozenset(formula.needed_terms) if search == "forward" else models.full], search
+            )
         steps = [models.step(before, after) for before, after in pairwise(path)]
     columns = ["action", "term", "df", "statistic", "p_value", "aic", "bic"]
     return Selection(formula.with_terms(path[-1]), pd.DataFrame(steps, columns=columns))
@@ -66,12 +68,12 @@ class Submodels:
         self._order, self._columns = market.encoding.formula.terms, market.encoding.term_of_column
         self.full, self.size, width = frozenset(self._order), market.size, len(self._columns) + 1
         self._products, self._others = market.moments.within, int(np.count_nonzero(market.counts))
-        if fit.internals.process.random or market.groups:
-            factor = (
-                Profile(gaussian_model(market, fit.internals.process)).maximise().regression.factor
-            )
+        if fit.internals.process.random or market.pooled:
+            factor = Profile.of(market, fit.internals.process).maximise().regression.factor
             self._products = factor[-width:, -width:] @ factor[-width:, -width:].T
             self._others = len(factor) - width
+        needed = market.encoding.formula.needed_terms
+        self._order = tuple(term for term in self._order if term not in needed)
         self._fit = cache(self._least_squares)
 
     def stepwise(self, path: Path, direction: str, encompassing: bool = False) -> Path:

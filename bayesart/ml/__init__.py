@@ -13,7 +13,7 @@ from bayesart.specification import Specification
 def fit(
     market: Market, spec: Specification, reml: bool = False, grid: tuple[int, int] | None = None
 ) -> LikelihoodFit:
-    exact = spec.nearest_with_exact_ml(bool(market.groups))
+    exact = spec.nearest_with_exact_ml(bool(market.pooled))
     if exact.stochastic_volatility and reml:
         raise BayesartError("REML needs a constant variance. Leave it out, or use spec are.")
     if grid is not None and not exact.stochastic_volatility:
@@ -21,13 +21,13 @@ def fit(
     with blas_threads(market.width):
         if exact.stochastic_volatility:
             estimates, warnings = fit_stochastic_volatility(market, spec.process, grid)
-        elif spec.process.random or market.groups:
+        elif spec.process.random or market.pooled:
             estimates, warnings = fit_gaussian(market, spec.process, reml)
         else:
             estimates, warnings = fit_least_squares(market, reml), []
     if exact != spec:
         estimates.facts["nearest_to"] = spec.label
-        pooled = " with pooled effects" if market.groups else ""
+        pooled = " with pooled effects" if market.pooled else ""
         warnings.insert(
             0,
             f"There is no exact maximum likelihood for {spec.label}{pooled}. This is the nearest "

@@ -5,15 +5,13 @@ among the terms. Both kinds are scanned, and the scans' summits are climbed. The
 and climbs grow linearly with the number of variances.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from scipy import ndimage
 
 from bayesart.arrays import Array
-from bayesart.ml.search import Coordinates, Objective, curvature
-
-Climber = Callable[[Array], Array]
+from bayesart.ml.search import Climber, Coordinates, Objective, sampling_covariance
 
 # Log ratios of standard deviations, closest where a term is about as large as the noise.
 _SIZES = np.array([-6.5, -5, -4, -3.1, -2.3, -1.6, -1, -0.5, 0, 0.5, 1.1, 2, 3.5, 7])
@@ -25,23 +23,33 @@ _MOST_ROUNDS = 5
 SHARP = 0.25  # the standard error of a log ratio; that of atanh(correlation) may be 4 times it
 
 
-def is_sharp(loglik: Objective, peak: Array, coordinates: Coordinates) -> bool:
-    """Whether the peak is off every boundary, and the data pin each coordinate down."""
-    if not coordinates.free(peak).all():
-        return False
-    information = curvature(loglik, peak)[1]
+def doubtful_terms(information: Array, peak: Array, coordinates: Coordinates) -> Array:
+    """Which variances are on a boundary or not pinned down. `information` is of the free ones."""
+    free = coordinates.free(peak)
     widths = SHARP * np.where(np.arange(len(peak)) < coordinates.variances, 1, 4)
-    return bool(np.linalg.eigvalsh(information * np.outer(widths, widths))[0] > 1)
+    errors = np.full(len(peak), np.inf)
+    errors[free] = np.sqrt(np.diag(sampling_covariance(np.zeros(free.sum()), information)[0]))
+    doubtful = ~(errors < widths)
+    doubtful[0] |= doubtful[coordinates.variances :].any()
+    return doubtful[: coordinates.variances]
 
 
-def highest_peak(coordinates: Coordinates, loglik: Objective, climb: Climber, peak: Array) -> Array:
+def highest_peak(
+    coordinates: Coordinates,
+    loglik: Objective,
+    climb: Climber,
+    peak: Array,
+    only: Array | None = None,
+) -> Array:
     """The highest peak found, which is the given one unless another is clearly higher.
 
-    `climb` goes from a finite point to its local peak. It need not settle the last digits.
+    `climb` goes from a finite point to its local peak. It need not settle the last digits. If the
+    data pin most variances down, `only` marks those that are worth scanning.
     """
-    starts = list(_fresh_starts(coordinates, loglik))
+    starts = list(_fresh_starts(coordinates, loglik)) if only is None else []
+    terms = range(coordinates.variances) if only is None else np.flatnonzero(only).tolist()
     for _ in range(_MOST_ROUNDS):
-        starts += _starts_around(coordinates, loglik, peak)
+        starts += _starts_around(coordinates, loglik, peak, terms)
         rivals = [climb(np.clip(start, *coordinates.bounds.T)) for start in starts]
         best = max(rivals, key=loglik, default=peak)
         if loglik(best) < loglik(peak) + LEAST_GAIN:
@@ -74,10 +82,12 @@ def _fresh_starts(coordinates: Coordinates, loglik: Objective) -> Iterator[Array
         yield from _summits_of(loglik, scan)[:2]
 
 
-def _starts_around(coordinates: Coordinates, loglik: Objective, peak: Array) -> Iterator[Array]:
+def _starts_around(
+    coordinates: Coordinates, loglik: Objective, peak: Array, terms: Iterable[int]
+) -> Iterator[Array]:
     """The peak with one term at another size, or another correlation."""
     height = loglik(peak)
-    for i in range(coordinates.variances):
+    for i in terms:
         scan = np.tile(peak, (len(_SIZES), 1))
         scan[:, i] = _SIZES
         if correlated := coordinates.correlated and i == 0:

@@ -54,13 +54,16 @@ class Contributions:
             - trend[market.period]
         )
         doubt = np.zeros(market.size)
-        for group in market.groups:
+        for term in market.pooled:
             # As in an EM step, the doubt about an effect goes back into its lots' squares.
-            left -= estimates.summary(group.effects).estimate[group.codes]
-            prior = estimates.value(group.parameter) ** 2
-            doubt += (prior / (1 + prior * group.counts / estimates.value("sigma") ** 2))[
-                group.codes
-            ]
+            left -= term.design @ estimates.summary(term.effects).estimate
+            prior, squares = (
+                estimates.value(term.parameter) ** 2,
+                (term.design @ term.root).power(2),
+            )
+            doubt += squares @ (
+                prior / (1 + prior * squares.sum(axis=0) / estimates.value("sigma") ** 2)
+            )
         means = np.bincount(market.period, left) / np.maximum(counts, 1)
         dynamics = process.dynamics(estimates.value(process.correlation))
         filters = [KalmanFilter(dynamics, ratio, counts) for ratio in np.exp(_LOG_RATIOS).tolist()]

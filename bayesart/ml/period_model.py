@@ -19,11 +19,19 @@ class Ratios(NamedTuple):
 
     period: float
     correlation: float = 0.0
-    groups: tuple[float, ...] = ()
+    pooled: tuple[float, ...] = ()
+
+
+class Derivatives(NamedTuple):
+    """Of the profile log-likelihood, in the search's coordinates."""
+
+    score: Array
+    information: Array
+    log_sigma: Array  # how the best sigma's log moves with each
 
 
 class PeriodModel:
-    groups = 0
+    units: tuple[float, ...] = ()  # each pooled term's size for a sigma of 1
 
     def __init__(self, moments: Moments, process: Process) -> None:
         self.process, self.counts, self.size = process, moments.counts, moments.size

@@ -16,6 +16,8 @@ LOG_RATIO_BOUNDS = (-16.0, 9.0)  # of a ratio of standard deviations
 BOUNDARY_TOLERANCE = 1e-6
 
 Objective = Callable[[Array], float]
+Score = Callable[[Array], Array]
+Climber = Callable[[Array], Array]
 
 
 @dataclass(frozen=True)
@@ -23,12 +25,12 @@ class Coordinates:
     """Log ratios of standard deviations (-inf is a zero variance), then atanh(correlation)."""
 
     random_periods: bool
-    groups: int
+    pooled: int
     correlated: bool
 
     @property
     def variances(self) -> int:
-        return self.random_periods + self.groups
+        return self.random_periods + self.pooled
 
     @property
     def bounds(self) -> Array:
@@ -64,11 +66,19 @@ class Coordinates:
         return max(candidates, key=loglik)
 
 
-def climb(loglik: Objective, start: Array, coordinates: Coordinates) -> Array:
-    """Quasi-Newton ascent over the coordinates that are not pinned at a zero variance."""
-    moving = np.isfinite(start)
+def moving_coordinates(point: Array, coordinates: Coordinates) -> Array:
+    """Those that are not pinned at a zero variance, or left without meaning by one."""
+    moving = np.isfinite(point)
     if coordinates.correlated and not moving[0]:
         moving[-1] = False
+    return moving
+
+
+def climb(
+    loglik: Objective, start: Array, coordinates: Coordinates, score: Score | None = None
+) -> Array:
+    """Quasi-Newton ascent, by central differences if there is no `score`."""
+    moving = moving_coordinates(start, coordinates)
     if not moving.any():
         return start
     point, reference = start.copy(), loglik(start)
@@ -77,11 +87,15 @@ def climb(loglik: Objective, start: Array, coordinates: Coordinates) -> Array:
         point[moving] = values
         return reference - loglik(point)
 
+    def slope(values: Array) -> Array:
+        point[moving] = values
+        return -score(point)[moving] if score else central_gradient(loss, values)
+
     point[moving] = optimize.minimize(
         loss,
         start[moving],
         method="L-BFGS-B",
-        jac=lambda values: central_gradient(loss, values),
+        jac=slope,
         bounds=coordinates.bounds[moving],
         options={"ftol": 1e-9, "gtol": 1e-5, "maxls": 12},
     ).x
@@ -131,14 +145,16 @@ def scout(loglik: Objective, start: Array, coordinates: Coordinates) -> Array:
     return point(first + stride * found.x)
 
 
-def settle_boundaries(loglik: Objective, point: Array, coordinates: Coordinates) -> Array:
+def settle_boundaries(
+    loglik: Objective, point: Array, coordinates: Coordinates, climb: Climber
+) -> Array:
     """Move a variance onto its boundary wherever that fits as well."""
     variances = coordinates.variances
     for i in range(variances):
         candidate = point.copy()
         candidate[i] = -np.inf
         if loglik(candidate) >= loglik(point) - BOUNDARY_TOLERANCE:
-            point = climb(loglik, candidate, coordinates)
+            point = climb(candidate)
     if np.isfinite(largest := point[:variances].max()):
         # As sigma vanishes, all the ratios grow together.
         candidate = point.copy()

@@ -8,9 +8,9 @@ from scipy import linalg, optimize
 
 from bayesart.arrays import Array
 from bayesart.ml.banded import ObservedPath
-from bayesart.ml.gaussian import Profile
 from bayesart.ml.highest_peak import LEAST_GAIN, SHARP
 from bayesart.ml.period_model import PeriodModel
+from bayesart.ml.profile import Profile
 from bayesart.ml.quadrature import Quadrature
 from bayesart.ml.search import sampling_covariance
 from bayesart.ml.volatility_model import (

@@ -7,8 +7,8 @@ alternate. So each state's size and correlation are scanned in turn, with the ot
 import numpy as np
 
 from bayesart.arrays import Array
-from bayesart.ml.gaussian import Profile
 from bayesart.ml.highest_peak import WITHIN_REACH, summits
+from bayesart.ml.profile import Profile
 from bayesart.ml.volatility_model import (
     DELTA,
     H_MEAN,

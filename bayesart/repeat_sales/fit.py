@@ -12,7 +12,7 @@ from bayesart.arrays import Array
 from bayesart.data.sales.calendar import Calendar
 from bayesart.data.sales.pairs import Pairs, Resales
 from bayesart.errors import BayesartError, unknown, warn_all
-from bayesart.priors import pair_priors
+from bayesart.priors import Prior, Priors
 from bayesart.processes import FreeLevels, RandomWalk
 from bayesart.repeat_sales.classical import POOL, fit_classical
 from bayesart.repeat_sales.curves import fit_curves
@@ -24,7 +24,7 @@ from bayesart.results.index_fit import NO_ARITHMETIC_MEAN, IndexFit
 from bayesart.results.packing import unpack_cleaning
 from bayesart.results.record import Record
 from bayesart.results.uncertainty import Draws, Normal, Summary, Uncertain
-from bayesart.specification import ERRORS
+from bayesart.specification import ERRORS, SHAPES
 
 if TYPE_CHECKING:
     from bayesart.bayes.sampling import Settings
@@ -175,9 +175,7 @@ class RepeatSalesPosterior(RepeatSalesFit):
                 f"nuts needs {_FEWEST_PAIRS_FOR_NUTS} pairs with different gains, over 3 periods. "
                 "Use ols, or add sales."
             )
-        chosen = pair_priors(
-            float(np.sqrt(np.mean(pairs.gain**2))), errors == "student-t"
-        ).overridden(priors)
+        chosen = _default_priors(float(np.sqrt(np.mean(pairs.gain**2))), errors).overridden(priors)
         return RepeatSalesPosterior(resales, *sample(resales, chosen, settings))
 
     @cached_property
@@ -203,6 +201,12 @@ class RepeatSalesPosterior(RepeatSalesFit):
             draws["u"]
             + np.outer(draws["sigma_holding"] ** 2 / 2, np.arange(self.internals.calendar.length))
         )
+
+
+def _default_priors(spread: float, errors: str) -> Priors:
+    """For log gains with that root mean square."""
+    scales = dict.fromkeys(("sigma_eta", "sigma", "sigma_holding"), Prior("HalfNormal", (spread,)))
+    return Priors({"drift": Prior("Normal", (0.0, spread))} | scales | SHAPES[errors].priors(), {})
 
 
 def unpack_resales(archive: Archive) -> Resales:

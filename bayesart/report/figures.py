@@ -1,7 +1,6 @@
 """Figures of results. Each draws on the given matplotlib axes, or on new ones, and returns them."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,7 +18,7 @@ from bayesart.report.style import (
     draw_band,
     inches,
     label_rows,
-    literal,
+    named_legend,
     period_axis,
     ratio_scale,
 )
@@ -66,14 +65,7 @@ def plot_indexes(fits: Mapping[str, IndexFit], ax: Axes | None = None) -> Axes:
     ax.set_ylabel("Index (first period = 100)")
     ax.xaxis.set_major_locator(ticker.MaxNLocator(int(inches(ax)), integer=True))
     ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
-    place: Any = {
-        "loc": "upper left",
-        "bbox_to_anchor": (0, -0.08),
-        "ncols": max(int(inches(ax) / 2.5), 1),
-    }
-    legend = ax.legend(lines, [""] * len(lines), frameon=False, fontsize="small", **place)
-    for text, name in zip(legend.get_texts(), names, strict=True):
-        text.set(text=str(name)[:40], **literal())
+    named_legend(ax, lines, names)
     return ax
 
 
@@ -150,9 +142,14 @@ def plot_premiums(
         table = table[table["group"] == group].nlargest(most, "n")
     if table.empty:
         raise BayesartError("The fit has no features to plot. Add a formula.")
+    return draw_multipliers(table, fit.internals.log_base, ax)
+
+
+def draw_multipliers(table: pd.DataFrame, log_base: float, ax: Axes | None) -> Axes:
+    """A point and a band for each `term`, from effects in logs."""
     table, ax = table.sort_values("estimate", ascending=False), axes(ax, "x", 1 + 0.2 * len(table))
     estimate, lower, upper = (
-        fit.internals.log_base ** table[key].clip(-30, 30) for key in ("estimate", "lower", "upper")
+        log_base ** table[key].clip(-30, 30) for key in ("estimate", "lower", "upper")
     )
     ax.axvline(1, color=MUTED, lw=0.8)
     ax.hlines(range(len(table)), lower, upper, color=INK, alpha=0.6)

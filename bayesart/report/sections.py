@@ -11,12 +11,16 @@ from bayesart.errors import BayesartError
 from bayesart.evaluate.comparison import QUESTIONS, readable_parts, verdicts
 from bayesart.evaluate.crosscheck import agreement
 from bayesart.repeat_sales.fit import RepeatSalesFit
-from bayesart.report import checks, figures
+from bayesart.report import checks, figures, terms
 from bayesart.report.page import Section, render, write_page
 from bayesart.results.account import heading, health, movement
+from bayesart.results.effects import effects_table, premiums
 from bayesart.results.hedonic_fit import HedonicFit
 from bayesart.results.index_fit import FORECAST_PERIODS, IndexFit
+from bayesart.results.record import HedonicRecord
+from bayesart.results.uncertainty import Summary
 from bayesart.segments import Segments
+from bayesart.terms.pooled import Pooled
 
 Tables = Mapping[str, pd.DataFrame]
 
@@ -133,7 +137,7 @@ def _volatility(fit: IndexFit, tables: Tables) -> Section:
         section.text(
             f"A typical lot sells above or below its fitted price by a factor of up to {factor}."
         )
-        if fit.internals.spec.stochastic_volatility:
+        if fit.internals.spec.law.spread.paths:
             section.figure(
                 "How widely lots scatter about their fitted prices.",
                 partial(figures.plot_volatility, fit),
@@ -170,20 +174,27 @@ def _premiums(fit: IndexFit, tables: Tables) -> Section:
         )
         section.figure(caption, partial(figures.plot_premiums, fit), 0.9 + 0.2 * shown)
         section.table("Feature premiums, in percent", fit.coefficients(percent=True))
-    for group in fit.internals.market.groups:
-        shown, table = (
-            min(len(group.levels), figures.MOST_PREMIUMS),
-            fit.group_effects(percent=True),
-        )
-        caption = f"Premiums over a typical {group.name}, for the {shown} with most sales."
-        section.figure(
-            caption, partial(figures.plot_premiums, fit, group=group.name), 0.9 + 0.2 * shown
-        )
-        table = table[table.pop("group") == group.name].sort_values(
-            "n", ascending=False, kind="stable"
-        )
-        section.table(f"Premiums by {group.name}, in percent", table)
+    for term in fit.internals.market.pooled:
+        _add_term(section, fit.internals, term)
     return section
+
+
+def _add_term(section: Section, record: HedonicRecord, term: Pooled) -> None:
+    table, caption = effects_table(record, term, False, 0.95), term.display(record.calendar).caption
+    curves, levels = "at" in table, table["level"].nunique()
+    shown = min(levels, terms.MOST_CURVES if curves else figures.MOST_PREMIUMS)
+    section.figure(
+        caption + f", for the {shown} with most sales" * (shown < levels) + ".",
+        partial(terms.draw_term, record, table),
+        3.6 if curves else 0.9 + 0.2 * shown,
+    )
+    table = table.assign(
+        **premiums(record, Summary(*(table[key] for key in Summary._fields)), True)
+    )
+    table = table.drop(columns=["x", *["level"] * (levels == 1)], errors="ignore")
+    if levels > 1:
+        table = table.sort_values("n", ascending=False, kind="stable")
+    section.table(f"{caption}, in percent", table)
 
 
 def _holding(fit: IndexFit, tables: Tables) -> Section:

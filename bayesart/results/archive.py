@@ -5,7 +5,7 @@ import math
 import os
 import uuid
 from dataclasses import dataclass, field
-from importlib.metadata import version
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +23,7 @@ _BY_CHAIN = ("posterior", "sample_stats")
 class Archive:
     facts: dict[str, Any] = field(default_factory=dict)
     arrays: dict[str, Array] = field(default_factory=dict)  # by "group/name"; a name is any text
+    version: int = FORMAT_VERSION
 
     def group(self, name: str) -> dict[str, Array]:
         prefix = f"{name}/"
@@ -76,7 +77,7 @@ def read_archive(path: Path) -> Archive:
                 for name, (place, kind) in contents["arrays"].items()
                 if np.dtype(kind).kind in "biuf"
             }
-            return Archive(contents["facts"], arrays)
+            return Archive(contents["facts"], arrays, found)
     except BayesartError:
         raise
     except (OSError, ValueError, KeyError, TypeError, RuntimeError, AttributeError) as error:
@@ -92,7 +93,9 @@ def _write(path: Path, archive: Archive) -> None:
 
     places = {}
     with h5netcdf.File(path, "w") as file:
-        file.attrs.update(bayesart_format=FORMAT_VERSION, bayesart_version=version("bayesart"))
+        file.attrs.update(
+            bayesart_format=FORMAT_VERSION, bayesart_version=metadata.version("bayesart")
+        )
         for number, (key, values) in enumerate(archive.arrays.items()):
             folder, name = key.split("/", 1)
             name = (

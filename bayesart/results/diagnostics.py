@@ -84,14 +84,8 @@ def _usual_lags(series: Array) -> int:
     return min(max(len(series) // 5, 2), 10)
 
 
-def _tail_advice(residuals: Residuals) -> str:
-    if residuals.spec.student_t:
-        return "even Student-t errors do not fit; look at the largest residuals"
-    return "try --errors student-t"
-
-
 def _lot_tests(residuals: Residuals, rng: np.random.Generator) -> Iterator[Row]:
-    scores, advice = residuals.scores, _tail_advice(residuals)
+    scores, advice = residuals.scores, residuals.spec.law.shape.advice
     skewness, kurtosis = shape.skewness(scores), shape.kurtosis(scores)
     side = "high" if skewness.statistic > 0 else "low"
     yield (
@@ -178,15 +172,15 @@ def _predictive(residuals: Residuals, rng: np.random.Generator) -> Iterator[Row]
     """Markets simulated from the fit, beside the real one. The statistic is real over simulated."""
     market, predictor = residuals.market, residuals.thinned(_PREDICTIVE_DRAWS)
     lots = np.sort(rng.permutation(market.size)[:_PREDICTIVE_LOTS])
-    fitted, period = predictor.fitted(market, lots), market.period[lots]
+    fitted, period = predictor.means(market.design[lots]), market.period[lots]
     scale = np.sqrt(predictor.variances[period])
-    df, premiums = predictor.df, fitted - predictor.levels[period]
-    noise = rng.standard_normal(fitted.shape) if df is None else rng.standard_t(df, fitted.shape)
+    premiums = fitted - predictor.levels[period]
+    noise = residuals.spec.law.shape.draw(predictor.draws, fitted.shape, rng)
     real, simulated = (
         _discrepancies(errors, premiums, scale)
         for errors in ((market.log_price[lots, None] - fitted) / scale, noise)
     )
-    advice = _tail_advice(residuals)
+    advice = residuals.spec.law.shape.advice
     checks = {
         "range of prices about the index": "a feature or group effect is missing or misshapen",
         "typical error": advice,

@@ -1,7 +1,7 @@
 """What an engine hands back: posterior draws, or maximum-likelihood estimates with covariances.
 
 Vectors are named `u`, `h` (under stochastic volatility), `slopes` and
-`effect_<group>`, and `h_market` under stochastic market volatility.
+`effect_<term>`, and `h_market` under stochastic market volatility.
 """
 
 from dataclasses import dataclass, field
@@ -10,11 +10,15 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from bayesart.arrays import SIMULATION_SEED, Array
+from bayesart.arrays import SIMULATION_SEED, Array, gathered
 from bayesart.processes import Autoregressive, Process
 from bayesart.results.uncertainty import Draws, Normal, Scalar, Summary
+from bayesart.statistics.elimination import quadratic_forms
 
 _LIKELIHOOD_DRAWS = 2000
+_ROWS_AT_ONCE = 500
+
+Weights = dict[str, sparse.csr_array]
 
 
 @dataclass(frozen=True)
@@ -44,6 +48,20 @@ class PosteriorEstimates:
     def parameter(self, name: str, level: float = 0.95) -> Summary:
         return self.vector(name).summary(level)
 
+    def combination(self, weights: Weights, level: float = 0.95) -> Summary:
+        """Of the sum of each matrix times the vector that it is named for."""
+        draws, size = self.draws(), next(iter(weights.values())).shape[0]
+        parts = [
+            Draws(
+                sum(
+                    gathered(m[start : start + _ROWS_AT_ONCE], draws[n].T)
+                    for n, m in weights.items()
+                ).T
+            ).summary(level)
+            for start in range(0, size, _ROWS_AT_ONCE)
+        ]
+        return Summary(*np.hstack(parts))
+
     def extended(self, process: Process, steps: int) -> Draws:
         """u through the fitted periods and `steps` more."""
         draws = self.draws()
@@ -53,21 +71,17 @@ class PosteriorEstimates:
 
 @dataclass(frozen=True)
 class Conditional:
-    """The largest group's effects: independent, but for -pull @ (the error in `joint`)."""
+    """Pooled effects: `mean + own @ (standard normal noise) - pull @ (the error in joint)`."""
 
-    name: str
+    blocks: dict[str, slice]  # each term's rows
     mean: Array
-    variance: Array
+    own: sparse.csr_array
     pull: sparse.csr_array
-
-    def summary(self, joint: Normal, level: float) -> Summary:
-        shared = self.pull.multiply(self.pull @ joint.covariance).sum(axis=1)
-        return Summary.normal(self.mean, self.variance + shared, level)
 
 
 @dataclass(frozen=True)
 class LikelihoodEstimates:
-    joint: Normal  # u, the trend's coefficients, the slopes and the smaller groups' effects
+    joint: Normal  # u, the trend's coefficients, the slopes, and what links the pooled terms
     blocks: dict[str, slice]  # their places in `joint`
     scalars: dict[str, Scalar]
     facts: dict[str, Any]  # loglik, aic, bic, converged, ..., as in summary.json
@@ -90,9 +104,27 @@ class LikelihoodEstimates:
         return Summary(*(column[0] for column in self.vector(name).summary(level)))
 
     def summary(self, name: str, level: float = 0.95) -> Summary:
-        if self.conditional and name == self.conditional.name:
-            return self.conditional.summary(self.joint, level)
+        if self.conditional and name in self.conditional.blocks:
+            size = len(self.conditional.mean[self.conditional.blocks[name]])
+            return self.combination({name: sparse.eye_array(size, format="csr")}, level)
         return self.vector(name).summary(level)
+
+    def combination(self, weights: Weights, level: float = 0.95) -> Summary:
+        """Of the sum of each matrix times the vector that it is named for."""
+        means, shared, own, effects = [], [], [], self.conditional
+        for name, matrix in weights.items():
+            if effects and (rows := effects.blocks.get(name)):
+                means.append(matrix @ effects.mean[rows])
+                shared.append(-matrix @ effects.pull[rows])
+                own.append(matrix @ effects.own[rows])
+            else:
+                means.append(matrix @ self.vector(name).mean)
+                shared.append(
+                    matrix @ sparse.eye_array(len(self.joint.mean), format="csr")[self.blocks[name]]
+                )
+        variance = quadratic_forms(sum(shared[1:], shared[0]), self.joint.covariance)
+        variance += sum(own[1:], own[0]).power(2).sum(axis=1) if own else 0.0
+        return Summary.normal(sum(means), variance, level)
 
     def draws(self) -> dict[str, Array]:
         """Mirrored pairs from the estimates' normal law, with the variances taken as known."""
@@ -112,8 +144,10 @@ class LikelihoodEstimates:
         if self.h:
             draws["h"] = self.h.mean + self.h.deviations(noise(len(self.h.mean)))
         if effects := self.conditional:
-            own = np.sqrt(effects.variance) * noise(len(effects.mean))
-            draws[effects.name] = effects.mean + own - (effects.pull @ errors.T).T
+            pooled = effects.own @ noise(effects.own.shape[1]).T
+            pooled -= effects.pull @ errors.T
+            pooled += effects.mean[:, None]
+            draws |= {name: pooled[rows].T for name, rows in effects.blocks.items()}
         return draws
 
     def value(self, name: str | None) -> float:
@@ -160,24 +194,7 @@ def future_levels(
     # Drawn step by step, so that a longer forecast begins with the shorter one.
     shocks = (draws["sigma_eta"] * rng.standard_normal((steps, size))).T
     if "h_market" in draws:
-        shocks *= np.exp(_continued(draws, "h_market", "delta_market", "sigma_omega", steps) / 2)
+        shape = draws["h_market"], draws["delta_market"], draws["sigma_omega"]
+        shocks *= np.exp(Autoregressive().continued(*shape, steps, stream=8) / 2)
     correlation = draws[process.correlation] if process.correlation else None
     return trend[:, 2:] + process.run(shocks, correlation, draws["u"][:, -2:] - trend[:, :2])
-
-
-def lot_variances(draws: dict[str, Array], steps: int = 0) -> Array:
-    """(S, T + steps) draws of the squared scale of a lot's error."""
-    if "h" not in draws:
-        size, periods = draws["u"].shape
-        return np.broadcast_to(draws["sigma"][:, None] ** 2, (size, periods + steps))
-    mean = draws["h_mean"][:, None]
-    future = mean + _continued(draws | {"h": draws["h"] - mean}, "h", "delta", "sigma_nu", steps)
-    return np.exp(np.hstack([draws["h"], future]))
-
-
-def _continued(
-    draws: dict[str, Array], path: str, correlation: str, sigma: str, steps: int
-) -> Array:
-    rng = np.random.default_rng([SIMULATION_SEED, len(path)])  # A stream apart from the index's.
-    shocks = (draws[sigma] * rng.standard_normal((steps, len(draws[sigma])))).T
-    return Autoregressive().run(shocks, draws[correlation], draws[path])

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesart.arrays import Array
 from bayesart.data.design.market import Market
 from bayesart.data.design.new_lots import NewLots
 from bayesart.errors import BayesartError, unknown, warn_all
 from bayesart.results.archive import Archive
+from bayesart.results.effects import effects_table, find_term, premiums
 from bayesart.results.estimates import Estimates
 from bayesart.results.index_fit import NO_ARITHMETIC_MEAN, IndexFit
 from bayesart.results.packing import pack_hedonic
@@ -36,25 +36,39 @@ class HedonicFit(IndexFit):
 
     def coefficients(self, *, percent: bool = False, level: float = 0.95) -> pd.DataFrame:
         """What each feature adds to the log price or, with `percent`, to the price."""
-        columns = self._premiums("slopes", percent, level)
+        columns = premiums(
+            self.internals, self.internals.estimates.summary("slopes", level), percent
+        )
         return pd.DataFrame({"term": self.internals.market.encoding.names, **columns})
 
     def group_effects(self, *, percent: bool = False, level: float = 0.95) -> pd.DataFrame:
         """Each pooled level's premium over the group's typical level, and its number of sales."""
-        if not self.internals.market.groups:
+        groups = [term for term in self.internals.market.pooled if term.table == "groups"]
+        if not groups:
             raise BayesartError("The formula has no pooled effect. Add one, such as (1|artist).")
-        tables = [
-            pd.DataFrame(
-                {
-                    "group": group.name,
-                    "level": group.levels,
-                    **self._premiums(group.effects, percent, level),
-                    "n": group.counts,
-                }
+        tables = {term.name: effects_table(self.internals, term, percent, level) for term in groups}
+        return pd.concat(tables, names=["group"]).reset_index(0).reset_index(drop=True)
+
+    def term_effects(
+        self, term: str | None = None, *, percent: bool = False, level: float = 0.95
+    ) -> pd.DataFrame:
+        """What one pooled term adds, such as "s(age)"; or what all do that `group_effects` lacks.
+
+        A curve has a row for each of its points, which `at` names.
+        """
+        record = self.internals
+        terms = [own for own in record.market.pooled if own.table == "terms"]
+        if term is not None:
+            terms = [find_term(record, term)]
+        if not terms:
+            raise BayesartError(
+                "The formula has no such term. Add one, such as s(age) or season()."
             )
-            for group in self.internals.market.groups
-        ]
-        return pd.concat(tables, ignore_index=True)
+        tables = {own.name: effects_table(record, own, percent, level) for own in terms}
+        table = pd.concat(tables, names=["term"]).reset_index(0).reset_index(drop=True)
+        return table.reindex(
+            columns=["term", "level", "at", "estimate", "se", "lower", "upper", "n"]
+        )
 
     def predict(
         self,
@@ -90,12 +104,7 @@ class HedonicFit(IndexFit):
 
     def volatility(self, *, level: float = 0.95) -> pd.DataFrame:
         """s_t, the scale of a lot's log price around its fitted value, in each period."""
-        if self.internals.spec.stochastic_volatility:
-            columns = (
-                self.internals.estimates.vector("h").summary(level).band(lambda h: np.exp(h / 2))
-            )
-        else:
-            columns = self.internals.estimates.parameter("sigma", level).band(float)
+        columns = self.internals.spec.law.spread.band(self.internals.estimates, level)
         return pd.DataFrame({"period": self.internals.calendar.labels, **columns})
 
     def market_volatility(self, *, level: float = 0.95) -> pd.DataFrame:
@@ -160,21 +169,14 @@ class HedonicFit(IndexFit):
         """The contents of summary.json."""
         return super().summary() | self.internals.spec.options | {"formula": self.formula}
 
-    def _premiums(self, vector: str, percent: bool, level: float) -> dict[str, Array]:
-        summary = self.internals.estimates.summary(vector, level)
-        if not percent:
-            return summary._asdict()
-        slope = 100 * np.log(self.internals.log_base) * self.internals.log_base**summary.estimate
-        return summary._asdict() | summary.band(self.internals.percent) | {"se": slope * summary.se}
-
     def _packed(self) -> Archive:
         return pack_hedonic(self.internals.market, self.internals.spec)
 
     def _arithmetic_path(self) -> Uncertain:
-        if self.internals.spec.student_t:
+        if not self.internals.spec.law.shape.has_mean_price:
             raise BayesartError(NO_ARITHMETIC_MEAN)
         path = self.internals.estimates.vector("u")
-        if not self.internals.spec.stochastic_volatility:
+        if not self.internals.spec.law.spread.paths:
             return path  # The same correction in every period cancels in the ratio.
 
         def correction(h: np.ndarray) -> np.ndarray:

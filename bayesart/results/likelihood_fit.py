@@ -42,13 +42,9 @@ class LikelihoodFit(HedonicFit):
         value = self._found.value
         start = self.internals.process.dynamics(value(self.internals.process.correlation)).start
         between = (value("sigma_eta") / start) ** 2
-        within = value("sigma") ** 2
-        if self.internals.spec.stochastic_volatility:
-            within = np.exp(
-                value("h_mean") + value("sigma_nu") ** 2 / (1 - value("delta") ** 2) / 2
-            )
-        groups = sum(value(group.parameter) ** 2 for group in self.internals.market.groups)
-        return float(between / (between + within + groups))
+        within = self.internals.spec.law.spread.mean_variance(value)
+        pooled = sum(value(t.parameter) ** 2 * t.mean_square for t in self.internals.market.pooled)
+        return float(between / (between + within + pooled))
 
     def states(self, kind: str = "smoothed") -> pd.DataFrame:
         """u (and h) given all sales, sales so far (`filtered`) or earlier periods (`predicted`).

@@ -1,5 +1,6 @@
 """A fit's parts to and from an archive. docs/commands.md describes the format."""
 
+from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any
 
@@ -10,7 +11,7 @@ from scipy import sparse
 from bayesart.arrays import Array
 from bayesart.data.design.encoding import Block, Encoding
 from bayesart.data.design.formula import Formula
-from bayesart.data.design.market import Group, Market, SummaryMarket
+from bayesart.data.design.market import Market, SummaryMarket
 from bayesart.data.design.moments import SummedMoments
 from bayesart.data.sales.calendar import Calendar
 from bayesart.data.sales.cleaning import Cleaning
@@ -25,6 +26,7 @@ from bayesart.results.estimates import (
 )
 from bayesart.results.uncertainty import Normal, Scalar
 from bayesart.specification import Specification
+from bayesart.terms.pooled import KINDS, Inputs, Pooled
 
 _MOMENTS = ("origin", "counts", "sums", "products")
 _CLEANING_FACTS = (
@@ -63,16 +65,15 @@ def pack_fit(
         archive.add("posterior", estimates.chains)
         archive.add("sample_stats", estimates.sample_stats)
         return
-    archive.facts["blocks"] = {
-        name: [block.start, block.stop] for name, block in estimates.blocks.items()
-    }
+    archive.facts["blocks"] = _pack_slices(estimates.blocks)
     archive.facts["scalars"] = estimates.scalars
     archive.add("joint", vars(estimates.joint))
     archive.add("h", vars(estimates.h) if estimates.h else {})
     archive.add("states", estimates.states)
     if effects := estimates.conditional:
-        archive.facts["conditional"] = effects.name
-        archive.add("conditional", {"mean": effects.mean, "variance": effects.variance})
+        archive.facts["conditional"] = _pack_slices(effects.blocks)
+        archive.add("conditional", {"mean": effects.mean})
+        archive.add("own", _pack_matrix(effects.own))
         archive.add("pull", _pack_matrix(effects.pull))
 
 
@@ -84,11 +85,12 @@ def unpack_estimates(archive: Archive) -> Estimates:
         )
     conditional = None
     if "conditional" in facts:
-        pull = _unpack_matrix(archive.group("pull"))
-        conditional = Conditional(facts["conditional"], pull=pull, **archive.group("conditional"))
+        own, pull = (_unpack_matrix(archive.group(name)) for name in ("own", "pull"))
+        mean = archive.group("conditional")["mean"]
+        conditional = Conditional(_unpack_slices(facts["conditional"]), mean, own, pull)
     return LikelihoodEstimates(
         Normal(**archive.group("joint")),
-        {name: slice(*ends) for name, ends in facts["blocks"].items()},
+        _unpack_slices(facts["blocks"]),
         {name: Scalar(*fields) for name, fields in facts["scalars"].items()},
         facts["run"],
         Normal(**archive.group("h")) if archive.group("h") else None,
@@ -120,7 +122,7 @@ def pack_hedonic(market: Market, spec: Specification) -> Archive:
             "levels": encoding.levels,
             "constants": encoding.constants,
             "columns": [[block.term, block.coding, block.cells] for block in encoding.blocks],
-            "groups": {group.name: group.levels for group in market.groups},
+            "terms": {t.name: {"kind": t.kind, "levels": t.levels} for t in market.pooled},
         }
     )
     if isinstance(market, SummaryMarket):
@@ -130,12 +132,15 @@ def pack_hedonic(market: Market, spec: Specification) -> Archive:
         "lots", {"log_price": market.log_price, "period": market.period, "row": market.rows}
     )
     archive.add("features", _pack_matrix(market.features))
-    archive.add("groups", {group.name: group.codes for group in market.groups})
+    for i, term in enumerate(market.pooled):
+        inputs = {name: a for name, a in term.inputs.arrays.items() if name != "period"}
+        for group, arrays in (("term_inputs", inputs), ("term_learned", term.learned)):
+            archive.add(group, {f"{name}_{i}": values for name, values in arrays.items()})
     return archive
 
 
 def unpack_hedonic(archive: Archive) -> tuple[Market, Specification]:
-    facts, lots, codes = archive.facts, archive.group("lots"), archive.group("groups")
+    facts, lots = archive.facts, archive.group("lots")
     blocks = [
         Block(tuple(term), tuple((text, reduced) for text, reduced in coding), cells)
         for term, coding, cells in facts["columns"]
@@ -157,13 +162,39 @@ def unpack_hedonic(archive: Archive) -> tuple[Market, Specification]:
         features=_unpack_matrix(archive.group("features")),
         period=lots["period"],
         rows=lots["row"],
-        groups=tuple(Group(name, levels, codes[name]) for name, levels in facts["groups"].items()),
+        pooled=tuple(_unpack_terms(archive, known["encoding"].formula)),
         **known,
     )
-    for group in (Group("period", market.calendar.labels, market.period), *market.groups):
-        if len(group.codes) != market.size or len(group.counts) != len(group.levels):
-            raise ValueError(f"the lots do not match their {group.name} levels")
+    for term in spec.terms(market):
+        term.design.check_format(full_check=True)  # SciPy's compiled loops trust the indexes.
+        if term.design.shape[0] != market.size:
+            raise ValueError(f"the lots do not match {term.effects}")
     return market, spec
+
+
+def _unpack_terms(archive: Archive, formula: Formula) -> Iterator[Pooled]:
+    written = {own.name: own for own in formula.pooled}
+    for i, (name, saved) in enumerate(archive.facts["terms"].items()):
+        inputs, learned = (
+            {
+                key.removesuffix(f"_{i}"): a
+                for key, a in archive.group(group).items()
+                if key.endswith(f"_{i}")
+            }
+            for group in ("term_inputs", "term_learned")
+        )
+        period = archive.group("lots")["period"]
+        yield KINDS[saved["kind"]](
+            written[name], saved["levels"], Inputs(period, **inputs), learned
+        )
+
+
+def _pack_slices(slices: dict[str, slice]) -> dict[str, list[int]]:
+    return {name: [part.start, part.stop] for name, part in slices.items()}
+
+
+def _unpack_slices(ends: dict[str, list[int]]) -> dict[str, slice]:
+    return {name: slice(*own) for name, own in ends.items()}
 
 
 def _pack_matrix(matrix: sparse.csr_array) -> dict[str, Array]:

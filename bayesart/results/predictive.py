@@ -3,12 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
-from scipy.special import gammaincinv, log_ndtr, logsumexp, ndtr, ndtri
+from scipy.special import log_ndtr, logsumexp, ndtr, ndtri
 
-from bayesart.arrays import SIMULATION_SEED, Array
-from bayesart.data.design.market import Market
-from bayesart.results.estimates import future_levels, lot_variances
+from bayesart.arrays import SIMULATION_SEED, Array, gathered
+from bayesart.data.design.market import Design, Market
+from bayesart.results.estimates import future_levels
 from bayesart.specification import Specification
 
 _CHUNK_CELLS = 1_000_000
@@ -26,42 +25,30 @@ class Predictor:
             u = np.hstack([u, future_levels(spec.process, draws, steps, rng)])
         self.size = len(u)
         self.levels = np.ascontiguousarray(u.T) + draws["intercept"]
-        self.variances = np.ascontiguousarray(lot_variances(draws, max(steps, 0)).T)
+        self.variances = np.ascontiguousarray(spec.law.spread.variances(draws, max(steps, 0)).T)
         self.slopes = np.ascontiguousarray(draws["slopes"].T)
-        self.effects = [np.ascontiguousarray(draws[group.effects].T) for group in market.groups]
-        self.group_variances = [draws[group.parameter] ** 2 for group in market.groups]
-        self.df = draws.get("df")
-        self._stretch = 1.0
-        if self.df is not None:
-            # A Student-t error is a normal one with a random variance, here evenly spread.
-            shares = (
-                np.random.default_rng([SIMULATION_SEED, 0]).permutation(self.size) + 0.5
-            ) / self.size
-            self._stretch = self.df / 2 / np.maximum(gammaincinv(self.df / 2, shares), 1e-100)
+        self.draws, self._stretch = draws, spec.law.shape.stretches(draws)
+        self._effects = [np.ascontiguousarray(draws[term.effects].T) for term in market.pooled]
+        self._term_variances = [draws[term.parameter] ** 2 for term in market.pooled]
 
     def chunks(self, lots: int) -> list[slice]:
         step = max(_CHUNK_CELLS // self.size, 1)
         return [slice(start, start + step) for start in range(0, lots, step)]
 
-    def means(self, features: sparse.csr_array, period: Array, groups: list[Array]) -> Array:
-        """(lots, S). A level of -1, one that was not seen, adds nothing."""
-        means = self.levels[period] + features @ self.slopes
-        for effects, codes in zip(self.effects, groups, strict=True):
-            means += effects[codes] * (codes >= 0)[:, None]
+    def means(self, design: Design) -> Array:
+        """(lots, S). What the fit has not seen adds nothing."""
+        means = self.levels[design.period] + design.features @ self.slopes
+        for effects, columns in zip(self._effects, design.pooled, strict=True):
+            means += gathered(columns.design, effects)
         return means
 
-    def fitted(self, market: Market, lots: slice | Array) -> Array:
-        groups = [group.codes[lots] for group in market.groups]
-        return self.means(market.features[lots], market.period[lots], groups)
-
-    def law(
-        self, features: sparse.csr_array, period: Array, groups: list[Array], log_base: float
-    ) -> "Mixture":
-        variances = self.variances[period] * self._stretch
-        for variance, codes in zip(self.group_variances, groups, strict=True):
-            variances[codes < 0] += variance
+    def law(self, design: Design, log_base: float) -> "Mixture":
+        variances = self.variances[design.period] * self._stretch
+        for variance, columns in zip(self._term_variances, design.pooled, strict=True):
+            new = columns.unseen > 0
+            variances[new] += np.outer(columns.unseen[new], variance)
         unit = np.log(log_base)
-        return Mixture(unit * self.means(features, period, groups), unit * np.sqrt(variances))
+        return Mixture(unit * self.means(design), unit * np.sqrt(variances))
 
 
 @dataclass(frozen=True)

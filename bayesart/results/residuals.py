@@ -5,7 +5,6 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 from scipy import linalg
-from scipy.special import ndtri, stdtr
 
 from bayesart.arrays import Array
 from bayesart.data.design.market import Market
@@ -21,13 +20,13 @@ class Residuals:
     def __init__(self, market: Market, spec: Specification, estimates: Estimates) -> None:
         self.market, self.spec, self._draws = market, spec, estimates.draws()
         self._centre = {name: v.mean(axis=0, dtype=float) for name, v in self._draws.items()}
-        if estimates.method == "ml" and not spec.process.random and not market.groups:
+        if estimates.method == "ml" and not spec.process.random and not market.pooled:
             facts = estimates.facts  # The draws' spread already uses the unbiased variance.
             spare = market.size if facts["reml"] else market.size - facts["n_parameters"] + 1
             self._draws["sigma"] = self._draws["sigma"] * np.sqrt(market.size / spare)
             self._centre["sigma"] = self._draws["sigma"][0]
         typical = Predictor(market, spec, {name: v[None] for name, v in self._centre.items()})
-        self.fitted = typical.fitted(market, slice(None))[:, 0]
+        self.fitted = typical.means(market.design)[:, 0]
         self.errors = market.log_price - self.fitted
         self.scale = np.sqrt(typical.variances[:, 0])
 
@@ -39,11 +38,12 @@ class Residuals:
     def standardised(self) -> Array:
         """Each error over its own deviation, which is less where the lot pulls the fit to itself."""
         market, scale = self.market, self.scale[self.market.period]
-        if self.spec.student_t:
+        if not self.spec.law.shape.is_normal:
             return self.errors / scale
         predictor = self.thinned(max(_MOST_CELLS // market.size, 200))
         doubt = [
-            predictor.fitted(market, lots).var(axis=1) for lots in predictor.chunks(market.size)
+            predictor.means(market.design[lots]).var(axis=1)
+            for lots in predictor.chunks(market.size)
         ]
         leverage = np.concatenate(doubt) / scale**2
         usable = leverage < _OWN_FIT
@@ -59,11 +59,9 @@ class Residuals:
         periods or artists are. Residuals are neither, and would upset the size of a test.
         """
         market, draw = self.market, self.thinned(1)
-        errors = market.log_price - draw.fitted(market, slice(None))[:, 0]
+        errors = market.log_price - draw.means(market.design)[:, 0]
         errors /= np.sqrt(draw.variances[market.period, 0])
-        if draw.df is None:
-            return errors
-        return -np.sign(errors) * ndtri(np.maximum(stdtr(draw.df[0], -abs(errors)), 1e-300))
+        return self.spec.law.shape.normal_scores(draw.draws, errors)
 
     @cached_property
     def innovations(self) -> Array:
@@ -74,9 +72,8 @@ class Residuals:
         if not process.random:
             found[sold] = (centre["u"][sold] - centre["u"][sold].mean()) / centre["u"][sold].std()
             return found
-        z, tail = self.errors / self.scale[market.period], 1 / centre.get("df", np.inf)
-        pull = np.bincount(market.period, (1 + tail) * z / (1 + tail * z**2))[sold]
-        information = market.counts[sold] * (1 + tail) / (1 + 3 * tail)
+        scores, each = self.spec.law.shape.score(centre, self.errors / self.scale[market.period])
+        pull, information = np.bincount(market.period, scores)[sold], market.counts[sold] * each
         level = centre["u"] - centre.get("drift", 0.0) * np.arange(1, periods + 1)
         seen = level[sold] + self.scale[sold] * pull / information
         shocks = centre["sigma_eta"] * np.exp(centre.get("h_market", np.zeros(periods)) / 2)

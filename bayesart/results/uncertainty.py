@@ -5,12 +5,14 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import linalg
 from scipy.special import ndtri
 
 from bayesart.arrays import Array
 from bayesart.errors import BayesartError
 
 Function = Callable[[Any], Any]
+_MOST_FOR_EIGENVECTORS = 2000  # Beyond it, a pivoted Cholesky factor is far quicker.
 
 
 def tail_probability(level: float) -> float:
@@ -88,6 +90,9 @@ class Normal:
 
     def deviations(self, noise: Array) -> Array:
         """Turn (S, m) standard normal noise into deviations from the mean."""
+        if len(self.mean) > _MOST_FOR_EIGENVECTORS:
+            upper, order, rank, _ = linalg.lapack.dpstrf(self.covariance)
+            return (noise[:, :rank] @ np.triu(upper[:rank]))[:, np.argsort(order)]
         variances, directions = np.linalg.eigh(self.covariance)
         # The symmetric root is unique, so the result does not hang on the eigenvectors' signs.
         return (noise @ directions * np.sqrt(np.maximum(variances, 0.0))) @ directions.T

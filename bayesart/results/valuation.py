@@ -23,9 +23,11 @@ def value_lots(
 ) -> tuple[pd.DataFrame, list[str]]:
     market, usable, tail = new.market, new.problem == "", tail_probability(level)
     predictor = Predictor(
-        market, spec, draws, int(new.period.max(initial=0)) + 1 - market.calendar.length
+        market, spec, draws, int(new.design.period.max(initial=0)) + 1 - market.calendar.length
     )
-    if (blank := np.unique(new.period[np.isnan(predictor.levels[new.period, 0])])).size:
+    if (
+        blank := np.unique(new.design.period[np.isnan(predictor.levels[new.design.period, 0])])
+    ).size:
         raise BayesartError(
             f"The {spec.name} index is blank in {listing(map(market.calendar.label, blank))}. "
             "Value the lots in another period, or fit a spec that bridges gaps, such as rw."
@@ -36,23 +38,22 @@ def value_lots(
     values = np.full((len(usable), len(names)), np.nan)
     places = np.flatnonzero(usable)
     for lots in predictor.chunks(len(places)):
-        groups = [codes[lots] for codes in new.groups]
-        law = predictor.law(new.features[lots], new.period[lots], groups, market.log_base)
+        law = predictor.law(new.design[lots], market.log_base)
         with np.errstate(over="ignore"):
             found = [np.exp(law.quantile(probability)) for probability in quantiles.values()]
         if strikes is not None:
             found += [law.probability_below(strikes[lots]), law.shortfall(strikes[lots])]
         values[places[lots]] = np.column_stack(found)
     added, warnings = dict(zip(names, values.T, strict=True)), list(new.warnings)
-    for group, codes in zip(market.groups, new.groups, strict=True):
-        added[f"new_{group.name}"] = np.isin(np.arange(len(usable)), places[codes < 0])
-        if unseen := int((codes < 0).sum()):
+    for name, unseen in new.unseen.items():
+        added[f"new_{name}"] = np.isin(np.arange(len(usable)), places[unseen])
+        if unseen.any():
             warnings.append(
-                f"For {unseen:,} of the lots the {group.name} is new to the fit, so it is drawn "
-                f"from the population and the interval is wider. See the column new_{group.name}."
+                f"For {unseen.sum():,} of the lots the {name} is new to the fit, so it is drawn "
+                f"from the population and the interval is wider. See the column new_{name}."
             )
     outside = np.full(len(usable), "", dtype=object)
-    outside[usable] = far_outside(market, new.features)
+    outside[usable] = far_outside(market, new.design.features)
     if (far := outside != "").any():
         added["extrapolated"] = outside
         warnings.append(

@@ -9,7 +9,7 @@ import pandas as pd
 from bayesart.arrays import Array
 from bayesart.data.sales.calendar import MAX_PERIODS, Calendar, months_per_period
 from bayesart.errors import BayesartError, check_count, check_seed, unknown
-from bayesart.simulation.states import draw_errors, draw_states
+from bayesart.simulation.states import draw_states
 from bayesart.specification import Specification
 
 _MAX_LOTS = 20_000_000
@@ -74,7 +74,7 @@ def simulate(
     u, scale = draw_states(specification, values, len(counts), rng)
     period = np.repeat(np.arange(len(counts)), counts)
     log_price = values["intercept"] + u[period] + design @ list(_SLOPES.values())
-    log_price += scale[period] * draw_errors(values, size, rng)
+    log_price += scale[period] * specification.law.shape.draw(values, size, rng)
     formula = "medium + log(area) + signed"
     if artists:
         shares = 1 / np.arange(1, artists + 1)

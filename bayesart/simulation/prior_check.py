@@ -1,14 +1,14 @@
 """The prior predictive check: what the priors alone say that prices could look like."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from bayesart.arrays import Array
-from bayesart.data.design.market import Market
+from bayesart.data.design.market import Design
 from bayesart.errors import check_count, check_seed
-from bayesart.priors import Priors
-from bayesart.simulation.states import draw_errors, draw_states
-from bayesart.specification import Model, Specification
+from bayesart.specification import Model
 
 _MOST_LOTS = 5000
 _STATISTICS = (
@@ -20,36 +20,42 @@ _STATISTICS = (
 )
 
 
-def draw_from_priors(
-    market: Market, spec: Specification, priors: Priors, rng: np.random.Generator
-) -> dict[str, Array]:
-    """One draw of every parameter and state. The intercept is that of the average lot."""
-    values = {name: prior.draw(rng, 1)[0] for name, prior in priors.parameters.items()}
+def draw_from_priors(model: Model, rng: np.random.Generator) -> dict[str, Any]:
+    """One draw of every parameter and state, and of each period's `scale`."""
+    market, spec, priors = model.market, model.spec, model.priors
+    values: dict[str, Any] = {name: p.draw(rng, 1)[0] for name, p in priors.parameters.items()}
     if not spec.process.random:
         values["sigma_eta"] = priors.parameters["u"].values[1]
     values["slopes"] = rng.normal(*priors.slope_normals)
-    values["u"], values["scale"] = draw_states(spec, values, market.calendar.length, rng)
-    for group in market.groups:
-        values[group.effects] = values[group.parameter] * rng.standard_normal(len(group.levels))
-    return values
+    values["intercept"] -= market.features.mean(axis=0) @ values["slopes"]
+    index, *pooled = spec.terms(market)
+    values["u"] = index.draw(values, rng)
+    values["scale"] = spec.law.spread.draw(values, market.calendar.length, rng)
+    return values | {term.effects: term.draw(values, rng) for term in pooled}
+
+
+def draw_prices(
+    model: Model, values: dict[str, Any], design: Design, rng: np.random.Generator
+) -> Array:
+    """Log prices of some of the fitted lots."""
+    period = design.period
+    prices = values["intercept"] + values["u"][period] + design.features @ values["slopes"]
+    for term, columns in zip(model.market.pooled, design.pooled, strict=True):
+        prices += columns.design @ values[term.effects]
+    return prices + values["scale"][period] * model.spec.law.shape.draw(values, len(period), rng)
 
 
 def prior_predictive(model: Model, draws: int, seed: int | None) -> pd.DataFrame:
-    market, spec, priors = model.market, model.spec, model.priors
+    market = model.market
     check_count("draws", draws, 10, 100_000)
     check_seed(seed)
     rng = np.random.default_rng(seed)
     lots = np.sort(rng.permutation(market.size)[:_MOST_LOTS])
-    features, period = market.features[lots], market.period[lots]
-    average_lot = market.features.mean(axis=0)
-    simulated = []
-    for _ in range(draws):
-        values = draw_from_priors(market, spec, priors, rng)
-        level = values["intercept"] - average_lot @ values["slopes"] + values["u"]
-        noise = values["scale"][period] * draw_errors(values, len(lots), rng)
-        for group in market.groups:
-            noise += values[group.effects][group.codes[lots]]
-        simulated.append(_statistics(level[period] + features @ values["slopes"] + noise, period))
+    design, period = market.design[lots], market.period[lots]
+    simulated = [
+        _statistics(draw_prices(model, draw_from_priors(model, rng), design, rng), period)
+        for _ in range(draws)
+    ]
     observed = _statistics(market.log_price[lots], period)
     lower, median, upper = np.quantile(simulated, [0.025, 0.5, 0.975], axis=0)
     return pd.DataFrame(

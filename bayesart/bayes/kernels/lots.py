@@ -2,8 +2,8 @@
 
 Lots are sorted by that group, whose level g holds those from `edges[g]` to `edges[g + 1]`. Its
 effect is its conditional mean plus noise[g] conditional deviations. Under normal errors that law
-is exact, so zero noise integrates the effect out. Under Student-t errors it is a guide, in which
-each lot counts by its `trust`. `shape` holds the group's sigma (0 if there is no such group) and
+is exact, so zero noise integrates the effect out. Under Student-t errors it is an approximation, in which
+each lot counts by its weight. `shape` holds the group's sigma (0 if there is no such group) and
 df (0 for normal errors). `starts`, `columns` and `values` are the design in compressed rows.
 """
 
@@ -24,7 +24,7 @@ def forward(
     noise: Array,
     shape: Array,
     prices: Array,
-    trust: Array,
+    weights: Array,
     period: Array,
     edges: Array,
     starts: Array,
@@ -47,8 +47,8 @@ def forward(
             for j in range(starts[i], starts[i + 1]):
                 total -= values[j] * slopes[columns[j]]
             residual[i] = total - level[t]
-            weight += trust[i] * precision[t]
-            weighted += trust[i] * precision[t] * residual[i]
+            weight += weights[i] * precision[t]
+            weighted += weights[i] * precision[t] * residual[i]
             density -= h[t] / 2
         variance = sigma**2 / (1 + weight * sigma**2)
         deviation = math.sqrt(variance)
@@ -76,7 +76,7 @@ def forward(
             gradient[-2] += (effect**2 - 2 * d_weight) / sigma**3 - 1 / sigma
         for i in range(edges[g], edges[g + 1]):
             t = period[i]
-            own = trust[i] * precision[t]
+            own = weights[i] * precision[t]
             d_fitted = pull[i] - d_mean * own
             d_level[t] += d_fitted
             d_h[t] += (pull[i] * (residual[i] - effect) - 1) / 2 - own * (
@@ -103,7 +103,7 @@ def backward(
     noise: Array,
     shape: Array,
     prices: Array,
-    trust: Array,
+    weights: Array,
     period: Array,
     edges: Array,
     starts: Array,

@@ -60,6 +60,23 @@ def read_labels(column: pd.Series) -> pd.Categorical:
     return pd.Categorical.from_codes(recode[codes], levels)
 
 
+def joint_labels(parts: list[pd.Categorical]) -> pd.Categorical:
+    """A level, written a:b, for each combination that occurs."""
+    if len(parts) == 1:
+        return parts[0]
+    codes = np.zeros(len(parts[0]), dtype=np.int64)
+    for part in parts:
+        keys = codes * len(part.categories) + part.codes
+        _, firsts, codes = np.unique(keys, return_index=True, return_inverse=True)
+    # A label's own colon is marked, or two combinations could read alike.
+    own = (
+        [label.replace("\\", "\\\\").replace(":", "\\:") for label in np.asarray(part[firsts])]
+        for part in parts
+    )
+    levels = [":".join(labels) for labels in zip(*own, strict=True)]
+    return pd.Categorical.from_codes(codes, pd.Index(levels, dtype=object))
+
+
 def _natural_order(key: str) -> tuple[bool, float, str]:
     """Whole numbers by value, then words, and the blank level last, so never as the baseline."""
     return key == BLANK, float(key) if key.isdecimal() else np.inf, key

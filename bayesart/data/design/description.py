@@ -150,7 +150,10 @@ def _categories(
         return {columns["column"][i]: table.iloc[:, i] for i in places}
     parsed, every = Formula.parse(formula), np.ones(len(table), dtype=bool)
     cells = {name: find_column(table, name) for name in parsed.columns}
-    forced = {*parsed.groups, *(f.columns[0] for f in parsed.factors.values() if f.categorical)}
+    forced = {
+        *(key for written in parsed.pooled for key in written.keys),
+        *(f.columns[0] for f in parsed.factors.values() if f.categorical),
+    }
     return {name: c for name, c in cells.items() if name in forced or not holds_numbers(c, every)}
 
 

@@ -9,8 +9,9 @@ import pandas as pd
 
 from bayesart.arrays import Array
 from bayesart.data.cells.columns import find_column
+from bayesart.data.cells.dates import Dates
 from bayesart.data.cells.expressions import Constants
-from bayesart.data.cells.labels import read_labels
+from bayesart.data.cells.labels import joint_labels, read_labels
 from bayesart.data.cells.outcome_words import name_words
 from bayesart.data.cells.quantities import holds_numbers, numbers_and_text, text_refusal
 from bayesart.data.design.encoding import Encoding, FactorValues
@@ -20,6 +21,7 @@ from bayesart.data.sales.denominations import (
 )
 from bayesart.data.sales.reading import Reading
 from bayesart.errors import listing
+from bayesart.terms.pooled import KINDS, Inputs, Pooled, Written
 
 _MONEY_NAME = re.compile(
     r"estimat(?!ed)|\b(?:(?:low?|high|hi|min|max|mid) ?est|est (?:low?|high|hi|min|max|mid)|reserve|"
@@ -62,8 +64,9 @@ class FeatureColumns:
             ]
         numbers, notes, currencies = {}, [], {}
         unreadable: dict[str, Array] = {}
-        for text, factor in formula.factors.items():
-            for name in () if text in categorical else factor.columns:
+        numeric = [f for text, f in formula.factors.items() if text not in categorical]
+        for factor in (*numeric, *formula.values):
+            for name in factor.columns:
                 if name not in numbers:
                     read, wrong = numbers_and_text(
                         cells[name], rows, wanted, decimal, usual_decimal
@@ -79,10 +82,10 @@ class FeatureColumns:
         return text_refusal(self.cells[name], rows, self.unreadable[name])
 
     def unusable_rows(self, constants: Constants | None = None) -> dict[str, Array]:
+        numeric = [f for text, f in self.formula.factors.items() if text not in self.categorical]
         return {
-            text: ~np.isfinite(factor.evaluate(self.numbers, dict(constants or {})))
-            for text, factor in self.formula.factors.items()
-            if text not in self.categorical
+            factor.text: ~np.isfinite(factor.evaluate(self.numbers, dict(constants or {})))
+            for factor in (*numeric, *self.formula.values)
         }
 
     def values(self, kept: Array, constants: Constants) -> FactorValues:
@@ -94,8 +97,28 @@ class FeatureColumns:
             for text, factor in self.formula.factors.items()
         }
 
-    def groups(self, kept: Array) -> dict[str, pd.Categorical]:
-        return {name: read_labels(self.cells[name][kept]) for name in self.formula.groups}
+    def inputs(
+        self, written: Written, kept: Array, dates: Dates, period: Array, constants: Constants
+    ) -> tuple[list[str], Inputs]:
+        """A pooled term's levels among the kept lots, and what it reads of them."""
+        levels, found = [], {}
+        if written.keys:
+            labels = joint_labels([read_labels(self.cells[key][kept]) for key in written.keys])
+            levels, found["codes"] = list(labels.categories), labels.codes.astype(np.int64)
+        if written.value:
+            numbers = {name: self.numbers[name][kept] for name in written.value.columns}
+            found["x"] = written.value.evaluate(numbers, constants)
+        if KINDS[written.kind].needs_months:
+            found["month"] = np.where(dates.months == 1, dates.month % 12, -1)[kept]
+        return levels, Inputs(period, **found)
+
+    def pooled(
+        self, kept: Array, dates: Dates, period: Array, constants: Constants
+    ) -> tuple[Pooled, ...]:
+        return tuple(
+            KINDS[written.kind].of(written, *self.inputs(written, kept, dates, period, constants))
+            for written in self.formula.pooled
+        )
 
 
 def cautions(encoding: Encoding) -> list[str]:

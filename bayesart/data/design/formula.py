@@ -12,11 +12,12 @@ from formulaic.parser import DefaultFormulaParser
 
 from bayesart.data.cells.expressions import Factor, in_backticks, refusal, unquote
 from bayesart.errors import BayesartError
+from bayesart.terms.pooled import KINDS, Written
+from bayesart.terms.syntax import split
 
 MAX_CHARACTERS = 5000
 MAX_TERMS = 500
 _MAX_INTERACTION = 6
-_GROUP = re.compile(r"(?:^|\+)\s*\(\s*1\s*\|\s*(?:`([^`]+)`|([^\W\d][\w.]*))\s*\)\s*(?=\+|-|$)")
 _TERMINAL_CODES = re.compile(r"\x1b\[[\d;]*m|[⧛⧚]")
 
 Term = tuple[str, ...]
@@ -29,7 +30,7 @@ class Formula:
     text: str
     factors: dict[str, Factor]
     terms: tuple[Term, ...]
-    groups: tuple[str, ...]
+    pooled: tuple[Written, ...]
 
     @classmethod
     def parse(cls, text: str | None) -> "Formula":
@@ -38,10 +39,12 @@ class Formula:
         text = (text or "").strip()
         if len(text) > MAX_CHARACTERS:
             raise BayesartError(f"The formula is over {MAX_CHARACTERS:,} characters. Shorten it.")
-        groups = tuple(dict.fromkeys(quoted or bare for quoted, bare in _GROUP.findall(text)))
+        pooled, fixed = _split_pooled(text)
+        implied = [part for written in pooled for part in written.implies]
+        more, needed = _split_pooled(" + ".join(implied))
         factors: dict[str, Factor] = {}
         terms = []
-        rest, quoted = unquote(_GROUP.sub("", text).strip().removeprefix("+").strip() or "1")
+        rest, quoted = unquote(" + ".join(filter(None, [fixed, needed])) or "1")
         for term in _expand(rest):
             if len(term.factors) > _MAX_INTERACTION:
                 raise BayesartError(
@@ -50,15 +53,47 @@ class Formula:
             parsed = [_factor(factor, quoted) for factor in term.factors]
             factors |= {factor.text: factor for factor in parsed}
             terms.append(tuple(factor.text for factor in parsed))
-        return cls(text, factors, tuple(terms), groups)
+        pooled += [written for written in more if written.keys not in terms]
+        distinct: dict[object, Written] = {}
+        for written in pooled:
+            distinct.setdefault(
+                (written.kind, frozenset(written.keys), written.value and written.value.text),
+                written,
+            )
+        if len(distinct) + len(terms) > MAX_TERMS:
+            raise BayesartError(f"The formula expands to over {MAX_TERMS} terms. Simplify it.")
+        if len({written.name for written in distinct.values()}) < len(distinct):
+            raise BayesartError(
+                "Two pooled terms would have one name. Rename one of their columns."
+            )
+        return cls(text, factors, tuple(dict.fromkeys(terms)), tuple(distinct.values()))
 
     @property
     def columns(self) -> list[str]:
-        named = [column for factor in self.factors.values() for column in factor.columns]
-        return list(dict.fromkeys([*named, *self.groups]))
+        parts: list[Any] = [*self.factors.values(), *self.pooled]
+        return list(dict.fromkeys(column for part in parts for column in part.columns))
+
+    @property
+    def values(self) -> list[Factor]:
+        """The numbers that the pooled terms read."""
+        return [written.value for written in self.pooled if written.value]
+
+    @property
+    def needs_months(self) -> bool:
+        return any(KINDS[written.kind].needs_months for written in self.pooled)
+
+    @property
+    def needed_terms(self) -> list[Term]:
+        """Those that a pooled term brings with it."""
+        return [
+            t
+            for written in self.pooled
+            for part in written.implies
+            for t in Formula.parse(part).terms
+        ]
 
     def with_terms(self, kept: Collection[Term]) -> str:
-        """The formula's text with only these terms, and all its groups."""
+        """The formula's text with only these terms, and all its pooled ones."""
         bare = {
             text
             for text, factor in self.factors.items()
@@ -69,7 +104,7 @@ class Formula:
             for term in self.terms
             if term in kept
         ]
-        return " + ".join([*terms, *(f"(1|{in_backticks(name)})" for name in self.groups)]) or "1"
+        return " + ".join([*terms, *(written.text for written in self.pooled)]) or "1"
 
     def codings(self, categorical: Collection[str]) -> list[tuple[Term, Coding]]:
         """Which baselines to leave out for full rank, asked of formulaic on a stand-in table."""
@@ -93,6 +128,18 @@ class Formula:
             for entry in matrix.model_spec.structure[1:]
             for scoped in entry.scoped_terms
         ]
+
+
+def _split_pooled(text: str) -> tuple[list[Written], str]:
+    """The pooled terms among the summands, and the text without them."""
+    parts, pooled, rest = ["+", *split(text, "+-")], [], []
+    for sign, part in zip(parts[::2], parts[1::2], strict=True):
+        found = [written for kind in KINDS.values() for written in kind.parse(part)]
+        if found and sign == "-":
+            raise BayesartError(f"The pooled term {part} cannot be subtracted. Leave it out.")
+        pooled += found
+        rest += [] if found else [sign, part]
+    return pooled, " ".join(rest).removeprefix("+").strip()
 
 
 def _factor(factor: Any, quoted: dict[str, str]) -> Factor:
@@ -119,7 +166,7 @@ def _expand(text: str) -> list[Any]:
         if "|" in operators:
             raise BayesartError(
                 "A pooled effect is written as a term of its own, such as 'medium + (1|artist)'. "
-                "Other uses of '|' are not supported."
+                "It cannot be multiplied or crossed with another term."
             )
         if "." in operators:
             raise refusal(".")

@@ -1,6 +1,6 @@
 """The cleaned, encoded lots that a hedonic model is fitted to."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -19,32 +19,19 @@ from bayesart.data.sales.cleaning import Cleaning
 from bayesart.data.sales.reading import Reading
 from bayesart.data.sales.sales import Sales
 from bayesart.errors import BayesartError
+from bayesart.terms.pooled import Columns, Pooled
 
 
 @dataclass(frozen=True)
-class Group:
-    """A pooled effect's levels, and each lot's place among them."""
+class Design:
+    """Some lots, fitted or new, in a model's columns."""
 
-    name: str
-    levels: list[str]
-    codes: Array
+    features: sparse.csr_array
+    period: Array
+    pooled: list[Columns]
 
-    @classmethod
-    def of(cls, name: str, labels: pd.Categorical) -> "Group":
-        return cls(name, list(labels.categories), labels.codes.astype(np.int64))
-
-    @property
-    def parameter(self) -> str:
-        return f"sigma_{self.name}"
-
-    @property
-    def effects(self) -> str:
-        """The name of its vector of effects in a fit."""
-        return f"effect_{self.name}"
-
-    @property
-    def counts(self) -> Array:
-        return np.bincount(self.codes, minlength=len(self.levels))
+    def __getitem__(self, lots: slice | Array) -> "Design":
+        return Design(self.features[lots], self.period[lots], [part[lots] for part in self.pooled])
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +45,7 @@ class Market:
     log_base: float
     reading: Reading
     cleaning: Cleaning
-    groups: tuple[Group, ...] = field(default=())
+    pooled: tuple[Pooled, ...] = ()
 
     @classmethod
     def prepare(cls, sales: Sales, formula: Formula, log_base: float) -> "Market":
@@ -78,7 +65,7 @@ class Market:
             log_base=log_base,
             reading=sales.reading,
             cleaning=cleaning,
-            groups=tuple(Group.of(*group) for group in columns.groups(sales.kept).items()),
+            pooled=columns.pooled(sales.kept, sales.dates, period, constants),
         )
 
     @property
@@ -98,6 +85,11 @@ class Market:
     def moments(self) -> Moments:
         return Moments(self.features, self.log_price, self.period, self.calendar.length)
 
+    @cached_property
+    def design(self) -> Design:
+        fitted = [Columns(term.design, np.zeros(self.size)) for term in self.pooled]
+        return Design(self.features, self.period, fitted)
+
     def with_prices(self, log_price: Array) -> "Market":
         return replace(self, log_price=log_price)
 
@@ -106,10 +98,10 @@ class SummaryMarket(Market):
     """A market too large to hold, known only by its per-period statistics."""
 
     def __init__(self, moments: SummedMoments, **known: Any) -> None:
-        self.__dict__.update(known, moments=moments, counts=moments.counts, groups=())
+        self.__dict__.update(known, moments=moments, counts=moments.counts, pooled=())
 
     def __getattr__(self, name: str) -> Any:
-        if name not in ("log_price", "features", "period", "rows"):
+        if name not in ("log_price", "features", "period", "rows", "design"):
             raise AttributeError(name)
         raise BayesartError(
             f"This needs the lots themselves, but the {self.size:,} were too many to hold, and "

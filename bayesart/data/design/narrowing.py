@@ -11,8 +11,10 @@ from bayesart.data.cells.expressions import Factor, in_backticks
 from bayesart.data.cells.labels import label_key
 from bayesart.data.design.formula import Formula
 from bayesart.data.design.market import read_columns
+from bayesart.data.sales.calendar import months_per_period
 from bayesart.data.sales.sales import Sales
-from bayesart.errors import listing
+from bayesart.errors import BayesartError, listing
+from bayesart.terms.pooled import KINDS
 
 
 def narrowed(sales: Sales, formula: Formula) -> tuple[str, set[str]]:
@@ -34,12 +36,20 @@ def narrowed(sales: Sales, formula: Formula) -> tuple[str, set[str]]:
                 f"No lot here has {factor.columns[0]} = {factor.baseline!r}, so the baseline is "
                 f"{values.categories[0]!r}."
             )
-    single = [
-        name for name, labels in columns.groups(sales.kept).items() if len(labels.categories) < 2
-    ]
+    period = sales.dates.month[sales.kept] // months_per_period(sales.reading.freq)
+    single = []
+    for written in formula.pooled:
+        try:
+            KINDS[written.kind](
+                written, *columns.inputs(written, sales.kept, sales.dates, period, {})
+            ).check()
+        except BayesartError:
+            single.append(written)
     if constant or single:
-        named = listing([*sorted(constant), *(f"(1|{name})" for name in single)], 20)
-        sales.warnings.append(f"Left out of the formula, as the same for every lot here: {named}.")
+        named = listing([*sorted(constant), *(written.text for written in single)], 20)
+        sales.warnings.append(
+            f"Left out of the formula, as the same for every lot here, or too thin: {named}."
+        )
     elif factors == formula.factors:
         return formula.text, set()
     terms = [
@@ -51,7 +61,7 @@ def narrowed(sales: Sales, formula: Formula) -> tuple[str, set[str]]:
         formula,
         factors={factor.text: factor for factor in factors.values()},
         terms=tuple(dict.fromkeys(filter(None, terms))),
-        groups=tuple(name for name in formula.groups if name not in single),
+        pooled=tuple(written for written in formula.pooled if written not in single),
     )
     labels = {factors[text].columns[0] for text in constant & columns.categorical}
-    return kept.with_terms(kept.terms), {*constant, *labels, *single}
+    return kept.with_terms(kept.terms), {*constant, *labels, *(written.name for written in single)}

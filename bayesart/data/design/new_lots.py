@@ -1,10 +1,9 @@
 """Lots to be valued, read and encoded as the fitted ones were. None is dropped."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from bayesart.arrays import Array
 from bayesart.data.cells.columns import cells_at, find_column, matching_columns
@@ -15,7 +14,7 @@ from bayesart.data.cells.sentinels import blank_missing, without_missing
 from bayesart.data.cells.source import Source
 from bayesart.data.design.encoding import level_codes
 from bayesart.data.design.features import FeatureColumns, unconverted_money
-from bayesart.data.design.market import Market
+from bayesart.data.design.market import Design, Market
 from bayesart.data.sales.new_money import NewMoney
 from bayesart.data.sales.reading import Reading
 from bayesart.data.sales.sales import check_table
@@ -29,9 +28,8 @@ class NewLots:
     reading: Reading
     rows: Array
     problem: Array  # why a row cannot be valued, or ""; the rest is for those that can
-    features: sparse.csr_array
-    period: Array
-    groups: list[Array]  # each lot's level; -1 for one that the fit has not seen
+    design: Design
+    unseen: dict[str, Array]  # by grouping: the lots whose level the fit has not seen
     warnings: list[str]
     money: NewMoney
 
@@ -74,7 +72,15 @@ class NewLots:
         for text, unusable in columns.unusable_rows(encoding.constants).items():
             problem[unusable & (problem == "")] = f"{text} is blank or not finite"
         usable = problem == ""
-        labels = columns.groups(usable)
+        constants, parts, unseen = dict(encoding.constants), [], {}
+        for term in market.pooled:
+            levels, inputs = columns.inputs(term.written, usable, dates, period[usable], constants)
+            if term.levels:
+                labels = pd.Categorical.from_codes(inputs.codes, pd.Index(levels, dtype=object))
+                inputs = replace(inputs, codes=level_codes(labels, term.levels))
+                unseen[":".join(term.written.keys)] = inputs.codes < 0
+            parts.append(term.columns(inputs))
+        features = encoding.matrix(columns.values(usable, constants), int(usable.sum()))
         converted = [column.name for name, column in columns.cells.items() if money.covers(name)]
         warnings += unconverted_money(reading, columns, converted)
         warnings += [
@@ -91,9 +97,8 @@ class NewLots:
             reading,
             rows,
             problem,
-            encoding.matrix(columns.values(usable, dict(encoding.constants)), int(usable.sum())),
-            period[usable],
-            [level_codes(labels[group.name], group.levels) for group in market.groups],
+            Design(features, period[usable], parts),
+            unseen,
             warnings,
             money,
         )
@@ -144,8 +149,9 @@ def _dates(
         or market.reading.latest_year
         or (market.calendar.start + months * market.calendar.length) // 12 + 20
     )
+    resolution = 1 if market.encoding.formula.needs_months else min(months, 12)
     dates = read_dates(
-        column, rows, every, reading.date_order, latest, min(months, 12), market.cleaning.date_order
+        column, rows, every, reading.date_order, latest, resolution, market.cleaning.date_order
     )
     lenient = reading.unreadable == "drop" and date is None
     dates.check(rows, ~dates.unreadable if lenient else every, months)

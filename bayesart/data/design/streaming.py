@@ -20,9 +20,9 @@ from bayesart.data.cells.expressions import Constants
 from bayesart.data.cells.labels import read_labels
 from bayesart.data.cells.sentinels import blank_missing
 from bayesart.data.design.encoding import Encoding
-from bayesart.data.design.features import cautions
+from bayesart.data.design.features import FeatureColumns, cautions
 from bayesart.data.design.formula import Formula
-from bayesart.data.design.market import Group, Market, SummaryMarket, read_columns
+from bayesart.data.design.market import Market, SummaryMarket, read_columns
 from bayesart.data.design.moments import Moments, SummedMoments
 from bayesart.data.files.grid import check_length, check_width
 from bayesart.data.files.parquet_columns import ParquetColumns
@@ -75,7 +75,7 @@ def stream_market(
         [*named, *(name for name in CURRENCY_HEADINGS if matching_columns(file.heading, name))]
     )
     others = (blank_missing(file.column(n), reading.missing) for n in file.heading if n not in core)
-    sales = Sales.read(core, reading, more_columns=others)
+    sales = Sales.read(core, reading, formula.needs_months, more_columns=others)
     design = _Design(file, sales, formula)
     calendar, period, cleaning = sales.finish()
     encoding = design.learn()
@@ -91,17 +91,15 @@ def stream_market(
         "reading": sales.reading,
         "cleaning": cleaning,
     }
-    if needs_lots or formula.groups or entries <= _MOST_ENTRIES_KEPT:
+    if needs_lots or formula.pooled or entries <= _MOST_ENTRIES_KEPT:
         if entries > MAX_ENTRIES:
             raise BayesartError(
-                "Pooled groups and Student-t errors need every lot, and lots times terms may "
+                "Pooled terms and Student-t errors need every lot, and lots times terms may "
                 f"then reach {MAX_ENTRIES:,}. Use a sample of the lots, or a model without them."
             )
-        groups = tuple(
-            Group.of(name, read_labels(design.column(name)[sales.kept])) for name in formula.groups
-        )
+        pooled = design.pooled.pooled(sales.kept, sales.dates, period, encoding.constants)
         features = sparse.vstack([matrix for _, matrix in design.chunks(encoding)], format="csr")
-        return Market(log_price, features, period, sales.rows[sales.kept], groups=groups, **known)
+        return Market(log_price, features, period, sales.rows[sales.kept], pooled=pooled, **known)
 
     def moments() -> Iterator[Moments]:
         origin = None
@@ -124,9 +122,8 @@ class _Design:
         self._held: dict[str, Array] = {}
         self._labels: dict[str, pd.Categorical] = {}
         for text, factor in formula.factors.items():
-            alone = replace(formula, factors={text: factor}, groups=())
-            table = pd.DataFrame({c.name: c for c in map(self.column, factor.columns)}, copy=False)
-            columns = read_columns(sales, table, alone)
+            alone = replace(formula, factors={text: factor}, pooled=())
+            columns = self._read(alone)
             self._categorical |= columns.categorical
             self._held |= {
                 name: values
@@ -134,6 +131,11 @@ class _Design:
                 if columns.cells[name].dtype.kind not in "iuf"
                 or columns.cells[name].name in sales.money_columns
             }
+        self.pooled = self._read(replace(formula, factors={}))
+
+    def _read(self, formula: Formula) -> FeatureColumns:
+        table = pd.DataFrame({c.name: c for c in map(self.column, formula.columns)}, copy=False)
+        return read_columns(self._sales, table, formula)
 
     def column(self, name: str) -> pd.Series:
         """As cleaning leaves it."""

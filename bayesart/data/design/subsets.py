@@ -3,11 +3,10 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
 
 from bayesart.arrays import Array
 from bayesart.data.design.collinearity import check_rank, first_dependent
-from bayesart.data.design.market import Group, Market
+from bayesart.data.design.market import Design, Market
 from bayesart.data.design.moments import Moments
 from bayesart.errors import BayesartError
 
@@ -17,22 +16,14 @@ class Subset:
     market: Market
     # The rest is for every lot of the whole market.
     estimable: Array  # whether the subset can price its features
-    features: sparse.csr_array
-    period: Array
-    groups: list[Array]  # -1 for a level that the subset lacks
+    design: Design
 
     @classmethod
     def of(cls, whole: Market, kept: Array) -> "Subset":
         columns, estimable = _estimable(whole, kept)
         kept, features = kept & estimable, whole.features[:, columns]
         first, last = int(whole.period[kept].min()), int(whole.period[kept].max())
-        groups, codes = [], []
-        for group in whole.groups:
-            seen = np.unique(group.codes[kept])
-            place = np.full(len(group.levels), -1)
-            place[seen] = np.arange(len(seen))
-            codes.append(place[group.codes])
-            groups.append(Group(group.name, [group.levels[i] for i in seen], codes[-1][kept]))
+        pooled = [term.on(kept, first) for term in whole.pooled]
         market = replace(
             whole,
             log_price=whole.log_price[kept],
@@ -41,10 +32,11 @@ class Subset:
             rows=whole.rows[kept],
             calendar=whole.calendar.between(first, last),
             encoding=whole.encoding.with_columns(columns),
-            groups=tuple(groups),
+            pooled=tuple(term for term, _ in pooled),
         )
         check_rank(market.moments, market.encoding.names)
-        return cls(market, estimable, features, whole.period - first, codes)
+        parts = [term.columns(inputs) for term, inputs in pooled]
+        return cls(market, estimable, Design(features, whole.period - first, parts))
 
 
 def _estimable(whole: Market, kept: Array) -> tuple[Array, Array]:

@@ -1,0 +1,65 @@
+"""The pooled terms side by side, in the coordinates of their noise."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from bayesart.arrays import Array
+from bayesart.terms.pooled import Pooled
+
+_FEWEST_TO_BLOCK = 150  # With fewer columns, one dense matrix is quicker.
+_BLOCK_COST = 30  # of an operation in a block, over one in the dense core
+
+
+class Stack:
+    def __init__(self, terms: Sequence[Pooled], lots: int) -> None:
+        self.terms = terms
+        designs, roots = [term.design for term in terms], [term.root for term in terms]
+        self.design = sparse.hstack([sparse.csr_array((lots, 0)), *designs], format="csr")
+        self.root = sparse.block_diag([sparse.csr_array((0, 0)), *roots], format="csr")
+        self.owner = np.repeat(np.arange(len(terms)), [root.shape[1] for root in roots])
+
+    @cached_property
+    def effects(self) -> dict[str, slice]:
+        """Each term's rows of the root."""
+        edges = np.cumsum([0, *(term.root.shape[0] for term in self.terms)]).tolist()
+        return {term.effects: slice(*edges[i : i + 2]) for i, term in enumerate(self.terms)}
+
+    def gram(self, others: sparse.csr_array, weights: Array | None = None) -> sparse.csr_array:
+        """The weighted cross-products of (the noise's columns, `others`)."""
+        columns = sparse.hstack([self.design, others], format="csr")
+        root = sparse.block_diag([self.root, sparse.eye_array(others.shape[1])], format="csr")
+        products = columns.T.tocsr() @ (
+            columns if weights is None else sparse.diags_array(weights) @ columns
+        )
+        if all(term.independent for term in self.terms):
+            return products
+        return root.T.tocsr() @ (products @ root)
+
+    def blocks(self, others: int, inside: int | None = None) -> Array:
+        """For `Elimination`: each column's block, or -1, with `others` more columns in the core.
+
+        A column whose lots all share one level of a key joins that level's block. The key is
+        whichever term's levels leave the least work, and put the term `inside` into blocks.
+        """
+        best, least = np.full(len(self.owner), -1), np.inf
+        if len(self.owner) >= _FEWEST_TO_BLOCK:
+            keys = {term.written.keys: term.inputs.codes for term in self.terms if term.levels}
+            for block in map(self._levels_of_columns, keys.values()):
+                sizes = np.bincount(block[block >= 0]).astype(float)
+                work = _BLOCK_COST * (sizes**3).sum() + float(others + (block < 0).sum()) ** 3
+                if work < least and (block[self.owner == inside] >= 0).all():
+                    best, least = block, work
+        return np.append(best, np.full(others, -1))
+
+    def _levels_of_columns(self, codes: Array) -> Array:
+        low = high = codes
+        for matrix in (self.design, self.root):
+            rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+            least, most = np.full(matrix.shape[1], len(codes)), np.full(matrix.shape[1], -1)
+            np.minimum.at(least, matrix.indices, low[rows])
+            np.maximum.at(most, matrix.indices, high[rows])
+            low, high = least, most
+        return np.where(low == high, low, -1)

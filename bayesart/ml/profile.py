@@ -1,0 +1,163 @@
+"""A constant-variance log-likelihood as a function of the search's coordinates, and its maximum."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from bayesart.arrays import Array
+from bayesart.data.design.market import Market
+from bayesart.ml.em import accelerated_em
+from bayesart.ml.gls import Likelihood, Regression
+from bayesart.ml.highest_peak import doubtful_terms, highest_peak
+from bayesart.ml.newton import newton
+from bayesart.ml.period_model import Derivatives, PeriodModel, Ratios
+from bayesart.ml.pooled_model import PooledModel
+from bayesart.ml.search import (
+    Coordinates,
+    central_gradient,
+    climb,
+    curvature,
+    scout,
+    settle_boundaries,
+)
+from bayesart.processes import Process
+
+_FEW_LOTS = 500
+_STEP = 1e-4
+
+
+@dataclass(frozen=True)
+class Maximum:
+    point: Array
+    ratios: Ratios
+    regression: Regression
+    variance: float
+    loglik: float
+    observed: Derivatives  # in the free coordinates
+
+
+class Profile:
+    def __init__(self, model: PeriodModel, reml: bool = False) -> None:
+        self.model, self.reml = model, reml
+        self.coordinates = Coordinates(
+            model.process.random, len(model.units), model.process.correlation is not None
+        )
+        self._regression = lru_cache(maxsize=4)(model.regression)
+        self._seen: dict[Ratios, Likelihood] = {}
+
+    @staticmethod
+    def of(market: Market, process: Process, reml: bool = False) -> "Profile":
+        if market.pooled:
+            return PooledProfile(PooledModel(market, process), reml)
+        return Profile(PeriodModel(market.moments, process), reml)
+
+    def regression(self, point: Array) -> Regression:
+        return self._regression(self.coordinates.ratios(point))
+
+    def __call__(self, point: Array) -> float:
+        try:
+            return self._likelihood(point).at()
+        except np.linalg.LinAlgError:
+            return -1e100  # Finite, so that a line search can back away from it.
+
+    def maximise(self) -> Maximum:
+        coordinates = self.coordinates
+        point = self._first_peak()
+        observed = self._observed(point)
+        doubtful = doubtful_terms(observed.information, point, coordinates)
+        doubtful[0] |= self._hides_periods(point)
+        if (few := self.model.size < _FEW_LOTS) or doubtful.any():
+            best = highest_peak(coordinates, self, self._scout, point, None if few else doubtful)
+            if best is not point:
+                point = self._settled(self._climb(best))
+                observed = self._observed(point)
+        regression = self.regression(point)
+        variance = regression.variance(self.model.size, self.reml)
+        return Maximum(
+            point, coordinates.ratios(point), regression, variance, self(point), observed
+        )
+
+    def _likelihood(self, point: Array) -> Likelihood:
+        if (ratios := self.coordinates.ratios(point)) not in self._seen:
+            self._seen[ratios] = self._regression(ratios).likelihood(self.model.size, self.reml)
+        return self._seen[ratios]
+
+    def _first_peak(self) -> Array:
+        point, settled = self.coordinates.start(self), False
+        if self.model.process.stationary:
+            point, settled = accelerated_em(self.model, self.coordinates, self, point, self.reml)
+        # Even accelerated, EM crawls towards a zero variance.
+        return self._settled(point if settled else self._climb(point))
+
+    def _climb(self, start: Array) -> Array:
+        return climb(self, start, self.coordinates)
+
+    def _scout(self, start: Array) -> Array:
+        return scout(self, start, self.coordinates)
+
+    def _settled(self, point: Array) -> Array:
+        return settle_boundaries(self, point, self.coordinates, self._climb)
+
+    def _observed(self, point: Array) -> Derivatives:
+        free = self.coordinates.free(point)
+
+        def moved(values: Array) -> Array:
+            whole = point.copy()
+            whole[free] = values
+            return whole
+
+        def log_sigma(values: Array) -> float:
+            try:
+                return float(np.log(self._likelihood(moved(values)).squares) / 2)
+            except np.linalg.LinAlgError:
+                return np.nan
+
+        found = curvature(lambda values: self(moved(values)), point[free], 2e-3)
+        return Derivatives(*found, central_gradient(log_sigma, point[free], 2e-3))
+
+    def _hides_periods(self, point: Array) -> bool:
+        """Whether a typical period has so few lots that noise hides its effect."""
+        counts, ratio = self.model.counts, self.coordinates.ratios(point).period
+        return bool(
+            self.model.process.random and min(ratio, 0.2) * np.median(counts[counts > 0]) < 2
+        )
+
+
+class PooledProfile(Profile):
+    """Here each value costs a large factorisation, so the search uses the exact score."""
+
+    model: PooledModel
+
+    def __init__(self, model: PooledModel, reml: bool) -> None:
+        super().__init__(model, reml)
+        self._remembered = lru_cache(maxsize=2)(model.derivatives)
+
+    def derivatives(self, point: Array) -> Derivatives:
+        return self._remembered(self.coordinates.ratios(point), self.reml)
+
+    def _first_peak(self) -> Array:
+        return self._settled(self._climb(self.coordinates.start(self)))
+
+    def _climb(self, start: Array) -> Array:
+        point, settled = newton(self, self.derivatives, start, self.coordinates)
+        return point if settled else climb(self, point, self.coordinates, self._score)
+
+    def _scout(self, start: Array) -> Array:
+        if self.model.size < _FEW_LOTS:
+            return super()._scout(start)
+        return newton(self, self.derivatives, start, self.coordinates)[0]
+
+    def _score(self, point: Array) -> Array:
+        try:
+            return self.derivatives(point).score
+        except np.linalg.LinAlgError:
+            return np.zeros(len(point))
+
+    def _observed(self, point: Array) -> Derivatives:
+        free, here = self.coordinates.free(point), self.derivatives(point)
+        moves = _STEP * np.eye(len(point))[free]
+        bends = np.reshape([here.score - self._score(point + move) for move in moves], moves.shape)[
+            :, free
+        ]
+        return Derivatives(here.score[free], (bends + bends.T) / (2 * _STEP), here.log_sigma[free])

@@ -1,0 +1,71 @@
+"""The figure of a pooled term: its levels as points, or its curves."""
+
+import numpy as np
+import pandas as pd
+from matplotlib import ticker
+from matplotlib.axes import Axes
+
+from bayesart.errors import check_count
+from bayesart.evaluate.refits import hedonic
+from bayesart.report.figures import MOST_PREMIUMS, draw_multipliers
+from bayesart.report.style import (
+    INK,
+    MUTED,
+    axes,
+    draw_band,
+    inches,
+    literal,
+    named_legend,
+    period_axis,
+    ratio_scale,
+)
+from bayesart.results.effects import effects_table, find_term
+from bayesart.results.hedonic_fit import HedonicFit
+from bayesart.results.record import HedonicRecord
+
+MOST_CURVES = 5
+
+
+def plot_term(
+    fit: HedonicFit, term: str, ax: Axes | None = None, *, most: int | None = None
+) -> Axes:
+    """What a pooled term, such as "s(age)", multiplies the price by, with 95% bands.
+
+    It shows the `most` levels with most sales: by default 30 points, or 5 curves.
+    """
+    record = hedonic(fit, "plot_term").internals
+    if most is not None:
+        check_count("most", most, 1, 1000)
+    return draw_term(record, effects_table(record, find_term(record, term), False, 0.95), ax, most)
+
+
+def draw_term(
+    record: HedonicRecord, table: pd.DataFrame, ax: Axes | None, most: int | None = None
+) -> Axes:
+    """`table` is from `effects_table`, in logs."""
+    if "at" not in table:
+        shown = table.nlargest(most or MOST_PREMIUMS, "n").rename(columns={"level": "term"})
+        return draw_multipliers(shown, record.log_base, ax)
+    ax, lines = axes(ax), []
+    levels = table.groupby("level", sort=False)["n"].max().nlargest(most or MOST_CURVES).index
+    bands = {
+        key: record.log_base ** table[key].clip(-30, 30) for key in ("estimate", "lower", "upper")
+    }
+    table = table.assign(**bands, x=table.get("x", table["at"]))
+    for i, level in enumerate(levels):
+        own = table[table["level"] == level]
+        lines.append(draw_band(ax, own["x"], own, "estimate", f"C{i}" if len(levels) > 1 else INK))
+    if table["at"].isin(record.calendar.labels).all():
+        period_axis(ax, record.calendar, record.calendar.length)
+    elif table["at"].dtype.kind == "f":
+        ax.xaxis.set_major_locator(ticker.MaxNLocator(int(inches(ax))))
+    else:
+        marks = table.drop_duplicates("x")[:: int(np.ceil(table["x"].nunique() / inches(ax) / 2))]
+        ax.set_xticks(marks["x"], marks["at"], **literal())
+    if levels[0]:
+        named_legend(ax, lines, list(levels))
+    ax.update_datalim([(0, 0.99), (0, 1.01)], updatex=False)
+    ax.axhline(1, color=MUTED, lw=0.6)
+    ratio_scale(ax)
+    ax.set_ylabel("Price multiplier")
+    return ax

@@ -1,0 +1,45 @@
+"""What each pooled term adds to a price, as a table."""
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from bayesart.arrays import Array
+from bayesart.errors import BayesartError, unknown
+from bayesart.results.record import HedonicRecord
+from bayesart.results.uncertainty import Summary
+from bayesart.terms.pooled import Pooled
+
+
+def find_term(record: HedonicRecord, name: str) -> Pooled:
+    """By its name or its written form, whatever the blanks."""
+    terms = record.market.pooled
+    if not terms:
+        raise BayesartError("The formula has no pooled term. Add one, such as (1|artist).")
+    for term in terms:
+        if "".join(str(name).split()) in (
+            "".join(t.split()) for t in (term.name, term.written.text)
+        ):
+            return term
+    raise unknown("pooled term", name, [term.name for term in terms])
+
+
+def effects_table(record: HedonicRecord, term: Pooled, percent: bool, level: float) -> pd.DataFrame:
+    """The term's rows, with the estimate and its band before `n`."""
+    display, names = term.display(record.calendar), record.market.encoding.names
+    weights = {term.effects: display.weights}
+    if display.slopes:
+        slopes = np.zeros((len(display.rows), len(names)))
+        for name, values in display.slopes.items():
+            slopes[:, names.index(name)] = values
+        weights["slopes"] = sparse.csr_array(slopes)
+    columns = premiums(record, record.estimates.combination(weights, level), percent)
+    rows = display.rows.reset_index(drop=True)
+    return rows.drop(columns="n").assign(**columns, n=rows["n"])
+
+
+def premiums(record: HedonicRecord, summary: Summary, percent: bool) -> dict[str, Array]:
+    if not percent:
+        return summary._asdict()
+    slope = 100 * np.log(record.log_base) * record.log_base**summary.estimate
+    return summary._asdict() | summary.band(record.percent) | {"se": slope * summary.se}

@@ -1,0 +1,28 @@
+"""Bringing an archive of an earlier format up to the present one, a version at a time."""
+
+import numpy as np
+
+from bayesart.results.archive import FORMAT_VERSION, Archive
+
+
+def migrated(archive: Archive) -> Archive:
+    for version in range(archive.version, FORMAT_VERSION):
+        _STEPS[version](archive)
+    return archive
+
+
+def _from_groups_to_terms(archive: Archive) -> None:
+    """Format 1 had only `(1|g)`, and under ML kept just the largest group apart."""
+    facts = archive.facts
+    groups, codes = facts.pop("groups", {}), archive.group("groups")
+    facts["terms"] = {name: {"kind": "group", "levels": levels} for name, levels in groups.items()}
+    archive.add("term_inputs", {f"codes_{i}": codes[name] for i, name in enumerate(groups)})
+    if "conditional" in facts:
+        variance = archive.group("conditional")["variance"]
+        size, places = len(variance), np.arange(len(variance) + 1)
+        facts["conditional"] = {facts["conditional"]: [0, size]}
+        diagonal = {"values": np.sqrt(variance), "columns": places[:-1], "starts": places}
+        archive.add("own", diagonal | {"shape": np.array([size, size])})
+
+
+_STEPS = {1: _from_groups_to_terms}

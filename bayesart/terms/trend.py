@@ -1,0 +1,140 @@
+"""`trend(g)`: each level's own random walk about the market's index.
+
+A walk is centred on the level's own sales, so the level's premium keeps its meaning and a late
+entrant starts with no more doubt than the rest. Its effects are its values at knots. Those are the
+periods in which the level sold or, if they are too many, an even spread of them.
+"""
+
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from bayesart.arrays import Array
+from bayesart.data.sales.calendar import Calendar
+from bayesart.errors import BayesartError
+from bayesart.priors import Prior
+from bayesart.terms.pooled import (
+    Columns,
+    Display,
+    Inputs,
+    Pooled,
+    Written,
+    orthogonal_over_lots,
+    register,
+)
+from bayesart.terms.syntax import call, groupings, keys_text
+
+_KNOTS = 20
+_STRIDE = 2**20  # More than any period, so that level * _STRIDE + period sorts by both.
+
+
+@register
+class Trend(Pooled):
+    kind, example = "trend", "trend(g, k=5)"
+
+    @classmethod
+    def parse(cls, text: str) -> list[Written]:
+        if (found := call(text, "trend")) is None:
+            return []
+        arguments, size = found
+        if len(arguments) != 1:
+            raise BayesartError(f"{text} needs one grouping, as in trend(artist).")
+        return [
+            Written(
+                cls.kind,
+                f"trend({keys_text(keys)}{f', k={size}' * bool(size)})",
+                f"trend({':'.join(keys)})",
+                keys,
+                size=size,
+                implies=(f"(1|{keys_text(keys)})",),
+            )
+            for keys in groupings(arguments[0], text)
+        ]
+
+    def check(self) -> None:
+        if len(self.levels) < 2 or len(self._cells) == len(self.levels):
+            raise BayesartError(
+                f"{self.written.text} needs several levels, and one that sells in two periods. "
+                "Take it out of the formula, or choose a shorter period with --freq."
+            )
+
+    def learn(self) -> dict[str, Array]:
+        cells, most = self._cells, self.written.size or _KNOTS
+        edges = np.searchsorted(cells, _STRIDE * np.arange(len(self.levels) + 1))
+        busy = np.diff(edges) > most
+        wanted = np.linspace(cells[edges[:-1][busy]], cells[edges[1:][busy] - 1], most).ravel()
+        nearest = cells[np.searchsorted((cells[1:] + cells[:-1]) / 2, wanted)]
+        level, period = np.divmod(np.union1d(cells[~busy[cells // _STRIDE]], nearest), _STRIDE)
+        return {"level": level, "period": period}
+
+    def priors(self, spread: float) -> dict[str, Prior]:
+        """Over the whole calendar, a level may drift about as far as prices differ."""
+        return super().priors(spread / float(np.sqrt(self.inputs.period.max())))
+
+    @property
+    def labels(self) -> list[str]:
+        knots = zip(self.learned["level"], self.learned["period"], strict=True)
+        return [f"{self.levels[level]}, period {period + 1}" for level, period in knots]
+
+    def columns(self, inputs: Inputs) -> Columns:
+        """Straight between knots and flat beyond them; the walk's own doubt there is `unseen`.
+
+        A new level's one sale is the centre of its walk, where that is 0.
+        """
+        level, knots = self.learned["level"], self.learned["period"]
+        lots = np.flatnonzero(inputs.codes >= 0)
+        codes, period = inputs.codes[lots].astype(np.int64), inputs.period[lots]
+        first, last = np.searchsorted(level, codes), np.searchsorted(level, codes, "right") - 1
+        after = np.searchsorted(level * _STRIDE + knots, codes * _STRIDE + period)
+        before, after = (after - 1).clip(first, last), after.clip(first, last)
+        gap, since = knots[after] - knots[before], period - knots[before]
+        share = np.where(gap > 0, since / np.maximum(gap, 1), 0.0)
+        entries = np.append(1 - share, share), (np.tile(lots, 2), np.append(before, after))
+        design = sparse.csr_array(entries, shape=(len(inputs.codes), len(knots)))
+        design.eliminate_zeros()
+        unseen = np.zeros(len(inputs.codes))
+        unseen[lots] = np.where(gap > 0, gap * share * (1 - share), abs(since))
+        return Columns(design, unseen)
+
+    @cached_property
+    def root(self) -> sparse.csr_array:
+        level, period = self.learned["level"], self.learned["period"]
+        gram, sizes = self.design.T @ self.design, np.bincount(level)
+        own, beside, starts = gram.diagonal(), gram.diagonal(1), np.cumsum(sizes) - sizes
+        rows, columns, values = [], [], []
+        for size in np.unique(sizes[sizes > 1]):
+            levels, steps = np.flatnonzero(sizes == size), np.arange(size - 1)
+            knots, grams = (
+                starts[levels, None] + np.arange(size),
+                np.zeros((len(levels), size, size)),
+            )
+            grams[:, np.arange(size), np.arange(size)] = own[knots]
+            grams[:, steps, steps + 1] = grams[:, steps + 1, steps] = beside[knots[:, :-1]]
+            roots = np.tri(size, size - 1, -1) * np.sqrt(np.diff(period[knots]))[:, None]
+            sales = grams.sum(axis=1, keepdims=True)
+            roots -= sales @ roots / sales.sum(axis=2, keepdims=True)
+            values.append(orthogonal_over_lots(roots, grams).ravel())
+            rows.append(np.repeat(knots, size - 1))
+            columns.append(np.tile(knots[:, :-1] - levels[:, None], size).ravel())
+        entries = np.concatenate(values), (np.concatenate(rows), np.concatenate(columns))
+        return sparse.csr_array(entries, shape=(len(level), len(level) - len(sizes)))
+
+    def display(self, calendar: Calendar) -> Display:
+        level, period = self.learned["level"], self.learned["period"]
+        rows = pd.DataFrame(
+            {
+                "level": np.array(self.levels, dtype=object)[level],
+                "at": np.array(calendar.labels, dtype=object)[period],
+                "x": period,
+                "n": np.bincount(self.inputs.codes)[level],
+            }
+        )
+        moving = np.bincount(level)[level] > 1
+        caption = f"Each {':'.join(self.written.keys)} against the market and its own average"
+        return Display(rows[moving], sparse.eye_array(len(level), format="csr")[moving], caption)
+
+    @cached_property
+    def _cells(self) -> Array:
+        return np.unique(self.inputs.codes.astype(np.int64) * _STRIDE + self.inputs.period)
