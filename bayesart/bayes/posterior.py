@@ -13,7 +13,6 @@ from bayesart.bayes.pointwise import Pointwise
 from bayesart.bayes.sampling import MAX_STORED_VALUES
 from bayesart.bayes.variables import axes, plain_variables
 from bayesart.errors import BayesartError
-from bayesart.results.estimates import PosteriorEstimates
 from bayesart.results.hedonic_fit import HedonicFit
 
 MAX_PARETO_K = 0.7
@@ -21,11 +20,6 @@ _FEWEST_DRAWS_FOR_LOO = 100
 
 
 class Posterior(HedonicFit):
-    @property
-    def _found(self) -> PosteriorEstimates:
-        assert isinstance(self.internals.estimates, PosteriorEstimates)
-        return self.internals.estimates
-
     @cached_property
     def idata(self) -> Any:
         """The draws as the installed ArviZ takes them, with every free variable of `to_pymc()`."""
@@ -33,14 +27,14 @@ class Posterior(HedonicFit):
 
     def with_log_likelihood(self) -> Any:
         """`idata` with the `log_likelihood` group that `loo` uses, for calling ArviZ yourself."""
-        shape = (*self._found.chains["u"].shape[:2], self.n)
+        shape = (*self.internals.posterior.chains["u"].shape[:2], self.n)
         if np.prod(shape) > MAX_STORED_VALUES:
             raise BayesartError(
                 f"The log-likelihood would pass the limit of {MAX_STORED_VALUES:,} stored values. "
                 "Use loo(), which works in chunks, or fewer draws."
             )
         values, start = np.empty((shape[0] * shape[1], self.n)), 0
-        for chunk in Pointwise(self.internals.market, self.internals.spec, self._found):
+        for chunk in self._pointwise():
             values[:, start : start + len(chunk)] = chunk.T
             start += len(chunk)
         return self._inference_data({"log_likelihood": {"log_price": values.reshape(shape)}})
@@ -51,18 +45,25 @@ class Posterior(HedonicFit):
 
     @cached_property
     def _loo(self) -> pd.DataFrame:
-        if (draws := self._found.chains["intercept"].size) < _FEWEST_DRAWS_FOR_LOO:
+        if (draws := self.internals.posterior.chains["intercept"].size) < _FEWEST_DRAWS_FOR_LOO:
             raise BayesartError(f"LOO needs {_FEWEST_DRAWS_FOR_LOO} draws or more. Raise --draws.")
         parts = []
-        for chunk in Pointwise(self.internals.market, self.internals.spec, self._found):
+        for chunk in self._pointwise():
             weights, pareto_k = smoothed_weights(chunk)
             left_out = logsumexp(chunk + weights, axis=1)
             parts.append([left_out, logsumexp(chunk, axis=1) - np.log(draws) - left_out, pareto_k])
         columns = dict(zip(("elpd_loo", "p_loo", "pareto_k"), np.hstack(parts), strict=True))
         return pd.DataFrame({"row": self.internals.market.rows, **columns})
 
+    def _pointwise(self) -> Pointwise:
+        return Pointwise(self.internals.market, self.internals.spec, self.internals.posterior)
+
     def _inference_data(self, more: dict[str, dict[str, Array]]) -> Any:
-        market, spec, estimates = self.internals.market, self.internals.spec, self._found
+        market, spec, estimates = (
+            self.internals.market,
+            self.internals.spec,
+            self.internals.posterior,
+        )
         groups = {"posterior": plain_variables(market, spec, estimates.chains)}
         groups |= {"sample_stats": estimates.sample_stats} if estimates.sample_stats else {}
         return inference_data(groups | more, *axes(market, spec))

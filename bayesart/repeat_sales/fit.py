@@ -19,7 +19,7 @@ from bayesart.repeat_sales.curves import fit_curves
 from bayesart.repeat_sales.regression import regress
 from bayesart.repeat_sales.second_stage import Variances, fitted_variances, koenker_bassett
 from bayesart.results.archive import Archive
-from bayesart.results.estimates import Estimates, PosteriorEstimates
+from bayesart.results.estimates import Estimates
 from bayesart.results.index_fit import NO_ARITHMETIC_MEAN, IndexFit
 from bayesart.results.packing import unpack_cleaning
 from bayesart.results.record import Record
@@ -150,11 +150,6 @@ class RepeatSalesFit(IndexFit):
 
 
 class RepeatSalesPosterior(RepeatSalesFit):
-    @property
-    def _found(self) -> PosteriorEstimates:
-        assert isinstance(self.internals.estimates, PosteriorEstimates)
-        return self.internals.estimates
-
     @staticmethod
     def sampled(
         resales: Resales, errors: str, priors: Mapping[str, str] | None, settings: "Settings"
@@ -183,17 +178,18 @@ class RepeatSalesPosterior(RepeatSalesFit):
         """The draws in the form that the installed ArviZ takes."""
         from bayesart.bayes.adapter import inference_data
 
-        groups = {"posterior": self._found.chains, "sample_stats": self._found.sample_stats}
+        found = self.internals.posterior
+        groups = {"posterior": found.chains, "sample_stats": found.sample_stats}
         return inference_data(groups, {"period": self.internals.calendar.labels}, {"u": ["period"]})
 
     def _used_variances(self) -> Array:
         sale, holding = (
-            self._found.parameter(name).estimate for name in ("sigma", "sigma_holding")
+            self.internals.posterior.parameter(name).estimate for name in ("sigma", "sigma_holding")
         )
         return 2 * sale**2 + self._variances.held * holding**2
 
     def _arithmetic_path(self) -> Uncertain:
-        draws = self._found.draws()
+        draws = self.internals.posterior.draws()
         if "df" in draws:
             raise BayesartError(NO_ARITHMETIC_MEAN)
         warn_all([_GOETZMANN])

@@ -4,46 +4,41 @@ import numpy as np
 import pandas as pd
 
 from bayesart.errors import BayesartError, unknown
-from bayesart.results.estimates import LikelihoodEstimates
 from bayesart.results.hedonic_fit import HedonicFit
 
 
 class LikelihoodFit(HedonicFit):
     @property
-    def _found(self) -> LikelihoodEstimates:
-        assert isinstance(self.internals.estimates, LikelihoodEstimates)
-        return self.internals.estimates
-
-    @property
     def loglik(self) -> float:
         """The marginal log-likelihood of log price with all constants; restricted under REML."""
-        return self._found.facts["loglik"]
+        return self.internals.likelihood.facts["loglik"]
 
     @property
     def aic(self) -> float:
-        return self._found.facts["aic"]
+        return self.internals.likelihood.facts["aic"]
 
     @property
     def bic(self) -> float:
-        return self._found.facts["bic"]
+        return self.internals.likelihood.facts["bic"]
 
     @property
     def converged(self) -> bool:
-        return self._found.facts["converged"]
+        return self.internals.likelihood.facts["converged"]
 
     @property
     def icc(self) -> float:
         """The share of unexplained variance that lies between periods."""
-        if not self.internals.process.stationary:
+        record = self.internals
+        if not record.process.stationary:
             raise BayesartError(
                 f"Under {self.spec} the period effect has no fixed variance, so there is no ICC. "
                 "Use spec re, are or svare."
             )
-        value = self._found.value
-        start = self.internals.process.dynamics(value(self.internals.process.correlation)).start
+        value = record.likelihood.value
+        start = record.process.dynamics(value(record.process.correlation)).start
         between = (value("sigma_eta") / start) ** 2
-        within = self.internals.spec.law.spread.mean_variance(value)
-        pooled = sum(value(t.parameter) ** 2 * t.mean_square for t in self.internals.market.pooled)
+        within = record.spec.law.spread.mean_variance(value)
+        pooled = sum(value(t.parameter) ** 2 * t.mean_square for t in record.market.pooled)
         return float(between / (between + within + pooled))
 
     def states(self, kind: str = "smoothed") -> pd.DataFrame:
@@ -51,7 +46,7 @@ class LikelihoodFit(HedonicFit):
 
         The errors take every parameter as known; `period_effects` allows for the slopes.
         """
-        states = self._found.states
+        states = self.internals.likelihood.states
         if not states:
             raise BayesartError(f"Spec {self.spec} has no states to filter. Use period_effects().")
         if kind not in states:
@@ -65,18 +60,19 @@ class LikelihoodFit(HedonicFit):
         The factor is the weight on the period's own sales against what all others imply:
         n sigma_eta^2 / (sigma^2 + n sigma_eta^2) under `re`, and 1 under `fe`.
         """
-        effect = self._found.vector("u").summary(0.95)
-        shrinkage = np.where(self.internals.counts > 0, 1.0, np.nan)
-        if self._found.states:
+        record = self.internals
+        effect = record.likelihood.vector("u").summary(0.95)
+        shrinkage = np.where(record.counts > 0, 1.0, np.nan)
+        if record.likelihood.states:
             state_variance = self.states()["u_se"].to_numpy() ** 2
             lot_variance = self.volatility()["estimate"].to_numpy() ** 2
-            shrinkage = np.minimum(self.internals.counts * state_variance / lot_variance, 1.0)
+            shrinkage = np.minimum(record.counts * state_variance / lot_variance, 1.0)
         return pd.DataFrame(
             {
-                "period": self.internals.calendar.labels,
+                "period": record.calendar.labels,
                 "estimate": effect.estimate,
                 "se": effect.se,
                 "shrinkage": shrinkage,
-                "n": self.internals.counts,
+                "n": record.counts,
             }
         )

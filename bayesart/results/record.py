@@ -12,7 +12,7 @@ from bayesart.data.sales.calendar import Calendar
 from bayesart.data.sales.cleaning import Cleaning
 from bayesart.processes import Process
 from bayesart.results.concerns import Span, sound_span
-from bayesart.results.estimates import Estimates
+from bayesart.results.estimates import Estimates, LikelihoodEstimates, PosteriorEstimates
 from bayesart.results.residuals import Residuals
 from bayesart.results.uncertainty import Summary, Uncertain
 from bayesart.specification import Specification
@@ -38,6 +38,18 @@ class Record(ABC):
     @abstractmethod
     def periods(self) -> Array:
         """That of each lot, or of each resale."""
+
+    @property
+    def likelihood(self) -> LikelihoodEstimates:
+        """The estimates, for code that knows that they are not draws."""
+        assert isinstance(self.estimates, LikelihoodEstimates)
+        return self.estimates
+
+    @property
+    def posterior(self) -> PosteriorEstimates:
+        """The estimates, for code that knows that they are draws."""
+        assert isinstance(self.estimates, PosteriorEstimates)
+        return self.estimates
 
     @property
     def method(self) -> str:
