@@ -6,8 +6,18 @@ from collections.abc import Sequence
 
 import typer
 
-from bayesart.cli import compare, describe, diagnose, fit, predict, repeat_sales, risk, run
-from bayesart.cli.options import expand_groups
+from bayesart.cli import (
+    compare,
+    describe,
+    diagnose,
+    fit,
+    predict,
+    repeat_sales,
+    risk,
+    run,
+    selection,
+)
+from bayesart.cli.expansion import expand_groups
 from bayesart.cli.terminal import complain
 from bayesart.errors import BayesartError, collected
 
@@ -27,7 +37,7 @@ for command in (
     diagnose.diagnose,
     diagnose.bootstrap,
     risk.risk,
-    risk.select,
+    selection.select,
     repeat_sales.repeat_sales,
     run.run,
 ):

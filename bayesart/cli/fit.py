@@ -1,83 +1,74 @@
 """`bayesart fit`."""
 
-from typing import Annotated, Any
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from bayesart.cli.options import (
-    DataFlags,
-    File,
-    FileFlags,
-    Jobs,
-    Method,
-    ModelFlags,
-    NoReport,
-    Out,
-    ReadingFlags,
-    SamplerFlags,
-    Title,
-    check_method,
-)
-from bayesart.cli.outputs import staged
-from bayesart.cli.terminal import say
+from bayesart.cli.options import FileFlags, Jobs, ModelFlags
+from bayesart.cli.pipeline import Findings, carry_out, crosscheck, estimate, hedonic_model
+from bayesart.cli.request import IndexRequest
 from bayesart.errors import BayesartError, check_count
 
+if TYPE_CHECKING:
+    from bayesart.segments import Segments
 
-def fit(
-    file: File,
-    data: DataFlags,
-    out: Out,
-    model: ModelFlags,
-    sampler: SamplerFlags,
-    source: FileFlags,
-    reading: ReadingFlags,
-    spec: Annotated[str, Option(help="fe, re, are, svare or rw.")] = "svare",
-    method: Method = "nuts",
-    reml: Annotated[bool, Option("--reml", help="Use restricted maximum likelihood.")] = False,
-    by: Annotated[str | None, Option(metavar="COL", help="Fit one index for each level.")] = None,
-    jobs: Jobs = 1,
-    title: Title = None,
-    no_report: NoReport = False,
-) -> None:
+
+@dataclass(frozen=True, kw_only=True)
+class FitRequest(IndexRequest):
+    model: ModelFlags
+    spec: Annotated[str, Option(help="fe, re, are, svare or rw.")] = "svare"
+    reml: Annotated[bool, Option("--reml", help="Use restricted maximum likelihood.")] = False
+    by: Annotated[str | None, Option(metavar="COL", help="Fit one index for each level.")] = None
+    jobs: Jobs = 1
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_count("jobs", self.jobs, 1, 1024)
+        if self.reml and self.method != "ml":
+            raise BayesartError("--reml is a kind of maximum likelihood. Add --method ml.")
+        if self.jobs > 1 and self.by is None:
+            raise BayesartError(
+                "--jobs shares out the segments of --by. Chains already run in parallel."
+            )
+
+    @property
+    def heading(self) -> str:
+        return self.title or self.file.name + ("" if self.by is None else f", by {self.by}")
+
+    def lots(self) -> Any:
+        # Given a path, the model can read a large Parquet file in chunks.
+        return self.file if self.by is None and self.source == FileFlags() else super().lots()
+
+    def model_arguments(self) -> dict[str, Any]:
+        return {"spec": self.spec} | self.model.arguments() | super().model_arguments()
+
+    def engine_arguments(self) -> dict[str, Any]:
+        return {"reml": self.reml} if self.method == "ml" else super().engine_arguments()
+
+
+def fit(request: FitRequest) -> None:
     """Fit a hedonic price index."""
-    check_method(method)
-    check_count("jobs", jobs, 1, 1024)
-    if reml and method != "ml":
-        raise BayesartError("--reml is a kind of maximum likelihood. Add --method ml.")
-    if jobs > 1 and by is None:
-        raise BayesartError(
-            "--jobs shares out the segments of --by. Chains already run in parallel."
+    carry_out(request, _analyse)
+
+
+def _analyse(request: FitRequest, lots: Any) -> "Findings | Segments":
+    if request.by is None:
+        model = hedonic_model(request, lots)
+        result = estimate(request, model)
+        return Findings(result, crosscheck(result, model.fit))
+    from joblib import parallel_config
+
+    from bayesart.segments import fit_segments
+
+    options = request.engine_arguments()
+    options.pop("seed", None)  # Each segment gets its own.
+    with parallel_config(n_jobs=request.jobs):
+        return fit_segments(
+            lots,
+            by=request.by,
+            method=request.method,
+            seed=request.sampler.seed,
+            options=options,
+            **request.model_arguments(),
         )
-    arguments: dict[str, Any] = (
-        {"spec": spec} | data.arguments() | model.arguments() | reading.arguments()
-    )
-    options = {"reml": reml} if method == "ml" else sampler.arguments()
-    with staged(out, file, reading.cpi, reading.rates) as folder:
-        if by is None:
-            from bayesart.cli.results import publish
-            from bayesart.evaluate.crosscheck import checked_against
-            from bayesart.hedonic import Hedonic
-
-            # Given a path, the model can read a large Parquet file in chunks.
-            hedonic = Hedonic(file if source == FileFlags() else source.read(file), **arguments)
-            result = hedonic.fit(**options) if method == "ml" else hedonic.sample(**options)
-            tables = checked_against(result, hedonic.fit) if method == "nuts" else {}
-            publish(result, folder, title or file.name, tables, report=not no_report)
-        else:
-            from joblib import parallel_config
-
-            from bayesart.cli.segments import publish_segments
-            from bayesart.segments import fit_segments
-
-            options.pop("seed", None)
-            with parallel_config(n_jobs=jobs):
-                segments = fit_segments(
-                    source.read(file),
-                    by=by,
-                    method=method,
-                    seed=sampler.seed,
-                    options=options,
-                    **arguments,
-                )
-            publish_segments(segments, folder, title or f"{file.name}, by {by}", not no_report)
-    say(f"\nWrote the results to {out}")

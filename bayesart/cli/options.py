@@ -1,16 +1,13 @@
 """Flags that several commands share, in groups named after the library's arguments."""
 
 import dataclasses
-import functools
-import inspect
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from bayesart.errors import BayesartError, unknown
+from bayesart.errors import BayesartError
 
 File = Annotated[Path, Argument(help="The table of sales.")]
 Out = Annotated[Path, Option(metavar="DIR", help="The folder for the results.")]
@@ -136,11 +133,6 @@ class SamplerFlags:
         return dataclasses.asdict(self)
 
 
-def check_method(method: str) -> None:
-    if method not in ("nuts", "ml"):
-        raise unknown("method", method, ("nuts", "ml"))
-
-
 def priors_in(texts: list[str] | None) -> dict[str, str]:
     return assignments(texts, "--prior as NAME=PRIOR, such as 'sigma_eta=HalfNormal(0.1)'")
 
@@ -150,25 +142,3 @@ def assignments(texts: list[str] | None, form: str) -> dict[str, str]:
     if not all(name for name, _, _ in parts):
         raise BayesartError(f"Write {form}.")
     return {name.strip(): value for name, _, value in parts}
-
-
-def expand_groups(command: Callable[..., None]) -> Callable[..., None]:
-    """Show Typer the fields of each dataclass argument as flags of their own."""
-    groups = {}
-    parameters: list[inspect.Parameter] = []
-    for name, parameter in inspect.signature(command).parameters.items():
-        if dataclasses.is_dataclass(parameter.annotation):
-            groups[name] = inspect.signature(parameter.annotation).parameters  # type: ignore[arg-type]
-        parameters += groups[name].values() if name in groups else [parameter]
-
-    @functools.wraps(command)
-    def expanded(**flags: Any) -> None:
-        for name, fields in groups.items():
-            group = command.__annotations__[name]
-            flags[name] = group(**{field: flags.pop(field) for field in fields})
-        command(**flags)
-
-    keywords = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in parameters]
-    expanded.__signature__ = inspect.Signature(keywords)  # type: ignore[attr-defined]
-    expanded.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return expanded

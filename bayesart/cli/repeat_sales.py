@@ -6,21 +6,10 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from bayesart.cli.options import (
-    DataFlags,
-    Errors,
-    File,
-    FileFlags,
-    NoReport,
-    Out,
-    Prior,
-    ReadingFlags,
-    SamplerFlags,
-    Title,
-    priors_in,
-)
-from bayesart.cli.outputs import staged
-from bayesart.cli.terminal import say, show_table
+from bayesart.cli.options import Errors, Prior, priors_in
+from bayesart.cli.pipeline import Findings, carry_out, crosscheck, estimate
+from bayesart.cli.request import IndexRequest
+from bayesart.cli.terminal import show_table
 from bayesart.errors import BayesartError, collected
 
 
@@ -40,76 +29,73 @@ class PairFlags:
     weights: Annotated[str | None, Option(metavar="COL", help="A weight for each resale.")] = None
 
 
-def repeat_sales(
-    file: File,
-    data: DataFlags,
-    pairing: PairFlags,
-    out: Out,
-    sampler: SamplerFlags,
-    source: FileFlags,
-    reading: ReadingFlags,
+@dataclass(frozen=True, kw_only=True)
+class RepeatSalesRequest(IndexRequest):
+    pairing: PairFlags
     method: Annotated[
         str, Option(help="ols, case-shiller, ofheo, flexible-gls, arithmetic or nuts.")
-    ] = "case-shiller",
-    cluster: Annotated[bool, Option("--cluster", help="Cluster the errors by item.")] = False,
-    pool: Annotated[
-        int | None, Option(help="The fewest pairs to a flexible-gls weight [30].")
-    ] = None,
-    errors: Errors = "normal",
-    prior: Prior = None,
+    ] = "case-shiller"
+    cluster: Annotated[bool, Option("--cluster", help="Cluster the errors by item.")] = False
+    pool: Annotated[int | None, Option(help="The fewest pairs to a flexible-gls weight [30].")] = (
+        None
+    )
+    errors: Errors = "normal"
+    prior: Prior = None
     goetzmann: Annotated[
         bool, Option("--goetzmann", help="Also correct to the arithmetic mean.")
-    ] = False,
+    ] = False
     period_lengths: Annotated[
         str | None, Option(help="Redo the second stage at, say, year,2y.")
-    ] = None,
+    ] = None
     accuracy: Annotated[
         bool, Option("--accuracy", help="Test on resales, by k-fold and forecast.")
-    ] = False,
-    title: Title = None,
-    no_report: NoReport = False,
-) -> None:
+    ] = False
+
+    def __post_init__(self) -> None:
+        """The model checks the method's name itself."""
+        if self.method == "nuts" and (self.cluster or self.pool is not None):
+            raise BayesartError(
+                "nuts models an item's pairs jointly. Leave --cluster and --pool out."
+            )
+        if self.method != "nuts" and (self.errors != "normal" or self.prior):
+            raise BayesartError(
+                "--errors and --prior are for the Bayesian index. Add --method nuts."
+            )
+
+    def engine_arguments(self) -> dict[str, Any]:
+        if self.method == "nuts":
+            law = {"errors": self.errors, "priors": priors_in(self.prior)}
+            return law | super().engine_arguments()
+        pooling = {} if self.pool is None else {"pool": self.pool}
+        return {"method": self.method, "cluster": self.cluster, **pooling}
+
+
+def repeat_sales(request: RepeatSalesRequest) -> None:
     """Fit a repeat-sales index."""
-    options: dict[str, Any] = {"cluster": cluster} | ({} if pool is None else {"pool": pool})
-    if method == "nuts" and (cluster or pool is not None):
-        raise BayesartError("nuts models an item's pairs jointly. Leave --cluster and --pool out.")
-    if method != "nuts" and (errors != "normal" or prior):
-        raise BayesartError("--errors and --prior are for the Bayesian index. Add --method nuts.")
-    from bayesart.cli.results import publish
-    from bayesart.evaluate.crosscheck import checked_against
+    carry_out(request, _analyse)
+
+
+def _analyse(request: RepeatSalesRequest, lots: Any) -> Findings:
+    from bayesart.evaluate.accuracy import accuracy
     from bayesart.repeat_sales.model import RepeatSales
 
-    with staged(out, file, reading.cpi, reading.rates) as folder:
-        model = RepeatSales(
-            source.read(file),
-            **data.arguments(),
-            **dataclasses.asdict(pairing),
-            **reading.arguments(),
-        )
-        fit: Any
-        if method == "nuts":
-            fit = model.sample(errors=errors, priors=priors_in(prior), **sampler.arguments())
-            tables = checked_against(fit, model.fit)
-        else:
-            fit, tables = model.fit(method, **options), {}
-        tables |= {
-            name: getattr(fit, name)()
-            for name in ("second_stage", "holding_variance", "error_processes", "diagnostics")
-        }
-        with collected(fit.warnings):
-            if goetzmann:
-                tables["arithmetic_index"] = fit.index(mean="arithmetic")
-            if period_lengths:
-                tables["period_lengths"] = model.by_period_length(period_lengths.split(","))
-            if accuracy:
-                from bayesart.evaluate import accuracy as judge
+    model = RepeatSales(lots, **request.model_arguments(), **dataclasses.asdict(request.pairing))
+    fit = estimate(request, model)
+    tables = crosscheck(fit, model.fit) | {
+        name: getattr(fit, name)()
+        for name in ("second_stage", "holding_variance", "error_processes", "diagnostics")
+    }
+    with collected(fit.warnings):
+        if request.goetzmann:
+            tables["arithmetic_index"] = fit.index(mean="arithmetic")
+        if request.period_lengths:
+            tables["period_lengths"] = model.by_period_length(request.period_lengths.split(","))
+        if request.accuracy:
+            tables["accuracy"] = accuracy(fit, seed=request.sampler.seed or 0)
 
-                tables["accuracy"] = judge.accuracy(fit, seed=sampler.seed or 0)
+    def show() -> None:
+        for name in ("diagnostics", "period_lengths", "accuracy"):
+            if name in tables:
+                show_table(name.replace("_", " ").capitalize(), tables[name])
 
-        def show() -> None:
-            for name in ("diagnostics", "period_lengths", "accuracy"):
-                if name in tables:
-                    show_table(name.replace("_", " ").capitalize(), tables[name])
-
-        publish(fit, folder, title or file.name, tables, not no_report, show)
-    say(f"\nWrote the results to {out}")
+    return Findings(fit, tables, show=show)

@@ -22,16 +22,17 @@ def publish(
     title: str,
     extra: dict[str, pd.DataFrame],
     report: bool,
-    show: Callable[[], None] = lambda: None,
+    show: Callable[[], None],
 ) -> None:
     """`extra` tables are written too, and `show` prints the command's own part."""
+    record = fit.internals
     tables = {"index": fit.index(), "returns": fit.returns(), "parameters": fit.parameters()}
     if isinstance(fit, HedonicFit):
         tables |= {"coefficients": fit.coefficients(), "volatility": fit.volatility()}
         makers = {"groups": fit.group_effects, "terms": fit.term_effects}
-        for name in sorted({term.table for term in fit.internals.market.pooled}):
+        for name in sorted({term.table for term in record.market.pooled}):
             tables[name] = makers[name](percent=True)
-    if fit.internals.process.random:
+    if record.process.random:
         tables["forecast"] = fit.forecast(FORECAST_PERIODS)
     tables |= {"dropped": fit.dropped, "sell_through": fit.sell_through(), **extra}
     if report:
@@ -43,7 +44,7 @@ def publish(
             with suppress(BayesartError):  # The report gives the reason.
                 tables["diagnostics"] = fit.diagnostics()
         write_page(folder / "report.html", fit_report(fit, title, tables))
-        ahead = FORECAST_PERIODS * fit.internals.process.random
+        ahead = FORECAST_PERIODS * record.process.random
         write_plot(folder / "index.png", title, lambda ax: plot_index(fit, ax, forecast=ahead))
     summary = {"title": title, **fit.summary()}
     write_tables(folder, tables)
@@ -51,7 +52,7 @@ def publish(
     write_summary(folder, summary)
 
     say(title, "bold")
-    say(heading(fit.internals))
+    say(heading(record))
     for note in summary["notes"] + summary.get("weighting", []):
         say(note)
     if (tables["sell_through"]["rate"] < 1).any():
@@ -59,7 +60,7 @@ def publish(
     show_table("Index, with its 95% band", tables["index"])
     show_table("Parameters", tables["parameters"])
     say()
-    for line in [*movement(fit.internals), health(fit.internals)] + (
+    for line in [*movement(record), health(record)] + (
         [agreement(tables["crosscheck"])] if "crosscheck" in tables else []
     ):
         say(line)

@@ -53,6 +53,7 @@ def demo(context: typer.Context, out: Out = Path("out/demo"), no_report: NoRepor
 
 
 def _execute(context: Any, settings: dict[str, Any]) -> None:
+    """Settings go through the command's own parser, so they make the request that flags would."""
     commands = {
         k: v for k, v in context.parent.command.commands.items() if k not in ("run", "demo")
     }

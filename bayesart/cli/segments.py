@@ -17,14 +17,12 @@ def publish_segments(segments: Segments, folder: Path, title: str, report: bool)
     rows = []
     ranked = sorted(segments.fits.items(), key=lambda item: -item[1].n)
     for number, (name, fit) in enumerate(ranked, start=1):
-        first, last = (
-            fit.internals.calendar.label(end)
-            for end in (fit.internals.span.first, fit.internals.span.last)
-        )
-        ends = {"first": first, "last": last}
-        figures = (
-            fit.index(first)[["index", "lower", "upper"]].iloc[fit.internals.span.last].to_dict()
-        )
+        record, span = fit.internals, fit.internals.span
+        ends = {
+            "first": record.calendar.label(span.first),
+            "last": record.calendar.label(span.last),
+        }
+        figures = fit.index(ends["first"])[["index", "lower", "upper"]].iloc[span.last].to_dict()
         fit.save(folder / (saved := _file_name(number, name)))
         rows.append(
             {
@@ -32,7 +30,7 @@ def publish_segments(segments: Segments, folder: Path, title: str, report: bool)
                 "n": fit.n,
                 **ends,
                 **figures,
-                "converged": fit.internals.converged,
+                "converged": record.converged,
                 "note": " ".join(fit.warnings),
                 "fit": saved,
             }

@@ -9,10 +9,11 @@ from bayesart.arrays import Array
 from bayesart.data.sales.pairs import Resales
 from bayesart.errors import BayesartError, check_count, check_seed, warn_all
 from bayesart.evaluate.refits import refit_to, rolling_origins
-from bayesart.repeat_sales.fit import RepeatSalesFit
+from bayesart.repeat_sales.fit import PairsRecord, RepeatSalesFit
 from bayesart.repeat_sales.model import RepeatSales
 from bayesart.results.hedonic_fit import HedonicFit
 from bayesart.results.index_fit import IndexFit
+from bayesart.results.record import HedonicRecord, Record
 from bayesart.results.uncertainty import Normal
 
 
@@ -32,47 +33,43 @@ def accuracy(
     """
     check_count("folds", folds, 2, 1000)
     check_seed(seed)
-    resales, rows = _resales_and_rows(fit, sales)
+    if not (isinstance(fit, RepeatSalesFit) or (isinstance(fit, HedonicFit) and sales is not None)):
+        raise BayesartError(
+            "accuracy takes a repeat-sales fit, or a hedonic fit and the RepeatSales of its table."
+        )
+    record = fit.internals
+    resales, rows = _resales_and_rows(record, sales)
     pairs = resales.pairs
     warnings: list[str] = []
     fold = np.random.default_rng(seed).permutation(len(pairs)) % folds
-    offset = (
-        resales.calendar.start - fit.internals.calendar.start
-    ) // fit.internals.calendar.months
+    offset = (resales.calendar.start - record.calendar.start) // record.calendar.months
     ends = rolling_origins(np.bincount(pairs.sold), origins)
     tests = {
         "k-fold": ((fold == k, ~np.isin(rows, pairs.second_row[fold == k])) for k in range(folds)),
-        "forecast": ((pairs.sold == end, fit.internals.periods < end + offset) for end in ends),
+        "forecast": ((pairs.sold == end, record.periods < end + offset) for end in ends),
     }
-    errors = {"in sample": _errors(fit, resales, np.ones(len(pairs), dtype=bool), 0)}
+    errors = {"in sample": _errors(record, resales, np.ones(len(pairs), dtype=bool), 0)}
     for name, splits in tests.items():
         errors[name] = np.concatenate(
-            [np.zeros(0), *_refitted(fit, resales, splits, name == "forecast", warnings)]
+            [np.zeros(0), *_refitted(record, resales, splits, name == "forecast", warnings)]
         )
     warn_all(dict.fromkeys(warnings))
     return pd.DataFrame([{"test": name, **_summary(values)} for name, values in errors.items()])
 
 
-def _resales_and_rows(fit: IndexFit, sales: RepeatSales | None) -> tuple[Resales, Array]:
+def _resales_and_rows(
+    record: PairsRecord | HedonicRecord, sales: RepeatSales | None
+) -> tuple[Resales, Array]:
     """The pairs to predict, and the row that stands for each of the fit's lots or pairs."""
-    if isinstance(fit, RepeatSalesFit):
-        resales, rows, prices = (
-            fit.internals.resales,
-            fit.internals.resales.pairs.second_row,
-            fit.internals.resales.pairs.second_price,
-        )
-    elif isinstance(fit, HedonicFit) and sales is not None:
-        rows, prices = (
-            fit.internals.market.rows,
-            fit.internals.market.log_price * np.log(fit.internals.log_base),
-        )
+    if isinstance(record, PairsRecord):
+        resales = record.resales if sales is None else sales.internals
+        rows, prices = record.resales.pairs.second_row, record.resales.pairs.second_price
     else:
-        raise BayesartError(
-            "accuracy takes a repeat-sales fit, or a hedonic fit and the RepeatSales of its table."
-        )
-    resales = resales if sales is None else sales.internals
+        assert sales is not None
+        resales = sales.internals
+        rows, prices = record.market.rows, record.market.log_price * np.log(record.log_base)
     _, ours, theirs = np.intersect1d(rows, resales.pairs.second_row, return_indices=True)
-    ours_calendar, calendar = fit.internals.calendar, resales.calendar
+    ours_calendar, calendar = record.calendar, resales.calendar
     same_periods = (
         calendar.months == ours_calendar.months
         and (calendar.start - ours_calendar.start) % calendar.months == 0
@@ -90,7 +87,7 @@ def _resales_and_rows(fit: IndexFit, sales: RepeatSales | None) -> tuple[Resales
 
 
 def _refitted(
-    fit: IndexFit,
+    record: Record,
     resales: Resales,
     splits: Iterator[tuple[Array, Array]],
     ahead: bool,
@@ -98,47 +95,34 @@ def _refitted(
 ) -> Iterator[Array]:
     for tested, kept in splits:
         try:
-            refit = refit_to(fit, kept)
+            refit = refit_to(record, kept).internals
         except BayesartError:
             yield np.full(tested.sum(), np.nan)
             continue
-        warnings += (
-            []
-            if refit.internals.converged
-            else ["Some refits behind the accuracy have not converged."]
-        )
-        last = resales.calendar.start + resales.calendar.months * int(
-            resales.pairs.sold[tested].max(initial=0)
-        )
-        yield _errors(
-            refit,
-            resales,
-            tested,
-            ahead
-            * (
-                int(refit.internals.calendar.locate(np.array(last)))
-                + 1
-                - refit.internals.calendar.length
-            ),
-        )
+        if not refit.converged:
+            warnings.append("Some refits behind the accuracy have not converged.")
+        calendar = resales.calendar
+        last = calendar.start + calendar.months * int(resales.pairs.sold[tested].max(initial=0))
+        steps = int(refit.calendar.locate(np.array(last))) + 1 - refit.calendar.length
+        yield _errors(refit, resales, tested, steps if ahead else 0)
 
 
-def _errors(fit: IndexFit, resales: Resales, tested: Array, steps: int) -> Array:
+def _errors(record: Record, resales: Resales, tested: Array, steps: int) -> Array:
     """Predicted less actual log price; NaN where the index does not link the two periods."""
     pairs, calendar = resales.pairs[tested], resales.calendar
     bought, sold = (
-        fit.internals.calendar.locate(calendar.start + calendar.months * p)
+        record.calendar.locate(calendar.start + calendar.months * p)
         for p in (pairs.bought, pairs.sold)
     )
-    path, last = fit.internals.estimates.vector("u"), fit.internals.calendar.length - 1
-    if steps > 0 and fit.internals.process.random:
-        path, last = fit.internals.estimates.extended(fit.internals.process, steps), last + steps
+    path, last = record.estimates.vector("u"), record.calendar.length - 1
+    if steps > 0 and record.process.random:
+        path, last = record.estimates.extended(record.process, steps), last + steps
     elif steps > 0:
         bought, sold = np.minimum(bought, last), np.minimum(sold, last)
     inside = (bought >= 0) & (sold <= last)
     centre = Normal(path.summary(0.95).estimate, np.zeros((last + 1, last + 1)))
-    change = fit.internals.changes(centre, sold * inside, bought * inside, 0.95).estimate
-    return np.where(inside, change * np.log(fit.internals.log_base) - pairs.gain, np.nan)
+    change = record.changes(centre, sold * inside, bought * inside, 0.95).estimate
+    return np.where(inside, change * np.log(record.log_base) - pairs.gain, np.nan)
 
 
 def _summary(errors: Array) -> dict[str, float]:

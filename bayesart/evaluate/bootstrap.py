@@ -13,6 +13,7 @@ from bayesart.evaluate.refits import hedonic
 from bayesart.ml.banded import innovations
 from bayesart.ml.replicates import Design
 from bayesart.results.likelihood_fit import LikelihoodFit
+from bayesart.results.record import HedonicRecord
 from bayesart.results.uncertainty import Scalar, Summary
 
 SCHEMES = ("lot", "cluster", "autoregressive")
@@ -43,19 +44,20 @@ def wild_bootstrap(
     the papers' choice for the spec. Where a scheme cannot speak for a term, the error is blank and
     `note` says why. An index point's errors are those of its logarithm.
     """
-    _check(fit, replicates, scheme, weights, leverage, seed)
-    scheme = scheme or {"fe": "lot", "re": "cluster"}.get(fit.spec, "autoregressive")
-    with blas_threads(fit.internals.market.width):
-        world = World.of(fit, scheme, weights, LEVERAGES[leverage])
-        step = max(_BATCH_CELLS // fit.n, 1)
+    record = hedonic(fit, "wild_bootstrap")
+    _check(record, replicates, scheme, weights, leverage, seed)
+    scheme = scheme or {"fe": "lot", "re": "cluster"}.get(record.spec.name, "autoregressive")
+    with blas_threads(record.market.width):
+        world = World.of(record, scheme, weights, LEVERAGES[leverage])
+        step = max(_BATCH_CELLS // record.size, 1)
         sizes = np.diff([*range(0, replicates, step), replicates])
         seeds = np.random.SeedSequence(seed).spawn(len(sizes))
         batches = Parallel()(delayed(world.batch)(*job) for job in zip(sizes, seeds, strict=True))
         statistics, paths = (np.hstack(part) for part in zip(*batches, strict=True))
-        errors = _errors(fit, world, statistics, paths)
-    if scheme != "lot" and np.count_nonzero(fit.internals.counts) < _FEWEST_CLUSTERS:
+        errors = _errors(record, world, statistics, paths)
+    if scheme != "lot" and np.count_nonzero(record.counts) < _FEWEST_CLUSTERS:
         warn_all([f"With under {_FEWEST_CLUSTERS} periods the {scheme} scheme's errors are rough."])
-    return _table(fit, errors, _silent_on(fit, scheme))
+    return _table(record, errors, _silent_on(record, scheme))
 
 
 @dataclass(frozen=True)
@@ -75,21 +77,19 @@ class World:
     weights: str
 
     @classmethod
-    def of(cls, fit: LikelihoodFit, scheme: str, weights: str, power: float) -> "World":
-        market, process, estimates = (
-            fit.internals.market,
-            fit.internals.process,
-            fit.internals.estimates,
-        )
+    def of(cls, record: HedonicRecord, scheme: str, weights: str, power: float) -> "World":
+        market, process, estimates = record.market, record.process, record.likelihood
         design, joint = Design(market, process, estimates.facts["reml"]), estimates.joint
         periods, sigma = market.calendar.length, estimates.value("sigma")
-        trend = sparse.csr_array(np.ones((fit.n, 1)) * np.eye(design.terms)[0])
+        trend = sparse.csr_array(np.ones((record.size, 1)) * np.eye(design.terms)[0])
         lots = sparse.hstack(
             [membership(market.period, periods), trend, market.features], format="csr"
         )
         residuals = market.log_price - lots @ np.nan_to_num(joint.mean)
         if not process.random:
-            sigma = np.sqrt(residuals @ residuals / (fit.n - estimates.facts["n_parameters"] + 1))
+            sigma = np.sqrt(
+                residuals @ residuals / (record.size - estimates.facts["n_parameters"] + 1)
+            )
         pull = _quadratic_forms(lots, joint.covariance) / sigma**2
         drift = estimates.parameter("drift").estimate if "drift" in estimates.blocks else 0.0
         path = np.nan_to_num(estimates.vector("u").mean) - drift * np.arange(1, periods + 1)
@@ -140,23 +140,21 @@ class World:
 
 
 def _check(
-    fit: LikelihoodFit,
+    record: HedonicRecord,
     replicates: int,
     scheme: str | None,
     weights: str,
     leverage: str,
     seed: int | None,
 ) -> None:
-    spec = hedonic(fit, "wild_bootstrap").internals.spec
-    if fit.method != "ml" or spec.stochastic_volatility or fit.internals.market.pooled:
+    spec = record.spec
+    if record.method != "ml" or spec.stochastic_volatility or record.market.pooled:
         raise BayesartError(
             "The wild bootstrap is for an ML fit of fe, re, are or rw, without pooled groups or terms. "
             "For other models, allow for uneven errors with Student-t errors and NUTS."
         )
     check_count("replicates", replicates, 19, 100_000)
-    check_count(
-        "For the bootstrap, the number of periods", fit.internals.calendar.length, 2, MAX_PERIODS
-    )
+    check_count("For the bootstrap, the number of periods", record.calendar.length, 2, MAX_PERIODS)
     check_seed(seed)
     choices = {
         "scheme": (scheme or "lot", SCHEMES),
@@ -176,57 +174,57 @@ def _quadratic_forms(rows: sparse.csr_array, matrix: Array) -> Array:
     return np.concatenate([chunk.multiply(chunk @ matrix).sum(axis=1) for chunk in chunks])
 
 
-def _errors(fit: LikelihoodFit, world: World, statistics: Array, paths: Array) -> dict[str, Array]:
+def _errors(
+    record: HedonicRecord, world: World, statistics: Array, paths: Array
+) -> dict[str, Array]:
     """Each replicate's estimates less the values that it was drawn from."""
     found, terms = world.design.maximise(statistics), world.design.terms
     slopes = found.coefficients[terms:]
     levels = world.design.means[:, :terms] @ found.coefficients[:terms] + found.path - paths
-    intercept = found.coefficients[0] if fit.internals.process.random else levels[0]
+    intercept = found.coefficients[0] if record.process.random else levels[0]
     errors = {"slopes": slopes, "index": levels[1:] - levels[0]}
-    errors["intercept"] = intercept - fit.internals.market.moments.origin[:-1] @ slopes
+    errors["intercept"] = intercept - record.market.moments.origin[:-1] @ slopes
     if terms > 1:
         errors["drift"] = found.coefficients[1]
-    if fit.internals.process.correlation:
-        errors[fit.internals.process.correlation] = found.correlation - world.correlation
+    if record.process.correlation:
+        errors[record.process.correlation] = found.correlation - world.correlation
     return {
         name: np.sqrt((values**2).sum(axis=-1) / (values.shape[-1] - 1))
         for name, values in errors.items()
     }
 
 
-def _silent_on(fit: LikelihoodFit, scheme: str) -> dict[str, str]:
+def _silent_on(record: HedonicRecord, scheme: str) -> dict[str, str]:
     """What the scheme cannot speak for, and why."""
     notes = dict.fromkeys(
         ("sigma", "sigma_eta"), "reweighting residuals does not mimic a variance's error"
     )
     moving = ("index", "intercept", "drift", "rho", "rho_returns")
-    if scheme == "lot" and fit.internals.process.random:
+    if scheme == "lot" and record.process.random:
         notes |= dict.fromkeys(moving, "this scheme holds the period effects fixed")
     if scheme == "cluster":
-        spoken = ("intercept",) if fit.spec == "re" else ()
+        spoken = ("intercept",) if record.spec.name == "re" else ()
         notes |= {name: "this scheme flips whole periods" for name in moving if name not in spoken}
-    for name in fit.internals.estimates.facts["boundary"]:
+    for name in record.estimates.facts["boundary"]:
         notes |= dict.fromkeys(
             moving if name == "sigma_eta" else [name], f"{name} is on its boundary"
         )
     return notes
 
 
-def _table(fit: LikelihoodFit, errors: dict[str, Array], notes: dict[str, str]) -> pd.DataFrame:
-    estimates, later = fit.internals.estimates, np.arange(1, fit.internals.calendar.length)
-    blocks = {"slopes": (fit.internals.market.encoding.names, estimates.summary("slopes"))}
+def _table(record: HedonicRecord, errors: dict[str, Array], notes: dict[str, str]) -> pd.DataFrame:
+    estimates, later = record.estimates, np.arange(1, record.calendar.length)
+    blocks = {"slopes": (record.market.encoding.names, estimates.summary("slopes"))}
     blocks |= {name: ([name], estimates.parameter(name)) for name in estimates.parameter_names}
-    labels = [f"index[{label}]" for label in fit.internals.calendar.labels[1:]]
+    labels = [f"index[{label}]" for label in record.calendar.labels[1:]]
     blocks["index"] = labels, estimates.vector("u").differences(later, 0 * later, 0.95)
     parts = []
     for name, (terms, model) in blocks.items():
         se = (np.nan if name in notes else errors[name]) + 0 * model.estimate
         summary = Summary.normal(model.estimate, se**2, 0.95)
-        if name == fit.internals.process.correlation:
+        if name == record.process.correlation:
             summary = Scalar(model.estimate, float(se), "correlation").summary(0.95)
-        band = summary.band(
-            (lambda u: 100 * fit.internals.log_base**u) if name == "index" else np.asarray
-        )
+        band = summary.band((lambda u: 100 * record.log_base**u) if name == "index" else np.asarray)
         columns = {"term": terms, "estimate": band.pop("estimate"), "se": summary.se, **band}
         parts.append(pd.DataFrame(columns | {"model_se": model.se, "note": notes.get(name, "")}))
     return pd.concat([part for part in parts if len(part)], ignore_index=True)

@@ -12,6 +12,7 @@ from bayesart.bayes.posterior import MAX_PARETO_K, Posterior
 from bayesart.errors import BayesartError, listing, warn_all
 from bayesart.evaluate.refits import Refit, hedonic, rolling_origins
 from bayesart.results.hedonic_fit import HedonicFit
+from bayesart.results.record import HedonicRecord
 
 COLUMNS = [
     *("spec", "elpd_loo", "elpd_diff", "dse", "p_loo", "bad_k", "elpd_forecast", "loglik", "aic"),
@@ -42,18 +43,19 @@ def comparison_table(
 ) -> tuple[pd.DataFrame, list[str]]:
     if not isinstance(fits, Mapping) or len(fits) < 2:
         raise BayesartError('compare takes two or more fits by name, as in {"are": a, "svare": b}.')
-    check_same_lots({name: hedonic(fit, "compare") for name, fit in fits.items()})
+    records = {name: hedonic(fit, "compare") for name, fit in fits.items()}
+    check_same_lots(records)
     table = pd.DataFrame({"spec": [str(name) for name in fits]})
     warnings = [
-        f"{n} has not converged, so its scores may be wrong."
-        for n, f in fits.items()
-        if not f.internals.converged
+        f"{name} has not converged, so its scores may be wrong."
+        for name, record in records.items()
+        if not record.converged
     ]
-    given = list(fits.values())
+    given = list(records.values())
     # A change of log base adds a constant to each lot's log density.
-    units = np.log([np.log(fit.internals.log_base) for fit in given])
+    units = np.log([np.log(record.log_base) for record in given])
     shared = units[0] if np.ptp(units) == 0 else 0.0
-    posteriors = [fit for fit in given if isinstance(fit, Posterior)]
+    posteriors = [fit for fit in fits.values() if isinstance(fit, Posterior)]
     by_loo = len(posteriors) == len(given)
     if by_loo:
         table = table.assign(**_loo_columns(posteriors, shared - units))
@@ -66,7 +68,8 @@ def comparison_table(
     elif posteriors:
         warnings.append("LOO needs every fit to come from sample(), so these are ranked by AIC.")
     likelihoods = [
-        _likelihood(fit, shared - unit, warnings) for fit, unit in zip(given, units, strict=True)
+        _likelihood(record, shared - unit, warnings)
+        for record, unit in zip(given, units, strict=True)
     ]
     table = table.join(pd.DataFrame(likelihoods)).assign(
         **_forecast_columns(given, origins, shared, warnings)
@@ -76,8 +79,8 @@ def comparison_table(
     return table.iloc[np.argsort(order.to_numpy(), kind="stable")].reset_index(drop=True), warnings
 
 
-def check_same_lots(fits: Mapping[str, HedonicFit]) -> None:
-    (first, reference), *others = ((name, _prices(fit)) for name, fit in fits.items())
+def check_same_lots(records: Mapping[str, HedonicRecord]) -> None:
+    (first, reference), *others = ((name, _prices(record)) for name, record in records.items())
     remedy = "Fit them to one table, without the rows that any formula leaves out."
     for name, prices in others:
         for (a, has), (b, lacks) in (
@@ -148,8 +151,8 @@ def stacking_weights(scores: Array) -> Array:
     return found.x.round(9)
 
 
-def _prices(fit: HedonicFit) -> pd.Series:
-    market = fit.internals.market
+def _prices(record: HedonicRecord) -> pd.Series:
+    market = record.market
     return pd.Series(market.log_price * np.log(market.log_base), market.rows).sort_index(
         kind="stable"
     )
@@ -170,33 +173,27 @@ def _loo_columns(posteriors: list[Posterior], shifts: Array) -> dict[str, Array]
     }
 
 
-def _likelihood(fit: HedonicFit, shift: float, warnings: list[str]) -> dict[str, object]:
+def _likelihood(record: HedonicRecord, shift: float, warnings: list[str]) -> dict[str, object]:
     """Restricted likelihoods of different models cannot be compared, so a REML fit is redone."""
     try:
-        if fit.method != "ml" or fit.internals.estimates.facts["reml"]:
-            fit = ml.fit(fit.internals.market, fit.internals.spec)
-            warnings += (
-                []
-                if fit.internals.converged
-                else [f"The ML fit of {fit.internals.label} has not converged."]
-            )
+        if record.method != "ml" or record.estimates.facts["reml"]:
+            record = ml.fit(record.market, record.spec).internals
+            if not record.converged:
+                warnings.append(f"The ML fit of {record.label} has not converged.")
     except BayesartError as error:
-        warnings.append(f"{fit.internals.label} has no ML scores. {error}")
+        warnings.append(f"{record.label} has no ML scores. {error}")
         return {}
-    facts, change = fit.internals.estimates.facts, fit.n * shift
+    facts, change = record.estimates.facts, record.size * shift
     criteria = {name: facts[name] - 2 * change for name in ("aic", "bic")}
-    return {"loglik": facts["loglik"] + change, **criteria, "ml_model": fit.internals.label}
+    return {"loglik": facts["loglik"] + change, **criteria, "ml_model": record.label}
 
 
 def _forecast_columns(
-    fits: list[HedonicFit], origins: int, shift: float, warnings: list[str]
+    records: list[HedonicRecord], origins: int, shift: float, warnings: list[str]
 ) -> dict[str, Array]:
     """Scores of the lots that every model could value; errors take each period as one unit."""
-    market, moving = (
-        fits[0].internals.market,
-        np.array([fit.internals.process.random for fit in fits]),
-    )
-    if any(fit.internals.calendar != market.calendar for fit in fits):
+    market, moving = records[0].market, np.array([record.process.random for record in records])
+    if any(record.calendar != market.calendar for record in records):
         warnings.append("The fits have different periods, so there is no forecast score.")
         return {}
     periods = rolling_origins(market.counts, origins)
@@ -204,13 +201,11 @@ def _forecast_columns(
         return {}
     known: dict[object, Array] = {}
     scores = []
-    for fit in (fit for fit in fits if fit.internals.process.random):
-        key = (
-            fit.internals.spec.nearest_with_exact_ml(bool(fit.internals.market.pooled)),
-            fit.formula,
-        )
+    for record in (record for record in records if record.process.random):
+        exact = record.spec.nearest_with_exact_ml(bool(record.market.pooled))
+        key = exact, record.market.encoding.formula.text
         if key not in known:
-            known[key] = _one_step_scores(fit, periods, warnings) + shift
+            known[key] = _one_step_scores(record, periods, warnings) + shift
         scores.append(known[key])
     period = market.period[np.argsort(market.rows, kind="stable")]
     scored = np.isfinite(scores).all(axis=0)
@@ -225,7 +220,7 @@ def _forecast_columns(
     totals = totals[np.unique(period[scored])].T
     gaps = totals[totals.sum(axis=1).argmax()] - totals
     errors = np.sqrt(gaps.shape[1] * gaps.var(axis=1, ddof=1)) if gaps.shape[1] > 1 else np.nan
-    columns = np.full((3, len(fits)), np.nan)
+    columns = np.full((3, len(records)), np.nan)
     columns[0, moving], columns[1, moving], columns[2, moving] = (
         totals.sum(axis=1),
         gaps.sum(axis=1),
@@ -234,12 +229,12 @@ def _forecast_columns(
     return dict(zip(("elpd_forecast", "forecast_diff", "forecast_dse"), columns, strict=True))
 
 
-def _one_step_scores(fit: HedonicFit, periods: list[int], warnings: list[str]) -> Array:
+def _one_step_scores(record: HedonicRecord, periods: list[int], warnings: list[str]) -> Array:
     """Log densities in natural logs, in the order of the rows; NaN for a lot that is not scored."""
-    market, scores, doubtful = fit.internals.market, np.full(fit.n, np.nan), []
+    market, scores, doubtful = record.market, np.full(record.size, np.nan), []
     for period in periods:
         try:
-            refit = Refit.of(fit, market.period < period)
+            refit = Refit.of(record, market.period < period)
         except BayesartError:
             continue  # Too few earlier sales. The caller counts these lots.
         doubtful += [] if refit.fit.internals.converged else [market.calendar.label(period)]
@@ -247,6 +242,6 @@ def _one_step_scores(fit: HedonicFit, periods: list[int], warnings: list[str]) -
             scores[lots] = law.log_density(market.log_price[lots] * np.log(market.log_base))
     if doubtful:
         warnings.append(
-            f"The refits of {fit.internals.label} that forecast {listing(doubtful)} have not converged."
+            f"The refits of {record.label} that forecast {listing(doubtful)} have not converged."
         )
     return scores[np.argsort(market.rows, kind="stable")]

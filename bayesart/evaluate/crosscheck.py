@@ -9,6 +9,7 @@ from scipy.special import ndtri
 from bayesart.errors import BayesartError, listing, warn_all
 from bayesart.results.hedonic_fit import HedonicFit
 from bayesart.results.index_fit import IndexFit
+from bayesart.results.record import HedonicRecord, Record
 from bayesart.results.uncertainty import Summary
 
 # The gap allowed in a long series, in posterior standard deviations.
@@ -32,36 +33,37 @@ def crosscheck(posterior: IndexFit, ml: IndexFit) -> pd.DataFrame:
     A repeat-sales posterior is set against a classical index, which is noisier. There z is in the
     larger of the two errors, and may reach the normal law's 1% point for the largest of T.
     """
-    table = crosscheck_table(posterior, ml)
+    methods = [f.internals.estimates.method for f in (posterior, ml) if isinstance(f, IndexFit)]
+    if methods != ["nuts", "ml"]:
+        raise BayesartError("crosscheck takes the result of sample(), then the result of fit().")
+    table = _table(posterior.internals, ml.internals)
     warn_all(disagreements(table))
     return table
 
 
-def crosscheck_table(posterior: IndexFit, ml: IndexFit) -> pd.DataFrame:
-    _check_pair(posterior, ml)
-    if not isinstance(posterior, HedonicFit):
+def _table(posterior: Record, ml: Record) -> pd.DataFrame:
+    _check_same_sales(posterior, ml)
+    if not isinstance(posterior, HedonicRecord):
         return _against_gls(posterior, ml)
-    periods = int(np.count_nonzero(posterior.internals.counts))
-    fits = (posterior.internals.estimates, ml.internals.estimates)
-    same_model = posterior.internals.label == ml.internals.label
-    names = posterior.internals.market.encoding.names
+    periods = int(np.count_nonzero(posterior.counts))
+    fits = (posterior.estimates, ml.estimates)
+    same_model = posterior.label == ml.label
+    names = posterior.market.encoding.names
     parts = [_rows("slope", names, [fit.vector("slopes").summary(0.95) for fit in fits])]
-    fixed_effects = len(names) + (1 if posterior.internals.process.random else periods)
+    fixed_effects = len(names) + (1 if posterior.process.random else periods)
     for name in fits[0].parameter_names:
         if name in fits[1].parameter_names and (same_model or name == "drift"):
             parts.append(_rows("parameter", [name], [fit.parameter(name) for fit in fits]))
             if name in ("sigma", "h_mean", "alpha"):
                 # ML divides by n, not n - p, which is this many standard errors too low.
-                parts[-1]["allowed"] += fixed_effects / np.sqrt(2 * (ml.n - fixed_effects))
+                parts[-1]["allowed"] += fixed_effects / np.sqrt(2 * (ml.size - fixed_effects))
     index = _index_rows(posterior, ml)
     table = pd.concat([*(part for part in parts if len(part)), index], ignore_index=True)
     table = table[table["ml"].notna()].reset_index(drop=True)
     allowed = table.pop("allowed") + _PRIOR_PULL / np.sqrt(periods)
     if same_model:
         return table.assign(agrees=table["z"].abs() <= allowed)
-    return table.assign(
-        agrees=table["z"].abs() <= allowed + _OTHER_MODEL, ml_model=ml.internals.label
-    )
+    return table.assign(agrees=table["z"].abs() <= allowed + _OTHER_MODEL, ml_model=ml.label)
 
 
 def checked_against(posterior: IndexFit, fit: Callable[[], IndexFit]) -> dict[str, pd.DataFrame]:
@@ -71,7 +73,7 @@ def checked_against(posterior: IndexFit, fit: Callable[[], IndexFit]) -> dict[st
     except BayesartError as error:
         posterior.warnings.append(f"There is no cross-check. {error}")
         return {}
-    table = crosscheck_table(posterior, ml)
+    table = _table(posterior.internals, ml.internals)
     if isinstance(ml, HedonicFit):
         own = [message for message in ml.warnings if message not in posterior.warnings]
         own = own[1:] if "ml_model" in table else own  # The table says which model stands in.
@@ -109,24 +111,24 @@ def disagreements(table: pd.DataFrame) -> list[str]:
     ]
 
 
-def _index_rows(posterior: IndexFit, other: IndexFit) -> pd.DataFrame:
-    later = np.arange(1, posterior.internals.calendar.length)
-    labels = [f"index[{label}]" for label in posterior.internals.calendar.labels[1:]]
+def _index_rows(posterior: Record, other: Record) -> pd.DataFrame:
+    later = np.arange(1, posterior.calendar.length)
+    labels = [f"index[{label}]" for label in posterior.calendar.labels[1:]]
     changes = [
-        f.internals.changes(f.internals.estimates.vector("u"), later, 0 * later, 0.95)
-        for f in (posterior, other)
+        record.changes(record.estimates.vector("u"), later, 0 * later, 0.95)
+        for record in (posterior, other)
     ]
-    if not isinstance(posterior, HedonicFit):
+    if not isinstance(posterior, HedonicRecord):
         changes[0] = changes[0]._replace(se=np.fmax(changes[0].se, changes[1].se))
     index = _rows("index", labels, changes)
-    index[["posterior", "ml"]] = 100 * posterior.internals.log_base ** index[["posterior", "ml"]]
+    index[["posterior", "ml"]] = 100 * posterior.log_base ** index[["posterior", "ml"]]
     return index
 
 
-def _against_gls(posterior: IndexFit, gls: IndexFit) -> pd.DataFrame:
+def _against_gls(posterior: Record, gls: Record) -> pd.DataFrame:
     table = _index_rows(posterior, gls).drop(columns="allowed").dropna(ignore_index=True)
     allowed = -ndtri(0.005 / max(len(table), 1))
-    if posterior.internals.label == gls.internals.label:
+    if posterior.label == gls.label:
         return table.assign(agrees=table["z"].abs() <= allowed)
     return table.assign(agrees=table["z"].abs() <= allowed + _OTHER_MODEL, ml_model=gls.method)
 
@@ -144,20 +146,15 @@ def _rows(kind: str, terms: list[str], summaries: list[Summary]) -> pd.DataFrame
     )
 
 
-def _check_pair(posterior: IndexFit, ml: IndexFit) -> None:
-    methods = [getattr(getattr(fit, "_estimates", None), "method", None) for fit in (posterior, ml)]
-    if methods != ["nuts", "ml"]:
-        raise BayesartError("crosscheck takes the result of sample(), then the result of fit().")
+def _check_same_sales(posterior: Record, ml: Record) -> None:
     facts = [
         {
-            "lots": fit.n,
-            "periods": fit.internals.calendar,
-            "log base": fit.internals.log_base,
-            "features": fit.internals.market.encoding.names
-            if isinstance(fit, HedonicFit)
-            else None,
+            "lots": record.size,
+            "periods": record.calendar,
+            "log base": record.log_base,
+            "features": record.market.encoding.names if isinstance(record, HedonicRecord) else None,
         }
-        for fit in (posterior, ml)
+        for record in (posterior, ml)
     ]
     if different := [key for key in facts[0] if facts[0][key] != facts[1][key]]:
         raise BayesartError(

@@ -23,11 +23,11 @@ def hausman(fit: HedonicFit) -> pd.DataFrame:
     the same REML variances, so their difference is never negative; directions in which it is zero
     are left out of `df`. The result has one row.
     """
-    market = hedonic(fit, "hausman").internals.market
+    record = hedonic(fit, "hausman")
+    market, process = record.market, record.process
     if not (slopes := market.width):
         raise BayesartError("The Hausman test compares slopes, and there are none. Add a formula.")
     with blas_threads(slopes):
-        process = fit.internals.process
         best = Profile.of(market, process if process.random else Process(), reml=True).maximise()
         if market.pooled:
             fixed = PooledModel(market, FreeLevels()).regression(best.ratios)

@@ -1,5 +1,8 @@
 """The likelihood-ratio test of one ML fit within another."""
 
+from collections.abc import Iterable
+from contextlib import suppress
+from itertools import permutations
 from math import comb
 
 import numpy as np
@@ -9,8 +12,11 @@ from scipy import stats
 from bayesart.errors import BayesartError, listing, warn_all
 from bayesart.evaluate.comparison import check_same_lots
 from bayesart.evaluate.refits import hedonic
-from bayesart.results.hedonic_fit import HedonicFit
+from bayesart.hedonic import Hedonic
 from bayesart.results.likelihood_fit import LikelihoodFit
+from bayesart.results.record import HedonicRecord
+
+_COLUMNS = ["smaller", "larger", "statistic", "df", "on_boundary", "p_value"]
 
 
 def likelihood_ratio(smaller: LikelihoodFit, larger: LikelihoodFit) -> pd.DataFrame:
@@ -19,23 +25,21 @@ def likelihood_ratio(smaller: LikelihoodFit, larger: LikelihoodFit) -> pd.DataFr
     Under the null an extra variance lies on its boundary, 0. Each such one, counted in
     `on_boundary`, halves the weight on the full degrees of freedom in a mixture of chi-squares.
     """
-    fits = {"the smaller": smaller, "the larger": larger}
-    for fit in fits.values():
-        if hedonic(fit, "likelihood_ratio").method != "ml" or fit.internals.estimates.facts["reml"]:
+    records = {}
+    for name, fit in {"the smaller": smaller, "the larger": larger}.items():
+        records[name] = record = hedonic(fit, "likelihood_ratio")
+        if record.method != "ml" or record.estimates.facts["reml"]:
             raise BayesartError("A likelihood ratio needs two results of fit(), without REML.")
-    check_same_lots(fits)
-    if missing := lacking(smaller, larger):
+    check_same_lots(records)
+    small, large = records.values()
+    if missing := _lacking(small, large):
         raise BayesartError(
-            f"{smaller.internals.label} is not a special case of {larger.internals.label}, which "
+            f"{small.label} is not a special case of {large.label}, which "
             f"lacks {missing}. Give the smaller model first, or use compare, which needs no nesting."
         )
-    df = (
-        larger.internals.estimates.facts["n_parameters"]
-        - smaller.internals.estimates.facts["n_parameters"]
-    )
-    logliks = [fit.loglik - fit.n * np.log(np.log(fit.internals.log_base)) for fit in fits.values()]
-    statistic = max(2 * (logliks[1] - logliks[0]), 0.0)
-    variances = sum(name.startswith("sigma_") for name in _parts(larger) - _parts(smaller))
+    df = large.estimates.facts["n_parameters"] - small.estimates.facts["n_parameters"]
+    statistic = max(2 * (_natural_loglik(large) - _natural_loglik(small)), 0.0)
+    variances = sum(name.startswith("sigma_") for name in _parts(large) - _parts(small))
     p_value = sum(
         comb(variances, j)
         / 2**variances
@@ -43,30 +47,43 @@ def likelihood_ratio(smaller: LikelihoodFit, larger: LikelihoodFit) -> pd.DataFr
         for j in range(variances + 1)
     )
     warn_all(
-        f"The fit of {fit.internals.label} has not converged."
-        for fit in fits.values()
-        if not fit.converged
+        f"The fit of {record.label} has not converged."
+        for record in (small, large)
+        if not record.converged
     )
-    names = {"smaller": smaller.internals.label, "larger": larger.internals.label}
-    return pd.DataFrame(
-        [names | {"statistic": statistic, "df": df, "on_boundary": variances, "p_value": p_value}]
-    )
+    row = small.label, large.label, statistic, df, variances, p_value
+    return pd.DataFrame([row], columns=_COLUMNS)
 
 
-def lacking(smaller: HedonicFit, larger: HedonicFit) -> str:
+def likelihood_ratios(models: Iterable[Hedonic]) -> pd.DataFrame:
+    """A test for each nested pair among the models that have an exact likelihood."""
+    fits = []
+    for model in models:
+        spec, market = model.internals.spec, model.internals.market
+        if spec.nearest_with_exact_ml(bool(market.pooled)) == spec:
+            with suppress(BayesartError):  # A comparison of the same models says why.
+                fits.append(model.fit())
+    pairs = [(a, b) for a, b in permutations(fits, 2) if not _lacking(a.internals, b.internals)]
+    tests = [likelihood_ratio(*pair) for pair in pairs]
+    return pd.concat(tests) if tests else pd.DataFrame(columns=_COLUMNS)
+
+
+def _natural_loglik(record: HedonicRecord) -> float:
+    return record.estimates.facts["loglik"] - record.size * np.log(np.log(record.log_base))
+
+
+def _lacking(smaller: HedonicRecord, larger: HedonicRecord) -> str:
     """What keeps the first from being nested in the second, or nothing."""
-    if smaller.internals.calendar != larger.internals.calendar:
+    if smaller.calendar != larger.calendar:
         return "its periods"
     if _parts(smaller) == _parts(larger):
         return "anything extra"
     return listing(sorted(_parts(smaller) - _parts(larger)))
 
 
-def _parts(fit: HedonicFit) -> set[str]:
-    parts = set(fit.internals.estimates.parameter_names) - {"sigma", "alpha", "h_mean", "delta"}
-    kind = "a stationary" if fit.internals.process.stationary else f"a {fit.internals.process.name}"
+def _parts(record: HedonicRecord) -> set[str]:
+    parts = set(record.estimates.parameter_names) - {"sigma", "alpha", "h_mean", "delta"}
+    kind = "a stationary" if record.process.stationary else f"a {record.process.name}"
     return (
-        parts
-        | {f"{kind} index"}
-        | {f"the slope {name}" for name in fit.internals.market.encoding.names}
+        parts | {f"{kind} index"} | {f"the slope {name}" for name in record.market.encoding.names}
     )

@@ -16,10 +16,11 @@ def revision(fit: IndexFit, *, origins: int = 20) -> pd.DataFrame:
     steps between, in index points, as in hpiR. A hedonic model is refitted by ML.
     """
     check_count("origins", origins, 2, MAX_PERIODS)
-    vintages, failed, labels = [], [], fit.internals.calendar.labels
-    for end in rolling_origins(fit.internals.counts, len(labels))[-origins:]:
+    record = fit.internals
+    vintages, failed, labels = [], [], record.calendar.labels
+    for end in rolling_origins(record.counts, len(labels))[-origins:]:
         try:
-            earlier = refit_to(fit, fit.internals.periods <= end)
+            earlier = refit_to(record, record.periods <= end)
             index = earlier.index(labels[0]).set_index("period")["index"]
         except BayesartError:
             earlier = None

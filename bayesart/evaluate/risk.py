@@ -10,10 +10,10 @@ from bayesart import ml
 from bayesart.arrays import Array
 from bayesart.data.design.market import Market
 from bayesart.errors import BayesartError, warn_all
-from bayesart.evaluate.refits import constant_variance_fit, hedonic
+from bayesart.evaluate.refits import constant_variance_estimates, hedonic
 from bayesart.results.estimates import LikelihoodEstimates
 from bayesart.results.hedonic_fit import HedonicFit
-from bayesart.results.likelihood_fit import LikelihoodFit
+from bayesart.results.record import HedonicRecord
 from bayesart.results.uncertainty import Draws, Summary, tail_probability
 from bayesart.specification import Specification
 
@@ -27,23 +27,24 @@ def market_risk(fit: HedonicFit, *, level: float = 0.95) -> pd.DataFrame:
     `fit` is a random walk with drift. The `naive` and `corrected` rows come from the fixed-effects
     index of its lots, and the `nuts` rows appear if it is a posterior.
     """
-    table, warnings = risk_table(fit, level)
+    table, warnings = risk_table(hedonic(fit, "market_risk"), level)
     warn_all(warnings)
     return table
 
 
-def risk_table(fit: HedonicFit, level: float = 0.95) -> tuple[pd.DataFrame, list[str]]:
-    if "drift" not in hedonic(fit, "market_risk").internals.process.trend_terms:
+def risk_table(record: HedonicRecord, level: float = 0.95) -> tuple[pd.DataFrame, list[str]]:
+    if "drift" not in record.process.trend_terms:
         raise BayesartError(
             "Market risk needs a random walk with drift. Fit spec='rw', drift=True."
         )
     warnings: list[str] = []
-    by_ml = constant_variance_fit(fit)
-    methods = _from_moments(fit, level, warnings) | {"ml": _from_likelihood(by_ml, level)}
-    if by_ml is not fit:
-        warnings += [f"In the ML fit: {message}" for message in by_ml.warnings]
-    if fit.method == "nuts":
-        methods["nuts"] = _from_posterior(fit, level)
+    by_ml, refit_warnings = constant_variance_estimates(record)
+    methods = _from_moments(record, level, warnings) | {
+        "ml": _from_likelihood(record, by_ml, level)
+    }
+    warnings += [f"In the ML fit: {message}" for message in refit_warnings]
+    if record.method == "nuts":
+        methods["nuts"] = _from_posterior(record, level)
     rows = []
     for method, quantities in methods.items():
         for quantity, (period, year) in quantities.items():
@@ -51,9 +52,7 @@ def risk_table(fit: HedonicFit, level: float = 0.95) -> tuple[pd.DataFrame, list
                 {f"annual_{key}": value for key, value in year.band(float).items()} if year else {}
             )
             values = period._asdict() | annual
-            scaled = {
-                key: np.log(fit.internals.log_base) * float(value) for key, value in values.items()
-            }
+            scaled = {key: np.log(record.log_base) * float(value) for key, value in values.items()}
             rows.append({"quantity": quantity, "method": method, **scaled})
     table = pd.DataFrame(rows)
     return table.iloc[np.argsort(pd.factorize(table["quantity"])[0], kind="stable")].reset_index(
@@ -68,9 +67,13 @@ def yearly_factor(correlation: Array | float, periods: float) -> Array:
 
 
 def _rows(
-    fit: HedonicFit, mean: Summary, volatility: Summary, lot: Summary, correlation: float = 0.0
+    record: HedonicRecord,
+    mean: Summary,
+    volatility: Summary,
+    lot: Summary,
+    correlation: float = 0.0,
 ) -> Rows:
-    periods = fit.internals.calendar.periods_per_year
+    periods = record.calendar.periods_per_year
     return {
         "mean_return": (mean, _times(mean, periods)),
         "market_volatility": (
@@ -101,10 +104,8 @@ class MomentEstimates:
     @classmethod
     def of(cls, market: Market) -> "MomentEstimates":
         (spec := Specification.named("fe")).check(market)
-        fixed, sold = (
-            ml.fit(market, spec, reml=True).internals.estimates,
-            np.flatnonzero(market.counts),
-        )
+        fixed = ml.fit(market, spec, reml=True).internals.likelihood
+        sold = np.flatnonzero(market.counts)
         levels, sigma, gaps = fixed.vector("u")[sold], fixed.parameter("sigma"), np.diff(sold)
         degrees = len(gaps) - 1
 
@@ -124,13 +125,13 @@ class MomentEstimates:
         return cls(naive, naive - excess, np.sqrt(variance), degrees, fixed)
 
 
-def _from_moments(fit: HedonicFit, level: float, warnings: list[str]) -> dict[str, Rows]:
+def _from_moments(record: HedonicRecord, level: float, warnings: list[str]) -> dict[str, Rows]:
     try:
-        found = MomentEstimates.of(fit.internals.market)
+        found = MomentEstimates.of(record.market)
     except BayesartError as error:
         warnings.append(f"There are no moment estimates, which need a fixed-effects index. {error}")
         return {}
-    naive, corrected, span = found.naive, found.corrected, fit.internals.calendar.length - 1
+    naive, corrected, span = found.naive, found.corrected, record.calendar.length - 1
     if not corrected > 0:
         warnings.append(
             "The corrected variance comes out negative: the index moves no more than the noise in "
@@ -143,13 +144,13 @@ def _from_moments(fit: HedonicFit, level: float, warnings: list[str]) -> dict[st
     estimate = np.sqrt(corrected) if corrected > 0 else np.nan
     return {
         "naive": _rows(
-            fit,
+            record,
             Summary.normal(mean, naive / span, level),
             Summary(np.sqrt(naive), np.sqrt(naive / (2 * found.degrees)), *limits),
             sigma,
         ),
         "corrected": _rows(
-            fit,
+            record,
             Summary.normal(mean, max(corrected, 0) / span + (change.se[-1] / span) ** 2, level),
             Summary(estimate, band.se / (2 * estimate), *np.sqrt(np.maximum(band[2:], 0.0))),
             sigma,
@@ -157,18 +158,17 @@ def _from_moments(fit: HedonicFit, level: float, warnings: list[str]) -> dict[st
     }
 
 
-def _from_likelihood(fit: LikelihoodFit, level: float) -> Rows:
+def _from_likelihood(record: HedonicRecord, estimates: LikelihoodEstimates, level: float) -> Rows:
     """The bands take the returns' correlation, if there is one, as known."""
-    estimates = fit.internals.estimates
     correlation = estimates.value("rho_returns")
     volatility = _times(estimates.parameter("sigma_eta", level), (1 - correlation**2) ** -0.5)
     drift, sigma = (estimates.parameter(name, level) for name in ("drift", "sigma"))
-    return _rows(fit, drift, volatility, sigma, correlation)
+    return _rows(record, drift, volatility, sigma, correlation)
 
 
-def _from_posterior(fit: HedonicFit, level: float) -> Rows:
+def _from_posterior(record: HedonicRecord, level: float) -> Rows:
     """A volatility that changes is averaged: over periods for the market, over lots for a lot."""
-    draws, periods = fit.internals.estimates.draws(), fit.internals.calendar.periods_per_year
+    draws, periods = record.estimates.draws(), record.calendar.periods_per_year
     correlation = draws.get("rho_returns", 0.0)
     volatility = draws["sigma_eta"] / np.sqrt(1 - correlation**2)
     if "h_market" in draws:
@@ -181,5 +181,5 @@ def _from_posterior(fit: HedonicFit, level: float) -> Rows:
         name: (Draws(values).summary(level), Draws(values * factor).summary(level))
         for name, (values, factor) in pairs.items()
     }
-    lot = np.sqrt(fit.internals.spec.law.spread.variances(draws) @ fit.internals.counts / fit.n)
+    lot = np.sqrt(record.spec.law.spread.variances(draws) @ record.counts / record.size)
     return rows | {"lot_volatility": (Draws(lot).summary(level), None)}

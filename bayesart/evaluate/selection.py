@@ -15,6 +15,7 @@ from bayesart.errors import BayesartError, unknown
 from bayesart.evaluate.refits import hedonic
 from bayesart.ml.profile import Profile
 from bayesart.results.hedonic_fit import HedonicFit
+from bayesart.results.record import HedonicRecord
 
 SEARCHES = ("backward", "forward", "general-to-specific")
 CRITERIA = ("test", "aic", "bic")
@@ -42,13 +43,14 @@ def select_features(
             raise unknown(kind, given, allowed)
     if not 0 < alpha < 1:
         raise BayesartError(f"alpha lies between 0 and 1, such as 0.05, not {alpha!r}.")
-    formula = hedonic(fit, "select_features").internals.market.encoding.formula
+    record = hedonic(fit, "select_features")
+    formula = record.market.encoding.formula
     if not formula.terms:
         raise BayesartError(
             "There are no terms to choose from. Give a formula with all candidates."
         )
-    with blas_threads(fit.internals.market.width):
-        models = Submodels(fit, criterion, alpha)
+    with blas_threads(record.market.width):
+        models = Submodels(record, criterion, alpha)
         if search == "general-to-specific":
             path = models.general_to_specific()
         else:
@@ -63,13 +65,13 @@ def select_features(
 class Submodels:
     """Every subset of terms, from one matrix of cross-products with the period effects taken out."""
 
-    def __init__(self, fit: HedonicFit, criterion: str, alpha: float) -> None:
-        market, self.criterion, self.alpha = fit.internals.market, criterion, alpha
+    def __init__(self, record: HedonicRecord, criterion: str, alpha: float) -> None:
+        market, self.criterion, self.alpha = record.market, criterion, alpha
         self._order, self._columns = market.encoding.formula.terms, market.encoding.term_of_column
         self.full, self.size, width = frozenset(self._order), market.size, len(self._columns) + 1
         self._products, self._others = market.moments.within, int(np.count_nonzero(market.counts))
-        if fit.internals.process.random or market.pooled:
-            factor = Profile.of(market, fit.internals.process).maximise().regression.factor
+        if record.process.random or market.pooled:
+            factor = Profile.of(market, record.process).maximise().regression.factor
             self._products = factor[-width:, -width:] @ factor[-width:, -width:].T
             self._others = len(factor) - width
         needed = market.encoding.formula.needed_terms

@@ -5,9 +5,10 @@ import pandas as pd
 from scipy import stats
 
 from bayesart.errors import BayesartError
-from bayesart.evaluate.refits import constant_variance_fit, hedonic
+from bayesart.evaluate.refits import constant_variance_estimates, hedonic
 from bayesart.ml.local import Contributions
 from bayesart.results.hedonic_fit import HedonicFit
+from bayesart.results.record import HedonicRecord
 from bayesart.results.uncertainty import tail_probability
 
 _FEWEST_ON_A_SIDE = 4
@@ -24,7 +25,8 @@ def local_volatility(
     """
     if bandwidth is not None and not 0.5 <= bandwidth < np.inf:
         raise BayesartError(f"The bandwidth is a number of periods from 0.5 up, not {bandwidth!r}.")
-    contributions = _contributions(fit, "local_volatility")
+    record = hedonic(fit, "local_volatility")
+    contributions = _contributions(record)
     critical, tables = stats.norm.isf(tail_probability(level)), []
     widths = contributions.bandwidths() if bandwidth is None else (bandwidth, bandwidth)
     for kind, width in zip(("market", "lot"), widths, strict=True):
@@ -34,7 +36,7 @@ def local_volatility(
             pd.DataFrame(
                 {
                     "volatility": kind,
-                    "period": fit.internals.calendar.labels,
+                    "period": record.calendar.labels,
                     **columns,
                     "bandwidth": width,
                 }
@@ -54,21 +56,21 @@ def split_test(fit: HedonicFit, split: str | int | None = None) -> pd.DataFrame:
 
     By default the split halves the periods with sales. The result has one row.
     """
-    contributions, sold = _contributions(fit, "split_test"), np.flatnonzero(fit.internals.counts)
-    first = int(sold[len(sold) // 2]) if split is None else fit.internals.calendar.position(split)
+    record = hedonic(fit, "split_test")
+    contributions, sold = _contributions(record), np.flatnonzero(record.counts)
+    first = int(sold[len(sold) // 2]) if split is None else record.calendar.position(split)
     if min((sold < first).sum(), (sold >= first).sum()) < _FEWEST_ON_A_SIDE:
         raise BayesartError(
             f"Each side of the split needs sales in {_FEWEST_ON_A_SIDE} periods. Choose a date "
             "nearer the middle, or a shorter period with --freq."
         )
     statistic = contributions.split_statistic(first)
-    row = {"split": fit.internals.calendar.label(first), "statistic": statistic, "df": 2}
+    row = {"split": record.calendar.label(first), "statistic": statistic, "df": 2}
     return pd.DataFrame([row | {"p_value": stats.chi2.sf(statistic, 2)}])
 
 
-def _contributions(fit: HedonicFit, function: str) -> Contributions:
-    if not hedonic(fit, function).internals.process.random:
+def _contributions(record: HedonicRecord) -> Contributions:
+    if not record.process.random:
         raise BayesartError("A fe index has no market volatility. Fit spec rw.")
-    return Contributions.of(
-        fit.internals.market, fit.internals.process, constant_variance_fit(fit).internals.estimates
-    )
+    estimates, _ = constant_variance_estimates(record)
+    return Contributions.of(record.market, record.process, estimates)

@@ -81,11 +81,12 @@ def plot_sales(fit: IndexFit, ax: Axes | None = None) -> Axes:
 
 def plot_volatility(fit: HedonicFit, ax: Axes | None = None) -> Axes:
     """The scale of a lot's error in each period."""
-    ax, table = axes(ax), hedonic(fit, "plot_volatility").volatility()
+    record = hedonic(fit, "plot_volatility")
+    ax, table = axes(ax), fit.volatility()
     draw_band(ax, table.index, table, "estimate", INK, "fitted, with its 95% band")
     ax.set_ylabel("Spread of log prices")
     ax.set_ylim(0, 1.15 * table["upper"].fillna(table["estimate"]).max())
-    period_axis(ax, fit.internals.calendar, len(table))
+    period_axis(ax, record.calendar, len(table))
     ax.legend(frameon=False, fontsize="small", loc="lower left")
     return ax
 
@@ -130,7 +131,7 @@ def plot_premiums(
 
     Of more than `most`, it shows the features with the clearest effects, or the levels most sold.
     """
-    hedonic(fit, "plot_premiums")
+    record = hedonic(fit, "plot_premiums")
     check_count("most", most, 1, 1000)
     if group is None:
         table = fit.coefficients()
@@ -142,7 +143,7 @@ def plot_premiums(
         table = table[table["group"] == group].nlargest(most, "n")
     if table.empty:
         raise BayesartError("The fit has no features to plot. Add a formula.")
-    return draw_multipliers(table, fit.internals.log_base, ax)
+    return draw_multipliers(table, record.log_base, ax)
 
 
 def draw_multipliers(table: pd.DataFrame, log_base: float, ax: Axes | None) -> Axes:

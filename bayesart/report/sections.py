@@ -72,12 +72,10 @@ def segments_report(segments: Segments, title: str, overview: pd.DataFrame) -> s
 
 
 def _opening(fit: IndexFit, tables: Tables) -> Section:
-    section, ahead = Section("Summary"), FORECAST_PERIODS * fit.internals.process.random
-    trust = [
-        health(fit.internals),
-        *([agreement(tables["crosscheck"])] if "crosscheck" in tables else []),
-    ]
-    section.text(*movement(fit.internals))
+    record = fit.internals
+    section, ahead = Section("Summary"), FORECAST_PERIODS * record.process.random
+    trust = [health(record), *([agreement(tables["crosscheck"])] if "crosscheck" in tables else [])]
+    section.text(*movement(record))
     section.text(*trust, *(verdicts(tables["comparison"]) if "comparison" in tables else []))
     section.items(fit.warnings, "warnings")
 
@@ -129,15 +127,13 @@ def _risk(fit: IndexFit, tables: Tables) -> Section:
 def _volatility(fit: IndexFit, tables: Tables) -> Section:
     section = Section("Volatility" if isinstance(fit, HedonicFit) else "Parameters")
     if isinstance(fit, HedonicFit):
-        scale = fit.volatility()["estimate"]
-        low, high = (
-            f"{fit.internals.log_base**value:,.2f}" for value in (scale.min(), scale.max())
-        )
+        record, scale = fit.internals, fit.volatility()["estimate"]
+        low, high = (f"{record.log_base**value:,.2f}" for value in (scale.min(), scale.max()))
         factor = low if low == high else f"{low} in the calmest period, and {high} in the wildest"
         section.text(
             f"A typical lot sells above or below its fitted price by a factor of up to {factor}."
         )
-        if fit.internals.spec.law.spread.paths:
+        if record.spec.law.spread.paths:
             section.figure(
                 "How widely lots scatter about their fitted prices.",
                 partial(figures.plot_volatility, fit),
@@ -151,8 +147,9 @@ def _premiums(fit: IndexFit, tables: Tables) -> Section:
     section = Section("Premiums")
     if not isinstance(fit, HedonicFit):
         return section
-    if count := fit.internals.market.width:
-        encoding = fit.internals.market.encoding
+    record = fit.internals
+    if count := record.market.width:
+        encoding = record.market.encoding
         baselines = [
             f"{encoding.formula.factors[text].columns[0]}: {levels[0]}"
             for text, levels in encoding.levels.items()
@@ -174,8 +171,8 @@ def _premiums(fit: IndexFit, tables: Tables) -> Section:
         )
         section.figure(caption, partial(figures.plot_premiums, fit), 0.9 + 0.2 * shown)
         section.table("Feature premiums, in percent", fit.coefficients(percent=True))
-    for term in fit.internals.market.pooled:
-        _add_term(section, fit.internals, term)
+    for term in record.market.pooled:
+        _add_term(section, record, term)
     return section
 
 

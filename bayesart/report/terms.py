@@ -33,7 +33,7 @@ def plot_term(
 
     It shows the `most` levels with most sales: by default 30 points, or 5 curves.
     """
-    record = hedonic(fit, "plot_term").internals
+    record = hedonic(fit, "plot_term")
     if most is not None:
         check_count("most", most, 1, 1000)
     return draw_term(record, effects_table(record, find_term(record, term), False, 0.95), ax, most)

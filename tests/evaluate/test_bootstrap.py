@@ -22,7 +22,7 @@ from bayesart.evaluate.bootstrap import WEIGHTS, World
 def test_replicates_equal_plain_refits(spec, options, reml):
     model = simulated_model(spec, lots=[20, 0, *[15] * 20], truth={"sigma_eta": 0.4}, **options)
     fit = model.fit(reml=reml)
-    world = World.of(fit, "lot" if spec == "fe" else "autoregressive", "mammen", 0.5)
+    world = World.of(fit.internals, "lot" if spec == "fe" else "autoregressive", "mammen", 0.5)
     responses, _ = world.draw(5, np.random.SeedSequence(0))
     found = world.design.maximise(world.design.statistics(responses))
     for b, response in enumerate(responses.T):

@@ -68,7 +68,7 @@ def test_a_refit_equals_a_fit_to_that_table_and_skips_levels_it_never_saw():
     lots.loc[lots.index[-3:], "medium"] = ["bronze", "zinc", "zinc"]  # bronze is the baseline
     fit = model_of(MARKET, "rw", lots).fit()
     held = fit.internals.market.period == 11
-    refit, direct = Refit.of(fit, ~held), model_of(MARKET, "rw", lots[~held]).fit()
+    refit, direct = Refit.of(fit.internals, ~held), model_of(MARKET, "rw", lots[~held]).fit()
     assert refit.fit.loglik == pytest.approx(direct.loglik)
     errors = np.log(direct.predict(lots[held][:-3]).eval("estimate / price"))
     row = ba.holdout(fit).set_index("held_out").loc["last period"]
