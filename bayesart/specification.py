@@ -184,8 +184,9 @@ def default_priors(spec: Specification, market: Market) -> Priors:
             "Normal", (float(moments.overall_mean[-1] + moments.origin[-1]), 5 * spread)
         )
     }
-    for part in (spec.terms(market)[0], spec.law, *market.pooled):
-        parameters |= part.priors(spread)
+    index, *pooled = (term.priors(spread) for term in spec.terms(market))
+    for part in (index, spec.law.priors(spread), *pooled):
+        parameters |= part
     mean = moments.overall_mean + moments.origin
     # Only a 0/1 column has this variance. Its natural step is 1, however rare it is.
     is_dummy = np.isclose(deviations**2, mean * (1 - mean), rtol=1e-9, atol=0)

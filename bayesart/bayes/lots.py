@@ -83,8 +83,13 @@ def add_lots(target: Target, model: Model, trend_prior: Array, variance: float) 
     return Start(rough.levels, rough.variance, lambda: (rough.degrees, rough.squares), rough.df)
 
 
-def lot_draws(market: Market, record: dict[str, Array]) -> dict[str, Array]:
-    """The slopes, and each pooled term's sigma and effects."""
+def lot_draws(
+    market: Market, record: dict[str, Array], kind: type = np.float32
+) -> dict[str, Array]:
+    """The slopes, and each pooled term's sigma and effects.
+
+    Single precision halves what is by far the largest part of a fit.
+    """
     (terms, has_large), draws, start = ranked_terms(market), {}, 0
     for i, term in enumerate(terms):
         effects = record["large"]
@@ -93,10 +98,9 @@ def lot_draws(market: Market, record: dict[str, Array]) -> dict[str, Array]:
                 record["effects"][..., start : start + term.design.shape[1]],
                 start + term.design.shape[1],
             )
-        # Single precision halves what is by far the largest part of a fit.
         draws[term] = {
             term.parameter: np.exp(record["spreads"][..., i]),
-            term.effects: effects.astype(np.float32),
+            term.effects: effects.astype(kind),
         }
     named = {name: values for term in market.pooled for name, values in draws[term].items()}
     return named | {"slopes": record["effects"][..., start:-1].copy()}

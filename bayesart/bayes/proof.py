@@ -42,15 +42,16 @@ def proven_density(target: Target) -> Density:
 def _load_and_prove(target: Target, name: str, fresh: bool) -> Any:
     with cache.entry(name, fresh) as folder:
         path = folder / f"{name}.npz"
-        function = load_density(target, folder, fresh)
         if not path.is_file():
             _record(target.probe(), path)
+        function = load_density(target, folder, fresh)
         _prove(target, function, path)
     return function
 
 
 def _record(probe: Target, path: Path) -> None:
     rng, graph = np.random.default_rng(0), interpreted(probe)
+    probe.data = {name: np.array(values, order="C") for name, values in probe.data.items()}
     for name in probe.noise:
         probe.data[name] = rng.standard_normal(len(probe.data[name]))
     points = [

@@ -108,7 +108,7 @@ def _stray_sentence(
         named = [
             f"{timing.written(i)} (row {timing.row[i]}"
             + (f" and {timing.count[i] - 1:,} more)" if timing.count[i] > 1 else ")")
-            for i in np.flatnonzero(np.isin(dates.period, stray))
+            for i in np.flatnonzero(np.isin(dates.period, stray)).tolist()
         ]
     return (
         f"Far from the other sales, which run from {calendar.label(rest[0])} to "

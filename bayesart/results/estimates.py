@@ -51,15 +51,11 @@ class PosteriorEstimates:
     def combination(self, weights: Weights, level: float = 0.95) -> Summary:
         """Of the sum of each matrix times the vector that it is named for."""
         draws, size = self.draws(), next(iter(weights.values())).shape[0]
-        parts = [
-            Draws(
-                sum(
-                    gathered(m[start : start + _ROWS_AT_ONCE], draws[n].T)
-                    for n, m in weights.items()
-                ).T
-            ).summary(level)
-            for start in range(0, size, _ROWS_AT_ONCE)
-        ]
+        parts = []
+        for start in range(0, size, _ROWS_AT_ONCE):
+            rows = slice(start, start + _ROWS_AT_ONCE)
+            terms = [gathered(matrix[rows], draws[name].T) for name, matrix in weights.items()]
+            parts.append(Draws(np.sum(terms, axis=0).T).summary(level))
         return Summary(*np.hstack(parts))
 
     def extended(self, process: Process, steps: int) -> Draws:

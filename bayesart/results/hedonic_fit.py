@@ -94,7 +94,9 @@ class HedonicFit(IndexFit):
             latest_year=latest_year,
         )
         new = NewLots.read(lots, self.internals.market, reading, date)
-        if (ahead := int(new.period.max(initial=0)) + 1 - self.internals.calendar.length) > 0:
+        if (
+            ahead := int(new.design.period.max(initial=0)) + 1 - self.internals.calendar.length
+        ) > 0:
             self._check_horizon(ahead)
         table, warnings = value_lots(
             new, self.internals.spec, self.internals.estimates.draws(), below, level

@@ -135,22 +135,38 @@ class Factor:
 
 
 def cross_products(rows: Matrix) -> Array:
-    """rows' rows, dense. Well-filled rows go through BLAS, which is far faster for each entry."""
+    """rows' rows, dense."""
     if not sparse.issparse(rows):
         return rows.T @ rows
-    filled = np.diff(rows.indptr) > rows.shape[1] / 20
-    light, heavy = rows[~filled], rows[filled]
+    filled = _well_filled(rows)
+    light = rows[~filled]
     products = (light.T @ light).toarray(order="C")
-    for chunk in _chunks(heavy):
+    for chunk in _chunks(rows[filled]):
         dense = chunk.toarray()
         products += dense.T @ dense
     return products
 
 
 def quadratic_forms(rows: Matrix, matrix: Array) -> Array:
-    """The diagonal of rows @ matrix @ rows'."""
-    forms = [(chunk * (chunk @ matrix)).sum(axis=1) for chunk in _chunks(rows)]
-    return np.concatenate([np.zeros(0), *forms])
+    """The diagonal of rows @ matrix @ rows', for a symmetric matrix."""
+    if not sparse.issparse(rows):
+        return np.einsum("ij,ij->i", rows, rows @ matrix)
+    forms, filled, matrix = (
+        np.empty(rows.shape[0]),
+        _well_filled(rows),
+        np.ascontiguousarray(matrix),
+    )
+    light = [(chunk * (chunk @ matrix)).sum(axis=1) for chunk in _chunks(rows[~filled])]
+    heavy = [quadratic_forms(chunk.toarray(), matrix) for chunk in _chunks(rows[filled])]
+    forms[~filled], forms[filled] = (
+        np.concatenate([np.zeros(0), *part]) for part in (light, heavy)
+    )
+    return forms
+
+
+def _well_filled(rows: sparse.csr_array) -> Array:
+    """Those that are quicker through BLAS, zeros and all."""
+    return np.diff(rows.indptr) > rows.shape[1] / 20
 
 
 def _chunks(rows: Matrix) -> list[Matrix]:

@@ -38,10 +38,11 @@ def target_of(spec):
 
 
 def test_separate_processes_an_unwritable_home_and_a_damaged_cache(tmp_path):
-    (tmp_path / "file").touch()  # Not even root can make a folder under it.
-    environment = {k: v for k, v in os.environ.items() if not k.startswith(("XDG", "PYTENSOR"))}
-    environment |= {"HOME": str(tmp_path / "file" / "home"), "BAYESART_CACHE": str(tmp_path / "c")}
+    environment = os.environ | {"BAYESART_CACHE": str(tmp_path / "c")}
     alone = fitted(environment, "re") | fitted(environment, "rw")
+    (tmp_path / "file").touch()  # Not even root can make a folder under it.
+    environment = {k: v for k, v in environment.items() if not k.startswith(("XDG", "PYTENSOR"))}
+    environment["HOME"] = str(tmp_path / "file" / "home")
     assert [route for route, _ in alone.values()] == ["fast", "fast"]
     assert alone["re"] != alone["rw"]
 

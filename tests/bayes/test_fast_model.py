@@ -1,16 +1,12 @@
 """The sampled model against the plain one."""
 
 import numpy as np
-import pytensor
 import pytest
-from statsmodels.tools.numdiff import approx_fprime
 from support.markets import model_of, simulated_model
-from support.targets import GivenNoise, assert_gradient_is_right, whitened
+from support.targets import assert_pymc_predicts_from, assert_same_density
 
 import bayesart as ba
 from bayesart.bayes import proof
-from bayesart.bayes.hedonic import hedonic_target
-from bayesart.bayes.lots import by_graph_name
 
 CROSSED = "log(area) + signed + (1|artist) + (1|medium)"
 # Each kind of model costs a compilation, so other tests keep to these where they can.
@@ -40,76 +36,16 @@ CASES = {
 }
 
 
-def plain_point(model, plain, record):
-    """The plain model's free variables, on their own scales, from the fast model's record."""
-    market, trend = model.internals.market, record["level:coefficients"]
-    u = record["level"] - trend[0]
-    values = record | {
-        "average_level": trend[0] + market.moments.origin[-1] - record.get("shift", 0),
-        "drift": trend[-1],
-        "u": u,
-        "returns": np.diff(u, prepend=0.0),
-        "shocks": np.diff(u, prepend=0.0) - trend[-1],
-        "h_mean": record.get("h:coefficients", [None])[0],
-    }
-    for name, group in by_graph_name(market).items():
-        values |= {group.effects: record[name], group.parameter: record[f"{name}:spread"]}
-    point = {}
-    for variable in plain.free_RVs:
-        name, value_name = variable.name, plain.rvs_to_values[variable].name
-        if name.endswith("_unit"):
-            point[value_name] = 2 * np.arctanh(values[name.removesuffix("_unit")])
-        else:
-            point[value_name] = np.log(values[name]) if "_log__" in value_name else values[name]
-    return point, np.array([value for name, value in record.items() if name.endswith(":spare")])
-
-
 @pytest.mark.parametrize("case", CASES)
 def test_fast_density_is_the_plain_one_after_a_change_of_variables(case):
-    """Includes the redraw: the integrated-out effects' noise must be exactly standard normal."""
-    model = simulated_model(CASES[case][0], **CASES[case][1])
-    target = hedonic_target(model.internals)
-    density, plain = whitened(target), model.to_pymc()
-    with pytensor.config.change_flags(cxx=""):
-        plain_density = plain.compile_logp(mode=pytensor.compile.mode.Mode("py", "fast_compile"))
-
-    def to_plain(both):
-        record = density.record(both[: density.size], GivenNoise(both[density.size :]))
-        return plain_point(model, plain, record)
-
-    def flat(both):
-        point, spare = to_plain(both)
-        return np.hstack([*point.values(), spare])
-
-    rng, gaps = np.random.default_rng(0), []
-    for _ in range(4):
-        position = rng.normal(size=density.size)
-        noise = rng.normal(size=sum(len(target.data[name]) for name in target.noise))
-        both = np.append(position, noise)
-        jacobian, (point, spare) = approx_fprime(both, flat, 1e-5, centered=True), to_plain(both)
-        expected = plain_density(point) - spare @ spare / 2 + np.linalg.slogdet(jacobian)[1]
-        gaps.append(density(position)[0] - noise @ noise / 2 - expected)
-        assert_gradient_is_right(density, position)
-    assert np.ptp(gaps) < 1e-5
+    assert_same_density(simulated_model(CASES[case][0], **CASES[case][1]))
 
 
 @pytest.mark.parametrize("case", CASES)
 def test_idata_lets_pymc_predict_from_the_posterior(case, tmp_path):
-    import pymc as pm
-
     model = simulated_model(CASES[case][0], **CASES[case][1])
     model.sample(seed=0, draws=20, tune=100).save(tmp_path / "fit.nc")
-    posterior, plain = ba.load(tmp_path / "fit.nc"), model.to_pymc()
-    draws, free = posterior.idata.posterior, [variable.name for variable in plain.free_RVs]
-    assert [name for name in free if name not in draws] == []
-    with plain, pytensor.config.change_flags(cxx=""):
-        pm.Deterministic("mean", plain["log_price"].owner.inputs[-2])
-        found = pm.sample_posterior_predictive(
-            posterior.idata, var_names=["mean"], compile_kwargs={"mode": "FAST_COMPILE"}
-        ).posterior_predictive["mean"]
-    np.testing.assert_allclose(
-        found.mean(("chain", "draw")), posterior.residuals()["fitted"], atol=1e-5
-    )
+    assert_pymc_predicts_from(ba.load(tmp_path / "fit.nc"), model)
 
 
 @pytest.mark.parametrize("spec", ["fe", "re", "are", "svare", "rw"])

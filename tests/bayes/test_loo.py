@@ -7,8 +7,9 @@ from support.markets import model_of, simulated_model
 
 import bayesart as ba
 from bayesart.bayes.adapter import arviz
-from bayesart.bayes.pointwise import Pointwise, student_plus_normal
+from bayesart.bayes.pointwise import Pointwise
 from bayesart.evaluate.refits import Refit
+from bayesart.laws.student_t import student_plus_normal
 from bayesart.results import predictive
 
 
@@ -17,8 +18,8 @@ def test_psis_equals_exact_refits_with_one_sale_artists_and_a_one_lot_period(err
     market = ba.simulate("are", lots_per_period=[14, 12, 1, 15, 13, 14], artists=90, seed=3)
     posterior = model_of(market, "are", errors=errors).sample(seed=0)
     table, data = posterior.loo(), posterior.internals.market
-    artist = data.groups[0]
-    lone = artist.counts[artist.codes] == 1
+    artist = data.pooled[0].inputs.codes
+    lone = np.bincount(artist)[artist] == 1
     assert lone.sum() > 15
     assert table["pareto_k"].max() < 0.7
     lots = [*np.flatnonzero(lone)[:4], *np.flatnonzero(~lone)[:3], int(np.argmax(data.period == 2))]

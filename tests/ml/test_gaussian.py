@@ -8,8 +8,8 @@ from support.markets import RAGGED, estimates, model_of, simulated_model
 
 import bayesart as ba
 from bayesart.ml.em import accelerated_em, em_step
-from bayesart.ml.gaussian import Profile
 from bayesart.ml.period_model import PeriodModel
+from bayesart.ml.profile import Profile
 
 CASES = [("re", {}), ("are", {}), ("rw", {}), ("rw", {"drift": True})]
 CASES += [("rw", {"drift": True, "rho_returns": True})]
@@ -156,7 +156,7 @@ def test_identical_periods_end_on_the_boundary(spec):
 
 def test_says_so_when_the_search_stops_short(monkeypatch):
     for climber in ("climb", "scout"):
-        monkeypatch.setattr(f"bayesart.ml.gaussian.{climber}", lambda loglik, start, _: start)
+        monkeypatch.setattr(f"bayesart.ml.profile.{climber}", lambda loglik, start, _: start)
     with pytest.warns(ba.BayesartWarning, match="did not converge"):
         assert not simulated_model("rw", lots=30).fit().converged
 

@@ -6,7 +6,7 @@ from support.dense import Dense
 from support.markets import estimates, model_of, simulated_model
 
 import bayesart as ba
-from bayesart.ml import grouped_model
+from bayesart.ml import pooled_model
 
 COUNTS = [16, 19, 1, 0, 0, 17, 22, 15, 0, 18, 20, 14]
 CROSSED = "log(area) + signed + (1|medium) + (1|artist)"
@@ -33,9 +33,9 @@ def test_equals_the_dense_calculation(spec, options, reml):
     np.testing.assert_allclose(
         fit.internals.estimates.vector("u").covariance, covariance, atol=1e-8
     )
-    for group in model.internals.market.groups:
+    for group in model.internals.market.pooled:
         variance = estimates(fit)[group.parameter] ** 2
-        cross = variance * np.eye(len(group.levels))[:, group.codes]
+        cross = variance * np.eye(len(group.levels))[:, group.inputs.codes]
         gain = cross @ dense.precision
         loading = gain @ dense.x
         errors = variance - np.diag(gain @ cross.T - loading @ dense.beta_cov @ loading.T)
@@ -73,10 +73,25 @@ def test_fixed_periods_with_artists_equal_statsmodels():
     )
 
 
-def test_the_sparse_route_equals_the_dense_one(monkeypatch):
-    expected = crossed("are").fit()
-    monkeypatch.setattr(grouped_model, "_MOST_DENSE_CELLS", 0)
-    pd.testing.assert_frame_equal(crossed("are").fit().index(), expected.index(), rtol=1e-5)
+def test_over_5000_levels_beside_the_largest_group():
+    """Each of 6,000 works lies within one artist, so none of them is in the dense core."""
+    rng, work = np.random.default_rng(0), np.arange(24_000) % 6000
+    artist, edition = work % 1500, np.arange(24_000) % 12_000
+    log_price = 0.3 * rng.standard_normal(24_000)
+    for codes, sigma in ((artist, 1.0), (work, 0.5), (edition, 0.4)):
+        log_price += sigma * rng.standard_normal(codes.max() + 1)[codes]
+    lots = pd.DataFrame({"price": np.exp(log_price), "date": 2000 + rng.integers(9, size=24_000)})
+    lots = lots.assign(artist=artist, work=work, edition=edition)
+    fit = ba.Hedonic(
+        lots, price="price", date="date", formula="(1|artist/work/edition)", spec="fe"
+    ).fit()
+    assert list(estimates(fit).values())[1:] == pytest.approx([0.3, 1.0, 0.5, 0.4], rel=0.05)
+
+
+def test_too_many_crossed_levels_are_refused_at_once(monkeypatch):
+    monkeypatch.setattr(pooled_model, "MAX_CORE", 10)
+    with pytest.raises(ba.BayesartError, match="limits for maximum likelihood"):
+        crossed("are").fit()
 
 
 def test_a_group_without_an_effect_lands_on_the_boundary():

@@ -25,9 +25,9 @@ NEW = pd.DataFrame(
 
 def test_equals_kriging_in_past_and_future_periods_and_for_a_new_artist():
     values = estimates(FIT)
-    dense, group = Dense(MODEL, values), MODEL.internals.market.groups[0]
+    dense, group = Dense(MODEL, values), MODEL.internals.market.pooled[0]
     gamma, period = effect_covariance("are", 13, values), NEW["date"] - 2010
-    same = np.array(["A1", "A7", "A2", ""])[:, None] == np.array(group.levels)[group.codes]
+    same = np.array(["A1", "A7", "A2", ""])[:, None] == np.array(group.levels)[group.inputs.codes]
     cross = gamma[period][:, dense.period] + values["sigma_artist"] ** 2 * same
     x = np.column_stack(
         [[1] * 4, [1, 0, 0, 1], [0, 1, 0, 0], np.log([1500, 900, 2000, 700]), NEW["signed"]]

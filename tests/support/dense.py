@@ -26,8 +26,9 @@ class Dense:
         self.gamma = effect_covariance(process.name, periods, values)
         self.cov = self.dummies @ self.gamma @ self.dummies.T
         self.cov += values["sigma"] ** 2 * np.eye(market.size)
-        for group in market.groups:
-            self.cov += values[group.parameter] ** 2 * (group.codes[:, None] == group.codes)
+        for term in market.pooled:
+            loadings = (term.design @ term.root).toarray()
+            self.cov += values[term.parameter] ** 2 * loadings @ loadings.T
         self.precision = np.linalg.inv(self.cov)
         self.beta_cov = np.linalg.inv(self.x.T @ self.precision @ self.x)
         self.beta = self.beta_cov @ self.x.T @ self.precision @ self.y
@@ -74,7 +75,7 @@ class DenseProfile:
             levels = self.period[:, None] == np.unique(self.period)
         y = market.log_price - market.log_price.mean()
         self.columns = np.column_stack([levels, market.features.toarray(), y])
-        self.shared = [group.codes[:, None] == group.codes for group in market.groups]
+        self.shared = [term.inputs.codes[:, None] == term.inputs.codes for term in market.pooled]
         self.variances = self.process.random + len(self.shared)
         self.correlated = self.process.correlation is not None
 
