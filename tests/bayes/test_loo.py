@@ -25,7 +25,7 @@ def test_psis_equals_exact_refits_with_one_sale_artists_and_a_one_lot_period(err
     lots = [*np.flatnonzero(lone)[:4], *np.flatnonzero(~lone)[:3], int(np.argmax(data.period == 2))]
     for lot in lots:
         held = np.arange(data.size) == lot
-        ((_, law),) = Refit.of(posterior, ~held, "nuts").laws(held)
+        ((_, law),) = Refit.of(posterior.internals, ~held, "nuts").laws(held)
         densities = stats.norm.pdf(data.log_price[lot], law.means, law.deviations)
         # The refit's own Monte Carlo error, doubled for its autocorrelation and PSIS's error.
         error = 2 * densities.std() / densities.mean() / np.sqrt(densities.size)

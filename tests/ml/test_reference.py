@@ -14,6 +14,8 @@ SOURCES = {
     "paris": ("paris-paintings.csv", {"price": "price", "date": "year"}),
     "knoedler": ("knoedler.csv", {"price": "price", "date": "year"}),
     "knoedler_artists": ("knoedler.csv", {"price": "price", "date": "year"}),
+    "agra_crossed": ("agra-art.csv", {"price": "price", "date": "date"}),
+    "agra_nested": ("agra-art.csv", {"price": "price", "date": "date"}),
     "seattle": ("seattle.csv", {"price": "sale_price", "date": "sale_date", "freq": "month"}),
 }
 CASES = [(n, s) for n in SOURCES for s in ("fe", "re", "are", "rw") if s in REFERENCE[n]]
@@ -23,9 +25,10 @@ CASES = [(n, s) for n in SOURCES for s in ("fe", "re", "are", "rw") if s in REFE
 def test_matches_the_reference(real_table, name, spec):
     file, columns = SOURCES[name]
     expected = REFERENCE[name][spec]
-    fit = ba.Hedonic(
-        real_table(file), formula=REFERENCE[name]["formula"], spec=spec, **columns
-    ).fit()
+    lots = real_table(file)
+    if file == "agra-art.csv":
+        lots = lots.assign(size=np.log(lots["height_cm"] * lots["width_cm"] / 2000))
+    fit = ba.Hedonic(lots, formula=REFERENCE[name]["formula"], spec=spec, **columns).fit()
     assert fit.converged
     assert fit.n == REFERENCE[name]["n"]
     assert fit.loglik == pytest.approx(expected["loglik"], abs=0.01)

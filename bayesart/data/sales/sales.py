@@ -69,7 +69,7 @@ class Sales(Ledger):
         lots = sales.kept
         prices = Prices.read(sales, price)
         sales.price, sales.sold = prices.values, prices.sold
-        placed = sales._read_dates(date, lots, exact_dates)
+        placed = sales.place_in_time(date, lots, exact_dates)
         readable = sales.kept
         sales.duplicates = count_duplicates(sales, sales.price, more_columns)
         # A lot whose price is unreadable still counts, if a flag says that it sold.
@@ -77,7 +77,7 @@ class Sales(Ledger):
         for reason, marked in prices.unpriced.items():
             sales.drop(marked, reason)
         sales.drop(sales.dates.month < 0, "no date")
-        sales._to_one_money(prices.currency)
+        sales.bring_to_one_money(prices.currency)
         return sales
 
     def part(self, places: Array) -> "Sales":
@@ -120,7 +120,7 @@ class Sales(Ledger):
         )
         return calendar, calendar.locate(months), cleaning
 
-    def _read_dates(self, column: pd.Series, lots: Array, exact: bool) -> Array:
+    def place_in_time(self, column: pd.Series, lots: Array, exact: bool) -> Array:
         """Gives the rows that can be placed in a period."""
         reading, months = self.reading, months_per_period(self.reading.freq)
         exact = exact or reading.cpi is not None or reading.rates is not None
@@ -141,7 +141,7 @@ class Sales(Ledger):
         self.dates.check(self.rows, priced & self.kept, months)
         return (self.dates.month >= 0) & (self.dates.months <= months)
 
-    def _to_one_money(self, written: pd.Categorical | None) -> None:
+    def bring_to_one_money(self, written: pd.Categorical | None) -> None:
         reading, dates = self.reading, self.dates
         estimates = read_estimates(self, self.offered)
         hinted = next((a.currency for a in estimates[::-1] if a.currency is not None), None)
