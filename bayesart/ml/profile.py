@@ -23,7 +23,7 @@ from bayesart.ml.search import (
 )
 from bayesart.processes import Process
 
-_FEW_LOTS = 500
+FEW_LOTS = 500
 _STEP = 1e-4
 
 
@@ -67,7 +67,7 @@ class Profile:
         observed = self._observed(point)
         doubtful = doubtful_terms(observed.information, point, coordinates)
         doubtful[0] |= self._hides_periods(point)
-        if (few := self.model.size < _FEW_LOTS) or doubtful.any():
+        if (few := self.model.size < FEW_LOTS) or doubtful.any():
             best = highest_peak(coordinates, self, self._scout, point, None if few else doubtful)
             if best is not point:
                 point = self._settled(self._climb(best))
@@ -144,7 +144,7 @@ class PooledProfile(Profile):
         return point if settled else climb(self, point, self.coordinates, self._score)
 
     def _scout(self, start: Array) -> Array:
-        if self.model.size < _FEW_LOTS:
+        if self.model.size < FEW_LOTS:
             return super()._scout(start)
         return newton(self, self.derivatives, start, self.coordinates)[0]
 

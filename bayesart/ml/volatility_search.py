@@ -10,7 +10,7 @@ from bayesart.arrays import Array
 from bayesart.ml.banded import ObservedPath
 from bayesart.ml.highest_peak import LEAST_GAIN, SHARP
 from bayesart.ml.period_model import PeriodModel
-from bayesart.ml.profile import Profile
+from bayesart.ml.profile import FEW_LOTS, Profile
 from bayesart.ml.quadrature import Quadrature
 from bayesart.ml.search import sampling_covariance
 from bayesart.ml.volatility_model import (
@@ -28,7 +28,7 @@ from bayesart.ml.volatility_starts import fresh_starts, starts_around
 _LIMITS = {RHO: np.arctanh(0.9995), SIGMA_NU: 5.0, DELTA: np.arctanh(0.995)}
 _BOUNDARY_TOLERANCE = 2e-5
 _MOST_SLOPES_DIFFERENCED = 200
-_THIN, _THICK = 30, 100  # lots a period
+_SPARSE, _THIN, _THICK = 10, 30, 100  # lots a period
 _ROUGH = {"gtol": 5e-3, "ftol": 1e-5, "maxls": 5, "maxiter": 40}
 _MOST_ROUNDS = 3
 _WILD = 3.0  # the stationary standard deviation of h
@@ -55,12 +55,13 @@ def find_peak(model: VolatilityModel) -> Peak:
     index_in_doubt = _in_doubt(model, peak, SIGMA_ETA)
     if not (index_in_doubt or _in_doubt(model, peak, SIGMA_NU)) or _is_wild(peak.point):
         return peak
-    best, starts = peak.point, fresh_starts(model, profile, constant, index_in_doubt)
-    for _ in range(_MOST_ROUNDS):
-        rival = _higher(model, best, starts + starts_around(model, best, index_in_doubt))
-        if rival is None:
-            break
-        best, starts = rival, []
+    with np.errstate(over="ignore", invalid="ignore"):  # Some starts are far from any peak.
+        best, starts = peak.point, fresh_starts(model, profile, constant, index_in_doubt)
+        for _ in range(_MOST_ROUNDS):
+            rival = _higher(model, best, starts + starts_around(model, best, index_in_doubt))
+            if rival is None:
+                break
+            best, starts = rival, []
     return peak if best is peak.point else _curvature(model, best)
 
 
@@ -75,9 +76,13 @@ def _settle(model: VolatilityModel, point: Array) -> Array:
 
 def _in_doubt(model: VolatilityModel, peak: Peak, sigma: int) -> bool:
     """Whether a state is too poorly seen for its peak to be the only one."""
-    counts = model.moments.counts
     sharp = peak.covariance[sigma, sigma] < (SHARP * peak.point[sigma]) ** 2
-    return not (sharp and peak.converged and np.median(counts[counts > 0]) >= _THIN)
+    return not (sharp and peak.converged and _usual_count(model) >= _THIN)
+
+
+def _usual_count(model: VolatilityModel) -> float:
+    counts = model.moments.counts
+    return float(np.median(counts[counts > 0]))
 
 
 def _is_wild(point: Array, margin: float = 1.0) -> bool:
@@ -91,6 +96,9 @@ def _is_wild(point: Array, margin: float = 1.0) -> bool:
 def _higher(model: VolatilityModel, point: Array, starts: list[Array]) -> Array | None:
     """The best peak that the starts lead to, if it is clearly above the point."""
     to_beat, rivals = model.loglik(point) + LEAST_GAIN, []
+    if model.moments.size >= FEW_LOTS and _usual_count(model) >= _SPARSE:
+        # With this many lots the scans are a fair map, so only a higher cell is worth a climb.
+        starts = [start for start in starts if model.loglik(start) > to_beat]
     for start in starts:
         with suppress(FloatingPointError, np.linalg.LinAlgError):
             end = _ascend(model, start, rough=True)[0]

@@ -10,7 +10,7 @@ from bayesart.ml.search import Coordinates
 
 @pytest.mark.parametrize("spec", ["re", "are", "rw", "svare"])
 def test_a_sharp_peak_in_a_thick_market_needs_no_search(spec, monkeypatch):
-    monkeypatch.delattr("bayesart.ml.gaussian.highest_peak")
+    monkeypatch.delattr("bayesart.ml.profile.highest_peak")
     monkeypatch.delattr("bayesart.ml.volatility_search.fresh_starts")
     assert simulated_model(spec, lots=200).fit().converged
 
