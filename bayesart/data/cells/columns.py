@@ -14,8 +14,10 @@ from bayesart.errors import BayesartError, listing, unknown
 
 def matching_columns(table: pd.DataFrame, name: object) -> list[int]:
     """The places of the columns of that name or, failing that, of a looser spelling of it."""
+    names = table.columns.tolist()
     for key in (str, label_key, _without_accents):
-        if matches := [i for i, column in enumerate(table.columns) if key(column) == key(name)]:
+        wanted = key(name)
+        if matches := [i for i, column in enumerate(names) if key(column) == wanted]:
             return matches
     return []
 

@@ -121,5 +121,9 @@ def _answers(says: Array, asks: Says) -> Array:
 def _in_words(column: pd.Series, tried: Array) -> bool:
     if column.dtype.kind not in "OU":
         return False
-    says = {meaning(cell) for cell in column.iloc[tried].dropna()}
-    return Says.SOLD in says and says <= {*_WORDS, Says.NOTHING}
+    says = set()
+    for cell in column.iloc[tried].dropna():
+        says.add(meaning(cell))
+        if not says <= {*_WORDS, Says.NOTHING}:
+            return False  # Most columns show it in their first cell.
+    return Says.SOLD in says
