@@ -19,7 +19,9 @@ from bayesart.data.design.market import Market
 from bayesart.data.design.moments import PairProducts
 from bayesart.specification import Model, Specification
 
-_MOST_WATCHED = 300
+# Of each pooled term's effects. Chains that mix slowly do so in the busiest ones and in the term's
+# sigma, while among thousands of effects some would pass R-hat's limit by chance alone.
+_MOST_WATCHED = 25
 
 
 def sample(model: Model, settings: Settings) -> Posterior:
@@ -36,7 +38,7 @@ def sample(model: Model, settings: Settings) -> Posterior:
 
 
 def health_labels(model: Model) -> dict[str, list[str]]:
-    """The vectors whose convergence is checked. Of a large term, the best informed effects stand for it."""
+    """The vectors whose convergence is checked. An item that is not has a blank label."""
     market = model.market
     labels = dict.fromkeys(("u", "h", "h_market"), market.calendar.labels)
     labels["slopes"] = market.encoding.names

@@ -52,7 +52,7 @@ def add_lots(target: Target, model: Model, trend_prior: Array, variance: float) 
         "shares": market.counts / market.size * rough.period_variances,
     }
 
-    large = terms[0].design.shape[1] * has_large
+    large = terms[0].design.shape[1] if has_large else 0
     swept = np.flatnonzero(place[:-periods] >= large)[::-1]
     owner = np.append(stack.owner + 1, np.zeros(fixed.shape[1], dtype=int))
     root = sparse.block_diag([stack.root, sparse.eye_array(fixed.shape[1])], format="csr")

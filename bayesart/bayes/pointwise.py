@@ -32,6 +32,7 @@ class _Effect:
 
 class Pointwise:
     def __init__(self, market: Market, spec: Specification, estimates: PosteriorEstimates) -> None:
+        self._design = market.design
         self._draws = draws = estimates.draws()
         self._market, self._predictor = market, Predictor(market, spec, draws)
         self._chunks, self._shape = self._predictor.chunks(market.size), spec.law.shape
@@ -66,7 +67,7 @@ class Pointwise:
 
     def _errors(self, lots: slice) -> tuple[Array, Array, Array]:
         """Errors, their squared scales, and their precisions. Both passes draw the same ones."""
-        design = self._market.design[lots]
+        design = self._design[lots]
         errors = self._market.log_price[lots, None] - self._predictor.means(design)
         variances = self._predictor.variances[design.period]
         thin = np.any([effect.place[lots] >= 0 for effect in self._effects], axis=0)

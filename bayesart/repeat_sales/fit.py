@@ -170,7 +170,9 @@ class RepeatSalesPosterior(RepeatSalesFit):
                 f"nuts needs {_FEWEST_PAIRS_FOR_NUTS} pairs with different gains, over 3 periods. "
                 "Use ols, or add sales."
             )
-        chosen = _default_priors(float(np.sqrt(np.mean(pairs.gain**2))), errors).overridden(priors)
+        chosen = default_pair_priors(float(np.sqrt(np.mean(pairs.gain**2))), errors).overridden(
+            priors
+        )
         return RepeatSalesPosterior(resales, *sample(resales, chosen, settings))
 
     @cached_property
@@ -199,7 +201,7 @@ class RepeatSalesPosterior(RepeatSalesFit):
         )
 
 
-def _default_priors(spread: float, errors: str) -> Priors:
+def default_pair_priors(spread: float, errors: str) -> Priors:
     """For log gains with that root mean square."""
     scales = dict.fromkeys(("sigma_eta", "sigma", "sigma_holding"), Prior("HalfNormal", (spread,)))
     return Priors({"drift": Prior("Normal", (0.0, spread))} | scales | SHAPES[errors].priors(), {})

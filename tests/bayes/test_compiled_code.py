@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 import threading
@@ -9,12 +10,15 @@ import warnings
 
 import numpy as np
 import pytest
+from statsmodels.tools.numdiff import approx_fprime
 from support.markets import simulated_model
+from support.targets import interpreted_density, whitened
 
 import bayesart as ba
 from bayesart.bayes import cache, proof, sampling
 from bayesart.bayes.compiled import entry_name
 from bayesart.bayes.hedonic import hedonic_target
+from bayesart.repeat_sales.fit import default_pair_priors
 
 FIT = """
 import json, sys, bayesart as ba
@@ -39,10 +43,15 @@ def target_of(spec):
 
 def test_separate_processes_an_unwritable_home_and_a_damaged_cache(tmp_path):
     environment = os.environ | {"BAYESART_CACHE": str(tmp_path / "c")}
+    proof.proven_density(target_of("re"))
+    stamp = cache.code_stamp("bayes/kernels/*.py")
+    for pattern in ("path-*", "residuals-*", "whitening-*"):  # Only to save time.
+        for folder in cache.cache_folder().glob(pattern + stamp):
+            shutil.copytree(folder, tmp_path / "c" / folder.name)
     alone = fitted(environment, "re") | fitted(environment, "rw")
     (tmp_path / "file").touch()  # Not even root can make a folder under it.
-    environment = {k: v for k, v in environment.items() if not k.startswith(("XDG", "PYTENSOR"))}
-    environment["HOME"] = str(tmp_path / "file" / "home")
+    homeless = {k: v for k, v in environment.items() if not k.startswith(("XDG", "PYTENSOR"))}
+    homeless["HOME"] = str(tmp_path / "file" / "home")
     assert [route for route, _ in alone.values()] == ["fast", "fast"]
     assert alone["re"] != alone["rw"]
 
@@ -51,7 +60,7 @@ def test_separate_processes_an_unwritable_home_and_a_damaged_cache(tmp_path):
 
     before = code()
     assert any(path.name.startswith("path.forward") for path in before)
-    assert fitted(environment, "re", "rw") == alone
+    assert fitted(homeless, "re", "rw") == alone
     assert code() == before
     for path in (tmp_path / "c").rglob("*"):
         if path.is_file():
@@ -85,12 +94,44 @@ def test_a_failed_proof_gets_one_fresh_build_and_then_the_public_route(monkeypat
     assert_same_posterior(fast, plain, "parameters", "coefficients", "returns")
 
 
-def test_repeat_sales_by_the_public_route():
-    lots = ba.simulate_repeat_sales(items=150, periods=8, seed=0).lots
-    model = ba.RepeatSales(lots, id="id", price="price", date="date")
-    fast, plain = (model.sample(errors="student-t", seed=0, sampler=s) for s in sampling.SAMPLERS)
-    assert plain.summary()["sampler"] == "pymc"
-    assert_same_posterior(fast, plain, "parameters", "returns")
+@pytest.mark.parametrize("errors", ["normal", "student-t"])
+def test_the_plain_repeat_sales_model_has_the_sampled_density(errors):
+    from bayesart.bayes.pairs import pairs_target
+    from bayesart.bayes.plain_pairs import plain_pairs_model
+
+    lots = ba.simulate_repeat_sales(items=40, periods=6, seed=0).lots
+    resales = ba.RepeatSales(lots, id="id", price="price", date="date").internals
+    priors = default_pair_priors(0.5, errors)
+    density, plain = whitened(pairs_target(resales, priors)), plain_pairs_model(resales, priors)
+    plain_density, rng, gaps = interpreted_density(plain), np.random.default_rng(0), []
+
+    def to_plain(position):
+        """Its variables, and the two that only the sampled model has: see `fast`."""
+        record = density.record(position, rng)
+        level, (intercept, drift) = record["level"], record["level:coefficients"]
+        point = {
+            f"{name}_log__": np.log(record[name]) for name in priors.parameters if name != "drift"
+        }
+        point |= {"drift": drift, "returns": np.diff(level)}
+        data = density.target.data
+        weights = data["level:weights"] / (
+            2 * record["sigma"] ** 2 + data["held"] * record["sigma_holding"] ** 2
+        )
+        first = (level[0] - intercept - drift) / record["sigma_eta"]
+        return point, np.array([first, weights @ level / np.sqrt(weights.sum())])
+
+    def flat(position):
+        point, spare = to_plain(position)
+        return np.hstack([*point.values(), spare])
+
+    for position in rng.normal(size=(3, density.size)):
+        jacobian, (point, spare) = (
+            approx_fprime(position, flat, 1e-5, centered=True),
+            to_plain(position),
+        )
+        expected = plain_density(point) - spare @ spare / 2 + np.linalg.slogdet(jacobian)[1]
+        gaps.append(density(position)[0] - expected)
+    assert np.ptp(gaps) < 1e-5
 
 
 def assert_same_posterior(first, second, *tables):

@@ -10,7 +10,7 @@ from bayesart.repeat_sales.curves import summed_variance
 
 MARKET = ba.simulate_repeat_sales(items=900, periods=10, parameters={"rho": 0.2}, seed=0)
 MODEL = resales_of(MARKET.lots)
-PAIRS = MODEL.internals.resales.pairs
+PAIRS = MODEL.internals.pairs
 DESIGN, HELD = PAIRS.design(10).toarray()[:, 1:], PAIRS.held.astype(float)
 SQUARES = sm.OLS(PAIRS.gain, DESIGN).fit().resid ** 2
 STAGES = {

@@ -9,14 +9,14 @@ from support.targets import assert_gradient_is_right, assert_healthy, whitened
 import bayesart as ba
 from bayesart.bayes.kernels.pairs import forward
 from bayesart.bayes.pairs import pairs_target
-from bayesart.priors import pair_priors
+from bayesart.repeat_sales.fit import default_pair_priors
 
 THIN = ba.simulate_repeat_sales(items=40, periods=25, seed=0)
 
 
 def covariance(model, sigma, sigma_holding):
     """From the sales that the pairs share, by their rows."""
-    pairs = model.internals.resales.pairs
+    pairs = model.internals.pairs
     sales = np.eye(pairs.second_row.max() + pairs.first_row.max() + 1)
     shared = sales[pairs.second_row] - sales[pairs.first_row]
     return sigma**2 * shared @ shared.T + np.diag(pairs.held * sigma_holding**2)
@@ -25,9 +25,11 @@ def covariance(model, sigma, sigma_holding):
 @pytest.mark.parametrize("df", [0.0, 3.5])
 def test_the_kernel_equals_the_dense_law_and_has_the_right_gradient(df):
     model = resales_of(THIN.lots)
-    pairs, dense = model.internals.resales.pairs, covariance(model, 0.2, 0.1)
-    target = pairs_target(model.internals.resales, pair_priors(1.0, bool(df)))
-    level = np.random.default_rng(0).normal(0, 0.2, model.internals.resales.calendar.length)
+    pairs, dense = model.internals.pairs, covariance(model, 0.2, 0.1)
+    target = pairs_target(
+        model.internals, default_pair_priors(1.0, "student-t" if df else "normal")
+    )
+    level = np.random.default_rng(0).normal(0, 0.2, model.internals.calendar.length)
     errors, expected = pairs.gain - level[pairs.sold] + level[pairs.bought], 0.0
     for own in (pairs.item == item for item in set(pairs.item)):
         block = dense[np.ix_(own, own)]
@@ -44,9 +46,9 @@ def test_the_kernel_equals_the_dense_law_and_has_the_right_gradient(df):
 
 def test_a_thin_market_equals_importance_sampling_from_the_priors():
     model, rng = resales_of(THIN.lots), np.random.default_rng(0)
-    posterior, pairs = model.sample(seed=0), model.internals.resales.pairs
+    posterior, pairs = model.sample(seed=0), model.internals.pairs
     assert_healthy(posterior)
-    spread, periods = np.sqrt(np.mean(pairs.gain**2)), model.internals.resales.calendar.length
+    spread, periods = np.sqrt(np.mean(pairs.gain**2)), model.internals.calendar.length
     steps = pairs.design(periods).toarray() @ np.tril(np.ones((periods, periods)))
     parts = [steps @ steps.T, covariance(model, 1, 0), covariance(model, 0, 1)]
     sigmas = rng.uniform(0, 0.4, (20_000, 3))

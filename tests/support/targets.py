@@ -49,14 +49,19 @@ def plain_point(model, plain, record):
     return point
 
 
-def assert_same_density(model, points=4):
-    """Includes the redraw: the integrated-out effects' noise must be exactly standard normal."""
+def interpreted_density(plain):
     import pytensor
 
+    with pytensor.config.change_flags(cxx=""):
+        parts = plain.compile_logp(sum=False, mode=pytensor.compile.mode.Mode("py", "fast_compile"))
+    return lambda point: sum(map(np.sum, parts(point)))
+
+
+def assert_same_density(model, points=4):
+    """Includes the redraw: the integrated-out effects' noise must be exactly standard normal."""
     target = hedonic_target(model.internals)
     density, plain = whitened(target), model.to_pymc()
-    with pytensor.config.change_flags(cxx=""):
-        plain_density = plain.compile_logp(mode=pytensor.compile.mode.Mode("py", "fast_compile"))
+    plain_density = interpreted_density(plain)
 
     def to_plain(both):
         record = density.record(both[: density.size], GivenNoise(both[density.size :]))

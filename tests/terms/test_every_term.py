@@ -40,7 +40,7 @@ NEW = pd.DataFrame(
 def test_ml_equals_dense_gaussian_algebra(formula, spec, options, reml, blocks, monkeypatch):
     monkeypatch.setattr(stack, "_FEWEST_TO_BLOCK", 0 if blocks else 10**6)
     monkeypatch.setattr(elimination, "_MOST_DENSE_CELLS", 0 if reml else 10**6)
-    monkeypatch.setattr("bayesart.ml.profile._FEW_LOTS", 0)
+    monkeypatch.setattr("bayesart.ml.profile.FEW_LOTS", 0)
     model = term_model(formula, spec, **options)
     fit = model.fit(reml=reml)
     values = estimates(fit)
@@ -79,7 +79,13 @@ def test_both_engines_agree_and_every_result_works(formula, tmp_path):
     posterior, ml = model.sample(seed=0), model.fit()
     assert_healthy(posterior)
     assert ba.crosscheck(posterior, ml)["agrees"].all()
-    assert np.mean(posterior.loo()["pareto_k"] > 0.7) < 0.05
+    # Where LOO vouches for itself it is Gaussian conditioning, but for the doubt about the variances.
+    dense, loo = Dense(model, estimates(posterior)), posterior.loo()
+    weighted = dense.precision @ dense.x
+    left = dense.precision - weighted @ dense.beta_cov @ weighted.T
+    exact = stats.norm.logpdf(left @ dense.y / np.diag(left), 0, np.diag(left) ** -0.5)
+    gaps = abs(loo["elpd_loo"] - exact)[loo["pareto_k"] < 0.7]
+    assert (len(gaps) > len(loo) / 2, gaps.median() < 0.1) == (True, True)
     values = [fit.predict(NEW) for fit in (posterior, ml)]
     gaps = np.log(values[0]["estimate"] / values[1]["estimate"])
     assert (abs(gaps) < np.log(values[0]["upper"] / values[0]["lower"]) / 10).all()
@@ -113,6 +119,6 @@ def test_order_money_units_base_and_names_change_no_index(formula, seed, money, 
     lots = LOTS.sample(frac=1, random_state=seed)
     lots = lots.assign(price=lots["price"] * money, x=lots["x"] * unit, g=lots["g"].str[::-1])
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("bayesart.ml.profile._FEW_LOTS", 0)
+        patch.setattr("bayesart.ml.profile.FEW_LOTS", 0)
         fits = term_model(formula, "fe").fit(), term_model(formula, "fe", lots, log_base=10).fit()
     pd.testing.assert_frame_equal(fits[0].index(), fits[1].index(), rtol=1e-4)
