@@ -182,7 +182,7 @@ def _add_term(section: Section, record: HedonicRecord, term: Pooled) -> None:
     shown = min(levels, terms.MOST_CURVES if curves else figures.MOST_PREMIUMS)
     section.figure(
         caption + f", for the {shown} with most sales" * (shown < levels) + ".",
-        partial(terms.draw_term, record, table),
+        partial(terms.draw_term, record, term, table),
         3.6 if curves else 0.9 + 0.2 * shown,
     )
     table = table.assign(

@@ -74,7 +74,7 @@ def ratio_scale(ax: Axes, axis: str = "y") -> None:
     ax.set(**{f"{axis}scale": "log"})
     scale, (low, high) = (ax.yaxis, ax.get_ylim()) if axis == "y" else (ax.xaxis, ax.get_xlim())
     room = 1.0 if axis == "y" else inches(ax) / 10
-    if high / low < (6 if axis == "y" else 3):
+    if high / low < (6 if axis == "y" else 5):  # Or 1, 2, 5 might give a single tick.
         scale.set_major_locator(ticker.MaxNLocator(max(int(7 * room), 3), steps=[1, 2, 2.5, 5, 10]))
     else:
         scale.set_major_locator(

@@ -22,6 +22,7 @@ from bayesart.report.style import (
 from bayesart.results.effects import effects_table, find_term
 from bayesart.results.hedonic_fit import HedonicFit
 from bayesart.results.record import HedonicRecord
+from bayesart.terms.pooled import Pooled
 
 MOST_CURVES = 5
 
@@ -36,11 +37,16 @@ def plot_term(
     record = hedonic(fit, "plot_term")
     if most is not None:
         check_count("most", most, 1, 1000)
-    return draw_term(record, effects_table(record, find_term(record, term), False, 0.95), ax, most)
+    found = find_term(record, term)
+    return draw_term(record, found, effects_table(record, found, False, 0.95), ax, most)
 
 
 def draw_term(
-    record: HedonicRecord, table: pd.DataFrame, ax: Axes | None, most: int | None = None
+    record: HedonicRecord,
+    term: Pooled,
+    table: pd.DataFrame,
+    ax: Axes | None,
+    most: int | None = None,
 ) -> Axes:
     """`table` is from `effects_table`, in logs."""
     if "at" not in table:
@@ -59,6 +65,7 @@ def draw_term(
         period_axis(ax, record.calendar, record.calendar.length)
     elif table["at"].dtype.kind == "f":
         ax.xaxis.set_major_locator(ticker.MaxNLocator(int(inches(ax))))
+        ax.set_xlabel(term.written.value.text if term.written.value else "", **literal())
     else:
         marks = table.drop_duplicates("x")[:: int(np.ceil(table["x"].nunique() / inches(ax) / 2))]
         ax.set_xticks(marks["x"], marks["at"], **literal())
