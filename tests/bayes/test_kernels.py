@@ -1,3 +1,4 @@
+import numba
 import numpy as np
 import pytest
 from scipy import stats
@@ -7,7 +8,7 @@ from support.markets import simulated_model
 import bayesart as ba
 from bayesart.bayes.health import check_health
 from bayesart.bayes.hedonic import _product_tables
-from bayesart.bayes.kernels import path, residuals
+from bayesart.bayes.kernels import path, residuals, whitening
 
 
 def path_inputs(terms):
@@ -88,3 +89,10 @@ def test_bad_settings_are_refused_before_compiling():
     for setting in ({"draws": 0}, {"chains": 1}, {"seed": -1}, {"target_accept": 1.0}):
         with pytest.raises(ba.BayesartError, match=next(iter(setting))):
             simulated_model("re").sample(**setting)
+
+
+def test_a_kernel_called_by_its_symbol_reads_strided_views():
+    centre, scale, rotation = np.ones(3), np.ones(3), 2 * np.eye(3)
+    every_other = numba.njit(lambda *arrays: whitening.rotate(arrays))
+    view = np.arange(6.0)[::2]
+    np.testing.assert_allclose(every_other(view, centre, scale, rotation), 1 + 2 * view)

@@ -59,7 +59,7 @@ def by_symbol(compiled: Any) -> Any:
     @extending.intrinsic
     def call(context: Any, arrays: Any) -> Any:
         for given, expected in zip(arrays, signature.args, strict=True):
-            if (given.dtype, given.ndim, given.layout) != (expected.dtype, expected.ndim, "C"):
+            if (given.dtype, given.ndim) != (expected.dtype, expected.ndim):
                 raise TypeError(f"{_symbol(compiled)} takes {expected}, not {given}")
 
         def generate(context: Any, builder: Any, _: Any, packed: Any) -> Any:
@@ -69,9 +69,17 @@ def by_symbol(compiled: Any) -> Any:
                 builder.module, function_type, _symbol(compiled)
             )
             values = cgutils.unpack_tuple(builder, packed[0])
+            # PyTensor is free to hand over a strided view, and the kernels read contiguous memory.
+            strided = [i for i, given in enumerate(arrays) if given.layout != "C"]
+            for i in strided:
+                values[i] = context.compile_internal(
+                    builder, lambda view: view.copy(), takes[i](arrays[i]), [values[i]]
+                )
             status, result = context.call_conv.call_function(
                 builder, function, returns, takes, values
             )
+            for i in strided:
+                context.nrt.decref(builder, takes[i], values[i])
             with cgutils.if_unlikely(builder, status.is_error):
                 context.call_conv.return_status_propagate(builder, status)
             return result
