@@ -114,8 +114,9 @@ class Pairing:
                 f"No pair of sales is left: {reasons(dropped)}. Check --id, or choose a shorter "
                 "period with --freq."
             )
-        paired = np.flatnonzero(kept)[np.union1d(first[usable], second[usable])]
-        timing = Timing.of(sales.dates, sales.rows, paired)
+        paired = np.zeros(len(rows), dtype=bool)
+        paired[first[usable]] = paired[second[usable]] = True
+        timing = Timing.of(sales.dates, sales.rows, np.flatnonzero(kept)[paired])
         cleaning = replace(cleaning, dropped=dropped, timing=timing)
         resales = Resales.trimmed(pairs[usable], calendar, cleaning)
         if resales.calendar != calendar:
@@ -136,9 +137,10 @@ class Pairing:
     ) -> tuple[Array, Array]:
         """Sales at one time keep the table's order: going by price would bias the gains."""
         # The period comes first, since across zones a later local day may be the earlier instant.
-        order = np.lexsort((price if self.keep == "dearest" else time, period, item))
+        cell = item.astype(np.int64) * (period.max() + 1) + period
+        order = np.lexsort((price if self.keep == "dearest" else time, cell))
         if self.keep == "dearest":
-            last = np.append((np.diff(item[order]) != 0) | (np.diff(period[order]) != 0), True)
+            last = np.append(np.diff(cell[order]) != 0, True)
             left_out["not the item's dearest sale in the period"], order = (
                 rows[order[~last]],
                 order[last],

@@ -24,8 +24,9 @@ def instants(column: pd.Series, dates: Dates, item: Array, used: Array) -> Array
     An item's sales on one day are all put at noon if any of them has no time.
     """
     day = dates.day[used].astype(np.int64)
-    month = (dates.month[used] - 12 * 1970).astype("datetime64[M]")
-    days = month.astype("datetime64[D]").astype(np.int64) + day - 1
+    month = dates.month[used] - 12 * 1970
+    firsts = np.arange(month.min(), month.max() + 1).astype("datetime64[M]").astype("datetime64[D]")
+    days = firsts.astype(np.int64)[month - month.min()] + day - 1
     seconds = _seconds(column[used], dates.per_day)
     unknown = np.isnan(seconds)
     if unknown.any() and not unknown.all():
