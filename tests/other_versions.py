@@ -23,9 +23,11 @@ def passes(name):
     version, resolution = SETUPS[name]
     venv, uv = ROOT / f".venv-{name}", [sys.executable, "-m", "uv", "--quiet"]
     python = venv / ("Scripts" if os.name == "nt" else "bin") / "python"
+    # Without bytecode, every process that a test starts would compile its imports again.
+    install = ["--compile-bytecode", "--resolution", resolution, "-e", ".[dev]"]
     steps = [
         [*uv, "venv", "--clear", "--python", interpreter(version), venv],
-        [*uv, "pip", "install", "--python", venv, "--resolution", resolution, "-e", ".[dev]"],
+        [*uv, "pip", "install", "--python", venv, *install],
         [python, "-m", "pytest", "-n", "2", "--dist", "worksteal"],
     ]
     return all(subprocess.run(step, cwd=ROOT).returncode == 0 for step in steps)
