@@ -76,6 +76,14 @@ def test_periods_are_read_in_chunks_as_whole(file, freq):
         assert index["index"].tolist() == pytest.approx([100, 200])
 
 
+def test_int96_times_that_their_writer_wrapped_are_mended(file):
+    stored = ["2534-12-20T11:34:33.709551", "2105-01-01", "NaT", "2010-01-01T00:00:00.709551"]
+    table = pd.DataFrame({"date": np.array(stored, dtype="M8[us]"), "price": 1})
+    table.to_parquet(file, use_deprecated_int96_timestamps=True)
+    expected = np.array(["1950-06-01T12", *stored[1:]], dtype="M8[us]")
+    np.testing.assert_array_equal(ba.read_table(file)["date"], expected)
+
+
 @pytest.mark.parametrize("zone", [None, "Etc/GMT+5"])
 def test_old_int96_dates_do_not_wrap(file, zone):
     dates = np.array(["1610-02-01", "1610-08-01", "1611-02-01", "1611-12-31T23"], dtype="M8[us]")

@@ -8,7 +8,8 @@ import pandas as pd
 from bayesart.arrays import Array
 from bayesart.data.cells.columns import find_column
 from bayesart.data.cells.labels import tidy
-from bayesart.data.files.tables import open_parquet, refusing_damage, with_zones
+from bayesart.data.files.parquet_times import open_parquet, with_true_times
+from bayesart.data.files.tables import refusing_damage
 
 
 class ParquetColumns:
@@ -26,7 +27,7 @@ class ParquetColumns:
     def column(self, name: str) -> pd.Series:
         stored = self._name(name)
         with refusing_damage(self._path, "Parquet"):
-            cells = with_zones(self._file.read([stored])).column(0)
+            cells = with_true_times(self._file.read([stored])).column(0)
             if stored in self._periods:  # Stored as bare counts, which only pandas' note explains.
                 period = pd.api.types.pandas_dtype(self._periods[stored])
                 column = pd.Series(period.__from_arrow__(cells))

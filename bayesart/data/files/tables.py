@@ -7,7 +7,6 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -17,6 +16,7 @@ from bayesart.data.files.charsets import choose_encoding
 from bayesart.data.files.delimited import delimited_rows
 from bayesart.data.files.grid import RAGGED, check_length, check_width, tabulate
 from bayesart.data.files.headers import ROWS_SEARCHED, find_header
+from bayesart.data.files.parquet_times import open_parquet, with_true_times
 from bayesart.data.files.stata import stata_table
 from bayesart.data.files.workbooks import workbook_table
 from bayesart.errors import BayesartError, check_count, unknown
@@ -160,26 +160,6 @@ def _json_records(text: str) -> pd.DataFrame:
     return table
 
 
-def open_parquet(path: Path, **options: Any) -> Any:
-    from pyarrow import parquet
-
-    # In nanoseconds, which is the default, a date before 1677 would wrap around.
-    return parquet.ParquetFile(path, coerce_int96_timestamp_unit="us", **options)
-
-
-def with_zones(table: Any) -> Any:
-    """An INT96 time is stored in UTC, and its zone only in pandas' note on the column."""
-    import pyarrow
-
-    for noted in (table.schema.pandas_metadata or {}).get("columns", []):
-        place = table.schema.get_field_index(str(noted.get("field_name")))
-        zone = (noted.get("metadata") or {}).get("timezone")
-        if zone and place >= 0 and table.field(place).type == pyarrow.timestamp("us"):
-            zoned = table.column(place).cast(pyarrow.timestamp("us", zone))
-            table = table.set_column(place, table.field(place).name, zoned)
-    return table
-
-
 def _parquet(path: Path) -> pd.DataFrame:
     with open_parquet(path) as file:
         rows, columns = file.metadata.num_rows, file.metadata.num_columns
@@ -190,5 +170,5 @@ def _parquet(path: Path) -> pd.DataFrame:
                 f"{path} has over {MAX_CELLS:,} cells, the limit for reading a table whole. "
                 "Give its path to `bayesart fit` or to Hedonic, which read it in chunks."
             )
-        table = with_zones(file.read()).to_pandas(date_as_object=False)
+        table = with_true_times(file.read()).to_pandas(date_as_object=False)
     return table.reset_index(drop=not any(table.index.names))
