@@ -76,7 +76,10 @@ def test_nuts_has_the_density_of_to_pymc(formula, errors):
 
 def test_both_engines_agree_and_every_result_works(formula, tmp_path):
     model = term_model(formula)
-    posterior, ml = model.sample(seed=0), model.fit()
+    # With more effects than lots, sigma has a funnel that needs shorter steps: see docs/terms.md.
+    saturated = sum(term.design.shape[1] for term in model.internals.market.pooled) > len(LOTS)
+    posterior = model.sample(seed=0, **{"target_accept": 0.98} if saturated else {})
+    ml = model.fit()
     assert_healthy(posterior)
     assert ba.crosscheck(posterior, ml)["agrees"].all()
     # Where LOO vouches for itself it is Gaussian conditioning, but for the doubt about the variances.
