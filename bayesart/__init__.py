@@ -40,6 +40,7 @@ if TYPE_CHECKING:
     from bayesart.report.sections import write_report
     from bayesart.report.terms import plot_term
     from bayesart.segments import fit_segments
+    from bayesart.simulation.auction_house import simulate_auction_house
     from bayesart.simulation.markets import simulate
     from bayesart.simulation.resales import simulate_repeat_sales
     from bayesart.simulation.tribal_art import simulate_tribal_art
@@ -76,6 +77,7 @@ __all__ = [
     "revision",
     "select_features",
     "simulate",
+    "simulate_auction_house",
     "simulate_repeat_sales",
     "simulate_tribal_art",
     "split_test",
@@ -114,6 +116,7 @@ _HOMES = {
     "revision": "evaluate.revision",
     "select_features": "evaluate.selection",
     "simulate": "simulation.markets",
+    "simulate_auction_house": "simulation.auction_house",
     "simulate_repeat_sales": "simulation.resales",
     "simulate_tribal_art": "simulation.tribal_art",
     "split_test": "evaluate.stability",

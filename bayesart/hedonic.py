@@ -42,7 +42,7 @@ class Hedonic:
     spec
         "fe", "re", "are", "svare" or "rw".
     drift, rho_returns
-        Give the random walk a mean return, or returns that follow an AR(1).
+        Give "rw", "are" or "svare" a mean return; give "rw" returns that follow an AR(1).
     errors
         "normal" or "student-t".
     volatility, market_volatility

@@ -79,9 +79,21 @@ class FreeLevels(Process):
 
 
 @dataclass(frozen=True)
-class Autoregressive(Process):
-    name = "are"
+class Linked(Process):
+    """Each period's effect follows from those before it, about a line if there is a drift."""
+
+    drift: bool = field(default=False, repr=False)  # Only data to a compiled graph, keyed by repr.
+
     fewest_periods = 4
+
+    @property
+    def trend_terms(self) -> tuple[str, ...]:
+        return ("intercept", "drift") if self.drift else ("intercept",)
+
+
+@dataclass(frozen=True)
+class Autoregressive(Linked):
+    name = "are"
 
     @property
     def correlation(self) -> str:
@@ -109,21 +121,15 @@ class Autoregressive(Process):
 
 
 @dataclass(frozen=True)
-class RandomWalk(Process):
-    drift: bool = field(default=False, repr=False)  # Only data to a compiled graph, keyed by repr.
+class RandomWalk(Linked):
     correlated_returns: bool = False
 
     name = "rw"
     stationary = False
-    fewest_periods = 4
 
     @property
     def correlation(self) -> str | None:
         return "rho_returns" if self.correlated_returns else None
-
-    @property
-    def trend_terms(self) -> tuple[str, ...]:
-        return ("intercept", "drift") if self.drift else ("intercept",)
 
     def dynamics(self, correlation: Any = None) -> Dynamics:
         if not self.correlated_returns:

@@ -14,7 +14,7 @@ from bayesart.laws.normal import NormalShape
 from bayesart.laws.student_t import StudentShape
 from bayesart.laws.volatility import StochasticSpread
 from bayesart.priors import Prior, Priors
-from bayesart.processes import Autoregressive, FreeLevels, Process, RandomWalk
+from bayesart.processes import Autoregressive, FreeLevels, Linked, Process, RandomWalk
 from bayesart.terms.index import IndexPath
 from bayesart.terms.pooled import Pooled
 from bayesart.terms.term import Term
@@ -57,8 +57,8 @@ class Specification:
         processes = {
             "fe": FreeLevels(),
             "re": Process(),
-            "are": Autoregressive(),
-            "svare": Autoregressive(),
+            "are": Autoregressive(bool(drift)),
+            "svare": Autoregressive(bool(drift)),
             "rw": RandomWalk(bool(drift), bool(rho_returns)),
         }
         if spec not in SPECS:
@@ -68,9 +68,12 @@ class Specification:
         for choice in (volatility or "constant", market_volatility):
             if choice not in _VOLATILITIES:
                 raise unknown("kind of volatility", choice, _VOLATILITIES)
-        if (drift or rho_returns) and spec != "rw":
-            part = "a drift" if drift else "autocorrelated returns"
-            raise BayesartError(f"Only spec rw has {part}, and this is {spec}. Use --spec rw.")
+        if drift and not isinstance(processes[spec], Linked):
+            raise BayesartError(f"Spec {spec} cannot have a drift. Use --spec rw, are or svare.")
+        if rho_returns and spec != "rw":
+            raise BayesartError(
+                f"Only spec rw has autocorrelated returns, and this is {spec}. Use --spec rw."
+            )
         if spec == "svare" and volatility == "constant":
             raise BayesartError("svare with a constant volatility is are. Use --spec are.")
         if spec == "fe" and market_volatility == "stochastic":
@@ -144,7 +147,7 @@ class Specification:
                 f"{periods}. Choose a shorter period with --freq, add sales{simpler}."
             )
         slopes = market.width
-        linked = isinstance(self.process, Autoregressive | RandomWalk)
+        linked = isinstance(self.process, Linked)
         if market.size < periods + slopes + (0 if linked and not slopes else 1):
             raise BayesartError(
                 f"{market.size:,} lots are too few for {periods:,} periods and {slopes:,} slopes. "

@@ -9,7 +9,7 @@ from bayesart.data.design.market import Market, SummaryMarket
 from bayesart.specification import Model, Specification, default_priors
 from bayesart.terms.term import pymc_name
 
-_PATHS = ("h", "h_market", "returns", "shocks")
+_PATHS = ("h", "h_market", "returns", "deviations", "shocks")
 
 
 def axes(market: Market, spec: Specification) -> tuple[dict[str, Any], dict[str, list[str]]]:

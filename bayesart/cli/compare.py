@@ -80,8 +80,10 @@ def _models(request: CompareRequest, lots: Any) -> dict[str, Any]:
         raise BayesartError(f"Give from 2 to {_MAX_SPECS} specs, as in --specs are,svare,rw+drift.")
     priors, models = options.pop("priors"), {}
     used: set[str] = set()
-    for_walks = {key: options.pop(key) for key in ("drift", "rho_returns")}
-    if any(for_walks.values()) and not any(name.startswith("rw") for name in names):
+    motion = {key: options.pop(key) for key in ("drift", "rho_returns")}
+    kinds = {name.partition("+")[0] for name in names}
+    moved = kinds & {"rw"} or kinds & {"are", "svare"}
+    if (motion["drift"] and not moved) or (motion["rho_returns"] and "rw" not in moved):
         raise BayesartError("--drift and --rho-returns are for a random walk. Add rw to --specs.")
     for name in names:
         spec, *additions = name.split("+")
@@ -89,7 +91,7 @@ def _models(request: CompareRequest, lots: Any) -> dict[str, Any]:
             raise unknown("addition to a spec", addition, ADDITIONS)
         own: dict[str, Any] = (
             options
-            | (for_walks if spec == "rw" else {})
+            | (motion if spec in moved else {})
             | dict(ADDITIONS[tag] for tag in additions)
         )
         models[name] = hedonic_model(request, lots, spec=spec, **own)

@@ -101,7 +101,7 @@ class ReadingFlags(CellFlags):
 @dataclass(frozen=True)
 class ModelFlags:
     formula: Formula = None
-    drift: Annotated[bool, Option("--drift", help="Give the random walk a mean return.")] = False
+    drift: Annotated[bool, Option("--drift", help="Give the index a mean return.")] = False
     errors: Errors = "normal"
     volatility: Annotated[str | None, Option(help="Of a lot's error: constant or stochastic.")] = (
         None

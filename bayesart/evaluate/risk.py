@@ -33,7 +33,7 @@ def market_risk(fit: HedonicFit, *, level: float = 0.95) -> pd.DataFrame:
 
 
 def risk_table(record: HedonicRecord, level: float = 0.95) -> tuple[pd.DataFrame, list[str]]:
-    if "drift" not in record.process.trend_terms:
+    if record.process.stationary or "drift" not in record.process.trend_terms:
         raise BayesartError(
             "Market risk needs a random walk with drift. Fit spec='rw', drift=True."
         )

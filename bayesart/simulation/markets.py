@@ -13,7 +13,7 @@ from bayesart.simulation.states import draw_states
 from bayesart.specification import Specification
 
 _MAX_LOTS = 20_000_000
-_SLOPES = {"medium[oil]": 0.6, "medium[print]": -0.8, "log(area)": 0.4, "signed": 0.25}
+SLOPES = {"medium[oil]": 0.6, "medium[print]": -0.8, "log(area)": 0.4, "signed": 0.25}
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ def simulate(
     `lots_per_period` is one count, or a count for each period (which then sets their number).
     `artists` adds that many, a few prolific and most rare. `parameters` overrides the true values.
     It may add `df` for Student-t errors, `sigma_nu` for stochastic volatility, `sigma_omega` for
-    that of the market, and under `rw` a `drift` or `rho_returns`.
+    that of the market, a `drift`, and under `rw` `rho_returns`.
     """
     check_seed(seed)
     given = dict(parameters or {})
@@ -58,6 +58,27 @@ def simulate(
     values = _true_values(specification, given, bool(artists))
     rng = np.random.default_rng(seed)
     size = int(counts.sum())
+    features, worth = draw_features(size, rng)
+    months = months_per_period(freq)
+    calendar = Calendar(months, 12 * max(2020 - len(counts) * months // 12, 1500), len(counts))
+    u, scale = draw_states(specification, values, len(counts), rng)
+    period = np.repeat(np.arange(len(counts)), counts)
+    log_price = values["intercept"] + u[period] + worth
+    log_price += scale[period] * specification.law.shape.draw(values, size, rng)
+    formula = "medium + log(area) + signed"
+    if artists:
+        artist = popular_artists(artists, size, rng)
+        log_price += values["sigma_artist"] * rng.standard_normal(artists)[artist]
+        features["artist"] = pd.Categorical.from_codes(
+            artist, [f"A{i + 1}" for i in range(artists)]
+        )
+        formula += " + (1|artist)"
+    lots, truth = tabulate(calendar, period, np.exp(log_price), features, u, scale, np.e)
+    return SimulatedMarket(lots, formula, freq, truth, values, dict(SLOPES))
+
+
+def draw_features(size: int, rng: np.random.Generator) -> tuple[pd.DataFrame, Array]:
+    """Pictures, and what their features add to the log price."""
     medium = rng.choice(3, size, p=[0.3, 0.45, 0.25])
     features = pd.DataFrame(
         {
@@ -66,26 +87,14 @@ def simulate(
             "signed": rng.binomial(1, 0.6, size),
         }
     )
-    design = np.column_stack(
-        [medium == 1, medium == 2, np.log(features["area"]), features["signed"]]
-    )
-    months = months_per_period(freq)
-    calendar = Calendar(months, 12 * max(2020 - len(counts) * months // 12, 1500), len(counts))
-    u, scale = draw_states(specification, values, len(counts), rng)
-    period = np.repeat(np.arange(len(counts)), counts)
-    log_price = values["intercept"] + u[period] + design @ list(_SLOPES.values())
-    log_price += scale[period] * specification.law.shape.draw(values, size, rng)
-    formula = "medium + log(area) + signed"
-    if artists:
-        shares = 1 / np.arange(1, artists + 1)
-        artist = rng.choice(artists, size, p=shares / shares.sum())
-        log_price += values["sigma_artist"] * rng.standard_normal(artists)[artist]
-        features["artist"] = pd.Categorical.from_codes(
-            artist, [f"A{i + 1}" for i in range(artists)]
-        )
-        formula += " + (1|artist)"
-    lots, truth = tabulate(calendar, period, np.exp(log_price), features, u, scale, np.e)
-    return SimulatedMarket(lots, formula, freq, truth, values, dict(_SLOPES))
+    design = [medium == 1, medium == 2, np.log(features["area"]), features["signed"]]
+    return features, np.column_stack(design) @ list(SLOPES.values())
+
+
+def popular_artists(artists: int, size: int, rng: np.random.Generator) -> Array:
+    """Each lot's artist: a few are prolific, and most rare."""
+    shares = 1 / np.arange(1, artists + 1)
+    return rng.choice(artists, size, p=shares / shares.sum())
 
 
 def tabulate(

@@ -69,18 +69,24 @@ class IndexPath(Term):
         if self.changing_volatility:
             return self._declare_with_changing_volatility(parameters)
         sigma, drift = parameters["sigma_eta"], parameters.get("drift", 0.0)
-        name = "u" if process.stationary else "returns"
+        name, mean = self._free_name, 0.0 if process.stationary else drift
         if process.correlation:
-            path = stationary(name, self._correlation(parameters), sigma, drift)
+            path = stationary(name, self._correlation(parameters), sigma, mean)
         else:
-            path = pm.Normal(name, drift, sigma, dims="period")
-        return path if process.stationary else pm.Deterministic("u", path.cumsum(), dims="period")
+            path = pm.Normal(name, mean, sigma, dims="period")
+        if name == "u":
+            return path
+        line = drift * np.arange(1, self.calendar.length + 1)
+        u = path + line if process.stationary else path.cumsum()
+        return pm.Deterministic("u", u, dims="period")
 
     def free_variables(self, draws: Values) -> dict[str, Array]:
         if self.changing_volatility:
             return {"shocks": self._shocks(draws)}
-        if self.process.random and not self.process.stationary:
+        if self._free_name == "returns":
             return {"returns": np.diff(draws["u"], prepend=0.0)}
+        if self._free_name == "deviations":
+            return {"deviations": draws["u"] - self._drift(draws)}
         return {}
 
     def separable(self, draws: Values, priors: Mapping[str, Prior]) -> Separable:
@@ -92,6 +98,13 @@ class IndexPath(Term):
             return score.T[places], precision.T[places]
 
         return Separable(self.period, np.ones(len(self.period)), prior)
+
+    @property
+    def _free_name(self) -> str:
+        """Of the vector that the plain model samples."""
+        if self.process.random and not self.process.stationary:
+            return "returns"
+        return "deviations" if "drift" in self.process.trend_terms else "u"
 
     def _correlation(self, values: Values) -> Any:
         return values[self.process.correlation] if self.process.correlation else None

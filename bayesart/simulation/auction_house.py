@@ -1,0 +1,135 @@
+"""A simulated auction house, which breaks the papers' assumptions in the ways that real ones do."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayesart.arrays import Array
+from bayesart.data.sales.calendar import Calendar
+from bayesart.errors import BayesartError, check_count, check_seed, unknown
+from bayesart.simulation.markets import SLOPES, SimulatedMarket, draw_features, popular_artists
+
+_TRUE_VALUES = {
+    "intercept": 5.0,
+    "drift": 0.03,  # a year, like sigma_eta and sigma_trend
+    "sigma_eta": 0.15,
+    "sigma_artist": 0.8,
+    "sigma_trend": 0.05,
+    "sigma_quality": 0.5,  # what the house sees in a work, and the table does not
+    "sigma_appraisal": 0.3,  # the house's error in judging a work
+    "sigma_sale": 0.1,
+    "sigma": 0.3,  # of the bidding
+    "reserve_share": 0.95,  # of the low estimate
+    "lag": 12.0,  # of the estimates behind the market, in months
+}
+_MAX_LOTS = 5_000_000
+_CHEAP_SHARE = 1 / 3  # of the works on offer, which the added sales take from the bottom
+_LOW, _HIGH = 0.8, 1.2  # the estimates, over the appraisal
+_LAST_YEAR = 2020
+
+
+def simulate_auction_house(
+    *,
+    years: int = 20,
+    sales_per_year: int = 6,
+    lots_per_sale: int = 40,
+    artists: int = 300,
+    sorted_sales: bool = True,
+    cheap_sales: bool = True,
+    drifting_artists: bool = True,
+    reserves: bool = True,
+    lagging_estimates: bool = True,
+    parameters: dict[str, float] | None = None,
+    seed: int | None = None,
+) -> SimulatedMarket:
+    """Simulate a house's sales, in a market that moves from day to day as a random walk.
+
+    With `sorted_sales` it puts works of like worth together, by a quality that the table lacks.
+    With `cheap_sales` it adds as many sales again, of its least works, from the middle year on.
+    Under `reserves` a lot whose best bid falls short has no price. `parameters` overrides the true
+    values, which the result lists. The true index is the market's average over a year's lots.
+    """
+    check_seed(seed)
+    check_count("years", years, 2, 500)
+    check_count("sales_per_year", sales_per_year, 1, 150)
+    check_count("lots_per_sale", lots_per_sale, 1, _MAX_LOTS)
+    check_count("artists", artists, 2, 100_000)
+    check_count("The number of lots", years * sales_per_year * lots_per_sale, 2, _MAX_LOTS)
+    values = _true_values(parameters or {})
+    values |= {} if drifting_artists else {"sigma_trend": 0.0}
+    values |= {} if lagging_estimates else {"lag": 0.0}
+    values |= {} if reserves else {"reserve_share": 0.0}
+    rng = np.random.default_rng(seed)
+    house = _House(values, rng, values["sigma_artist"] * rng.standard_normal(artists))
+    parts = []
+    for year in range(years):
+        sales = house.consign(sales_per_year, lots_per_sale, sorted_sales)
+        if cheap_sales and year >= years // 2:
+            sales += house.consign(sales_per_year, lots_per_sale, sorted_sales, _CHEAP_SHARE)
+        days = 365 * year + rng.choice(365, len(sales), replace=False)
+        parts += [sale.assign(day=day) for sale, day in zip(sales, days, strict=True)]
+        house.premiums += values["sigma_trend"] * rng.standard_normal(artists)
+    works = pd.concat(parts).sort_values("day", kind="stable", ignore_index=True)
+    return _hold_sales(works, Calendar(12, 12 * (_LAST_YEAR - years), years), values, rng)
+
+
+@dataclass
+class _House:
+    values: dict[str, float]
+    rng: np.random.Generator
+    premiums: Array  # the artists', this year
+
+    def consign(self, sales: int, lots: int, sort: bool, share: float = 1.0) -> list[pd.DataFrame]:
+        """The works for some sales, from the `share` of those on offer that seem worth least."""
+        values, rng, size = self.values, self.rng, round(sales * lots / share)
+        works, worth = draw_features(size, rng)
+        artist = popular_artists(len(self.premiums), size, rng)
+        worth += self.premiums[artist] + values["sigma_quality"] * rng.standard_normal(size)
+        appraisal = worth + values["sigma_appraisal"] * rng.standard_normal(size)
+        works = works.assign(artist=artist, worth=worth, appraisal=appraisal)
+        order = np.argsort(appraisal)[: sales * lots]
+        order = order if sort else rng.permutation(order)
+        return [works.iloc[places] for places in np.split(order, sales)]
+
+
+def _hold_sales(
+    works: pd.DataFrame, calendar: Calendar, values: dict[str, float], rng: np.random.Generator
+) -> SimulatedMarket:
+    day, lag = works["day"].to_numpy(), round(values["lag"] * 365 / 12)
+    steps = rng.standard_normal(365 * calendar.length + lag)
+    market = np.cumsum(values["drift"] / 365 + values["sigma_eta"] * steps / np.sqrt(365))
+    sale, (year, offset) = pd.factorize(day)[0], np.divmod(day, 365)
+    mood = values["sigma_sale"] * rng.standard_normal(sale.max() + 1)[sale]
+    noise = mood + values["sigma"] * rng.standard_normal(len(day))
+    bid = np.exp(values["intercept"] + works["worth"] + market[day + lag] + noise)
+    estimate = np.exp(values["intercept"] + works["appraisal"] + market[day])
+    new_year = (year + calendar.start // 12 - 1970).astype("datetime64[Y]")
+    lots = pd.DataFrame(
+        {
+            "price": bid.where(bid >= values["reserve_share"] * _LOW * estimate),
+            "date": (new_year + offset.astype("timedelta64[D]")).astype("datetime64[s]"),
+            "artist": "A" + (works["artist"] + 1).astype(str),
+            **works[["medium", "area", "signed"]],
+            "low_estimate": _LOW * estimate,
+            "high_estimate": _HIGH * estimate,
+        }
+    )
+    u = np.bincount(year, market[day + lag]) / np.bincount(year)
+    scale = np.hypot(values["sigma"], values["sigma_quality"])
+    truth = pd.DataFrame(
+        {"period": calendar.labels, "u": u, "index": 100 * np.exp(u - u[0]), "volatility": scale}
+    )
+    formula = "medium + log(area) + signed + (1|artist)"
+    formula += " + trend(artist)" * bool(values["sigma_trend"])
+    return SimulatedMarket(lots, formula, "year", truth, values, dict(SLOPES))
+
+
+def _true_values(given: dict[str, float]) -> dict[str, float]:
+    for name, value in given.items():
+        if name not in _TRUE_VALUES:
+            raise unknown("parameter", name, list(_TRUE_VALUES))
+        least, most = -100 * (name in ("intercept", "drift")), 1200 if name == "lag" else 100
+        if not least <= value <= most:
+            raise BayesartError(f"{name} cannot be {value}. It lies from {least} to {most:,}.")
+    return _TRUE_VALUES | given
