@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from bayesart.evaluate.exogeneity import hausman
     from bayesart.evaluate.holdout import holdout
     from bayesart.evaluate.nested import likelihood_ratio
+    from bayesart.evaluate.opinions import second_opinions
     from bayesart.evaluate.revision import revision
     from bayesart.evaluate.risk import market_risk
     from bayesart.evaluate.selection import select_features
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
         plot_index,
         plot_indexes,
         plot_market_volatility,
+        plot_opinions,
         plot_premiums,
         plot_sales,
         plot_volatility,
@@ -68,6 +70,7 @@ __all__ = [
     "plot_index",
     "plot_indexes",
     "plot_market_volatility",
+    "plot_opinions",
     "plot_premiums",
     "plot_residuals",
     "plot_sales",
@@ -75,6 +78,7 @@ __all__ = [
     "plot_volatility",
     "read_table",
     "revision",
+    "second_opinions",
     "select_features",
     "simulate",
     "simulate_auction_house",
@@ -107,6 +111,7 @@ _HOMES = {
     "plot_index": "report.figures",
     "plot_indexes": "report.figures",
     "plot_market_volatility": "report.figures",
+    "plot_opinions": "report.figures",
     "plot_premiums": "report.figures",
     "plot_residuals": "report.checks",
     "plot_sales": "report.figures",
@@ -114,6 +119,7 @@ _HOMES = {
     "plot_volatility": "report.figures",
     "read_table": "data.files.tables",
     "revision": "evaluate.revision",
+    "second_opinions": "evaluate.opinions",
     "select_features": "evaluate.selection",
     "simulate": "simulation.markets",
     "simulate_auction_house": "simulation.auction_house",

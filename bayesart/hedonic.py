@@ -11,14 +11,18 @@ from bayesart.data.design.collinearity import check_rank
 from bayesart.data.design.formula import Formula
 from bayesart.data.design.market import Market, read_log_base
 from bayesart.data.design.streaming import is_large_parquet, stream_market
+from bayesart.data.design.tiers import sale_term
+from bayesart.data.files.parquet_columns import ParquetColumns
 from bayesart.data.files.tables import read_table
 from bayesart.data.sales.reading import Reading
-from bayesart.data.sales.sales import Sales
+from bayesart.data.sales.sales import Sales, check_table
 from bayesart.errors import warn_all
+from bayesart.ml.tier import tiered
 from bayesart.results.index_fit import announce
 from bayesart.results.likelihood_fit import LikelihoodFit
 from bayesart.simulation.prior_check import prior_predictive
 from bayesart.specification import Model, Specification, default_priors
+from bayesart.terms.sale import formula_with_sale
 
 if TYPE_CHECKING:
     from bayesart.bayes.posterior import Posterior
@@ -37,6 +41,8 @@ class Hedonic:
         The names of those columns. The date may be a list: the year, month and day columns.
     formula
         The features and pooled terms, such as "medium + s(log(area)) + (1|artist) + trend(artist)".
+    sale
+        The column, or columns, that identify one auction. It adds each sale's effect and its tier.
     freq
         "year", "half-year", "quarter", "month", or a run of years such as "2y".
     spec
@@ -64,6 +70,7 @@ class Hedonic:
         price: str,
         date: str | Sequence[str],
         formula: str | None = None,
+        sale: str | Sequence[str] | None = None,
         freq: str = "year",
         spec: str = "svare",
         drift: bool = False,
@@ -83,22 +90,12 @@ class Hedonic:
             rho_returns=rho_returns,
             market_volatility=market_volatility,
         )
-        parsed, base = Formula.parse(formula), read_log_base(log_base)
         choices = Reading.given(price, date, freq, reading)
-        if isinstance(lots, str | Path) and is_large_parquet(Path(lots)):
-            needs = not specification.law.shape.is_normal, bool(specification.law.spread.paths)
-            market = stream_market(Path(lots), choices, parsed, base, *needs)
-        else:
-            table = read_table(lots) if isinstance(lots, str | Path) else lots
-            # A segment comes as sales that were read with the rest of their table.
-            sales = (
-                table
-                if isinstance(table, Sales)
-                else Sales.read(table, choices, parsed.needs_months)
-            )
-            market = Market.prepare(sales, parsed, base)
+        market = _read_market(lots, choices, formula, sale, read_log_base(log_base), specification)
         specification.check(market)
         check_rank(market.moments, market.encoding.names)
+        market = tiered(market)
+        market.cleaning.cautions.extend(_cautions(market))
         chosen = default_priors(specification, market).overridden(priors)
         # For this package alone: it may change in any release.
         self.internals = Model(market, specification, chosen)
@@ -140,8 +137,9 @@ class Hedonic:
         """Maximise the likelihood, or with `reml` the restricted likelihood.
 
         Under stochastic volatility, `grid=(61, 61)` uses the paper's fixed quadrature nodes in
-        place of ones that follow the data. Where no exact likelihood exists, this warns and fits
-        the nearest model that has one, which the result's `spec` names.
+        place of ones that follow the data. Student-t errors, and stochastic volatility beside
+        pooled terms, get an approximate likelihood. Where there is none, this warns and fits the
+        nearest model that has one, which the result's `spec` names.
         """
         result = ml.fit(self.internals.market, self.internals.spec, reml, grid)
         warn_all(announce(result))
@@ -164,3 +162,36 @@ class Hedonic:
         posterior = from_pymc(self.internals, idata)
         warn_all(announce(posterior))
         return posterior
+
+
+def _read_market(
+    lots: Any,
+    reading: Reading,
+    formula: str | None,
+    sale: str | Sequence[str] | None,
+    log_base: float,
+    spec: Specification,
+) -> Market:
+    parsed = Formula.parse(formula)  # A wrong one is refused before a long read.
+    if isinstance(lots, Sales):  # A segment, which was read with the rest of its table.
+        return Market.prepare(lots, parsed, log_base)
+    large = isinstance(lots, str | Path) and is_large_parquet(Path(lots))
+    if not large:
+        check_table(lots := read_table(lots) if isinstance(lots, str | Path) else lots)
+    if sale is not None:
+        heading = ParquetColumns(Path(lots)).heading if large else lots
+        parsed = Formula.parse(formula_with_sale(formula, sale, heading, reading.date))
+    if large:
+        needs = not spec.law.shape.is_normal, bool(spec.law.spread.paths)
+        return stream_market(Path(lots), reading, parsed, log_base, *needs)
+    return Market.prepare(Sales.read(lots, reading, parsed.needs_months), parsed, log_base)
+
+
+def _cautions(market: Market) -> list[str]:
+    messages = [message for term in market.pooled for message in term.cautions()]
+    if sale_term(market) and not market.encoding.derived:
+        messages.append(
+            "The sales have no tier, which needs features or artists that differ between the sales "
+            "of a period. Without it, a shift towards cheaper sales shows as a fall in prices."
+        )
+    return messages

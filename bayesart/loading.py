@@ -31,6 +31,7 @@ def load(path: str | Path) -> Any:
             fit = (RepeatSalesPosterior if sampled else RepeatSalesFit)(
                 unpack_resales(archive), estimates, warnings
             )
+        fit.internals.findings.update(archive.facts["concerns"])
         fit.summary()  # Fails now, and not later, if a part is missing.
     except (KeyError, ValueError, TypeError, IndexError) as error:
         raise damaged(Path(path), error) from None

@@ -16,11 +16,12 @@ from bayesart.data.design.formula import Formula
 from bayesart.data.design.narrowing import narrowed
 from bayesart.data.sales.cleaning import dropped_table
 from bayesart.data.sales.reading import Reading
-from bayesart.data.sales.sales import Sales
+from bayesart.data.sales.sales import Sales, check_table
 from bayesart.errors import BayesartError, check_seed, collected, listing, unknown, warn_all
 from bayesart.evaluate.crosscheck import checked_against
 from bayesart.hedonic import Hedonic
 from bayesart.results.hedonic_fit import HedonicFit
+from bayesart.terms.sale import formula_with_sale
 
 MAX_SEGMENTS = 5000
 TABLES = ("index", "returns", "coefficients", "parameters", "volatility")
@@ -67,7 +68,9 @@ def fit_segments(
     check_seed(seed)
     seed = int(np.random.default_rng().integers(2**31)) if seed is None else seed
     reading = {name: model[name] for name in Reading.option_names() if name in model}
-    formula = Formula.parse(model.get("formula"))
+    check_table(lots)
+    model["formula"] = formula_with_sale(model.get("formula"), model.pop("sale", None), lots, date)
+    formula = Formula.parse(model["formula"])
     choices = Reading.given(price, date, model.get("freq", "year"), reading)
     sales = Sales.read(lots, choices, formula.needs_months)
     for name in formula.columns:

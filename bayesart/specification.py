@@ -134,6 +134,12 @@ class Specification:
             market_volatility=False,
         )
 
+    def nearest_with_ml(self, market: Market) -> "Specification":
+        """Exact or approximate. The approximation needs the lots, and an index with even shocks."""
+        if isinstance(market, SummaryMarket):
+            return self.nearest_with_exact_ml(grouped=False)
+        return replace(self, market_volatility=False)
+
     def check(self, market: Market) -> None:
         """Refuse a market that is too small to tell the parameters apart."""
         periods = np.count_nonzero(market.counts)

@@ -90,9 +90,7 @@ def _models(request: CompareRequest, lots: Any) -> dict[str, Any]:
         for addition in set(additions) - set(ADDITIONS):
             raise unknown("addition to a spec", addition, ADDITIONS)
         own: dict[str, Any] = (
-            options
-            | (motion if spec in moved else {})
-            | dict(ADDITIONS[tag] for tag in additions)
+            options | (motion if spec in moved else {}) | dict(ADDITIONS[tag] for tag in additions)
         )
         models[name] = hedonic_model(request, lots, spec=spec, **own)
         if suited := {

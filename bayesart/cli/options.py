@@ -16,6 +16,9 @@ Freq = Annotated[str, Option(help="year, half-year, quarter, month, or a run of 
 NoReport = Annotated[bool, Option("--no-report", help="Write only the tables and the saved fit.")]
 Method = Annotated[str, Option(help="nuts (with a cross-check against ml), or ml.")]
 Formula = Annotated[str | None, Option(help="Features, such as 'medium + log(area)'.")]
+Sale = Annotated[
+    str | None, Option(metavar="COL", help="What identifies an auction: 'date' or 'date,house'.")
+]
 Errors = Annotated[str, Option(help="normal or student-t.")]
 Prior = Annotated[
     list[str] | None, Option(help="Override a prior, as in 'sigma_eta=HalfNormal(0.1)'.")
@@ -101,6 +104,7 @@ class ReadingFlags(CellFlags):
 @dataclass(frozen=True)
 class ModelFlags:
     formula: Formula = None
+    sale: Sale = None
     drift: Annotated[bool, Option("--drift", help="Give the index a mean return.")] = False
     errors: Errors = "normal"
     volatility: Annotated[str | None, Option(help="Of a lot's error: constant or stochastic.")] = (

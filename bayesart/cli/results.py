@@ -11,6 +11,7 @@ from bayesart.cli.outputs import write_summary, write_tables
 from bayesart.cli.terminal import say, show_table, show_warnings
 from bayesart.errors import BayesartError
 from bayesart.evaluate.crosscheck import agreement
+from bayesart.evaluate.opinions import consult
 from bayesart.results.account import heading, health, movement
 from bayesart.results.hedonic_fit import HedonicFit
 from bayesart.results.index_fit import FORECAST_PERIODS
@@ -25,13 +26,15 @@ def publish(
     show: Callable[[], None],
 ) -> None:
     """`extra` tables are written too, and `show` prints the command's own part."""
-    record = fit.internals
+    record, opinions = fit.internals, None
     tables = {"index": fit.index(), "returns": fit.returns(), "parameters": fit.parameters()}
     if isinstance(fit, HedonicFit):
         tables |= {"coefficients": fit.coefficients(), "volatility": fit.volatility()}
         makers = {"groups": fit.group_effects, "terms": fit.term_effects}
+        makers["sale_effects"] = fit.sale_effects
         for name in sorted({term.table for term in record.market.pooled}):
             tables[name] = makers[name](percent=True)
+        tables["opinions"] = (opinions := consult(fit)).table
     if record.process.random:
         tables["forecast"] = fit.forecast(FORECAST_PERIODS)
     tables |= {"dropped": fit.dropped, "sell_through": fit.sell_through(), **extra}
@@ -43,10 +46,11 @@ def publish(
         if "diagnostics" not in tables:
             with suppress(BayesartError):  # The report gives the reason.
                 tables["diagnostics"] = fit.diagnostics()
-        write_page(folder / "report.html", fit_report(fit, title, tables))
-        ahead = FORECAST_PERIODS * record.process.random
+        write_page(folder / "report.html", fit_report(fit, title, tables, opinions))
+        ahead = FORECAST_PERIODS * record.can_forecast
         write_plot(folder / "index.png", title, lambda ax: plot_index(fit, ax, forecast=ahead))
     summary = {"title": title, **fit.summary()}
+    summary |= {"opinions": [opinions.sentence, *opinions.notes]} if opinions else {}
     write_tables(folder, tables)
     fit.save(folder / "fit.nc")
     write_summary(folder, summary)
@@ -64,6 +68,8 @@ def publish(
         [agreement(tables["crosscheck"])] if "crosscheck" in tables else []
     ):
         say(line)
+    if opinions and not opinions.disagree:  # Otherwise it is among the warnings.
+        say(opinions.sentence)
     show()
     show_warnings(fit.warnings)
 

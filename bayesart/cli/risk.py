@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from bayesart.cli.options import Formula
+from bayesart.cli.options import Formula, Sale
 from bayesart.cli.pipeline import Findings, carry_out, crosscheck, estimate, hedonic_model
 from bayesart.cli.request import IndexRequest
 from bayesart.cli.terminal import show_table
@@ -15,6 +15,7 @@ from bayesart.errors import check_count
 @dataclass(frozen=True, kw_only=True)
 class RiskRequest(IndexRequest):
     formula: Formula = None
+    sale: Sale = None
     rho_returns: Annotated[bool, Option("--rho-returns", help="Let returns be autocorrelated.")] = (
         False
     )
@@ -28,7 +29,7 @@ class RiskRequest(IndexRequest):
 
     def model_arguments(self) -> dict[str, Any]:
         walk = {"spec": "rw", "drift": True, "rho_returns": self.rho_returns}
-        return {"formula": self.formula, **walk} | super().model_arguments()
+        return {"formula": self.formula, "sale": self.sale, **walk} | super().model_arguments()
 
 
 def risk(request: RiskRequest) -> None:

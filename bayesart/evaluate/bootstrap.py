@@ -7,6 +7,7 @@ import pandas as pd
 from joblib import Parallel, delayed
 from scipy import sparse
 
+from bayesart import ml
 from bayesart.arrays import Array, blas_threads, membership
 from bayesart.errors import BayesartError, check_count, check_seed, unknown, warn_all
 from bayesart.evaluate.refits import hedonic
@@ -15,6 +16,7 @@ from bayesart.ml.replicates import Design
 from bayesart.results.likelihood_fit import LikelihoodFit
 from bayesart.results.record import HedonicRecord
 from bayesart.results.uncertainty import Scalar, Summary
+from bayesart.specification import Specification
 
 SCHEMES = ("lot", "cluster", "autoregressive")
 _ROOT5 = 5**0.5
@@ -45,6 +47,11 @@ def wild_bootstrap(
     `note` says why. An index point's errors are those of its logarithm.
     """
     record = hedonic(fit, "wild_bootstrap")
+    if "approximation" in record.estimates.facts and not record.market.pooled:
+        record = ml.fit(record.market, Specification(record.process)).internals
+        warn_all(
+            [f"The bootstrap is of the nearest model with even, normal errors: {record.label}."]
+        )
     _check(record, replicates, scheme, weights, leverage, seed)
     scheme = scheme or {"fe": "lot", "re": "cluster"}.get(record.spec.name, "autoregressive")
     with blas_threads(record.market.width):

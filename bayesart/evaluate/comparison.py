@@ -22,7 +22,7 @@ QUESTIONS = [
     "elpd_loo asks: which model best prices one more lot, in a period whose other sales are "
     "known? Use it for valuation, and to choose features, tails and volatility.",
     "elpd_forecast asks: which model best prices the next period's lots, before any has sold? Use "
-    "it to choose how the index moves. It comes from ML refits of the model in ml_model.",
+    "it to choose how the index moves. It comes from ML refits, and is blank for a model that has none.",
     "Higher is better. A gap (elpd_diff, forecast_diff) under twice its error (dse) is not clear.",
 ]
 
@@ -119,7 +119,8 @@ def verdicts(table: pd.DataFrame) -> list[str]:
         ("forecast_diff", "forecast_dse", "forecasting the next period"),
     ):
         ranked = table.dropna(subset=gap).sort_values(gap, kind="stable")
-        if len(ranked) > 1:
+        unscored = table["ml_model"][table[gap].isna()].astype(str)
+        if len(ranked) > 1 and unscored.str.startswith("fe").all():  # fe is no rival in forecasts.
             best, rest = ranked["spec"].iloc[0], ranked.iloc[1:]
             close = rest["spec"][~(rest[gap] > 2 * rest[error])]
             doubt = (
@@ -192,7 +193,13 @@ def _forecast_columns(
     records: list[HedonicRecord], origins: int, shift: float, warnings: list[str]
 ) -> dict[str, Array]:
     """Scores of the lots that every model could value; errors take each period as one unit."""
-    market, moving = records[0].market, np.array([record.process.random for record in records])
+    market, moving = records[0].market, np.array([_has_forecasts(record) for record in records])
+    warnings += [
+        f"{record.estimates.facts.get('nearest_to', record.label)} has no likelihood to refit, so "
+        "it has no forecast score, and no model is called the best at forecasting."
+        for record, scored in zip(records, moving, strict=True)
+        if origins and record.process.random and not scored
+    ]
     if any(record.calendar != market.calendar for record in records):
         warnings.append("The fits have different periods, so there is no forecast score.")
         return {}
@@ -201,9 +208,8 @@ def _forecast_columns(
         return {}
     known: dict[object, Array] = {}
     scores = []
-    for record in (record for record in records if record.process.random):
-        exact = record.spec.nearest_with_exact_ml(bool(record.market.pooled))
-        key = exact, record.market.encoding.formula.text
+    for record in filter(_has_forecasts, records):
+        key = record.spec, record.market.encoding.formula.text
         if key not in known:
             known[key] = _one_step_scores(record, periods, warnings) + shift
         scores.append(known[key])
@@ -227,6 +233,12 @@ def _forecast_columns(
         errors,
     )
     return dict(zip(("elpd_forecast", "forecast_diff", "forecast_dse"), columns, strict=True))
+
+
+def _has_forecasts(record: HedonicRecord) -> bool:
+    """Of its own: another model's would be no guide to it."""
+    itself = record.spec.nearest_with_ml(record.market) == record.spec
+    return record.process.random and itself and "nearest_to" not in record.estimates.facts
 
 
 def _one_step_scores(record: HedonicRecord, periods: list[int], warnings: list[str]) -> Array:

@@ -6,29 +6,38 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from bayesart.arrays import Array
 from bayesart.errors import BayesartError, listing, warn_all
+from bayesart.results.estimates import Estimates, LikelihoodEstimates
 from bayesart.results.hedonic_fit import HedonicFit
 from bayesart.results.index_fit import IndexFit
 from bayesart.results.record import HedonicRecord, Record
-from bayesart.results.uncertainty import Summary
+from bayesart.results.uncertainty import Normal, Summary
 
-# The gap allowed in a long series, in posterior standard deviations.
-_ALLOWED = {"slope": 0.25, "index": 1.0, "parameter": 1.5}
-_OTHER_MODEL = 2.0
+# The gap allowed between two fits of a long series, in standard errors.
+_ALLOWED = {"slope": 0.25, "index": 0.25, "parameter": 1.5}
 _PRIOR_PULL = 2.0  # over the square root of the number of periods
+_SIMULATION = 4.0  # Monte Carlo errors of a median
+_DOUBT = 1.5  # times the spread that the doubt about the variances adds to ML's index
+_OTHER_MODEL = 0.75
+_OTHER_METHOD = 2.0
+# Each means nothing unless that sigma is clearly above 0.
+_HANGS_ON = {
+    "alpha": "sigma_nu",
+    "delta": "sigma_nu",
+    "rho": "sigma_eta",
+    "rho_returns": "sigma_eta",
+}
+_CLEAR = 3.0  # standard errors
 
 
 def crosscheck(posterior: IndexFit, ml: IndexFit) -> pd.DataFrame:
     """Compare the slopes, parameters and index of two fits to the same sales.
 
     z is the posterior median less the ML estimate, in posterior standard deviations (for the
-    index, on the log scale). A row agrees if |z| <= c + 2 / sqrt(T), where T counts periods with
-    sales and c is 0.25 for a slope, 1 for an index point and 1.5 for another parameter. The
-    second term allows for the priors' pull in a short series. The error variance also gets an
-    allowance for ML's known downward bias. What ML leaves undefined has no row.
-
-    If the ML fit is of another model, such as the nearest with an exact likelihood, the column
-    `ml_model` names it, |z| may be 2 larger, and only slopes, index and drift are compared.
+    index, on the log scale). docs/models.md gives the gap that is allowed. What ML leaves
+    undefined, or the data do not identify, has no row. If the ML fit is of another model, the
+    column `ml_model` names it, and only slopes, index and drift are compared.
 
     A repeat-sales posterior is set against a classical index, which is noisier. There z is in the
     larger of the two errors, and may reach the normal law's 1% point for the largest of T.
@@ -45,25 +54,55 @@ def _table(posterior: Record, ml: Record) -> pd.DataFrame:
     _check_same_sales(posterior, ml)
     if not isinstance(posterior, HedonicRecord):
         return _against_gls(posterior, ml)
-    periods = int(np.count_nonzero(posterior.counts))
-    fits = (posterior.estimates, ml.estimates)
+    periods, fits = int(np.count_nonzero(posterior.counts)), (posterior.estimates, ml.likelihood)
     same_model = posterior.label == ml.label
     names = posterior.market.encoding.names
     parts = [_rows("slope", names, [fit.vector("slopes").summary(0.95) for fit in fits])]
     fixed_effects = len(names) + (1 if posterior.process.random else periods)
     for name in fits[0].parameter_names:
-        if name in fits[1].parameter_names and (same_model or name == "drift"):
-            parts.append(_rows("parameter", [name], [fit.parameter(name) for fit in fits]))
-            if name in ("sigma", "h_mean", "alpha"):
+        compared = name in fits[1].parameter_names and (same_model or name == "drift")
+        if compared and _is_identified(name, fits[1]):
+            parts.append(_parameter_row(name, [fit.parameter(name) for fit in fits]))
+            if name in ("sigma", "h_mean", "alpha", "df"):
                 # ML divides by n, not n - p, which is this many standard errors too low.
                 parts[-1]["allowed"] += fixed_effects / np.sqrt(2 * (ml.size - fixed_effects))
     index = _index_rows(posterior, ml)
+    index["allowed"] += _DOUBT * _share_of_doubt(*fits)
     table = pd.concat([*(part for part in parts if len(part)), index], ignore_index=True)
     table = table[table["ml"].notna()].reset_index(drop=True)
-    allowed = table.pop("allowed") + _PRIOR_PULL / np.sqrt(periods)
-    if same_model:
-        return table.assign(agrees=table["z"].abs() <= allowed)
-    return table.assign(agrees=table["z"].abs() <= allowed + _OTHER_MODEL, ml_model=ml.label)
+    draws = max(np.nan_to_num(fits[0].facts["min_ess_bulk"]), 100)
+    allowed = table.pop("allowed") + _PRIOR_PULL / np.sqrt(periods) + _SIMULATION / np.sqrt(draws)
+    if not same_model:
+        return table.assign(agrees=table["z"].abs() <= allowed + _OTHER_MODEL, ml_model=ml.label)
+    method = fits[1].facts.get("approximation")
+    labels = {"ml_approximation": method} if method else {}
+    return table.assign(agrees=table["z"].abs() <= allowed, **labels)
+
+
+def _is_identified(name: str, ml: LikelihoodEstimates) -> bool:
+    if name == "df":  # Past a few dozen, the likelihood is level and the posterior is the prior.
+        return ml.scalars[name].estimate > _CLEAR * ml.scalars[name].se
+    sigma = ml.scalars.get(_HANGS_ON.get(name, ""))
+    return sigma is None or sigma.estimate > _CLEAR * sigma.se
+
+
+def _parameter_row(name: str, summaries: list[Summary]) -> pd.DataFrame:
+    """Where the peak is blunt or on a boundary, the posterior's median lies well away from it."""
+    row, (posterior, ml) = _rows("parameter", [name], summaries), summaries
+    row["allowed"] += 1.0 if np.isnan(ml.se) else min(abs(np.log(ml.se / posterior.se)), 1.0)
+    return row
+
+
+def _share_of_doubt(posterior: Estimates, ml: LikelihoodEstimates) -> Array:
+    """In each index point, over the posterior's error: how far other variances would move ML's."""
+    later = np.arange(1, ml.blocks["u"].stop)
+    if ml.doubt is None:
+        return np.zeros(len(later))
+    added = Normal(np.zeros(len(ml.doubt.covariance)), ml.doubt.covariance)
+    own, whole = (
+        path.differences(later, 0 * later, 0.95).se for path in (added, posterior.vector("u"))
+    )
+    return own / whole
 
 
 def checked_against(posterior: IndexFit, fit: Callable[[], IndexFit]) -> dict[str, pd.DataFrame]:
@@ -83,14 +122,13 @@ def checked_against(posterior: IndexFit, fit: Callable[[], IndexFit]) -> dict[st
 
 
 def agreement(table: pd.DataFrame) -> str:
-    nearest = (
-        f" against the nearest exact model, {table['ml_model'][0]!r},"
-        if "ml_model" in table
-        else ""
-    )
-    return (
-        f"In the cross-check{nearest} {table['agrees'].sum():,} of {len(table):,} quantities agree."
-    )
+    other = ""
+    if "ml_model" in table:
+        other = f" against the nearest model that has a likelihood, {table['ml_model'].iloc[0]!r},"
+    elif "ml_approximation" in table and table["ml_approximation"].notna().any():
+        other = " against approximate maximum likelihood,"
+    agreed = f"{table['agrees'].sum():,} of {len(table):,}"
+    return f"In the cross-check{other} {agreed} quantities agree."
 
 
 def disagreements(table: pd.DataFrame) -> list[str]:
@@ -130,7 +168,7 @@ def _against_gls(posterior: Record, gls: Record) -> pd.DataFrame:
     allowed = -ndtri(0.005 / max(len(table), 1))
     if posterior.label == gls.label:
         return table.assign(agrees=table["z"].abs() <= allowed)
-    return table.assign(agrees=table["z"].abs() <= allowed + _OTHER_MODEL, ml_model=gls.method)
+    return table.assign(agrees=table["z"].abs() <= allowed + _OTHER_METHOD, ml_model=gls.method)
 
 
 def _rows(kind: str, terms: list[str], summaries: list[Summary]) -> pd.DataFrame:

@@ -39,7 +39,9 @@ def likelihood_ratio(smaller: LikelihoodFit, larger: LikelihoodFit) -> pd.DataFr
         )
     df = large.estimates.facts["n_parameters"] - small.estimates.facts["n_parameters"]
     statistic = max(2 * (_natural_loglik(large) - _natural_loglik(small)), 0.0)
-    variances = sum(name.startswith("sigma_") for name in _parts(large) - _parts(small))
+    variances = sum(
+        name.startswith("sigma_") or name == "df" for name in _parts(large) - _parts(small)
+    )
     p_value = sum(
         comb(variances, j)
         / 2**variances

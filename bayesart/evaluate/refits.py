@@ -9,9 +9,12 @@ from bayesart import ml
 from bayesart.arrays import Array
 from bayesart.bayes.hedonic import sample
 from bayesart.bayes.sampling import Settings
+from bayesart.data.design.market import Market
 from bayesart.data.design.subsets import Subset
+from bayesart.data.design.tiers import placed, sale_term, without_tier
 from bayesart.data.sales.pairs import Resales
 from bayesart.errors import BayesartError, check_count, listing
+from bayesart.ml.tier import tiered
 from bayesart.repeat_sales.fit import PairsRecord, RepeatSalesFit, RepeatSalesPosterior
 from bayesart.results.estimates import LikelihoodEstimates
 from bayesart.results.hedonic_fit import HedonicFit
@@ -29,7 +32,7 @@ class Refit:
     @classmethod
     def of(cls, record: HedonicRecord, kept: Array, method: str = "ml", seed: int = 0) -> "Refit":
         """By NUTS, it keeps the fit's priors and its number of draws."""
-        subset, spec = Subset.of(record.market, kept), record.spec
+        subset, spec = subset_of(record.market, kept), record.spec
         spec.check(subset.market)
         if method == "ml":
             return cls(ml.fit(subset.market, spec), subset)
@@ -38,7 +41,9 @@ class Refit:
                 f"It has variables of your own ({listing(added)}). Refit it in PyMC."
             )
         priors, written = default_priors(spec, subset.market), record.estimates.facts["priors"]
-        priors = priors.overridden({name: written[name] for name in priors.written()})
+        priors = priors.overridden(
+            {name: written[name] for name in priors.written() if name in written}
+        )
         return cls(sample(Model(subset.market, spec, priors), _settings(record, seed)), subset)
 
     def laws(self, wanted: Array) -> Iterator[tuple[Array, Mixture]]:
@@ -54,6 +59,15 @@ class Refit:
         for chunk in predictor.chunks(len(places)):
             lots = places[chunk]
             yield lots, predictor.law(replace(subset.design, period=period)[lots], market.log_base)
+
+
+def subset_of(whole: Market, kept: Array) -> Subset:
+    """The sales' tiers are found anew, or they would carry the prices that are left out."""
+    subset = Subset.of(without_tier(whole), kept)
+    if (sale := sale_term(whole)) is None:
+        return subset
+    market = tiered(subset.market)
+    return replace(subset, market=market, design=placed(market, subset.design, sale.inputs.codes))
 
 
 def refit_to(record: Record, kept: Array) -> IndexFit:

@@ -1,6 +1,7 @@
 """The market's mean return and volatility, by each estimator of Bocart and Hafner and by NUTS."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from bayesart import ml
 from bayesart.arrays import Array
 from bayesart.data.design.market import Market
 from bayesart.errors import BayesartError, warn_all
+from bayesart.evaluate.averaging import UNDATED, Averaging
 from bayesart.evaluate.refits import constant_variance_estimates, hedonic
 from bayesart.results.estimates import LikelihoodEstimates
 from bayesart.results.hedonic_fit import HedonicFit
@@ -25,7 +27,8 @@ def market_risk(fit: HedonicFit, *, level: float = 0.95) -> pd.DataFrame:
     """The mean log return, the market's volatility and a lot's, in natural logs.
 
     `fit` is a random walk with drift. The `naive` and `corrected` rows come from the fixed-effects
-    index of its lots, and the `nuts` rows appear if it is a posterior.
+    index of its lots, and the `nuts` rows appear if it is a posterior. All but `naive` allow for
+    the index's being an average over each period's dates.
     """
     table, warnings = risk_table(hedonic(fit, "market_risk"), level)
     warn_all(warnings)
@@ -39,12 +42,17 @@ def risk_table(record: HedonicRecord, level: float = 0.95) -> tuple[pd.DataFrame
         )
     warnings: list[str] = []
     by_ml, refit_warnings = constant_variance_estimates(record)
-    methods = _from_moments(record, level, warnings) | {
-        "ml": _from_likelihood(record, by_ml, level)
-    }
+    averaging = Averaging(record)
+    warnings += [] if averaging.dated else [UNDATED]
+    methods = _from_moments(record, averaging.shown_by_moments(), level, warnings)
+    shown = averaging.shown_by_moments()
+    if not record.process.correlation:
+        ratio = (by_ml.value("sigma_eta") / by_ml.value("sigma")) ** 2
+        shown = averaging.shown_by_likelihood(ratio)
+    methods["ml"] = _from_likelihood(record, by_ml, shown, level)
     warnings += [f"In the ML fit: {message}" for message in refit_warnings]
     if record.method == "nuts":
-        methods["nuts"] = _from_posterior(record, level)
+        methods["nuts"] = _from_posterior(record, shown, level)
     rows = []
     for method, quantities in methods.items():
         for quantity, (period, year) in quantities.items():
@@ -66,20 +74,30 @@ def yearly_factor(correlation: Array | float, periods: float) -> Array:
     return np.sqrt(periods + 2 * np.power.outer(correlation, lags) @ (periods - lags))
 
 
+def _volatilities(
+    record: HedonicRecord, sigma_eta: Any, correlation: Any, shown: float
+) -> tuple[Any, Any]:
+    """The market's, for a period and for a year, where the index shows that share of its variance."""
+    periods = record.calendar.periods_per_year
+    variance = sigma_eta**2 / (1 - correlation**2) / shown
+    yearly = variance * yearly_factor(correlation, periods) ** 2
+    if record.process.correlation and periods > 1:
+        # The correlation has taken up what averaging adds, and only the year's two ends are hidden.
+        yearly = shown * yearly + (1 - shown) * variance
+    return np.sqrt(variance), np.sqrt(yearly)
+
+
 def _rows(
     record: HedonicRecord,
     mean: Summary,
     volatility: Summary,
     lot: Summary,
-    correlation: float = 0.0,
+    yearly: Summary | None = None,
 ) -> Rows:
     periods = record.calendar.periods_per_year
     return {
         "mean_return": (mean, _times(mean, periods)),
-        "market_volatility": (
-            volatility,
-            _times(volatility, float(yearly_factor(correlation, periods))),
-        ),
+        "market_volatility": (volatility, yearly or _times(volatility, np.sqrt(periods))),
         "lot_volatility": (lot, None),
     }
 
@@ -125,13 +143,15 @@ class MomentEstimates:
         return cls(naive, naive - excess, np.sqrt(variance), degrees, fixed)
 
 
-def _from_moments(record: HedonicRecord, level: float, warnings: list[str]) -> dict[str, Rows]:
+def _from_moments(
+    record: HedonicRecord, shown: float, level: float, warnings: list[str]
+) -> dict[str, Rows]:
     try:
         found = MomentEstimates.of(record.market)
     except BayesartError as error:
         warnings.append(f"There are no moment estimates, which need a fixed-effects index. {error}")
         return {}
-    naive, corrected, span = found.naive, found.corrected, record.calendar.length - 1
+    naive, corrected, span = found.naive, found.corrected / shown, record.calendar.length - 1
     if not corrected > 0:
         warnings.append(
             "The corrected variance comes out negative: the index moves no more than the noise in "
@@ -140,7 +160,7 @@ def _from_moments(record: HedonicRecord, level: float, warnings: list[str]) -> d
     change, sigma = found.fixed.summary("u"), found.fixed.parameter("sigma", level)
     mean, tail = change.estimate[-1] / span, tail_probability(level)
     limits = np.sqrt(naive * found.degrees / stats.chi2.ppf([1 - tail, tail], found.degrees))
-    band = Summary.normal(corrected, found.corrected_se**2, level)
+    band = Summary.normal(corrected, (found.corrected_se / shown) ** 2, level)
     estimate = np.sqrt(corrected) if corrected > 0 else np.nan
     return {
         "naive": _rows(
@@ -158,28 +178,31 @@ def _from_moments(record: HedonicRecord, level: float, warnings: list[str]) -> d
     }
 
 
-def _from_likelihood(record: HedonicRecord, estimates: LikelihoodEstimates, level: float) -> Rows:
-    """The bands take the returns' correlation, if there is one, as known."""
-    correlation = estimates.value("rho_returns")
-    volatility = _times(estimates.parameter("sigma_eta", level), (1 - correlation**2) ** -0.5)
+def _from_likelihood(
+    record: HedonicRecord, estimates: LikelihoodEstimates, shown: float, level: float
+) -> Rows:
+    """The volatility's band is from the restricted likelihood, unless its peak is sharp."""
+    own, correlation = estimates.parameter("sigma_eta", level), estimates.value("rho_returns")
+    found = [_times(own, factor) for factor in _volatilities(record, 1.0, correlation, shown)]
+    if doubt := estimates.doubt:
+        for i, values in enumerate(
+            _volatilities(record, doubt.sigma_eta, doubt.correlation, shown)
+        ):
+            band, estimate = Draws(values).summary(level), found[i].estimate
+            ends = {"lower": min(band.lower, estimate), "upper": max(band.upper, estimate)}
+            found[i] = found[i]._replace(**ends)
     drift, sigma = (estimates.parameter(name, level) for name in ("drift", "sigma"))
-    return _rows(record, drift, volatility, sigma, correlation)
+    return _rows(record, drift, found[0], sigma, found[1])
 
 
-def _from_posterior(record: HedonicRecord, level: float) -> Rows:
+def _from_posterior(record: HedonicRecord, shown: float, level: float) -> Rows:
     """A volatility that changes is averaged: over periods for the market, over lots for a lot."""
-    draws, periods = record.estimates.draws(), record.calendar.periods_per_year
-    correlation = draws.get("rho_returns", 0.0)
-    volatility = draws["sigma_eta"] / np.sqrt(1 - correlation**2)
+    draws = record.estimates.draws()
+    sigma_eta = draws["sigma_eta"]
     if "h_market" in draws:
-        volatility *= np.sqrt(np.exp(draws["h_market"]).mean(axis=1))
-    pairs = {
-        "mean_return": (draws["drift"], periods),
-        "market_volatility": (volatility, yearly_factor(correlation, periods)),
-    }
-    rows: Rows = {
-        name: (Draws(values).summary(level), Draws(values * factor).summary(level))
-        for name, (values, factor) in pairs.items()
-    }
+        sigma_eta = sigma_eta * np.sqrt(np.exp(draws["h_market"]).mean(axis=1))
+    period, year = _volatilities(record, sigma_eta, draws.get("rho_returns", 0.0), shown)
     lot = np.sqrt(record.spec.law.spread.variances(draws) @ record.counts / record.size)
-    return rows | {"lot_volatility": (Draws(lot).summary(level), None)}
+    return _rows(
+        record, *(Draws(own).summary(level) for own in (draws["drift"], period, lot, year))
+    )

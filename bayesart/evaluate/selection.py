@@ -140,7 +140,8 @@ class Submodels:
         return {"aic": deviance + 2 * width, "bic": deviance + np.log(self.size) * width}
 
     def _least_squares(self, terms: Terms) -> tuple[int, float]:
-        columns = [i for i, term in enumerate(self._columns) if term in terms] + [-1]
+        left_out = self.full - terms
+        columns = [i for i, term in enumerate(self._columns) if term not in left_out] + [-1]
         return len(columns) - 1, np.linalg.cholesky(self._products[np.ix_(columns, columns)])[
             -1, -1
         ] ** 2

@@ -1,6 +1,6 @@
 """Normal errors, and the base of the other shapes. Arrays of errors are (lot, draw)."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -28,6 +28,10 @@ class NormalShape:
         import pymc as pm
 
         return pm.Normal(name, **arguments)
+
+    def variance(self, value: Callable[[str], float]) -> float:
+        """Of errors of unit scale."""
+        return 1.0
 
     def stretches(self, draws: Values) -> Array | float:
         """For each draw a factor on the variance, so that normal laws mix to this one."""

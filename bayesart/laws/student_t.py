@@ -1,5 +1,6 @@
 """Student-t errors: normal ones with a random precision."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,9 @@ class StudentShape(NormalShape):
         import pymc as pm
 
         return pm.StudentT(name, nu=parameters["df"], **arguments)
+
+    def variance(self, value: Callable[[str], float]) -> float:
+        return df / (df - 2) if (df := value("df")) > 2 else np.inf
 
     def stretches(self, draws: Values) -> Array:
         df, rng = draws["df"], np.random.default_rng([SIMULATION_SEED, 0])

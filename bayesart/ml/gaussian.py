@@ -4,6 +4,7 @@ import numpy as np
 
 from bayesart.arrays import Array
 from bayesart.data.design.market import Market
+from bayesart.ml.doubt import with_doubt
 from bayesart.ml.period_model import PeriodModel
 from bayesart.ml.pooled_model import PooledModel
 from bayesart.ml.profile import Maximum, Profile
@@ -23,10 +24,25 @@ from bayesart.results.uncertainty import Scalar
 
 
 def fit_gaussian(
-    market: Market, process: Process, reml: bool
+    market: Market, process: Process, reml: bool, doubt: bool = True
 ) -> tuple[LikelihoodEstimates, list[str]]:
     profile = Profile.of(market, process, reml)
-    model, best = profile.model, profile.maximise()
+    estimates = estimates_at(market, profile, best := profile.maximise())
+    facts = estimates.facts
+    warnings = [boundary_warning(name, value) for name, value in _boundary(estimates).items()]
+    warnings += [] if facts["converged"] else [NOT_CONVERGED]
+    if doubt:
+        estimates = with_doubt(estimates, market, profile.model, best.ratios)
+    return estimates, warnings
+
+
+def _boundary(estimates: LikelihoodEstimates) -> dict[str, float]:
+    names = estimates.facts["boundary"]
+    return {name: 0.0 if name == "sigma" else estimates.value(name) for name in names}
+
+
+def estimates_at(market: Market, profile: Profile, best: Maximum) -> LikelihoodEstimates:
+    model, process, reml = profile.model, profile.model.process, profile.reml
     names = ["sigma_eta"] * process.random + [term.parameter for term in market.pooled]
     names += [process.correlation] if process.correlation else []
     scalars, boundary, converged = _variance_parameters(profile, best, names)
@@ -34,7 +50,7 @@ def fit_gaussian(
         model.joint(best.ratios, best.regression, best.variance), process, market.moments
     )
     conditional = None
-    if isinstance(model, PooledModel):
+    if isinstance(model, PooledModel) and market.pooled:
         conditional = model.conditional(best.ratios, best.variance)
     facts = likelihood_facts(
         best.loglik,
@@ -45,9 +61,7 @@ def fit_gaussian(
         boundary=boundary,
     )
     states = _states(model, best) if process.random else {}
-    warnings = [boundary_warning(name, value) for name, value in boundary.items()]
-    warnings += [] if converged else [NOT_CONVERGED]
-    return LikelihoodEstimates(joint, blocks, scalars, facts, None, states, conditional), warnings
+    return LikelihoodEstimates(joint, blocks, scalars, facts, None, states, conditional)
 
 
 def _states(model: PeriodModel, best: Maximum) -> dict[str, Array]:

@@ -17,10 +17,11 @@ def newton(
     derivatives: Callable[[Array], Derivatives],
     start: Array,
     coordinates: Coordinates,
+    steps: int = _MOST_STEPS,
 ) -> tuple[Array, bool]:
     """The last point, and whether it is the peak. Towards a boundary it only makes a start."""
     point, moving, last = start.copy(), moving_coordinates(start, coordinates), None
-    for _ in range(_MOST_STEPS * moving.any()):
+    for _ in range(steps * moving.any()):
         try:
             found = derivatives(point)
         except np.linalg.LinAlgError:

@@ -33,12 +33,16 @@ class Derivatives(NamedTuple):
 class PeriodModel:
     units: tuple[float, ...] = ()  # each pooled term's size for a sigma of 1
 
-    def __init__(self, moments: Moments, process: Process) -> None:
-        self.process, self.counts, self.size = process, moments.counts, moments.size
+    def __init__(
+        self, moments: Moments, process: Process, weighted: tuple[Array, Array] | None = None
+    ) -> None:
+        """`weighted` is a weight for each period's lots, and their within-period products so weighted."""
+        weights, within = weighted or (1, moments.within)
+        self.process, self.counts, self.size = process, weights * moments.counts, moments.size
         trend = process.trend(len(self.counts))
         # Period means of the columns (trend, features, log price).
         self.means = np.hstack([trend, moments.means])
-        self.within = np.pad(moments.within, (trend.shape[1], 0))
+        self.within = np.pad(within, (trend.shape[1], 0))
 
     def path(self, ratios: Ratios) -> ObservedPath:
         return ObservedPath(self.process.dynamics(ratios.correlation), ratios.period, self.counts)

@@ -7,6 +7,7 @@ the variance which it adds to the average lot, so no search hangs on a feature's
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
@@ -34,22 +35,34 @@ class _Solved:
     regression: Regression
 
 
+class Sites(NamedTuple):
+    """Weighted values that stand in for the log prices."""
+
+    weights: Array
+    values: Array
+
+
 class PooledModel(PeriodModel):
-    def __init__(self, market: Market, process: Process) -> None:
+    def __init__(self, market: Market, process: Process, sites: Sites | None = None) -> None:
         super().__init__(market.moments, process)
+        self._weights, known = sites.weights if sites else None, market.moments.columns()
+        if sites:
+            self.counts = np.bincount(market.period, sites.weights)
+            values = sparse.csr_array((sites.values - market.moments.origin[-1])[:, None])
+            known = sparse.hstack([known[:, :-1], values], format="csr")
         self._market, self._stack = market, Stack(market.pooled, market.size)
         self.units = tuple(term.mean_square**0.5 for term in market.pooled)
         periods, noise = len(self.counts), len(self._stack.owner)
         self._periods = membership(market.period, periods)
         # Under `fe` the periods with sales are coefficients, and there is no intercept.
         levels = process.trend(periods) if process.random else np.eye(periods)[:, self.counts > 0]
-        columns = [self._periods @ sparse.csr_array(levels), market.moments.columns()]
+        columns = [self._periods @ sparse.csr_array(levels), known]
         others = sparse.hstack([self._periods] * process.random + columns, format="csr")
         self._path = slice(noise, noise + periods * process.random)
         self._fixed = levels.shape[1] + market.width
         block = self._stack.blocks(others.shape[1] - 1)
         _check_size(block)
-        gram = self._stack.gram(others)
+        self._others, gram = others, self._stack.gram(others, self._weights)
         right = gram[[-1]].toarray()[0]
         self._right, self._squares = right[:-1], right[-1]
         self._order = Elimination(gram[:-1, :-1], block)
@@ -60,13 +73,16 @@ class PooledModel(PeriodModel):
     def regression(self, ratios: Ratios) -> Regression:
         return self._solved(ratios).regression
 
-    def derivatives(self, ratios: Ratios, reml: bool) -> Derivatives:
-        """The exact score, and the average of the observed and the expected information."""
+    def derivatives(self, ratios: Ratios, reml: bool, known: float | None = None) -> Derivatives:
+        """The exact score, and the average of the observed and the expected information.
+
+        sigma^2 is `known`, or else profiled out.
+        """
         solved, owner, path = self._solved(ratios), self._stack.owner, self._path
         factor, regression = solved.factor, solved.regression
         degrees, variance = (
             regression.degrees(self.size, reml),
-            regression.variance(self.size, reml),
+            known or regression.variance(self.size, reml),
         )
         unknowns = factor.solve(solved.scale * self._right)
         covariance = factor.core_covariance(self.core - self._fixed * (not reml))
@@ -86,9 +102,19 @@ class PooledModel(PeriodModel):
             volumes = np.append(parts[2], volumes)[order]
         squares, seen = unknowns @ pushes, np.vstack(factor.forward(pushes))
         information = (pushes.T @ moves - seen.T @ seen) / (2 * variance)
-        information -= np.outer(squares, squares) / (2 * degrees * variance**2)
         score = -(volumes + squares / variance) / 2
+        if known:
+            return Derivatives(score, information, 0 * score)
+        information -= np.outer(squares, squares) / (2 * degrees * variance**2)
         return Derivatives(score, information, squares / (2 * regression.squares))
+
+    def fitted(self, ratios: Ratios, restricted: bool) -> tuple[Array, Array]:
+        """Each lot's fitted value and its variance over sigma^2, with the slopes' if `restricted`."""
+        solved, stack = self._solved(ratios), self._stack
+        rows = sparse.hstack([stack.design @ stack.root, self._others[:, :-1]], format="csr")
+        covariance = solved.factor.core_covariance(self.core - self._fixed * (not restricted))
+        variances = solved.factor.forms(sparse.csr_array(rows * solved.scale), covariance)
+        return rows @ self._unknowns(ratios) + self._market.moments.origin[-1], variances
 
     def joint(self, ratios: Ratios, regression: Regression, variance: float) -> Normal:
         """(v, trend, slopes, the core's noise); under `fe`, v is the level and the intercept 0."""
@@ -111,7 +137,9 @@ class PooledModel(PeriodModel):
         inner, core = self._order.inner, self._order.core[self._order.core < self._path.start]
         intercept = np.ones((market.size, 1)) * np.eye(len(self.process.trend_terms))[0]
         known = sparse.hstack([self._periods, sparse.csr_array(intercept), market.features], "csr")
-        by_effect = stack.design.T.tocsr()
+        by_effect = sparse.csr_array(
+            stack.design.T * (1 if self._weights is None else self._weights)
+        )
         cross = sparse.hstack(
             [by_effect @ known, by_effect @ stack.design @ stack.root[:, core]], format="csr"
         )
@@ -127,7 +155,8 @@ class PooledModel(PeriodModel):
     def residual_means(self, ratios: Ratios, regression: Regression) -> Array:
         unknowns = self._unknowns(ratios)
         unknowns[self._path] = 0.0
-        return (self._right[self._path] - self._by_period @ unknowns) / np.maximum(self.counts, 1)
+        sums = self._right[self._path] - self._by_period @ unknowns
+        return sums / np.where(self.counts > 0, self.counts, 1)
 
     def _unknowns(self, ratios: Ratios) -> Array:
         solved = self._solved(ratios)

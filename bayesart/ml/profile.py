@@ -38,6 +38,8 @@ class Maximum:
 
 
 class Profile:
+    known: float | None = None  # sigma^2, if it is not profiled out
+
     def __init__(self, model: PeriodModel, reml: bool = False) -> None:
         self.model, self.reml = model, reml
         self.coordinates = Coordinates(
@@ -48,7 +50,7 @@ class Profile:
 
     @staticmethod
     def of(market: Market, process: Process, reml: bool = False) -> "Profile":
-        if market.pooled:
+        if market.pooled or not process.random:
             return PooledProfile(PooledModel(market, process), reml)
         return Profile(PeriodModel(market.moments, process), reml)
 
@@ -57,12 +59,14 @@ class Profile:
 
     def __call__(self, point: Array) -> float:
         try:
-            return self._likelihood(point).at()
+            return self._likelihood(point).at(self.known)
         except np.linalg.LinAlgError:
             return -1e100  # Finite, so that a line search can back away from it.
 
     def maximise(self) -> Maximum:
         coordinates = self.coordinates
+        if not coordinates.variances:
+            return self.maximum_near(np.zeros(0))
         point = self._first_peak()
         observed = self._observed(point)
         doubtful = doubtful_terms(observed.information, point, coordinates)
@@ -70,13 +74,17 @@ class Profile:
         if (few := self.model.size < FEW_LOTS) or doubtful.any():
             best = highest_peak(coordinates, self, self._scout, point, None if few else doubtful)
             if best is not point:
-                point = self._settled(self._climb(best))
-                observed = self._observed(point)
-        regression = self.regression(point)
-        variance = regression.variance(self.model.size, self.reml)
-        return Maximum(
-            point, coordinates.ratios(point), regression, variance, self(point), observed
-        )
+                return self.maximum_near(best)
+        return self._maximum(point, observed)
+
+    def maximum_near(self, start: Array) -> Maximum:
+        point = self._settled(self._climb(start))
+        return self._maximum(point, self._observed(point))
+
+    def _maximum(self, point: Array, observed: Derivatives) -> Maximum:
+        regression, ratios = self.regression(point), self.coordinates.ratios(point)
+        variance = self.known or regression.variance(self.model.size, self.reml)
+        return Maximum(point, ratios, regression, variance, self(point), observed)
 
     def _likelihood(self, point: Array) -> Likelihood:
         if (ratios := self.coordinates.ratios(point)) not in self._seen:
@@ -134,7 +142,7 @@ class PooledProfile(Profile):
         self._remembered = lru_cache(maxsize=2)(model.derivatives)
 
     def derivatives(self, point: Array) -> Derivatives:
-        return self._remembered(self.coordinates.ratios(point), self.reml)
+        return self._remembered(self.coordinates.ratios(point), self.reml, self.known)
 
     def _first_peak(self) -> Array:
         return self._settled(self._climb(self.coordinates.start(self)))
@@ -155,9 +163,20 @@ class PooledProfile(Profile):
             return np.zeros(len(point))
 
     def _observed(self, point: Array) -> Derivatives:
+        if not len(point):
+            return Derivatives(point, np.zeros((0, 0)), point)
         free, here = self.coordinates.free(point), self.derivatives(point)
         moves = _STEP * np.eye(len(point))[free]
         bends = np.reshape([here.score - self._score(point + move) for move in moves], moves.shape)[
             :, free
         ]
         return Derivatives(here.score[free], (bends + bends.T) / (2 * _STEP), here.log_sigma[free])
+
+
+class KnownScaleProfile(PooledProfile):
+    def __init__(self, model: PooledModel, variance: float) -> None:
+        super().__init__(model, reml=False)
+        self.known = variance
+
+    def step(self, start: Array) -> Array:
+        return newton(self, self.derivatives, start, self.coordinates, steps=1)[0]

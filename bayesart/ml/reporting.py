@@ -8,7 +8,7 @@ import numpy as np
 from bayesart.arrays import Array
 from bayesart.data.design.moments import Moments
 from bayesart.processes import Process
-from bayesart.results.uncertainty import Normal
+from bayesart.results.uncertainty import Normal, Scalar
 
 NOT_CONVERGED = (
     "The optimiser did not converge, so the maximum-likelihood estimates and their errors "
@@ -16,7 +16,7 @@ NOT_CONVERGED = (
 )
 _AT_ZERO = {
     "sigma_eta": "the periods differ no more than chance allows. The index has no movement of "
-    "its own, and its band leaves out the doubt about that; NUTS keeps it",
+    "its own, and only its band allows for some; NUTS gives a better estimate",
     "sigma_nu": "the data show no change in volatility, so this is the constant-variance model",
     "sigma": "the lots show no noise around the index",
 }
@@ -27,6 +27,19 @@ def boundary_warning(name: str, value: float) -> str:
         meaning = _AT_ZERO.get(name, "its levels differ no more than chance allows")
         return f"{name} is on its boundary, 0, and has no standard error: {meaning}."
     return f"{name} is on its boundary, {value:g}, and has no standard error."
+
+
+def volatility_scalars(point: Array, covariance: Array, free: Array) -> dict[str, Scalar]:
+    """From (h_mean, sigma_nu, atanh of delta). Without shocks, delta means nothing."""
+    (mean, sigma, atanh), se = point.tolist(), np.where(free, np.sqrt(np.diag(covariance)), np.nan)
+    delta = float(np.tanh(atanh)) if sigma else np.nan
+    gradient = np.array([1 - delta, 0.0, -mean * (1 - delta**2)])
+    return {
+        "alpha": Scalar(mean * (1 - delta), float(np.sqrt(gradient @ covariance @ gradient))),
+        "delta": Scalar(delta, float((1 - delta**2) * se[2]), "correlation"),
+        "sigma_nu": Scalar(sigma, float(se[1]), "positive"),
+        "h_mean": Scalar(mean, float(se[0])),
+    }
 
 
 def likelihood_facts(

@@ -35,7 +35,8 @@ class Coordinates:
     @property
     def bounds(self) -> Array:
         reach = np.arctanh(MAX_CORRELATION)
-        return np.array([LOG_RATIO_BOUNDS] * self.variances + [(-reach, reach)] * self.correlated)
+        bounds = [LOG_RATIO_BOUNDS] * self.variances + [(-reach, reach)] * self.correlated
+        return np.reshape(bounds, (-1, 2))
 
     def ratios(self, point: Array) -> Ratios:
         ratios = np.exp(2 * point[: self.variances]).tolist()
@@ -155,7 +156,7 @@ def settle_boundaries(
         candidate[i] = -np.inf
         if loglik(candidate) >= loglik(point) - BOUNDARY_TOLERANCE:
             point = climb(candidate)
-    if np.isfinite(largest := point[:variances].max()):
+    if np.isfinite(largest := point[:variances].max(initial=-np.inf)):
         # As sigma vanishes, all the ratios grow together.
         candidate = point.copy()
         candidate[:variances] = point[:variances] - largest + LOG_RATIO_BOUNDS[1]

@@ -6,6 +6,8 @@ from bayesart.arrays import Array
 from bayesart.data.design.market import Market
 from bayesart.errors import BayesartError
 from bayesart.ml.banded import ObservedPath
+from bayesart.ml.doubt import with_doubt
+from bayesart.ml.period_model import PeriodModel, Ratios
 from bayesart.ml.quadrature import Problem
 from bayesart.ml.reporting import (
     NOT_CONVERGED,
@@ -13,6 +15,7 @@ from bayesart.ml.reporting import (
     in_reported_terms,
     likelihood_facts,
     stack,
+    volatility_scalars,
 )
 from bayesart.ml.volatility_model import (
     DELTA,
@@ -94,7 +97,10 @@ def fit_stochastic_volatility(
         converged=peak.converged and error <= 1e-3,
         boundary=boundary,
     )
-    return LikelihoodEstimates(joint, blocks, scalars, facts, h, states), warnings
+    estimates = LikelihoodEstimates(joint, blocks, scalars, facts, h, states)
+    precisions = np.exp(-problem.h_mean - problem.sigma_nu * g[:, 0])
+    weighted = PeriodModel(market.moments, process, (precisions, model.within(precisions)))
+    return with_doubt(estimates, market, weighted, Ratios(0.0), variance=1.0), warnings
 
 
 def _check_grid(grid: tuple[int, int] | None, process: Process) -> None:
@@ -113,24 +119,12 @@ def _scalars(peak: Peak, process: Process) -> tuple[dict[str, Scalar], dict[str,
     point = peak.point
     se = np.where(peak.free, np.sqrt(np.diag(peak.covariance)), np.nan)
 
-    def correlation(place: int, sigma: int) -> Scalar:
-        value = float(np.tanh(point[place])) if point[sigma] else np.nan
-        return Scalar(value, float((1 - value**2) * se[place]), "correlation")
-
-    delta = correlation(DELTA, SIGMA_NU)
-    gradient = np.zeros(len(point))
-    gradient[[H_MEAN, DELTA]] = 1 - delta.estimate, -point[H_MEAN] * (1 - delta.estimate**2)
+    rho = float(np.tanh(point[RHO])) if point[SIGMA_ETA] else np.nan
     places = {"sigma_eta": SIGMA_ETA, "rho": RHO, "delta": DELTA, "sigma_nu": SIGMA_NU}
     scalars = {
         "sigma_eta": Scalar(float(point[SIGMA_ETA]), float(se[SIGMA_ETA]), "positive"),
-        "rho": correlation(RHO, SIGMA_ETA),
-        "alpha": Scalar(
-            float(point[H_MEAN] * (1 - delta.estimate)),
-            float(np.sqrt(gradient @ peak.covariance @ gradient)),
-        ),
-        "delta": delta,
-        "sigma_nu": Scalar(float(point[SIGMA_NU]), float(se[SIGMA_NU]), "positive"),
-        "h_mean": Scalar(float(point[H_MEAN]), float(se[H_MEAN])),
+        "rho": Scalar(rho, float((1 - rho**2) * se[RHO]), "correlation"),
+        **volatility_scalars(point[H_MEAN:], peak.covariance[H_MEAN:, H_MEAN:], peak.free[H_MEAN:]),
     }
     if process.correlation is None:
         del scalars["rho"], places["rho"]

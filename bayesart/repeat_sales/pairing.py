@@ -9,7 +9,7 @@ import pandas as pd
 from bayesart.arrays import Array
 from bayesart.data.cells.columns import cells_at, find_column, split_names
 from bayesart.data.cells.dates import date_column
-from bayesart.data.cells.labels import SHEET_ERRORS, factorise, label_key
+from bayesart.data.cells.labels import factorise, is_placeholder, label_key
 from bayesart.data.cells.quantities import read_feature
 from bayesart.data.cells.source import Source
 from bayesart.data.cells.times_of_day import instants
@@ -21,18 +21,6 @@ from bayesart.data.sales.timing import Timing
 from bayesart.errors import BayesartError, check_count, unknown
 
 KEEP = ("all", "dearest")
-_NO_ID = {
-    "",
-    "n/a",
-    "na",
-    "nan",
-    "none",
-    "null",
-    "unknown",
-    "?",
-    "-",
-    *map(label_key, SHEET_ERRORS),
-}
 
 
 @dataclass(frozen=True)
@@ -190,7 +178,10 @@ class Pairing:
             codes, cells = factorise(find_column(table, name))
             if cells.dtype.kind not in "iu":
                 keys = np.array(
-                    [*(None if key in _NO_ID else key for key in map(label_key, cells)), None],
+                    [
+                        *(None if is_placeholder(key) else key for key in map(label_key, cells)),
+                        None,
+                    ],
                     dtype=object,
                 )
                 codes = pd.factorize(keys)[0][codes]

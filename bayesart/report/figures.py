@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib import ticker
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 
 from bayesart.errors import BayesartError, check_count, unknown
 from bayesart.evaluate.refits import hedonic
@@ -17,6 +18,7 @@ from bayesart.report.style import (
     axes,
     draw_band,
     inches,
+    label_periods,
     label_rows,
     named_legend,
     period_axis,
@@ -27,6 +29,7 @@ from bayesart.results.index_fit import IndexFit
 
 MOST_PREMIUMS, MOST_INDEXES = 30, 10
 _MOST_BANDS = 5
+_OPINION_STYLES = ((INK, "-"), (MUTED, ":"), (ACCENT, "-"), ("C2", "--"), ("C4", "-."), ("k", "--"))
 
 
 def plot_index(
@@ -66,6 +69,25 @@ def plot_indexes(fits: Mapping[str, IndexFit], ax: Axes | None = None) -> Axes:
     ax.xaxis.set_major_locator(ticker.MaxNLocator(int(inches(ax)), integer=True))
     ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
     named_legend(ax, lines, names)
+    return ax
+
+
+def plot_opinions(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
+    """A table from `second_opinions`: the model's index with its band, and the other methods'."""
+    ax, methods = axes(ax), list(table["method"].unique())
+    lines: list[Line2D] = []
+    for method, (color, dashes) in zip(methods, _OPINION_STYLES, strict=False):
+        own = table[table["method"] == method].reset_index()
+        if not lines:
+            lines.append(draw_band(ax, own.index, own, "index", color))
+            lines[0].set(lw=2.2, zorder=3)
+            label_periods(ax, own["period"])
+        else:
+            known = own["index"].dropna()
+            lines += ax.plot(known.index, known, color=color, ls=dashes, lw=1.2)
+    _index_scale(ax)
+    ax.set_ylabel(f"Index ({table['period'].iloc[0]} = 100)")
+    named_legend(ax, lines, methods)
     return ax
 
 
@@ -116,8 +138,7 @@ def plot_market_volatility(
         if path["period"].tolist() != table["period"].tolist():
             raise BayesartError("The two have different periods. Make both from the same sales.")
         draw_band(ax, table.index, path, "estimate", INK, "posterior")
-    ticks = table.index[:: -(-len(table) // max(int(inches(ax)), 4))]
-    ax.set_xticks(ticks, table["period"][ticks])
+    label_periods(ax, table["period"])
     ax.set_ylabel(f"{of.capitalize()} volatility (95% bands)")
     ax.set_ylim(bottom=0)
     ax.legend(frameon=False, fontsize="small")

@@ -10,6 +10,7 @@ import pandas as pd
 from bayesart.errors import BayesartError
 from bayesart.evaluate.comparison import QUESTIONS, readable_parts, verdicts
 from bayesart.evaluate.crosscheck import agreement
+from bayesart.evaluate.opinions import Opinions, consult
 from bayesart.repeat_sales.fit import RepeatSalesFit
 from bayesart.report import checks, figures, terms
 from bayesart.report.page import Section, render, write_page
@@ -35,24 +36,15 @@ def write_report(
 ) -> None:
     """Write a fit's self-contained HTML report, with the tables from `crosscheck` and `compare`."""
     given = {"crosscheck": crosscheck, "comparison": comparison}
-    write_page(
-        Path(path), fit_report(fit, title, {k: v for k, v in given.items() if v is not None})
-    )
+    tables = {name: table for name, table in given.items() if table is not None}
+    opinions = consult(fit) if isinstance(fit, HedonicFit) else None
+    write_page(Path(path), fit_report(fit, title, tables, opinions))
 
 
-def fit_report(fit: IndexFit, title: str, tables: Tables) -> str:
-    parts = (
-        _opening,
-        _risk,
-        _volatility,
-        _premiums,
-        _holding,
-        _crosscheck,
-        _comparison,
-        _diagnostics,
-        _data,
-    )
-    return render(title, heading(fit.internals), [part(fit, tables) for part in parts])
+def fit_report(fit: IndexFit, title: str, tables: Tables, opinions: Opinions | None) -> str:
+    parts = (_risk, _volatility, _premiums, _holding, _crosscheck, _comparison, _diagnostics, _data)
+    first = [_opening(fit, tables), *([_opinions(opinions)] if opinions else [])]
+    return render(title, heading(fit.internals), first + [part(fit, tables) for part in parts])
 
 
 def segments_report(segments: Segments, title: str, overview: pd.DataFrame) -> str:
@@ -73,7 +65,7 @@ def segments_report(segments: Segments, title: str, overview: pd.DataFrame) -> s
 
 def _opening(fit: IndexFit, tables: Tables) -> Section:
     record = fit.internals
-    section, ahead = Section("Summary"), FORECAST_PERIODS * record.process.random
+    section, ahead = Section("Summary"), FORECAST_PERIODS * record.can_forecast
     trust = [health(record), *([agreement(tables["crosscheck"])] if "crosscheck" in tables else [])]
     section.text(*movement(record))
     section.text(*trust, *(verdicts(tables["comparison"]) if "comparison" in tables else []))
@@ -94,6 +86,21 @@ def _opening(fit: IndexFit, tables: Tables) -> Section:
     if ahead:
         section.table("Forecast", fit.forecast(ahead), folded=True)
     section.table("Returns, in percent", fit.returns(), folded=True)
+    return section
+
+
+def _opinions(opinions: Opinions) -> Section:
+    section, table = Section("Second opinions"), opinions.table
+    section.text(opinions.sentence, *opinions.notes)
+    section.figure(
+        "The same sales by other methods, on one scale. The band is the model's. The others' bands "
+        "do not allow for lots that share a sale.",
+        partial(figures.plot_opinions, table),
+        4.2,
+    )
+    wide = table.pivot(index="period", columns="method", values="index")
+    wide = wide.reindex(index=table["period"].unique(), columns=table["method"].unique())
+    section.table("The index by each method", wide.reset_index(), folded=True)
     return section
 
 
@@ -172,8 +179,24 @@ def _premiums(fit: IndexFit, tables: Tables) -> Section:
         section.figure(caption, partial(figures.plot_premiums, fit), 0.9 + 0.2 * shown)
         section.table("Feature premiums, in percent", fit.coefficients(percent=True))
     for term in record.market.pooled:
-        _add_term(section, record, term)
+        if term.table == "sale_effects":
+            _add_sales(section, fit)
+        else:
+            _add_term(section, record, term)
     return section
+
+
+def _add_sales(section: Section, fit: HedonicFit) -> None:
+    section.text(
+        "A sale's tier is how much dearer in kind its lots are than the market's. The same kind of "
+        "work fetches more in better company, where it tends to be a better example."
+    )
+    section.figure(
+        "What being in each sale adds to a lot's price. Larger points are larger sales.",
+        partial(terms.draw_sales, fit),
+        3.4,
+    )
+    section.table("Sales, with their premiums in percent", fit.sale_effects(percent=True))
 
 
 def _add_term(section: Section, record: HedonicRecord, term: Pooled) -> None:

@@ -98,6 +98,12 @@ def period_axis(ax: Axes, calendar: Calendar, length: int) -> None:
     ax.set_xlim(-0.5, length - 0.5)
 
 
+def label_periods(ax: Axes, labels: Any) -> None:
+    """For a table that has the periods' labels, and no calendar."""
+    step = -(-len(labels) // max(int(inches(ax)), 4))
+    ax.set_xticks(range(0, len(labels), step), list(labels)[::step])
+
+
 def draw_band(
     ax: Axes, x: Any, table: Any, column: str, color: str, label: str | None = None
 ) -> Any:

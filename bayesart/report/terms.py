@@ -71,6 +71,22 @@ def draw_term(
         ax.set_xticks(marks["x"], marks["at"], **literal())
     if levels[0]:
         named_legend(ax, lines, list(levels))
+    return _as_multipliers(ax)
+
+
+def draw_sales(fit: HedonicFit, ax: Axes) -> Axes:
+    """Each period's sales are spread across it, in their order."""
+    record, table, ax = fit.internals, fit.sale_effects(), axes(ax)
+    periods = table.groupby("period")["n"]
+    x = pd.Index(record.calendar.labels).get_indexer(table["period"]) - 0.4
+    x += 0.8 * (periods.cumcount() + 0.5) / periods.transform("size")
+    sizes = 4 + 60 * table["n"] / table["n"].max()
+    ax.scatter(x, record.log_base ** table["estimate"], sizes, color=INK, alpha=0.5, lw=0)
+    period_axis(ax, record.calendar, record.calendar.length)
+    return _as_multipliers(ax)
+
+
+def _as_multipliers(ax: Axes) -> Axes:
     ax.update_datalim([(0, 0.99), (0, 1.01)], updatex=False)
     ax.axhline(1, color=MUTED, lw=0.6)
     ratio_scale(ax)

@@ -33,11 +33,19 @@ def movement(record: Record) -> list[str]:
         f"From {first} to {calendar.label(int(index.index[-1]))} like-for-like prices "
         f"{'rose' if last['estimate'] >= 100 else 'fell'} by {abs(last['estimate'] - 100):,.0f}%{yearly}."
     )
+    if last["estimate"] == 100:
+        moved = (
+            f"From {first} to {calendar.label(int(index.index[-1]))} the estimate is of no change."
+        )
     if pd.isna(last["lower"]):
         return [moved, "There are too few sales to say how sure that is."]
     verdict = "so the direction is not certain"
     if (last["lower"] - 100) * (last["upper"] - 100) > 0:
-        verdict = "so the direction is clear" if span.sound else "but see the concerns"
+        verdict = "so the direction is clear"
+        if not span.sound or set(record.findings) - {"trend"}:  # A trend only backs it up.
+            verdict = "but see the concerns"
+        elif not record.converged:
+            verdict = "but the fit has not converged"
     return [
         moved,
         f"The 95% band for that change is {last['lower'] - 100:+,.0f}% to "
@@ -59,6 +67,8 @@ def health(record: Record) -> str:
     if "loglik" not in facts:
         return "The index is solved exactly, so it needs no check of convergence."
     figures = "log-likelihood {loglik:,.2f}, AIC {aic:,.1f}, BIC {bic:,.1f}".format(**facts)
+    if "approximation" in facts:
+        figures = f"approximated by {facts['approximation']}; {figures}"
     if record.converged:
         return f"The likelihood reached its maximum ({figures})."
     return f"The optimiser has not converged ({figures}): do not rely on this fit."

@@ -5,6 +5,7 @@ import pandas as pd
 from scipy import sparse
 
 from bayesart.arrays import Array
+from bayesart.data.design.tiers import sale_term
 from bayesart.errors import BayesartError, unknown
 from bayesart.results.record import HedonicRecord
 from bayesart.results.uncertainty import Summary
@@ -36,6 +37,24 @@ def effects_table(record: HedonicRecord, term: Pooled, percent: bool, level: flo
     columns = premiums(record, record.estimates.combination(weights, level), percent)
     rows = display.rows.reset_index(drop=True)
     return rows.drop(columns="n").assign(**columns, n=rows["n"])
+
+
+def sales_table(record: HedonicRecord, percent: bool, level: float) -> pd.DataFrame:
+    if (sale := sale_term(record.market)) is None:
+        raise BayesartError("The model has no sales. Name their columns, as in sale='date'.")
+    rows = sale.display(record.calendar).rows
+    tier = sale.learned.get("tier", np.full(len(rows), np.nan))
+    weights = {sale.effects: sale.root}
+    own = premiums(record, record.estimates.combination(weights, level), percent)["estimate"]
+    if record.market.encoding.derived:
+        others = sparse.csr_array((len(rows), record.market.width - 1))
+        weights["slopes"] = sparse.hstack([others, sparse.csr_array(tier[:, None])], format="csr")
+    whole = premiums(record, record.estimates.combination(weights, level), percent)
+    columns = {"tier": record.percent(tier) if percent else tier, "own": own, **whole}
+    table = (
+        rows[["level", "period"]].rename(columns={"level": "sale"}).assign(**columns, n=rows["n"])
+    )
+    return table.sort_values("period", kind="stable", ignore_index=True)
 
 
 def premiums(record: HedonicRecord, summary: Summary, percent: bool) -> dict[str, Array]:

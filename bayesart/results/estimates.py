@@ -39,6 +39,10 @@ class PosteriorEstimates:
             for name, values in self.chains.items()
         }
 
+    def centre(self, name: str) -> Array:
+        """A vector's mean."""
+        return self.chains[name].mean(axis=(0, 1), dtype=float)
+
     def vector(self, name: str) -> Draws:
         return Draws(self.draws()[name])
 
@@ -76,6 +80,21 @@ class Conditional:
 
 
 @dataclass(frozen=True)
+class Doubt:
+    """What not knowing the variances adds: see `ml.doubt`."""
+
+    covariance: Array  # of (u, drift), beyond that at the estimated variances
+    sigma_eta: Array  # equally likely values, each with its correlation
+    correlation: Array
+
+    def cases(self) -> list[tuple[float, float, float]]:
+        """Each correlation, with its probability and the shocks' mean variance."""
+        values, place, counts = np.unique(self.correlation, False, True, True)
+        variances = np.bincount(place, self.sigma_eta**2) / counts
+        return list(zip(values, counts / counts.sum(), variances, strict=True))
+
+
+@dataclass(frozen=True)
 class LikelihoodEstimates:
     joint: Normal  # u, the trend's coefficients, the slopes, and what links the pooled terms
     blocks: dict[str, slice]  # their places in `joint`
@@ -84,6 +103,7 @@ class LikelihoodEstimates:
     h: Normal | None = None
     states: dict[str, Array] = field(default_factory=dict)  # by kind: (T, 2 or 4) means and ses
     conditional: Conditional | None = None
+    doubt: Doubt | None = None
 
     method = "ml"
 
@@ -91,7 +111,20 @@ class LikelihoodEstimates:
     def parameter_names(self) -> list[str]:
         return [name for name in ("intercept", "drift") if name in self.blocks] + list(self.scalars)
 
+    @property
+    def path(self) -> Normal:
+        """(u, drift), with the doubt about the variances."""
+        known = self.joint[np.r_[self.blocks["u"], self.blocks.get("drift", slice(0, 0))]]
+        return Normal(known.mean, known.covariance + self.doubt.covariance) if self.doubt else known
+
+    def centre(self, name: str) -> Array:
+        if self.conditional and name in self.conditional.blocks:
+            return self.conditional.mean[self.conditional.blocks[name]]
+        return self.h.mean if name == "h" and self.h else self.joint.mean[self.blocks[name]]
+
     def vector(self, name: str) -> Normal:
+        if name in ("u", "drift"):
+            return self.path[self.blocks["u"] if name == "u" else slice(-1, None)]
         return self.h if name == "h" and self.h else self.joint[self.blocks[name]]
 
     def parameter(self, name: str, level: float = 0.95) -> Summary:
@@ -123,7 +156,7 @@ class LikelihoodEstimates:
         return Summary.normal(sum(means), variance, level)
 
     def draws(self) -> dict[str, Array]:
-        """Mirrored pairs from the estimates' normal law, with the variances taken as known."""
+        """Mirrored pairs from the estimates' normal law. Only the index has the variances' doubt."""
         rng = np.random.default_rng(SIMULATION_SEED)
 
         def noise(width: int) -> Array:
@@ -144,6 +177,13 @@ class LikelihoodEstimates:
             pooled -= effects.pull @ errors.T
             pooled += effects.mean[:, None]
             draws |= {name: pooled[rows].T for name, rows in effects.blocks.items()}
+        if doubt := self.doubt:
+            size = len(doubt.covariance)
+            more = Normal(np.zeros(size), doubt.covariance).deviations(noise(size))
+            draws["u"] = draws["u"] + (moves := more[:, self.blocks["u"]])
+            draws["intercept"] = draws["intercept"] - moves.mean(axis=1)
+            draws |= {"drift": draws["drift"] + more[:, -1]} if "drift" in draws else {}
+            draws |= {"sigma_eta": np.resize(doubt.sigma_eta, len(errors))} if self.states else {}
         return draws
 
     def value(self, name: str | None) -> float:
@@ -151,29 +191,34 @@ class LikelihoodEstimates:
         return float(np.nan_to_num(self.scalars[name].estimate)) if name in self.scalars else 0.0
 
     def extended(self, process: Process, steps: int) -> Normal:
-        """u through the fitted periods and `steps` more, the variances taken as known."""
-        periods = self.blocks["u"].stop
-        drift = self.blocks.get("drift", slice(0, 0))
-        known = self.joint[np.r_[:periods, drift]]
+        """u through the fitted periods and `steps` more."""
+        periods, known = self.blocks["u"].stop, self.path
         correlation = self.value(process.correlation)
+        mean = self._carried(process, correlation, steps) @ known.mean
+        cases = [(correlation, 1.0, self.value("sigma_eta") ** 2)]
+        cross, future = np.zeros((steps, len(known.mean))), np.zeros((steps, steps))
+        for correlation, probability, variance in self.doubt.cases() if self.doubt else cases:
+            weights = self._carried(process, correlation, steps)
+            responses = process.run(np.eye(steps), correlation, history=np.zeros(2))
+            moved, gap = weights @ known.covariance, weights @ known.mean - mean
+            cross += probability * moved
+            own = moved @ weights.T + variance * responses.T @ responses + np.outer(gap, gap)
+            future += probability * own
+        past, cross = known.covariance[:periods, :periods], cross[:, :periods]
+        return Normal(
+            np.append(known.mean[:periods], mean), np.block([[past, cross.T], [cross, future]])
+        )
+
+    def _carried(self, process: Process, correlation: float, steps: int) -> Array:
+        """The weights of (u, drift) in the next periods' expected levels."""
+        periods = self.blocks["u"].stop
         carried = process.run(np.zeros((2, steps)), correlation, history=np.eye(2)).T
-        weights = np.zeros((steps, len(known.mean)))
+        weights = np.zeros((steps, periods + ("drift" in self.blocks)))
         weights[:, periods - 2 : periods] = carried
         if "drift" in self.blocks:
             time = np.arange(periods - 1, periods + steps + 1)
             weights[:, -1] = time[2:] - carried @ time[:2]
-        responses = process.run(np.eye(steps), correlation, history=np.zeros(2))
-        cross = weights @ known.covariance
-        future = cross @ weights.T + self.value("sigma_eta") ** 2 * responses.T @ responses
-        return Normal(
-            np.append(known.mean[:periods], weights @ known.mean),
-            np.block(
-                [
-                    [known.covariance[:periods, :periods], cross[:, :periods].T],
-                    [cross[:, :periods], future],
-                ]
-            ),
-        )
+        return weights
 
 
 Estimates = PosteriorEstimates | LikelihoodEstimates

@@ -11,7 +11,7 @@ from bayesart.data.design.market import Market
 from bayesart.data.design.new_lots import NewLots
 from bayesart.errors import BayesartError, unknown, warn_all
 from bayesart.results.archive import Archive
-from bayesart.results.effects import effects_table, find_term, premiums
+from bayesart.results.effects import effects_table, find_term, premiums, sales_table
 from bayesart.results.estimates import Estimates
 from bayesart.results.index_fit import NO_ARITHMETIC_MEAN, IndexFit
 from bayesart.results.packing import pack_hedonic
@@ -48,6 +48,13 @@ class HedonicFit(IndexFit):
             raise BayesartError("The formula has no pooled effect. Add one, such as (1|artist).")
         tables = {term.name: effects_table(self.internals, term, percent, level) for term in groups}
         return pd.concat(tables, names=["group"]).reset_index(0).reset_index(drop=True)
+
+    def sale_effects(self, *, percent: bool = False, level: float = 0.95) -> pd.DataFrame:
+        """What being in each sale adds to a lot's price, through its tier and on its `own`.
+
+        `tier` is how much dearer in kind the sale's lots are than the market's.
+        """
+        return sales_table(self.internals, percent, level)
 
     def term_effects(
         self, term: str | None = None, *, percent: bool = False, level: float = 0.95

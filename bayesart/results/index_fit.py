@@ -54,7 +54,7 @@ class IndexFit(ABC):
 
         Each one's sentence is among the `warnings`, and under `concern_notes` in `summary()`.
         """
-        return list(self.internals.span.concerns)
+        return list(self.internals.concerns)
 
     def sell_through(self) -> pd.DataFrame:
         """The lots offered in each period, those with a price, and their ratio."""
@@ -175,13 +175,14 @@ class IndexFit(ABC):
             },
             "warnings": list(self.warnings),
             "concerns": self.concerns,
-            "concern_notes": dict(self.internals.span.concerns),
+            "concern_notes": self.internals.concerns,
             **self.internals.estimates.facts,
         }
 
     def save(self, path: str | Path) -> None:
         """Write the whole fit, with its lots, to one NetCDF file that `bayesart.load` opens."""
         archive = self._packed()
+        archive.facts["concerns"] = self.internals.findings
         pack_fit(
             archive,
             self.internals.estimates,
@@ -224,7 +225,9 @@ class IndexFit(ABC):
 
 def announce(fit: IndexFit) -> list[str]:
     """Complete a new fit's warnings, and give those that the model's constructor has not."""
-    own = [f"{text} [{code}]" for code, text in fit.internals.span.concerns.items()] + fit.warnings
+    record = fit.internals
+    record.findings.update(record.examine())
+    own = [f"{text} [{code}]" for code, text in record.concerns.items()] + fit.warnings
     fit.warnings = fit.internals.cleaning.warnings + own
     return own
 

@@ -37,7 +37,7 @@ class LikelihoodFit(HedonicFit):
         value = record.likelihood.value
         start = record.process.dynamics(value(record.process.correlation)).start
         between = (value("sigma_eta") / start) ** 2
-        within = record.spec.law.spread.mean_variance(value)
+        within = record.spec.law.spread.mean_variance(value) * record.spec.law.shape.variance(value)
         pooled = sum(value(t.parameter) ** 2 * t.mean_square for t in record.market.pooled)
         return float(between / (between + within + pooled))
 
@@ -61,11 +61,13 @@ class LikelihoodFit(HedonicFit):
         n sigma_eta^2 / (sigma^2 + n sigma_eta^2) under `re`, and 1 under `fe`.
         """
         record = self.internals
-        effect = record.likelihood.vector("u").summary(0.95)
+        effect = record.likelihood.joint[record.likelihood.blocks["u"]].summary(0.95)
         shrinkage = np.where(record.counts > 0, 1.0, np.nan)
         if record.likelihood.states:
             state_variance = self.states()["u_se"].to_numpy() ** 2
-            lot_variance = self.volatility()["estimate"].to_numpy() ** 2
+            values = {name: own.estimate for name, own in record.likelihood.scalars.items()}
+            information = record.spec.law.shape.score(values, np.zeros(0))[1]
+            lot_variance = self.volatility()["estimate"].to_numpy() ** 2 / information
             shrinkage = np.minimum(record.counts * state_variance / lot_variance, 1.0)
         return pd.DataFrame(
             {

@@ -25,4 +25,9 @@ def _from_groups_to_terms(archive: Archive) -> None:
         archive.add("own", diagonal | {"shape": np.array([size, size])})
 
 
-_STEPS = {1: _from_groups_to_terms}
+def _before_sales(archive: Archive) -> None:
+    """Format 2 had no tier, and no concerns but those that follow from its dates."""
+    archive.facts |= {"derived": [], "concerns": {}}
+
+
+_STEPS = {1: _from_groups_to_terms, 2: _before_sales}

@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from bayesart.arrays import Array
+from bayesart.data.design.clues import Clues
 from bayesart.data.design.encoding import Block, Encoding
 from bayesart.data.design.formula import Formula
 from bayesart.data.design.market import Market, SummaryMarket
@@ -20,6 +21,7 @@ from bayesart.data.sales.timing import Timing
 from bayesart.results.archive import Archive
 from bayesart.results.estimates import (
     Conditional,
+    Doubt,
     Estimates,
     LikelihoodEstimates,
     PosteriorEstimates,
@@ -69,6 +71,7 @@ def pack_fit(
     archive.facts["scalars"] = estimates.scalars
     archive.add("joint", vars(estimates.joint))
     archive.add("h", vars(estimates.h) if estimates.h else {})
+    archive.add("doubt", vars(estimates.doubt) if estimates.doubt else {})
     archive.add("states", estimates.states)
     if effects := estimates.conditional:
         archive.facts["conditional"] = _pack_slices(effects.blocks)
@@ -96,6 +99,7 @@ def unpack_estimates(archive: Archive) -> Estimates:
         Normal(**archive.group("h")) if archive.group("h") else None,
         archive.group("states"),
         conditional,
+        Doubt(**archive.group("doubt")) if archive.group("doubt") else None,
     )
 
 
@@ -122,6 +126,7 @@ def pack_hedonic(market: Market, spec: Specification) -> Archive:
             "levels": encoding.levels,
             "constants": encoding.constants,
             "columns": [[block.term, block.coding, block.cells] for block in encoding.blocks],
+            "derived": encoding.derived,
             "terms": {t.name: {"kind": t.kind, "levels": t.levels} for t in market.pooled},
         }
     )
@@ -131,6 +136,7 @@ def pack_hedonic(market: Market, spec: Specification) -> Archive:
     archive.add(
         "lots", {"log_price": market.log_price, "period": market.period, "row": market.rows}
     )
+    archive.add("clues", market.clues.packed())
     archive.add("features", _pack_matrix(market.features))
     for i, term in enumerate(market.pooled):
         inputs = {name: a for name, a in term.inputs.arrays.items() if name != "period"}
@@ -148,7 +154,11 @@ def unpack_hedonic(archive: Archive) -> tuple[Market, Specification]:
     known: dict[str, Any] = {
         "calendar": Calendar(**facts["calendar"]),
         "encoding": Encoding(
-            Formula.parse(facts["formula"]), facts["levels"], facts["constants"], blocks
+            Formula.parse(facts["formula"]),
+            facts["levels"],
+            facts["constants"],
+            blocks,
+            tuple(facts["derived"]),
         ),
         "log_base": facts["log_base"],
         "reading": Reading(**facts["reading"]),
@@ -163,6 +173,7 @@ def unpack_hedonic(archive: Archive) -> tuple[Market, Specification]:
         period=lots["period"],
         rows=lots["row"],
         pooled=tuple(_unpack_terms(archive, known["encoding"].formula)),
+        clues=Clues.unpacked(archive.group("clues"), len(lots["row"])),
         **known,
     )
     for term in spec.terms(market):

@@ -47,6 +47,8 @@ class Predictor:
         for variance, columns in zip(self._term_variances, design.pooled, strict=True):
             new = columns.unseen > 0
             variances[new] += np.outer(columns.unseen[new], variance)
+        if design.vague is not None:
+            variances += design.vague @ self.slopes**2
         unit = np.log(log_base)
         return Mixture(unit * self.means(design), unit * np.sqrt(variances))
 

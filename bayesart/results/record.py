@@ -13,6 +13,7 @@ from bayesart.data.sales.cleaning import Cleaning
 from bayesart.processes import Process
 from bayesart.results.concerns import Span, sound_span
 from bayesart.results.estimates import Estimates, LikelihoodEstimates, PosteriorEstimates
+from bayesart.results.market_checks import market_concerns
 from bayesart.results.residuals import Residuals
 from bayesart.results.uncertainty import Summary, Uncertain
 from bayesart.specification import Specification
@@ -66,6 +67,23 @@ class Record(ABC):
     def span(self) -> Span:
         return sound_span(self.calendar, self.counts, self.cleaning.timing)
 
+    @cached_property
+    def findings(self) -> dict[str, str]:
+        """The concerns that were found when the fit was made, which a saved one keeps."""
+        return {}
+
+    @property
+    def concerns(self) -> dict[str, str]:
+        return self.span.concerns | self.findings
+
+    @property
+    def can_forecast(self) -> bool:
+        """Whether it has a forecast that deserves a place in the headline figure."""
+        return self.process.random and "trend" not in self.findings
+
+    def examine(self) -> dict[str, str]:
+        return {}
+
     def changes(self, path: Uncertain, later: Array, earlier: Array, level: float) -> Summary:
         return path.differences(later, earlier, level)
 
@@ -92,3 +110,6 @@ class HedonicRecord(Record):
     @cached_property
     def residuals(self) -> Residuals:
         return Residuals(self.market, self.spec, self.estimates)
+
+    def examine(self) -> dict[str, str]:
+        return market_concerns(self.market, self.spec, self.estimates, self.span)

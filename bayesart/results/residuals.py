@@ -1,5 +1,6 @@
 """What a hedonic fit leaves unexplained, lot by lot and period by period."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -8,7 +9,7 @@ from scipy import linalg
 
 from bayesart.arrays import Array
 from bayesart.data.design.market import Market
-from bayesart.results.estimates import Estimates
+from bayesart.results.estimates import Estimates, LikelihoodEstimates
 from bayesart.results.predictive import Predictor
 from bayesart.specification import Specification
 
@@ -18,9 +19,11 @@ _OWN_FIT = 0.97  # With more leverage than this, a lot's residual says nothing.
 
 class Residuals:
     def __init__(self, market: Market, spec: Specification, estimates: Estimates) -> None:
+        if isinstance(estimates, LikelihoodEstimates):
+            estimates = replace(estimates, doubt=None)  # It would blur the lots' errors.
         self.market, self.spec, self._draws = market, spec, estimates.draws()
         self._centre = {name: v.mean(axis=0, dtype=float) for name, v in self._draws.items()}
-        if estimates.method == "ml" and not spec.process.random and not market.pooled:
+        if estimates.method == "ml" and spec == Specification.named("fe") and not market.pooled:
             facts = estimates.facts  # The draws' spread already uses the unbiased variance.
             spare = market.size if facts["reml"] else market.size - facts["n_parameters"] + 1
             self._draws["sigma"] = self._draws["sigma"] * np.sqrt(market.size / spare)

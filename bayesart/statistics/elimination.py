@@ -133,6 +133,21 @@ class Factor:
         variances[order.inner] = own + quadratic_forms(self.pull[:, :free], core_covariance)
         return variances
 
+    def forms(self, rows: sparse.csr_array, core_covariance: Array) -> Array:
+        """The diagonal of rows @ inverse @ rows'."""
+        order, free, parts = self.order, len(core_covariance), []
+        inverse_root, coupling = sparse.csr_array(self.inverse_root), self.coupling[:, :free]
+        coupling, step = (
+            coupling @ sparse.diags_array(self.core_scale[:free]),
+            max(_CHUNK_CELLS // max(free, 1), 1),
+        )
+        for start in range(0, rows.shape[0], step):
+            chunk = rows[start : start + step]
+            inner = chunk[:, order.inner] @ inverse_root.T
+            core = chunk[:, order.core[:free]] - inner @ coupling
+            parts.append(inner.power(2).sum(axis=1) + quadratic_forms(core, core_covariance))
+        return np.concatenate(parts)
+
 
 def cross_products(rows: Matrix) -> Array:
     """rows' rows, dense."""

@@ -14,8 +14,10 @@ from bayesart.arrays import Array
 from bayesart.data.cells.expressions import Factor
 from bayesart.data.sales.calendar import Calendar
 from bayesart.priors import Prior
+from bayesart.statistics.clusters import lies_within_periods
 from bayesart.terms.term import Separable, Term, Values, pymc_name, times
 
+DATE = "date()"  # as a key: the model's own date, and no column
 KINDS: dict[str, type["Pooled"]] = {}
 Kind = TypeVar("Kind", bound=type["Pooled"])
 
@@ -40,7 +42,8 @@ class Written:
 
     @property
     def columns(self) -> tuple[str, ...]:
-        return (*self.keys, *(self.value.columns if self.value else ()))
+        named = (key for key in self.keys if key != DATE)
+        return (*named, *(self.value.columns if self.value else ()))
 
 
 @dataclass(frozen=True)
@@ -111,6 +114,10 @@ class Pooled(Term):
     def check(self) -> None:
         """Refuse lots that cannot tell this term from the rest of a model."""
 
+    def cautions(self) -> list[str]:
+        """What the user should know of how it fits these lots."""
+        return []
+
     @cached_property
     def root(self) -> sparse.csr_array:
         """(effects, noise), of full column rank. Sampling is fastest if `design @ root` is orthogonal."""
@@ -136,6 +143,24 @@ class Pooled(Term):
     @property
     def name(self) -> str:
         return self.written.name
+
+    @property
+    def grouping(self) -> str:
+        """What its levels are of."""
+        return ":".join(self.written.keys)
+
+    @cached_property
+    def within_periods(self) -> bool:
+        """Whether its levels, like sales, each belong to one period, and so vie with the index."""
+        inputs = self.inputs
+        return (
+            bool(self.levels) and self.one_each and lies_within_periods(inputs.codes, inputs.period)
+        )
+
+    @property
+    def of_the_work(self) -> bool:
+        """Whether it says what a lot is, and not on what occasion it sold."""
+        return bool(self.written.columns) and not self.within_periods
 
     @property
     def parameter(self) -> str:

@@ -12,6 +12,7 @@ UNCALCULATED = "#UNCALCULATED!"  # a workbook's formula that was saved without i
 _ERRORS = """#NULL! #DIV/0! #VALUE! #REF! #NAME? #NUM! #N/A #SPILL! #CALC! #FIELD! #BLOCKED!
 #CONNECT! #BUSY! #UNKNOWN! #GETTING_DATA #ERROR! #BEZUG! #WERT! #NV #VALEUR! #¡REF! #RIF! #N/D"""
 SHEET_ERRORS = frozenset([*_ERRORS.split(), UNCALCULATED])
+_PLACEHOLDERS = frozenset(["", "n/a", "na", "nan", "none", "null", "unknown", "?", "-"])
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\ufeff"))
 _TYPOGRAPHY = str.maketrans("\u2018\u2019\u201c\u201d\u2013\u2014", "''\"\"--")
 
@@ -33,6 +34,11 @@ def is_sheet_error(cell: object) -> bool:
 
 def label_key(label: object) -> str:
     return tidy(label).casefold().translate(_TYPOGRAPHY)
+
+
+def is_placeholder(key: str) -> bool:
+    """Whether a label's key stands in for a name or an id that is not known."""
+    return key in _PLACEHOLDERS or is_sheet_error(key)
 
 
 def factorise(column: pd.Series) -> tuple[Array, pd.Index]:

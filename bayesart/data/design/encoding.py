@@ -41,6 +41,7 @@ class Encoding:
     levels: dict[str, list[str]]  # by factor, the baseline first
     constants: Constants
     blocks: list[Block]
+    derived: tuple[str, ...] = ()  # further columns, which `matrix` leaves to `tiers`
 
     @classmethod
     def learn(
@@ -66,11 +67,13 @@ class Encoding:
 
     @property
     def names(self) -> list[str]:
-        return [self._name(block, cell) for block in self.blocks for cell in block.cells]
+        own = (self._name(block, cell) for block in self.blocks for cell in block.cells)
+        return [*own, *self.derived]
 
     @property
     def term_of_column(self) -> list[Term]:
-        return [block.term for block in self.blocks for _ in block.cells]
+        own = (block.term for block in self.blocks for _ in block.cells)
+        return [*own, *((name,) for name in self.derived)]
 
     def with_columns(self, columns: Array) -> "Encoding":
         kept = iter(np.isin(np.arange(len(self.term_of_column)), columns))

@@ -20,8 +20,9 @@ from bayesart.data.sales.denominations import (
     currency_in_name,
 )
 from bayesart.data.sales.reading import Reading
+from bayesart.data.sales.timing import date_labels
 from bayesart.errors import listing
-from bayesart.terms.pooled import KINDS, Inputs, Pooled, Written
+from bayesart.terms.pooled import DATE, KINDS, Inputs, Pooled, Written
 
 _MONEY_NAME = re.compile(
     r"estimat(?!ed)|\b(?:(?:low?|high|hi|min|max|mid) ?est|est (?:low?|high|hi|min|max|mid)|reserve|"
@@ -103,7 +104,12 @@ class FeatureColumns:
         """A pooled term's levels among the kept lots, and what it reads of them."""
         levels, found = [], {}
         if written.keys:
-            labels = joint_labels([read_labels(self.cells[key][kept]) for key in written.keys])
+            labels = joint_labels(
+                [
+                    date_labels(dates, kept) if key == DATE else read_labels(self.cells[key][kept])
+                    for key in written.keys
+                ]
+            )
             levels, found["codes"] = list(labels.categories), labels.codes.astype(np.int64)
         if written.value:
             numbers = {name: self.numbers[name][kept] for name in written.value.columns}

@@ -12,7 +12,7 @@ from formulaic.parser import DefaultFormulaParser
 
 from bayesart.data.cells.expressions import Factor, in_backticks, refusal, unquote
 from bayesart.errors import BayesartError
-from bayesart.terms.pooled import KINDS, Written
+from bayesart.terms.pooled import DATE, KINDS, Written
 from bayesart.terms.syntax import split
 
 MAX_CHARACTERS = 5000
@@ -64,7 +64,8 @@ class Formula:
             raise BayesartError(f"The formula expands to over {MAX_TERMS} terms. Simplify it.")
         if len({written.name for written in distinct.values()}) < len(distinct):
             raise BayesartError(
-                "Two pooled terms would have one name. Rename one of their columns."
+                "Two pooled terms would have one name. Rename one of their columns or, if --sale "
+                "is given, take (1|sale) out."
             )
         return cls(text, factors, tuple(dict.fromkeys(terms)), tuple(distinct.values()))
 
@@ -80,7 +81,7 @@ class Formula:
 
     @property
     def needs_months(self) -> bool:
-        return any(KINDS[written.kind].needs_months for written in self.pooled)
+        return any(KINDS[own.kind].needs_months or DATE in own.keys for own in self.pooled)
 
     @property
     def needed_terms(self) -> list[Term]:

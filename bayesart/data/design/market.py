@@ -1,6 +1,6 @@
 """The cleaned, encoded lots that a hedonic model is fitted to."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,6 +10,7 @@ from scipy import sparse
 
 from bayesart.arrays import Array
 from bayesart.data.cells.expressions import Constants
+from bayesart.data.design.clues import Clues
 from bayesart.data.design.encoding import Encoding
 from bayesart.data.design.features import FeatureColumns, cautions, unconverted_money
 from bayesart.data.design.formula import Formula
@@ -29,9 +30,13 @@ class Design:
     features: sparse.csr_array
     period: Array
     pooled: list[Columns]
+    vague: sparse.csr_array | None = None  # the variance of features that are not known exactly
 
     def __getitem__(self, lots: slice | Array) -> "Design":
-        return Design(self.features[lots], self.period[lots], [part[lots] for part in self.pooled])
+        parts, vague = [part[lots] for part in self.pooled], self.vague
+        return Design(
+            self.features[lots], self.period[lots], parts, None if vague is None else vague[lots]
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +51,7 @@ class Market:
     reading: Reading
     cleaning: Cleaning
     pooled: tuple[Pooled, ...] = ()
+    clues: Clues = field(default_factory=Clues)
 
     @classmethod
     def prepare(cls, sales: Sales, formula: Formula, log_base: float) -> "Market":
@@ -66,6 +72,7 @@ class Market:
             reading=sales.reading,
             cleaning=cleaning,
             pooled=columns.pooled(sales.kept, sales.dates, period, constants),
+            clues=Clues.of(sales, period),
         )
 
     @property
@@ -98,7 +105,9 @@ class SummaryMarket(Market):
     """A market too large to hold, known only by its per-period statistics."""
 
     def __init__(self, moments: SummedMoments, **known: Any) -> None:
-        self.__dict__.update(known, moments=moments, counts=moments.counts, pooled=())
+        self.__dict__.update(
+            known, moments=moments, counts=moments.counts, pooled=(), clues=Clues()
+        )
 
     def __getattr__(self, name: str) -> Any:
         if name not in ("log_price", "features", "period", "rows", "design"):

@@ -8,6 +8,7 @@ import pandas as pd
 from bayesart.arrays import Array
 from bayesart.data.cells.columns import cells_at, find_column, matching_columns
 from bayesart.data.cells.dates import Dates, date_column, date_names, read_dates
+from bayesart.data.cells.labels import BLANK, read_labels
 from bayesart.data.cells.numbers import is_number, read_numbers
 from bayesart.data.cells.quantities import check_one_currency
 from bayesart.data.cells.sentinels import blank_missing, without_missing
@@ -15,10 +16,12 @@ from bayesart.data.cells.source import Source
 from bayesart.data.design.encoding import level_codes
 from bayesart.data.design.features import FeatureColumns, unconverted_money
 from bayesart.data.design.market import Design, Market
+from bayesart.data.design.tiers import placed, sale_term
 from bayesart.data.sales.new_money import NewMoney
 from bayesart.data.sales.reading import Reading
 from bayesart.data.sales.sales import check_table
 from bayesart.errors import BayesartError
+from bayesart.terms.pooled import DATE
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,7 @@ class NewLots:
         warnings = source.warnings
         money = NewMoney(cells, reading, rows, dates, market.cleaning.decimal, warnings)
         cells = cells.copy(deep=False)
+        in_a_sale = _in_a_sale(cells, market, dates, date is None)
         for name in encoding.formula.columns:
             if money.covers(name):
                 values, why = money.read(name)
@@ -73,12 +77,15 @@ class NewLots:
             problem[unusable & (problem == "")] = f"{text} is blank or not finite"
         usable = problem == ""
         constants, parts, unseen = dict(encoding.constants), [], {}
+        catalogue = np.full(usable.sum(), -1)
         for term in market.pooled:
             levels, inputs = columns.inputs(term.written, usable, dates, period[usable], constants)
             if term.levels:
                 labels = pd.Categorical.from_codes(inputs.codes, pd.Index(levels, dtype=object))
-                inputs = replace(inputs, codes=level_codes(labels, term.levels))
-                unseen[":".join(term.written.keys)] = inputs.codes < 0
+                codes = level_codes(labels, term.levels)
+                if term is sale_term(market):
+                    catalogue, codes = np.where(in_a_sale[usable], [inputs.codes, codes], -1)
+                inputs, unseen[term.grouping] = replace(inputs, codes=codes), codes < 0
             parts.append(term.columns(inputs))
         features = encoding.matrix(columns.values(usable, constants), int(usable.sum()))
         converted = [column.name for name, column in columns.cells.items() if money.covers(name)]
@@ -97,7 +104,7 @@ class NewLots:
             reading,
             rows,
             problem,
-            Design(features, period[usable], parts),
+            placed(market, Design(features, period[usable], parts), catalogue),
             unseen,
             warnings,
             money,
@@ -129,6 +136,26 @@ class NewLots:
             )
         check_one_currency(column, numbers)
         return numbers.values
+
+
+def _in_a_sale(cells: pd.DataFrame, market: Market, dates: Dates, own_dates: bool) -> Array:
+    """The lots that say which auction they are in. A column that only the sale needs is added."""
+    known = np.ones(len(cells), dtype=bool)
+    if (sale := sale_term(market)) is None:
+        return known
+    formula = market.encoding.formula
+    needed = replace(formula, pooled=tuple(set(formula.pooled) - {sale.written})).columns
+    for name in sale.written.columns:
+        if name not in needed and not matching_columns(cells, name):
+            cells[name], known = None, np.zeros_like(known)
+    if DATE not in sale.written.keys:
+        labels = [read_labels(find_column(cells, name)) for name in sale.written.columns]
+        return known & np.any([own != BLANK for own in labels], axis=0)
+    # A day of valuation is no auction, and nor is a year among sales that are known by their days.
+    timing = market.cleaning.timing
+    assert timing
+    exact = (dates.day > 0) if timing.day.any() else (dates.months <= timing.months.min())
+    return known & exact & own_dates
 
 
 def _dates(

@@ -19,6 +19,7 @@ from bayesart.data.cells.dates import date_names
 from bayesart.data.cells.expressions import Constants
 from bayesart.data.cells.labels import read_labels
 from bayesart.data.cells.sentinels import blank_missing
+from bayesart.data.design.clues import Clues
 from bayesart.data.design.encoding import Encoding
 from bayesart.data.design.features import FeatureColumns, cautions
 from bayesart.data.design.formula import Formula
@@ -99,7 +100,8 @@ def stream_market(
             )
         pooled = design.pooled.pooled(sales.kept, sales.dates, period, encoding.constants)
         features = sparse.vstack([matrix for _, matrix in design.chunks(encoding)], format="csr")
-        return Market(log_price, features, period, sales.rows[sales.kept], pooled=pooled, **known)
+        known |= {"pooled": pooled, "clues": Clues.of(sales, period)}
+        return Market(log_price, features, period, sales.rows[sales.kept], **known)
 
     def moments() -> Iterator[Moments]:
         origin = None

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bayesart.arrays import Array
+from bayesart.data.design.clues import Clues
 from bayesart.data.design.collinearity import check_rank, first_dependent
 from bayesart.data.design.market import Design, Market
 from bayesart.data.design.moments import Moments
@@ -33,6 +34,7 @@ class Subset:
             calendar=whole.calendar.between(first, last),
             encoding=whole.encoding.with_columns(columns),
             pooled=tuple(term for term, _ in pooled),
+            clues=Clues(),
         )
         check_rank(market.moments, market.encoding.names)
         parts = [term.columns(inputs) for term, inputs in pooled]

@@ -22,8 +22,7 @@ class Timing:
     @classmethod
     def of(cls, dates: Dates, rows: Array, used: Array) -> "Timing":
         """`used` marks the sales, or lists their places."""
-        keys = (dates.month[used].astype(np.int64) * 32 + dates.day[used]) * 16 + dates.months[used]
-        table = pd.Series(rows[used]).groupby(keys).agg(["size", "min"])
+        table = pd.Series(rows[used]).groupby(date_keys(dates, used)).agg(["size", "min"])
         keys = table.index.to_numpy()
         return cls(keys // 512, keys // 16 % 32, keys % 16, *table.to_numpy().T)
 
@@ -43,3 +42,16 @@ class Timing:
         if self.months[i] == 12:
             return str(year)
         return f"{year}-{month + 1:02d}" + (f"-{self.day[i]:02d}" if self.day[i] else "")
+
+
+def date_keys(dates: Dates, used: Array) -> Array:
+    """A number for each date, in their order."""
+    return (dates.month[used].astype(np.int64) * 32 + dates.day[used]) * 16 + dates.months[used]
+
+
+def date_labels(dates: Dates, used: Array) -> pd.Categorical:
+    """The dates as levels, each written in one way."""
+    timing = Timing.of(dates, np.arange(len(dates.month)), used)
+    codes, labels = pd.factorize(np.array([*map(timing.written, range(len(timing.row)))], object))
+    place = pd.factorize(date_keys(dates, used), sort=True)[0]
+    return pd.Categorical.from_codes(codes[place], pd.Index(labels, dtype=object))

@@ -1,0 +1,163 @@
+"""Approximate maximum likelihood for Student-t errors, and for a changing spread beside other terms.
+
+It is EM whose E step is expectation propagation. Each price is replaced by a normal observation,
+its site, that moves the fit as the price does. Given the sites the model is Gaussian, and gives
+each lot its cavity: the law of its fitted value from all the others. The cavities give new sites.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bayesart.data.design.market import Market
+from bayesart.ml.doubt import with_doubt
+from bayesart.ml.gaussian import estimates_at
+from bayesart.ml.lot_evidence import Evidence, evidence
+from bayesart.ml.pooled_model import PooledModel, Sites
+from bayesart.ml.profile import KnownScaleProfile, Profile
+from bayesart.ml.reporting import NOT_CONVERGED, boundary_warning, likelihood_facts
+from bayesart.ml.spreads import ChangingSpread, SteadySpread
+from bayesart.results.estimates import LikelihoodEstimates
+from bayesart.results.uncertainty import Normal, Scalar
+from bayesart.specification import Specification
+
+METHOD = "EM with expectation propagation"
+_MOST_ROUNDS = 100
+_SETTLED = 1e-3  # a round's whole move, in squared standard errors
+_DF_BOUNDS, _FIRST_DF = (1.0, 200.0), 8.0
+_MOST_LEVERAGE = 1 - 1e-6
+_ABSENT = -4.0  # the log ratio from which a variance that was 0 may grow again
+_COLLAPSE = -12.0  # in h: some lots are being fitted exactly, where the likelihood has no bound
+
+
+def fit_approximately(market: Market, spec: Specification) -> tuple[LikelihoodEstimates, list[str]]:
+    search = _Search(market, spec)
+    converged, moved, damping = False, np.inf, 1.0
+    for _ in range(_MOST_ROUNDS):
+        before, moved = moved, search.round(damping)
+        if (converged := moved < _SETTLED) or search.collapsed:
+            break
+        damping = max(damping / 1.5, 0.3) if moved > before else damping
+    return search.estimates(bool(converged))
+
+
+class _Search:
+    def __init__(self, market: Market, spec: Specification) -> None:
+        self.market, self.spec = market, spec
+        start = Profile.of(market, spec.process).maximise()
+        self.unit = start.variance  # The sites' weights and the ratios are over this variance.
+        self.point = np.where(np.isfinite(start.point), start.point, _ABSENT)
+        self.sites = Sites(np.ones(market.size), market.log_price)
+        self.df = np.inf if spec.law.shape.is_normal else _FIRST_DF
+        kind = ChangingSpread if spec.law.spread.paths else SteadySpread
+        self.spread = kind(float(np.log(self.unit * (1 - 2 / self.df))), market.calendar.length)
+        self.fitted = np.zeros(market.size)
+
+    @property
+    def collapsed(self) -> bool:
+        return bool(self.spread.h.min() - np.log(self.unit) < _COLLAPSE)
+
+    def round(self, damping: float) -> float:
+        """One step in every parameter and site. It gives the size of the move."""
+        profile = self._profile()
+        height, self.point = profile(self.point), profile.step(self.point)
+        moved, before = 2 * abs(profile(self.point) - height), self.fitted
+        self._find_cavities(profile)
+        moved += float(self.sites.weights @ (self.fitted - before) ** 2) / self.unit
+        moved += self._update_law(self._evidence())
+        found, old = self._evidence(), self.sites
+        variances = np.maximum(1 / found.bend - self.doubt, 1e-9 / found.bend)
+        weights = damping * self.unit / variances
+        values = self.market.log_price - self.errors + found.slope / found.bend
+        kept = (1 - damping) * old.weights
+        self.sites = Sites(
+            weights + kept, (weights * values + kept * old.values) / (weights + kept)
+        )
+        return float(moved)
+
+    def estimates(self, converged: bool) -> tuple[LikelihoodEstimates, list[str]]:
+        market, profile = self.market, self._profile()
+        best = profile.maximum_near(self.point)
+        self.point, gaussian = best.point, estimates_at(market, profile, best)
+        self._find_cavities(profile)
+        found, sites = self._evidence(), self.sites
+        stand_ins = sites.values - market.log_price + self.errors, self.doubt
+        replaced = evidence(*stand_ins, self.unit / sites.weights, np.inf).log_density
+        loglik = best.loglik + np.log(sites.weights).sum() / 2 + self.spread.log_prior
+        law = self._law_scalars(found)
+        scalars = {name: own for name, own in gaussian.scalars.items() if name != "sigma"}
+        scalars = law | scalars if "sigma" in law else scalars | law
+        limited = [
+            name for name in law if name in ("df", "sigma_nu", "delta") and _at_limit(law[name])
+        ]
+        facts = likelihood_facts(
+            loglik + (found.log_density - replaced).sum(),
+            gaussian.facts["n_parameters"] - 1 + self.spread.parameters + ("df" in law),
+            market.size,
+            converged=converged and gaussian.facts["converged"],
+            boundary=gaussian.facts["boundary"] + limited,
+        )
+        states = {k: np.hstack([u, self.spread.states(k)]) for k, u in gaussian.states.items()}
+        estimates = replace(
+            gaussian,
+            joint=self._widened(gaussian.joint, len(best.regression.coefficients)),
+            scalars=scalars,
+            facts=facts | {"approximation": METHOD},
+            h=self.spread.law(),
+            states=states,
+        )
+        warnings = [boundary_warning(name, estimates.value(name)) for name in facts["boundary"]]
+        warnings += [] if facts["converged"] else [NOT_CONVERGED]
+        return with_doubt(estimates, market, profile.model, best.ratios, self.unit), warnings
+
+    def _profile(self) -> KnownScaleProfile:
+        return KnownScaleProfile(PooledModel(self.market, self.spec.process, self.sites), self.unit)
+
+    def _find_cavities(self, profile: KnownScaleProfile) -> None:
+        """Under `fe` a thin period's spread would shrink to nothing if its level counted as known."""
+        restricted = not self.spec.process.random and bool(self.spec.law.spread.paths)
+        ratios, (weights, values) = profile.coordinates.ratios(self.point), self.sites
+        self.fitted, variances = profile.model.fitted(ratios, restricted)
+        self.free = 1 - np.minimum(weights * variances, _MOST_LEVERAGE)
+        self.doubt = self.unit * variances / self.free
+        self.errors = self.market.log_price - values + (values - self.fitted) / self.free
+
+    def _evidence(self) -> Evidence:
+        scales = np.exp(self.spread.h)[self.market.period]
+        return evidence(self.errors, self.doubt, scales, self.df)
+
+    def _update_law(self, found: Evidence) -> float:
+        slopes, moved = found.by_spread, 0.0
+        if np.isfinite(self.df):
+            scores = np.array([found.by_spread, found.by_df])
+            inverse = np.linalg.pinv(scores @ scores.T)
+            step = np.clip((inverse @ scores.sum(axis=1))[1], -0.7, 0.7)
+            df = float(np.clip(self.df * np.exp(step), *_DF_BOUNDS))
+            step, self.df = np.log(df / self.df), df
+            slopes = slopes - step * np.mean(found.by_spread * found.by_df)
+            moved = step**2 / inverse[1, 1]
+        # Exact for a lot in a well-fitted group, and at most twice too much for one on its own.
+        each = np.minimum(self.free, 2 * self.free**2) / 2 / (1 + 3 / self.df)
+        slope, information = (np.bincount(self.market.period, lots) for lots in (slopes, each))
+        before = self.spread.h
+        self.spread.update(slope, information)
+        return moved + information @ (self.spread.h - before) ** 2
+
+    def _law_scalars(self, found: Evidence) -> dict[str, Scalar]:
+        if self.df == np.inf:
+            return self.spread.scalars(np.nan)
+        inside = _DF_BOUNDS[0] < self.df < _DF_BOUNDS[1]
+        scores = np.array([found.by_spread, found.by_df])[: 1 + inside]
+        variances = np.diag(np.linalg.pinv(scores @ scores.T))
+        se = self.df * float(np.sqrt(variances[1])) if inside else np.nan
+        return self.spread.scalars(variances[0]) | {"df": Scalar(self.df, se, "positive")}
+
+    def _widened(self, joint: Normal, coefficients: int) -> Normal:
+        """As least squares does, allow for ML's scale being too low where periods are free."""
+        if self.spec.process.random or self.spec.law.spread.paths or self.market.pooled:
+            return joint
+        return Normal(joint.mean, joint.covariance / (1 - coefficients / self.market.size))
+
+
+def _at_limit(scalar: Scalar) -> bool:
+    return bool(np.isnan(scalar.se) and not np.isnan(scalar.estimate))

@@ -1,0 +1,62 @@
+"""What one price says, given a normal law for its fitted value from all the other lots."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import digamma, gammaln, logsumexp
+
+from bayesart.arrays import Array
+
+_NODES = np.linspace(0, 1, 24)[:, None]
+_LOTS_AT_ONCE = 50_000
+# An outlier bends the likelihood the wrong way. It keeps this share of the weight that EM gives it.
+_LEAST_BEND = 0.2
+
+
+class Evidence(NamedTuple):
+    """Each price's log density, and its derivatives."""
+
+    log_density: Array
+    slope: Array  # in the fitted value
+    bend: Array  # minus the second
+    by_spread: Array  # in the log of the squared scale
+    by_df: Array  # in the log of the degrees of freedom
+
+
+def evidence(errors: Array, doubt: Array, squared_scale: Array, df: float) -> Evidence:
+    """`doubt` is the fitted value's variance. An infinite `df` is the normal law."""
+    if df == np.inf:
+        precision = 1 / (squared_scale + doubt)
+        squares = precision * errors**2
+        density = (np.log(precision / (2 * np.pi)) - squares) / 2
+        by_spread = precision * squared_scale * (squares - 1) / 2
+        return Evidence(density, precision * errors, precision, by_spread, 0 * errors)
+    chunks = (slice(start, start + _LOTS_AT_ONCE) for start in range(0, len(errors), _LOTS_AT_ONCE))
+    parts = [_student(errors[lots], doubt[lots], squared_scale[lots], df / 2) for lots in chunks]
+    return Evidence(*np.hstack(parts))
+
+
+def _student(errors: Array, doubt: Array, squared_scale: Array, shape: float) -> Array:
+    """A normal error whose precision is multiplied by a gamma variable, summed over its log."""
+    squares, reach = errors**2, np.sqrt(20 / shape) + 9 / shape
+    lowest = -np.log1p(squares / squared_scale / (2 * shape + 1)) - reach
+    width = np.log1p(reach + 1 / np.sqrt(shape)) - lowest
+    logs = lowest + width * _NODES
+    factors = np.exp(logs)
+    own = squared_scale / factors
+    precisions = 1 / (own + doubt)
+    terms = shape * (logs - factors) + (np.log(precisions) - squares * precisions) / 2
+    total = logsumexp(terms, axis=0)
+    shares = np.exp(terms - total)
+    constant = shape * np.log(shape) - gammaln(shape) - np.log(2 * np.pi) / 2
+    precision = (shares * precisions).sum(axis=0)
+    scatter = (shares * precisions**2).sum(axis=0) - precision**2
+    return np.array(
+        [
+            total + constant + np.log(width * _NODES[1]),
+            precision * errors,
+            np.maximum(precision - squares * scatter, _LEAST_BEND * precision),
+            (shares * own * precisions * (squares * precisions - 1)).sum(axis=0) / 2,
+            shape * (np.log(shape) + 1 - digamma(shape) + (shares * (logs - factors)).sum(axis=0)),
+        ]
+    )

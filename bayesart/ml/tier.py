@@ -1,0 +1,58 @@
+"""The first fit, which values each lot as the other sales alone would, to give its sale a tier."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from bayesart.arrays import Array, blas_threads
+from bayesart.data.design.market import Market
+from bayesart.data.design.tiers import sale_term, with_tier
+from bayesart.ml.gaussian import fit_gaussian
+from bayesart.processes import Process
+from bayesart.results.estimates import Conditional, LikelihoodEstimates
+
+_LARGEST_LEFT_OUT = 2000  # lots in a sale; the work grows with their cube
+_RIDGE = 1e-3  # A slope that only one sale informs keeps its estimate.
+
+
+def tiered(market: Market) -> Market:
+    """The market with its sales' tier, if it has sales. It is the same under every spec."""
+    lasting = tuple(term for term in market.pooled if term.of_the_work)
+    if (sale := sale_term(market)) is None or not (market.width or lasting):
+        return market
+    first = replace(market, pooled=lasting)
+    with blas_threads(market.width):
+        estimates = fit_gaussian(first, Process(), reml=False, doubt=False)[0]
+        values = values_without_own_sale(first, estimates, sale.inputs.codes)
+    effects = estimates.conditional.mean if estimates.conditional else np.zeros(0)
+    return with_tier(market, values, estimates.vector("slopes").mean, effects)
+
+
+def values_without_own_sale(market: Market, estimates: LikelihoodEstimates, sale: Array) -> Array:
+    """What the features and terms add to each lot, had the fit lacked that lot's whole sale.
+
+    Otherwise an artist who appears in one sale would carry that sale's prices into its tier.
+    """
+    joint, blocks = estimates.joint, estimates.blocks
+    unit, nothing = sparse.eye_array(len(joint.mean), format="csr"), sparse.csr_array((0, 0))
+    effects = estimates.conditional or Conditional({}, np.zeros(0), nothing, unit[:0])
+    designs = [sparse.csr_array((market.size, 0)), *(term.design for term in market.pooled)]
+    pooled, features = (
+        sparse.hstack(designs, format="csr"),
+        market.features @ unit[blocks["slopes"]],
+    )
+    levels = unit[market.period] + unit[np.full(market.size, blocks["intercept"].start)]
+    values = features @ joint.mean + pooled @ effects.mean
+    errors = market.log_price - values - levels @ joint.mean
+    variance = (1 + _RIDGE) * estimates.value("sigma") ** 2
+    for lots in np.split(np.argsort(sale, kind="stable"), np.cumsum(np.bincount(sale))[:-1]):
+        if len(lots) <= _LARGEST_LEFT_OUT:
+            members = pooled[lots]
+            own, value = members @ effects.own, features[lots] - members @ effects.pull
+            fitted, private = value + levels[lots], (own @ own.T).toarray()
+            spread = (fitted @ joint.covariance).T
+            left = variance * np.eye(len(lots)) - fitted @ spread - private
+            pull = np.linalg.solve(left, errors[lots])
+            values[lots] -= value @ (spread @ pull) + private @ pull
+    return values

@@ -1,0 +1,172 @@
+"""Signs that a market breaks its model in a way that the bands do not allow for."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy.special import fdtrc, stdtr
+
+from bayesart.arrays import SIMULATION_SEED, Array
+from bayesart.data.design.market import Market, SummaryMarket
+from bayesart.data.design.tiers import sale_term
+from bayesart.processes import Autoregressive
+from bayesart.results.concerns import Span
+from bayesart.results.estimates import Estimates
+from bayesart.specification import Specification
+from bayesart.statistics.clusters import Neighbours
+
+_RARE = 0.01  # each check's chance of a false alarm, at most
+_TOO_NARROW = 1.2  # the factor from which a band is worth a concern
+_LEAST_BIAS = 0.05  # in natural logs
+_USUAL_PERSISTENCE, _TREND_ALARMS = 0.8, 0.02
+_STEADY_ENOUGH = 1.7  # Under ten periods, no trend could otherwise be told from persistence.
+
+
+def market_concerns(
+    market: Market, spec: Specification, estimates: Estimates, span: Span
+) -> dict[str, str]:
+    found = {}
+    if not isinstance(market, SummaryMarket) and not sale_term(market):
+        lots = _Lots.of(market, spec, estimates)
+        found["clustered-sales"], sales = _clustered(market, lots)
+        found["mix-shift"] = _mix_shift(market, estimates, lots, span, sales)
+    found["trend"] = _trend(market, spec, estimates, span)
+    return {code: sentence for code, sentence in found.items() if sentence}
+
+
+@dataclass(frozen=True)
+class _Lots:
+    value: Array  # what its features and lasting terms add to each lot
+    rest: Array  # the log price less that
+    errors: Array  # less all other terms too, over their period's scale; but with the index
+
+    @classmethod
+    def of(cls, market: Market, spec: Specification, estimates: Estimates) -> "_Lots":
+        value, passing = market.features @ estimates.centre("slopes"), np.zeros(market.size)
+        for term in market.pooled:
+            part = value if term.of_the_work else passing
+            part += term.design @ estimates.centre(term.effects)
+        errors = market.log_price - value - passing
+        if spec.law.spread.paths:
+            errors /= np.exp(estimates.centre("h") / 2)[market.period]
+        return cls(value, market.log_price - value, errors)
+
+
+def _clustered(market: Market, lots: _Lots) -> tuple[str, tuple[str, Neighbours] | None]:
+    """Also gives the likeliest sales, if their prices differ by more than their lots explain."""
+    sentence, sales, widest = "", None, _TOO_NARROW
+    for name, codes in market.clues.sales.items():
+        groups = Neighbours.of(codes, market.period)
+        shared, p_value = groups.shared_variance(lots.errors)
+        if (
+            p_value < _RARE / len(market.clues.sales)
+            and (factor := groups.widening(shared)) > widest
+        ):
+            sales, widest = (name, groups), factor
+            sentence = (
+                f"Lots with the same {name.replace(',', ' and ')} sell high or low together, as "
+                f"those of one auction do, so the index's bands should be about {factor:.1f} times "
+                f"as wide: add {_flag(name)}."
+            )
+    for name, codes in market.clues.sales.items() if sales is None else ():
+        groups = Neighbours.of(codes, market.period)
+        if groups.shared_variance(lots.value)[1] < _RARE / len(market.clues.sales):
+            sales = name, groups  # The formula may hold their effect, and still lack their tier.
+    return sentence, sales
+
+
+def _mix_shift(
+    market: Market,
+    estimates: Estimates,
+    lots: _Lots,
+    span: Span,
+    sales: tuple[str, Neighbours] | None,
+) -> str:
+    """Where the lots on offer change in what the table shows, they may in what it does not."""
+    sold = np.flatnonzero(market.counts)
+    counts, spare = market.counts[sold], market.size - len(sold)
+    mix, level = (np.bincount(market.period, own)[sold] / counts for own in (lots.value, lots.rest))
+    between = counts @ (mix - lots.value.mean()) ** 2
+    within = market.size * lots.value.var() - between
+    if len(sold) < 2 or spare < 1 or not within > 1e-12:
+        return ""
+    if fdtrc(len(sold) - 1, spare, between / (len(sold) - 1) * spare / within) > _RARE:
+        return ""
+    pulls = [_pull(np.diff(mix), np.diff(level), np.diff(sold))]
+    if sales:
+        groups = sales[1]
+        weights = np.hypot(*(groups.sizes[groups.first + k] ** -0.5 for k in (0, 1))) ** -0.5
+        pulls.append(_pull(*(weights * groups.differences(v) for v in (lots.value, lots.rest))))
+    if not (pull := pulls[-1] or pulls[0]):
+        return ""
+    bias = pull * (mix - mix[np.searchsorted(sold, span.first)])
+    bias[(sold < span.first) | (sold > span.last)] = 0.0
+    worst, unit = int(abs(bias).argmax()), np.log(market.log_base)
+    se = estimates.vector("u").differences(sold[[worst]], np.array([span.first]), 0.95).se[0]
+    if unit * abs(bias[worst]) < _LEAST_BIAS or not abs(bias[worst]) > se:
+        return ""
+    remedy = f"add {_flag(sales[0])}" if sales else "name the auctions with --sale"
+    return (
+        f"The mix of lots shifts, and the index follows it: in {market.calendar.label(sold[worst])} "
+        f"they are {'dearer' if bias[worst] > 0 else 'cheaper'} in kind than in "
+        f"{market.calendar.label(span.first)}, which may alone move the index by "
+        f"{100 * np.expm1(unit * bias[worst]):+,.0f}%, and then its band should be about "
+        f"{np.hypot(1, bias[worst] / max(se, 1e-9)):,.1f} times as wide: {remedy}, or add the "
+        "features that set those lots apart."
+    )
+
+
+def _pull(mix: Array, prices: Array, gaps: Array | None = None) -> float:
+    """How far unexplained prices go with the mix, if that is clearly above 0. `gaps` adds a drift."""
+    spare = len(mix) - 1 - (gaps is not None)
+    if gaps is not None:
+        mix, prices = (
+            (own - gaps * own.sum() / gaps.sum()) / np.sqrt(gaps) for own in (mix, prices)
+        )
+    if spare < 1 or not (squares := mix @ mix) > 0:
+        return 0.0
+    slope = mix @ prices / squares
+    se = np.sqrt(((prices - slope * mix) ** 2).sum() / spare / squares)
+    return float(slope) if stdtr(spare, -slope / max(se, 1e-300)) < _RARE else 0.0
+
+
+def _trend(market: Market, spec: Specification, estimates: Estimates, span: Span) -> str:
+    """A steadier climb or fall than a persistent, stationary index shows one time in fifty."""
+    process, ends = spec.process, np.array([[span.last], [span.first]])
+    if not process.stationary or "drift" in process.trend_terms or span.last - span.first < 3:
+        return ""
+    change = estimates.vector("u").differences(ends[0], ends[1], 0.95).band()
+    path = estimates.centre("u")[span.first : span.last + 1]
+    if not change["lower"] * change["upper"] > 0 or not np.ptp(path) > 0:
+        return ""
+    if not (_steadiness(path) > _by_chance(len(path))).any():
+        return ""
+    rises = change["estimate"][0] > 0
+    remedy = "add --drift" if process.correlation else "use --spec are --drift"
+    return (
+        f"The index {'climbs' if rises else 'falls'} steadily, but {spec.name} takes it to return "
+        f"to its mean, so its forecast of a {'fall' if rises else 'rise'} is only that assumption: "
+        f"{remedy}, or use --spec rw --drift."
+    )
+
+
+def _steadiness(paths: Array) -> Array:
+    """The t statistic of the mean return, and the correlation with time; both without their sign."""
+    returns, time = np.diff(paths), np.linspace(-1, 1, paths.shape[-1])
+    spread = np.maximum(returns.std(axis=-1, ddof=1), 1e-300) / np.sqrt(len(time) - 1)
+    along = paths @ time / len(time) / (paths.std(axis=-1) * time.std())
+    return abs(np.array([returns.mean(axis=-1) / spread, along]))
+
+
+@cache
+def _by_chance(periods: int) -> Array:
+    """A longer series is taken to be as persistent over its length as one of 30 periods."""
+    periods = min(periods, 30)
+    shocks = np.random.default_rng(SIMULATION_SEED).standard_normal((2000, periods))
+    paths = Autoregressive().run(shocks, _USUAL_PERSISTENCE)
+    limits = np.quantile(_steadiness(paths), 1 - _TREND_ALARMS, axis=1)
+    return np.minimum(limits, [_STEADY_ENOUGH, 1.0])
+
+
+def _flag(name: str) -> str:
+    return f'--sale "{name}"' if " " in name else f"--sale {name}"
