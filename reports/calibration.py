@@ -1,139 +1,161 @@
-"""Simulation-based calibration of the samplers, and the coverage of index bands."""
+"""Whether bands, concerns and the cross-check keep their promises."""
 
 import itertools
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from common import COLUMNS, SHORT, repeat, with_error, write
-from scipy import stats
+from calibration_auctions import halves, house
+from calibration_samplers import samplers
+from common import COLUMNS, SHORT, repeat, with_error, write_sections
 
 import bayesart as ba
-from bayesart.bayes.hedonic import sample
-from bayesart.bayes.sampling import Settings
-from bayesart.simulation.prior_check import draw_from_priors, draw_prices
+from bayesart.evaluate.opinions import consult
 
-MARKETS = 200
-SPECS = ("fe", "re", "are", "svare", "rw")
+MARKETS, FEWER = 200, 60
 LOTS = {"thin": 3, "thick": 100}
-SAMPLERS = {spec: {"spec": spec} for spec in SPECS} | {
-    "rw+drift+ar": {"spec": "rw", "drift": True, "rho_returns": True},
-    "are, artists": {"spec": "are", "formula": "signed + (1|artist)"},
-    "are+t, artists": {"spec": "are", "formula": "signed + (1|artist)", "errors": "student-t"},
+# The simulator's arguments, and the model's where they differ.
+OTHERS = {
+    "svare, of a constant variance": ({"spec": "are"}, {"spec": "svare"}),
+    "svare, artists": ({"spec": "svare", "artists": 100}, {}),
+    "are+t, artists": (
+        {"spec": "are", "artists": 100, "parameters": {"df": 4}},
+        {"errors": "student-t"},
+    ),
+    "are+drift": ({"spec": "are", "parameters": {"drift": 0.05}}, {"drift": True}),
 }
+SOUND = dict.fromkeys(
+    ("sorted_sales", "cheap_sales", "drifting_artists", "reserves", "lagging_estimates"), False
+)
 
 
-def ranks(seed, options):
-    """Where the truth, drawn from the priors, falls among 99 posterior draws."""
-    template = ba.simulate(periods=12, lots_per_period=10, artists=60, seed=0)
-    model = ba.Hedonic(template.lots, **COLUMNS, **{"formula": "signed"} | options)
-    market, rng = model.internals.market, np.random.default_rng(seed)
-    truth = draw_from_priors(model.internals, rng)
-    prices = draw_prices(model.internals, truth, market.design, rng)
-    posterior = sample(
-        replace(model.internals, market=market.with_prices(prices)), Settings(seed, **SHORT)
-    )
-    draws = {
-        name: values[::10][:99] for name, values in posterior.internals.estimates.draws().items()
-    }
-    for values in (truth, draws):
-        values |= {
-            "slope": values["slopes"][..., 0],
-            "index": values["u"][..., -1] - values["u"][..., 0],
-        }
-    names = [name for name in draws if name in truth and np.ndim(truth[name]) == 0]
-    names = [name for name in names if (name, options["spec"]) != ("intercept", "fe")]
-    return {name: (draws[name] < truth[name]).sum() for name in names}, posterior.summary()[
-        "divergences"
-    ] > 0
+def judged(seed, truth, options):
+    market = ba.simulate(**truth, seed=seed)
+    options = {"spec": truth["spec"], "formula": market.formula} | options
+    model, found = ba.Hedonic(market.lots, **COLUMNS, **options), {}
+    try:
+        fits = {"NUTS": model.sample(seed=seed, **SHORT), "ML": model.fit()}
+    except ba.BayesartError:
+        return {"refused": 1}
+    for engine, fit in fits.items():
+        index = fit.index()
+        found[engine] = market.truth["index"].between(index["lower"], index["upper"])[1:].mean()
+        consult(fit)
+    apart = ba.crosscheck(*fits.values()).query("~agrees")["term"].tolist()
+    concerns = sorted({code for fit in fits.values() for code in fit.concerns})
+    return found | {"refused": 0, "apart": apart, "concerns": concerns}
 
 
-def uniformity(name, options, count, first=0):
-    found, diverged = zip(*repeat(ranks, count, options, first=first), strict=True)
-    p_values = pd.DataFrame(found).apply(
-        lambda rank: stats.chisquare(np.bincount(rank // 10, minlength=10)).pvalue
-    )
+def scenario(count, truth, options):
+    runs = pd.DataFrame(repeat(judged, count, truth, options))
+    flags = runs[["concerns", "apart"]].dropna().map(bool)
     row = {
-        "model": name,
         "markets": count,
-        "quantities": len(p_values),
-        "p, index": p_values["index"],
+        **{f"{engine}, %": with_error(runs[engine], 1, 100) for engine in ("NUTS", "ML")},
+        "with a concern": flags["concerns"].sum(),
+        "cross-check flags": flags["apart"].sum(),
+        "refused": runs["refused"].sum(),
     }
-    return row | {
-        "worst quantity": p_values.idxmin(),
-        "its p": p_values.min(),
-        "fits with a divergence": sum(diverged),
-    }
+    print(truth, row, flush=True)
+    return row
 
 
-def calibration():
-    """A model that fails at 5% over all the tests is tried again, on more markets and fresh ones."""
-    rows = [uniformity(name, options, MARKETS) for name, options in SAMPLERS.items()]
-    tests = sum(row["quantities"] for row in rows)
-    suspects = [row["model"] for row in rows if row["its p"] < 0.05 / tests]
-    rows += [
-        uniformity(f"{name}, again", SAMPLERS[name], 3 * MARKETS, MARKETS) for name in suspects
-    ]
-    return pd.DataFrame(rows), tests
-
-
-def covered(seed, spec, periods, lots):
-    market = ba.simulate(spec, periods=periods, lots_per_period=lots, seed=seed)
-    model, truth, shares = (
-        ba.Hedonic(market.lots, formula="log(area) + signed + medium", spec=spec, **COLUMNS),
-        market.truth["index"],
-        [],
-    )
-    for fit in (lambda: model.sample(seed=seed, **SHORT), model.fit):
-        try:
-            index = fit().index()
-            shares.append(truth.between(index["lower"], index["upper"])[1:].mean())
-        except ba.BayesartError:
-            shares.append(np.nan)
-    return shares
-
-
-def coverage():
-    rows = []
-    for spec, periods, (kind, lots) in itertools.product(SPECS, (10, 30), LOTS.items()):
-        bayesian, ml = np.transpose(repeat(covered, MARKETS, spec, periods, lots))
-        rows.append(
-            (
-                spec,
-                periods,
-                kind,
-                with_error(bayesian, 1, 100),
-                with_error(ml, 1, 100),
-                int(np.isnan([bayesian, ml]).sum()),
-            )
+def own_model():
+    rows = [
+        {"model": spec, "periods": periods, "lots": lots}
+        | scenario(MARKETS, {"spec": spec, "periods": periods, "lots_per_period": lots}, {})
+        for spec, periods, lots in itertools.product(
+            ("fe", "re", "are", "svare", "rw"), (10, 30), LOTS.values()
         )
-        print(*rows[-1], flush=True)
-    return pd.DataFrame(
-        rows, columns=["spec", "periods", "market", "NUTS, %", "ML, %", "fits refused"]
+    ]
+    size = {"periods": 20, "lots_per_period": 30}
+    rows += [
+        {"model": name, "periods": 20, "lots": 30} | scenario(FEWER, truth | size, options)
+        for name, (truth, options) in OTHERS.items()
+    ]
+    table = pd.DataFrame(rows)
+    concerned, flagged = (
+        100 * table[name].sum() / (table["markets"] - table["refused"]).sum()
+        for name in ("with a concern", "cross-check flags")
     )
+    return [
+        """Each row is simulated markets from `simulate` at its fixed default parameters, with that many
+        lots a period, fitted with the default priors. The percentages are the share of periods, after
+        the first, whose band holds the true index, with its Monte Carlo error. These markets are sound,
+        so every concern (from either engine, or from the second opinions) and every cross-check that
+        flags any quantity is a false alarm.""",
+        table,
+        f"""In all, {concerned:.1f}% of the markets raised a concern, and the cross-check flagged
+        {flagged:.1f}%.""",
+    ]
+
+
+def volatility_bands(seed, years, lots):
+    market = ba.simulate_auction_house(
+        years=years,
+        sales_per_year=lots,
+        lots_per_sale=1,
+        parameters={"sigma_sale": 0, "sigma_artist": 0},
+        seed=seed,
+        **SOUND,
+    )
+    model = ba.Hedonic(market.lots, formula="medium + log(area)", spec="rw", drift=True, **COLUMNS)
+    table = ba.market_risk(model.sample(seed=seed, **SHORT)).set_index("method")
+    table, true = table.query("quantity == 'market_volatility'"), market.parameters["sigma_eta"]
+    held = (table["annual_lower"] <= true) & (true <= table["annual_upper"])
+    return pd.DataFrame({"estimate": table["annual_estimate"].fillna(0.0), "held": held})
+
+
+def volatility():
+    rows = []
+    for years, lots in itertools.product((10, 30), (20, 150)):
+        runs = pd.concat(repeat(volatility_bands, MARKETS, years, lots)).groupby(
+            "method", sort=False
+        )
+        rows.append(
+            {"years": years, "lots a year": lots}
+            | {
+                method: f"{np.sqrt((own['estimate'] ** 2).mean()):.3f}; {100 * own['held'].mean():.1f}%"
+                for method, own in runs
+            }
+        )
+    return [
+        f"""Each row is {MARKETS} simulated markets that move from day to day with an annual volatility of
+        0.150, and have sales all through the year. They are fitted by yearly periods. A cell is the root
+        mean square estimate, and how often its 95% band held the truth, with a Monte Carlo error of
+        about 2 points. `naive` is the only method that allows for neither noise nor averaging.""",
+        pd.DataFrame(rows),
+    ]
+
+
+def volatility_test(seed):
+    market = ba.simulate("are", lots_per_period=20, seed=seed)
+    fits = (
+        ba.Hedonic(market.lots, formula=market.formula, spec=spec, **COLUMNS).fit()
+        for spec in ("are", "svare")
+    )
+    return ba.likelihood_ratio(*fits)["p_value"].item()
+
+
+def test_size():
+    rejected = np.array(repeat(volatility_test, MARKETS)) < 0.05
+    return [
+        f"""In {MARKETS} simulated `are` markets of 30 periods of 20 lots, the likelihood-ratio test against
+        `svare` rejected at the 5% level in {rejected.sum()}. The test suite holds the other tests to
+        their size."""
+    ]
 
 
 if __name__ == "__main__":
-    bands, (ranked, tests) = coverage(), calibration()
-    write(
+    write_sections(
         "Calibration",
-        f"""All data here are simulated. Each fit uses {SHORT["chains"]} chains of {SHORT["draws"]}
-        draws. A model is compiled once, and each market is swapped in as data.""",
-        "## Do 95% bands hold the true index?",
-        f"""Each row is {MARKETS} markets from `simulate` at its fixed default parameters, fitted with the
-        default priors. A thin market has {LOTS["thin"]} lots a period and a thick one {LOTS["thick"]}.
-        The figure is the share of periods, after the first, whose band holds the true index, with its
-        Monte Carlo error.""",
-        bands,
-        """ML's bands take the variances as known. In a thin market it often puts `sigma_eta` at 0, and
-        then the band has no width; the posterior keeps that doubt. Under `fe`, ML's band uses the
-        normal quantile where few lots would call for Student's.""",
-        "## Does each sampler draw from its posterior?",
-        f"""This is simulation-based calibration. For each model, {MARKETS} sets
-        of parameters are drawn from the default priors of a market of 12 periods of 10 lots, prices are
-        simulated, and the truth is ranked among 99 posterior draws. A right sampler gives uniform ranks.
-        The p-values are from chi-square tests on ten bins. Among {tests} such tests the least would be
-        about {1 / (tests + 1):.3f} by chance. A model with one under {0.05 / tests:.4f} is tried again on
-        three times as many fresh markets, where a real fault would show more strongly.""",
-        ranked,
+        f"""The section on halves is of real sales, and all other data here are simulated. A fit by NUTS
+        has {SHORT["chains"]} chains of {SHORT["draws"]} draws.""",
+        {
+            "halves": ("Do two halves of a real market agree?", halves),
+            "house": ("Do bands hold where the model is wrong?", house),
+            "model": ("Do bands hold where the model is right?", own_model),
+            "volatility": ("Does the annual volatility's band hold?", volatility),
+            "size": ("Does the test of stochastic volatility hold its size?", test_size),
+            "samplers": ("Does each sampler draw from its posterior?", samplers),
+        },
     )

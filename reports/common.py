@@ -51,15 +51,39 @@ def markdown(table):
 
 def write(title, *parts):
     """The running script's page, from paragraphs and tables."""
-    script = Path(sys.argv[0])
-    blocks = [
+    _save(title, _blocks(parts), "")
+
+
+def write_sections(title, opening, sections):
+    """A page of long studies. Those named on the command line are run, or else all.
+
+    `sections` maps a name to a heading and a function that gives its paragraphs and tables.
+    """
+    if strangers := set(sys.argv[1:]) - set(sections):
+        sys.exit(f"There is no section {strangers.pop()}. Choose from: {', '.join(sections)}.")
+    for name in sys.argv[1:] or sections:
+        heading, study = sections[name]
+        made = {heading: "\n\n".join(_blocks(study()))}
+        old = _page().read_text(encoding="utf-8").rpartition("\n\nRebuild this page")[0]
+        texts = dict(part.split("\n\n", 1) for part in old.split("\n\n## ")[1:]) | made
+        blocks = [f"## {own}\n\n{texts[own]}" for own, _ in sections.values() if own in texts]
+        remark = f" Name sections to rebuild only those: {', '.join(sections)}."
+        _save(title, _blocks([opening]) + blocks, remark)
+
+
+def _page():
+    return HERE / f"{Path(sys.argv[0]).stem}.md"
+
+
+def _blocks(parts):
+    return [
         textwrap.fill(" ".join(part.split()), 100, break_on_hyphens=False)
         if isinstance(part, str)
         else markdown(part)
-        for part in (
-            f"# {title}",
-            *parts,
-            f"Rebuild this page with `python reports/{script.name}`.",
-        )
+        for part in parts
     ]
-    (HERE / f"{script.stem}.md").write_text("\n\n".join(blocks) + "\n", encoding="utf-8")
+
+
+def _save(title, blocks, remark):
+    last = _blocks([f"Rebuild this page with `python reports/{_page().stem}.py`.{remark}"])
+    _page().write_text("\n\n".join([f"# {title}", *blocks, *last]) + "\n", encoding="utf-8")

@@ -34,7 +34,7 @@ def fit(
         pooled = " with pooled effects" if market.pooled else ""
         warnings.insert(
             0,
-            f"There is no {'restricted ' * reml}maximum likelihood for {spec.label}{pooled}. This "
+            f"There is no exact maximum likelihood for {spec.label}{pooled}. This "
             f"is the nearest model that has one: {fitted.label}{pooled}. NUTS fits the model itself.",
         )
     return LikelihoodFit(market, fitted, estimates, warnings)

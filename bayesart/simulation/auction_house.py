@@ -64,11 +64,12 @@ def simulate_auction_house(
     house = _House(values, rng, values["sigma_artist"] * rng.standard_normal(artists))
     parts = []
     for year in range(years):
-        sales = house.consign(sales_per_year, lots_per_sale, sorted_sales)
-        if cheap_sales and year >= years // 2:
-            sales += house.consign(sales_per_year, lots_per_sale, sorted_sales, _CHEAP_SHARE)
-        days = 365 * year + rng.choice(365, len(sales), replace=False)
-        parts += [sale.assign(day=day) for sale, day in zip(sales, days, strict=True)]
+        shares = [1.0, _CHEAP_SHARE][: 1 + (cheap_sales and year >= years // 2)]
+        works = pd.concat(
+            [house.consign(sales_per_year * lots_per_sale, sorted_sales, share) for share in shares]
+        )
+        days = 365 * year + rng.choice(365, len(shares) * sales_per_year, replace=False)
+        parts.append(works.assign(day=np.repeat(days, lots_per_sale)))
         house.premiums += values["sigma_trend"] * rng.standard_normal(artists)
     works = pd.concat(parts).sort_values("day", kind="stable", ignore_index=True)
     return _hold_sales(works, Calendar(12, 12 * (_LAST_YEAR - years), years), values, rng)
@@ -80,17 +81,16 @@ class _House:
     rng: np.random.Generator
     premiums: Array  # the artists', this year
 
-    def consign(self, sales: int, lots: int, sort: bool, share: float = 1.0) -> list[pd.DataFrame]:
-        """The works for some sales, from the `share` of those on offer that seem worth least."""
-        values, rng, size = self.values, self.rng, round(sales * lots / share)
+    def consign(self, lots: int, sort: bool, share: float) -> pd.DataFrame:
+        """Works in their order of sale, from the `share` of those on offer that seem worth least."""
+        values, rng, size = self.values, self.rng, round(lots / share)
         works, worth = draw_features(size, rng)
         artist = popular_artists(len(self.premiums), size, rng)
         worth += self.premiums[artist] + values["sigma_quality"] * rng.standard_normal(size)
         appraisal = worth + values["sigma_appraisal"] * rng.standard_normal(size)
         works = works.assign(artist=artist, worth=worth, appraisal=appraisal)
-        order = np.argsort(appraisal)[: sales * lots]
-        order = order if sort else rng.permutation(order)
-        return [works.iloc[places] for places in np.split(order, sales)]
+        order = np.argsort(appraisal)[:lots]
+        return works.iloc[order if sort else rng.permutation(order)]
 
 
 def _hold_sales(
