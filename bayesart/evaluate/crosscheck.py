@@ -8,6 +8,7 @@ from scipy.special import ndtri
 
 from bayesart.arrays import Array
 from bayesart.errors import BayesartError, listing, warn_all
+from bayesart.ml.doubt import trusted_spread
 from bayesart.results.estimates import Estimates, LikelihoodEstimates
 from bayesart.results.hedonic_fit import HedonicFit
 from bayesart.results.index_fit import IndexFit
@@ -19,6 +20,7 @@ _ALLOWED = {"slope": 0.25, "index": 0.25, "parameter": 1.5}
 _PRIOR_PULL = 2.0  # over the square root of the number of periods
 _SIMULATION = 4.0  # Monte Carlo errors of a median
 _DOUBT = 1.5  # times the spread that the doubt about the variances adds to ML's index
+_OVERFITTED = 2.0
 _OTHER_MODEL = 0.75
 _OTHER_METHOD = 2.0
 # Each means nothing unless that sigma is clearly above 0.
@@ -72,6 +74,11 @@ def _table(posterior: Record, ml: Record) -> pd.DataFrame:
     table = table[table["ml"].notna()].reset_index(drop=True)
     draws = max(np.nan_to_num(fits[0].facts["min_ess_bulk"]), 100)
     allowed = table.pop("allowed") + _PRIOR_PULL / np.sqrt(periods) + _SIMULATION / np.sqrt(draws)
+    if fits[
+        1
+    ].h:  # In thin periods ML takes chance for changes of spread, and weights lots by them.
+        h = fits[1].h.mean
+        allowed += _OVERFITTED * np.std(h - trusted_spread(h, ml.counts))
     if not same_model:
         return table.assign(agrees=table["z"].abs() <= allowed + _OTHER_MODEL, ml_model=ml.label)
     method = fits[1].facts.get("approximation")

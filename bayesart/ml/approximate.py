@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from bayesart.data.design.market import Market
-from bayesart.ml.doubt import with_doubt
+from bayesart.ml.doubt import trusted_spread, with_doubt
 from bayesart.ml.gaussian import estimates_at
 from bayesart.ml.lot_evidence import Evidence, evidence
 from bayesart.ml.pooled_model import PooledModel, Sites
@@ -108,7 +108,11 @@ class _Search:
         )
         warnings = [boundary_warning(name, estimates.value(name)) for name in facts["boundary"]]
         warnings += [] if facts["converged"] else [NOT_CONVERGED]
-        return with_doubt(estimates, market, profile.model, best.ratios, self.unit), warnings
+        model, h = profile.model, self.spread.h
+        if abs(change := h - trusted_spread(h, market.counts)).max() > 0.05:
+            weights = sites.weights * np.exp(change)[market.period]
+            model = PooledModel(market, self.spec.process, Sites(weights, sites.values))
+        return with_doubt(estimates, market, model, best.ratios, self.unit), warnings
 
     def _profile(self) -> KnownScaleProfile:
         return KnownScaleProfile(PooledModel(self.market, self.spec.process, self.sites), self.unit)

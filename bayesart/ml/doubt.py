@@ -21,6 +21,7 @@ from bayesart.results.uncertainty import Normal
 
 MOST_PERIODS = 1000  # The work grows with their cube, while the doubt shrinks.
 _SHARP = 0.07  # A sigma with a smaller relative error adds under 1% to a band.
+_HALF_TRUSTED = 7  # degrees of freedom in a period
 _NEGLIGIBLE = 6.0  # in log weight
 _MOST_STEPS, _GRID, _DRAWS = 12, 60, 400
 
@@ -60,6 +61,12 @@ def with_doubt(
     except np.linalg.LinAlgError:
         return estimates  # Only where the prices are fitted exactly, and the fit says so.
     return replace(estimates, doubt=_summed(nodes, estimates.path))
+
+
+def trusted_spread(h: Array, counts: Array) -> Array:
+    """h, drawn towards a constant where periods are so thin that ML takes chance for calm."""
+    degrees, even = np.median(counts[counts > 0]) - 1, np.log(np.exp(h).mean())
+    return even + (h - even) * degrees**2 / (degrees**2 + _HALF_TRUSTED**2)
 
 
 def _relative_error(estimates: LikelihoodEstimates, name: str) -> float:

@@ -7,7 +7,6 @@ from scipy.special import digamma, gammaln, logsumexp
 
 from bayesart.arrays import Array
 
-_NODES = np.linspace(0, 1, 24)[:, None]
 _LOTS_AT_ONCE = 50_000
 # An outlier bends the likelihood the wrong way. It keeps this share of the weight that EM gives it.
 _LEAST_BEND = 0.2
@@ -41,7 +40,8 @@ def _student(errors: Array, doubt: Array, squared_scale: Array, shape: float) ->
     squares, reach = errors**2, np.sqrt(20 / shape) + 9 / shape
     lowest = -np.log1p(squares / squared_scale / (2 * shape + 1)) - reach
     width = np.log1p(reach + 1 / np.sqrt(shape)) - lowest
-    logs = lowest + width * _NODES
+    nodes = np.linspace(0, 1, 24 if shape > 1.5 else 40)[:, None]  # Heavier tails span more.
+    logs = lowest + width * nodes
     factors = np.exp(logs)
     own = squared_scale / factors
     precisions = 1 / (own + doubt)
@@ -53,7 +53,7 @@ def _student(errors: Array, doubt: Array, squared_scale: Array, shape: float) ->
     scatter = (shares * precisions**2).sum(axis=0) - precision**2
     return np.array(
         [
-            total + constant + np.log(width * _NODES[1]),
+            total + constant + np.log(width * nodes[1]),
             precision * errors,
             np.maximum(precision - squares * scatter, _LEAST_BEND * precision),
             (shares * own * precisions * (squares * precisions - 1)).sum(axis=0) / 2,

@@ -6,7 +6,7 @@ from bayesart.arrays import Array
 from bayesart.data.design.market import Market
 from bayesart.errors import BayesartError
 from bayesart.ml.banded import ObservedPath
-from bayesart.ml.doubt import with_doubt
+from bayesart.ml.doubt import trusted_spread, with_doubt
 from bayesart.ml.period_model import PeriodModel, Ratios
 from bayesart.ml.quadrature import Problem
 from bayesart.ml.reporting import (
@@ -98,9 +98,9 @@ def fit_stochastic_volatility(
         boundary=boundary,
     )
     estimates = LikelihoodEstimates(joint, blocks, scalars, facts, h, states)
-    precisions = np.exp(-problem.h_mean - problem.sigma_nu * g[:, 0])
+    precisions = np.exp(-trusted_spread(h.mean, market.counts))
     weighted = PeriodModel(market.moments, process, (precisions, model.within(precisions)))
-    return with_doubt(estimates, market, weighted, Ratios(0.0), variance=1.0), warnings
+    return with_doubt(estimates, market, weighted, Ratios(0.0)), warnings
 
 
 def _check_grid(grid: tuple[int, int] | None, process: Process) -> None:

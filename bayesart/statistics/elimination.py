@@ -136,11 +136,8 @@ class Factor:
     def forms(self, rows: sparse.csr_array, core_covariance: Array) -> Array:
         """The diagonal of rows @ inverse @ rows'."""
         order, free, parts = self.order, len(core_covariance), []
-        inverse_root, coupling = sparse.csr_array(self.inverse_root), self.coupling[:, :free]
-        coupling, step = (
-            coupling @ sparse.diags_array(self.core_scale[:free]),
-            max(_CHUNK_CELLS // max(free, 1), 1),
-        )
+        inverse_root, step = sparse.csr_array(self.inverse_root), _CHUNK_CELLS // max(free, 1)
+        coupling = self.coupling[:, :free] * self.core_scale[:free]
         for start in range(0, rows.shape[0], step):
             chunk = rows[start : start + step]
             inner = chunk[:, order.inner] @ inverse_root.T

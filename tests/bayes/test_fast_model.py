@@ -17,6 +17,7 @@ CASES = {
     "rw": ("rw", {}),
     "drift": ("rw", {"drift": True}),
     "svare": ("svare", {}),
+    "about a line": ("are", {"drift": True}),
     "artists": ("are", {"artists": 300}),
     "heavy tails": ("are", {"errors": "student-t"}),
     "market volatility": (

@@ -6,14 +6,17 @@ from support.targets import assert_healthy
 import bayesart as ba
 
 
-def test_knoedler_with_artists_is_healthy_and_agrees_with_ml(real_table):
+def test_knoedler_with_artists_is_healthy_and_agrees_with_ml_unless_tilted(real_table):
     formula = "genre + object_type + (1|artist)"
-    model = ba.Hedonic(
-        real_table("knoedler.csv"), price="price", date="year", formula=formula, spec="are"
-    )
-    posterior, ml = model.sample(seed=1), model.fit()
+    lots, columns = real_table("knoedler.csv"), {"price": "price", "date": "year"}
+    model = ba.Hedonic(lots, formula=formula, **columns)
+    posterior, ml = model.sample(seed=1, draws=500), model.fit()
     assert_healthy(posterior)
     assert ba.crosscheck(posterior, ml)["agrees"].all()
+    for tilt in (1.15, 1 / 1.15):
+        tilted = lots.assign(price=lots["price"] * tilt ** ((lots["year"] - 1873) / 97))
+        wrong = ba.Hedonic(tilted, formula=formula, **columns).fit()
+        assert (~ba.crosscheck(posterior, wrong)["agrees"]).sum() > 10
     ours, theirs = posterior.group_effects(), ml.group_effects()
     assert (abs(ours["estimate"] - theirs["estimate"]) < 0.15 * theirs["se"]).all()
     np.testing.assert_allclose(ours["se"], theirs["se"], rtol=0.06)
@@ -57,4 +60,5 @@ def test_all_the_parts_together_recover_the_truth():
     assert posterior.idata.posterior["effect_medium"].dims == ("chain", "draw", "medium_level")
     check = ba.crosscheck(posterior, model.fit())
     assert check["agrees"].all()
-    assert set(check["ml_model"]) == {"rw+ar"}
+    assert "ml_approximation" in check
+    assert {"sigma_artist", "df", "h_mean"} <= set(check["term"])

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from support.markets import model_of, simulated_model
-from support.sizes import assert_holds_its_size
+from support.sizes import ENOUGH, assert_holds_its_size
 
 import bayesart as ba
 from bayesart.evaluate.comparison import verdicts
@@ -79,16 +79,16 @@ def test_a_refit_equals_a_fit_to_that_table_and_skips_levels_it_never_saw():
 
 
 @pytest.mark.parametrize(
-    ("smaller", "larger", "df", "count"),
+    ("smaller", "larger"),
     [
-        ({"spec": "re"}, {"spec": "are"}, 1, 150),
-        ({"spec": "are"}, {"spec": "svare"}, 2, 60),
-        ({"spec": "rw", "formula": "medium + log(area) + signed"}, {"spec": "rw"}, 1, 80),
+        ({"spec": "re"}, {"spec": "are"}),
+        ({"spec": "rw", "formula": "medium + log(area) + signed"}, {"spec": "rw"}),
     ],
 )
-def test_likelihood_ratios_hold_their_size(smaller, larger, df, count):
+def test_likelihood_ratios_hold_their_size(smaller, larger):
+    """That of svare is too slow for this, and is in reports/calibration.md."""
     p_values, grouped = [], "formula" in smaller
-    for seed in range(count):
+    for seed in range(ENOUGH):
         truth = {"sigma_artist": 0.0} if grouped else None
         market = ba.simulate(
             smaller["spec"], lots_per_period=20, artists=40 * grouped, parameters=truth, seed=seed
@@ -96,9 +96,44 @@ def test_likelihood_ratios_hold_their_size(smaller, larger, df, count):
         row = ba.likelihood_ratio(
             model_of(market, **smaller).fit(), model_of(market, **larger).fit()
         ).iloc[0]
-        assert (row["df"], row["on_boundary"]) == (df, smaller["spec"] != "re")
+        assert (row["df"], row["on_boundary"]) == (1, grouped)
         p_values.append(row["p_value"])
     assert_holds_its_size(p_values)
+
+
+def test_the_check_of_size_catches_a_test_of_15_percent():
+    rng, caught = np.random.default_rng(0), 0
+    for _ in range(200):
+        try:
+            assert_holds_its_size(rng.random(ENOUGH) / 3)
+        except AssertionError:
+            caught += 1
+    assert caught >= 180
+    with pytest.raises(AssertionError, match="too few"):
+        assert_holds_its_size(rng.random(80))
+
+
+def test_stochastic_volatility_adds_two_parameters_and_one_boundary():
+    row = ba.likelihood_ratio(*(model_of(MARKET, spec).fit() for spec in ("are", "svare"))).iloc[0]
+    assert (row["df"], row["on_boundary"]) == (2, 1)
+
+
+def test_each_model_has_its_own_forecast_score_or_none():
+    market = ba.simulate("are", periods=10, lots_per_period=80, parameters={"df": 2.5}, seed=0)
+    options = {
+        "are": {},
+        "are+t": {"errors": "student-t"},
+        "are+msv": {"market_volatility": "stochastic"},
+    }
+    fits = {name: model_of(market, "are", **own).fit() for name, own in options.items()}
+    table = ba.compare({name: fits[name] for name in ("are", "are+t")}, origins=3)
+    assert table["ml_model"].tolist() == ["are+t", "are"]
+    assert table["forecast_diff"][1] > 10
+    assert "'are+t' is best" in verdicts(table)[0]
+    with pytest.warns(ba.BayesartWarning, match=r"are\+msv has no likelihood to refit"):
+        table = ba.compare(fits, origins=3)
+    assert table["spec"][table["elpd_forecast"].isna()].tolist() == ["are+msv"]
+    assert verdicts(table) == []
 
 
 def test_models_that_are_not_nested_are_refused():

@@ -5,7 +5,7 @@ import statsmodels.formula.api as smf
 from scipy import optimize
 from support.dense import Dense
 from support.markets import estimates, model_of, simulated_model
-from support.sizes import assert_holds_its_size
+from support.sizes import ENOUGH, assert_holds_its_size
 
 import bayesart as ba
 from bayesart.evaluate.risk import yearly_factor
@@ -176,9 +176,9 @@ def test_hausman_is_safe_with_more_slopes_than_periods_and_sees_a_drifting_mix()
     assert ba.hausman(model_of(market, "fe", lots).fit())["p_value"].item() < 0.01
 
 
-@pytest.mark.parametrize(("artists", "count"), [(0, 150), (200, 40)])
-def test_hausman_and_split_tests_hold_their_size(artists, count):
-    fits = [walk(seed, lots=20, artists=artists).fit() for seed in range(count)]
+@pytest.mark.parametrize("artists", [0, 40])
+def test_hausman_and_split_tests_hold_their_size(artists):
+    fits = [walk(seed, lots=20, artists=artists).fit() for seed in range(ENOUGH)]
     for test in (ba.hausman, ba.split_test):
         assert_holds_its_size([test(fit)["p_value"].item() for fit in fits])
 

@@ -105,9 +105,7 @@ def test_a_group_without_an_effect_lands_on_the_boundary():
 @pytest.mark.parametrize(
     ("options", "nearest"),
     [
-        ({"spec": "svare", "artists": 30}, "are"),
-        ({"spec": "svare", "errors": "student-t"}, "svare"),
-        ({"spec": "fe", "volatility": "stochastic"}, "fe"),
+        ({"spec": "svare", "artists": 30, "market_volatility": "stochastic"}, "svare"),
         ({"spec": "rw", "market_volatility": "stochastic"}, "rw"),
     ],
 )

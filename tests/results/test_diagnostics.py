@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from support.dense import Dense
 from support.markets import estimates, model_of, simulated_model
-from support.sizes import assert_holds_its_size
+from support.sizes import ENOUGH, assert_holds_its_size
 
 import bayesart as ba
 from bayesart.statistics import serial
@@ -40,7 +40,7 @@ def test_period_residuals_are_the_kalman_filters_surprises():
 @pytest.mark.parametrize(("spec", "lots", "artists"), [("are", 12, 150), ("fe", 4, 0)])
 def test_every_test_holds_its_size(spec, lots, artists, monkeypatch):
     monkeypatch.setattr(serial, "REPLICATES", 59)
-    fits = (simulated_model(spec, seed, lots, artists=artists).fit() for seed in range(80))
+    fits = (simulated_model(spec, seed, lots, artists=artists).fit() for seed in range(ENOUGH))
     p_values = pd.DataFrame([findings(fit)["p_value"] for fit in fits])
     for test in p_values:
         assert_holds_its_size(p_values[test], may_be_cautious=test.startswith("predictive"))

@@ -21,3 +21,9 @@ def simulated_model(spec, seed=0, lots=RAGGED, periods=30, truth=None, artists=0
 
 def estimates(fit):
     return fit.parameters().set_index("term")["estimate"].to_dict()
+
+
+def house(seed=0, *parts, **options):
+    """A simulated auction house with only the named parts turned on."""
+    every = ("sorted_sales", "cheap_sales", "drifting_artists", "reserves", "lagging_estimates")
+    return ba.simulate_auction_house(**{p: p in parts for p in every}, seed=seed, **options)
