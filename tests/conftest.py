@@ -23,6 +23,12 @@ def quiet_findings():
         yield
 
 
+@pytest.fixture
+def known_variances(monkeypatch):
+    """ML's bands without the doubt about the variances, as plain Gaussian algebra gives them."""
+    monkeypatch.setattr("bayesart.ml.doubt.MOST_PERIODS", 0)
+
+
 @pytest.fixture(scope="session")
 def real_file():
     def find(name):

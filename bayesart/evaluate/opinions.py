@@ -67,7 +67,7 @@ def opinions_on(record: HedonicRecord, level: float) -> Opinions:
     own = paths[MODEL].differences(*_from(0, np.arange(record.calendar.length)), level).estimate
     tables = {name: _table(record, path, own, level) for name, path in paths.items()}
     table = pd.concat(tables, names=["method"]).reset_index(0).reset_index(drop=True)
-    return Opinions(table, *_verdict(record, paths), methods.notes)
+    return Opinions(table, *_verdict(record, paths), methods.notes + _widest(record, table))
 
 
 class _Methods:
@@ -198,8 +198,23 @@ def _verdict(record: HedonicRecord, paths: dict[str, Uncertain]) -> tuple[str, b
     if not others:
         return f"No other like-for-like method could be applied: {opening}{median}.", False
     reach = " to ".join(dict.fromkeys([written(others[0]), written(others[-1])]))
+    gap = max(abs(move.estimate - moves[MODEL].estimate) for move in others)
+    extent = "hardly hangs on the method"
+    if gap * np.log(record.log_base) > _MATERIAL:
+        extent = "hangs on the method, though by no more than the bands allow"
     return (
-        f"The answer hangs on the method no more than the bands allow: {opening}, and the other "
-        f"like-for-like methods {reach}{median}.",
+        f"The answer {extent}: {opening}, and the other like-for-like methods {reach}{median}.",
         False,
     )
+
+
+def _widest(record: HedonicRecord, table: pd.DataFrame) -> list[str]:
+    """Methods that end together may part on the way."""
+    wide = table[table["method"] != MEDIAN].pivot(index="period", columns="method", values="index")
+    spread = (wide.max(axis=1) / wide.min(axis=1))[record.calendar.labels]
+    if not np.log(spread.max()) > _MATERIAL:
+        return []
+    return [
+        f"The like-for-like methods are furthest apart in {spread.idxmax()}, where the highest is "
+        f"{spread.max():,.2f} times the lowest."
+    ]

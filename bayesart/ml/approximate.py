@@ -52,6 +52,7 @@ class _Search:
         kind = ChangingSpread if spec.law.spread.paths else SteadySpread
         self.spread = kind(float(np.log(self.unit * (1 - 2 / self.df))), market.calendar.length)
         self.fitted = np.zeros(market.size)
+        self._df_step, self._df_share = 0.0, 1.0
 
     @property
     def collapsed(self) -> bool:
@@ -135,11 +136,14 @@ class _Search:
         if np.isfinite(self.df):
             scores = np.array([found.by_spread, found.by_df])
             inverse = np.linalg.pinv(scores @ scores.T)
-            step = np.clip((inverse @ scores.sum(axis=1))[1], -0.7, 0.7)
-            df = float(np.clip(self.df * np.exp(step), *_DF_BOUNDS))
-            step, self.df = np.log(df / self.df), df
-            slopes = slopes - step * np.mean(found.by_spread * found.by_df)
-            moved = step**2 / inverse[1, 1]
+            wanted = np.clip((inverse @ scores.sum(axis=1))[1], -0.7, 0.7)
+            # In a small market the scores' products can be far from the curvature, and overshoot.
+            turned = wanted * self._df_step < 0
+            self._df_share = self._df_share / 2 if turned else min(1.2 * self._df_share, 1.0)
+            df = float(np.clip(self.df * np.exp(self._df_share * wanted), *_DF_BOUNDS))
+            self._df_step, self.df = float(np.log(df / self.df)), df
+            slopes = slopes - self._df_step * np.mean(found.by_spread * found.by_df)
+            moved = (self._df_step / self._df_share) ** 2 / max(inverse[1, 1], 1e-12)
         # Exact for a lot in a well-fitted group, and at most twice too much for one on its own.
         each = np.minimum(self.free, 2 * self.free**2) / 2 / (1 + 3 / self.df)
         slope, information = (np.bincount(self.market.period, lots) for lots in (slopes, each))

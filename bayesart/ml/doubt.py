@@ -60,7 +60,9 @@ def with_doubt(
             nodes = average.over_term(ratios, sales, least, 1.3 * np.clip(error, 0.03, 0.45))
     except np.linalg.LinAlgError:
         return estimates  # Only where the prices are fitted exactly, and the fit says so.
-    return replace(estimates, doubt=_summed(nodes, estimates.path))
+    return replace(
+        estimates, doubt=_summed(nodes, estimates.path, len(model.counts), process.random)
+    )
 
 
 def trusted_spread(h: Array, counts: Array) -> Array:
@@ -208,14 +210,18 @@ def _with_drift(
     return moved + Normal(offset * line, rest * np.outer(line, line))
 
 
-def _summed(nodes: list[_Node], estimate: Normal) -> Doubt:
+def _summed(nodes: list[_Node], estimate: Normal, periods: int, random: bool) -> Doubt:
+    """Only of u's changes. Its level trades off with the intercept, which would blur forecasts."""
     weights = np.array([node.log_weight for node in nodes])
     weights = np.exp(weights - logsumexp(weights))
     excess, known = -estimate.covariance, np.isfinite(estimate.mean)
     for weight, node in zip(weights, nodes, strict=True):
         gap = np.where(known, node.law.mean - estimate.mean, 0.0)
         excess = excess + weight * (node.law.covariance + np.outer(gap, gap))
-    sizes, directions = np.linalg.eigh(excess * np.outer(known, known))
+    levels = known & (np.arange(len(known)) < periods)
+    centring = np.diag(known) - np.outer(levels, levels) / levels.sum()
+    sizes, directions = np.linalg.eigh(centring @ excess @ centring)
+    directions = directions if random else directions - directions[0]  # fe starts from 0.
     sigmas = np.concatenate([node.sigmas for node in nodes])
     correlations = np.concatenate([np.full(len(node.sigmas), node.correlation) for node in nodes])
     shares = np.concatenate([w * node.shares for w, node in zip(weights, nodes, strict=True)])

@@ -144,7 +144,7 @@ def _trend(market: Market, spec: Specification, estimates: Estimates, span: Span
     rises = change["estimate"][0] > 0
     remedy = "add --drift" if process.correlation else "use --spec are --drift"
     return (
-        f"The index {'climbs' if rises else 'falls'} steadily, but {spec.name} takes it to return "
+        f"The index trends {'up' if rises else 'down'}, but {spec.name} takes it to return "
         f"to its mean, so its forecast of a {'fall' if rises else 'rise'} is only that assumption: "
         f"{remedy}, or use --spec rw --drift."
     )

@@ -48,7 +48,7 @@ def simulate_auction_house(
     With `sorted_sales` it puts works of like worth together, by a quality that the table lacks.
     With `cheap_sales` it adds as many sales again, of its least works, from the middle year on.
     Under `reserves` a lot whose best bid falls short has no price. `parameters` overrides the true
-    values, which the result lists. The true index is the market's average over a year's lots.
+    values, which the result lists. The true index is the market's average over each year.
     """
     check_seed(seed)
     check_count("years", years, 2, 500)
@@ -115,7 +115,7 @@ def _hold_sales(
             "high_estimate": _HIGH * estimate,
         }
     )
-    u = np.bincount(year, market[day + lag]) / np.bincount(year)
+    u = market[lag:].reshape(-1, 365).mean(axis=1)
     scale = np.hypot(values["sigma"], values["sigma_quality"])
     truth = pd.DataFrame(
         {"period": calendar.labels, "u": u, "index": 100 * np.exp(u - u[0]), "volatility": scale}

@@ -10,7 +10,7 @@ def test_knoedler_with_artists_is_healthy_and_agrees_with_ml_unless_tilted(real_
     formula = "genre + object_type + (1|artist)"
     lots, columns = real_table("knoedler.csv"), {"price": "price", "date": "year"}
     model = ba.Hedonic(lots, formula=formula, **columns)
-    posterior, ml = model.sample(seed=1, draws=500), model.fit()
+    posterior, ml = model.sample(seed=1), model.fit()
     assert_healthy(posterior)
     assert ba.crosscheck(posterior, ml)["agrees"].all()
     for tilt in (1.15, 1 / 1.15):

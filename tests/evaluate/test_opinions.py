@@ -117,7 +117,7 @@ def test_generic_titles_prints_and_twins_in_one_sale_are_not_one_work():
 
 
 def test_methods_that_disagree_are_a_concern(command, tmp_path):
-    assert consult(FIT).sentence.startswith("The answer hangs on the method no more than")
+    assert consult(FIT).sentence.startswith("The answer hardly hangs on the method")
     market = house(
         0,
         "sorted_sales",

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import integrate, optimize, special, stats
-from support.markets import estimates, model_of, simulated_model
+from support.markets import estimates, house, model_of, simulated_model
 
 import bayesart as ba
 from bayesart.ml.approximate import fit_approximately
@@ -145,3 +145,13 @@ def test_what_needs_an_exact_likelihood_still_gets_the_nearest(options):
         assert model.fit(reml=True).summary()["model"] == "fe"
     with pytest.warns(ba.BayesartWarning, match="nearest model"):
         assert ba.wild_bootstrap(model.fit(), replicates=19, seed=0)["se"].notna().any()
+
+
+def test_small_markets_converge_and_tied_prices_say_that_they_do_not():
+    for seed in range(6):
+        market = house(seed, "sorted_sales", years=6, sales_per_year=2, lots_per_sale=10)
+        options = {"formula": "signed", "sale": "date", "errors": "student-t"}
+        assert model_of(market, "fe", volatility="stochastic", **options).fit().converged
+    tied = market.lots.assign(price=np.where(market.lots.index % 5, 100, market.lots["price"]))
+    with pytest.warns(ba.BayesartWarning, match="did not converge"):
+        model_of(market, "rw", tied, **options).fit()

@@ -46,7 +46,10 @@ def brute_force(fit, cases):
             (volume - degrees * np.log(squares) - (ratio**2 + sale**2) * variance / y.var()) / 2
         )
     average = np.average(errors, axis=0, weights=np.exp(np.array(logs) - max(logs)))
-    sizes, directions = np.linalg.eigh(average - plain.covariance)  # Doubt never narrows a band.
+    centring = np.eye(len(line))
+    centring[:periods, :periods] -= 1 / periods
+    # Doubt never narrows a band.
+    sizes, directions = np.linalg.eigh(centring @ (average - plain.covariance) @ centring)
     whole = plain.covariance + directions * sizes.clip(0) @ directions.T
     return np.sqrt(np.diag(whole) + whole[0, 0] - 2 * whole[0])[1:periods]
 
@@ -115,3 +118,21 @@ def test_a_forecasts_band_is_that_of_draws():
     draws = record.estimates.draws()
     ahead = future_levels(record.process, draws, 3, np.random.default_rng(0))
     np.testing.assert_allclose((ahead - draws["u"][:, -1:]).std(axis=0), errors[0], rtol=0.1)
+
+
+@pytest.mark.parametrize("spec", ["are", "rw"])
+def test_forecast_bands_hold_in_short_markets(spec):
+    held = []
+    for seed in range(60):
+        market = ba.simulate(spec, periods=14, lots_per_period=8, seed=seed)
+        ahead = (
+            model_of(market, spec, market.lots[:80], formula="medium + log(area)")
+            .fit()
+            .forecast(4, level=0.8)
+        )
+        held += list(
+            market.truth["index"][10:]
+            .reset_index(drop=True)
+            .between(ahead["lower"], ahead["upper"])
+        )
+    assert np.mean(held) == pytest.approx(0.8, abs=0.13)

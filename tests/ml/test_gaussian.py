@@ -45,6 +45,7 @@ def test_finds_the_dense_maximum(model, reml):
     assert found == pytest.approx(expected, abs=1e-4)
 
 
+@pytest.mark.usefixtures("known_variances")
 def test_slopes_blups_and_bands_equal_the_dense_ones(model):
     fit = model.fit()
     dense = Dense(model, estimates(fit))

@@ -20,6 +20,7 @@ def crossed(spec, **options):
 
 @pytest.mark.parametrize("reml", [False, True])
 @pytest.mark.parametrize(("spec", "options"), CASES, ids=str)
+@pytest.mark.usefixtures("known_variances")
 def test_equals_the_dense_calculation(spec, options, reml):
     model = crossed(spec, **options)
     fit = model.fit(reml=reml)

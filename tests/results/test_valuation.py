@@ -23,6 +23,7 @@ NEW = pd.DataFrame(
 )
 
 
+@pytest.mark.usefixtures("known_variances")
 def test_equals_kriging_in_past_and_future_periods_and_for_a_new_artist():
     values = estimates(FIT)
     dense, group = Dense(MODEL, values), MODEL.internals.market.pooled[0]
@@ -39,7 +40,7 @@ def test_equals_kriging_in_past_and_future_periods_and_for_a_new_artist():
     law = stats.lognorm(sd, scale=np.exp(x @ dense.beta + gain @ dense.residuals))
 
     with pytest.warns(ba.BayesartWarning, match="For 1 of the lots the artist is new"):
-        table = FIT.predict(NEW, level=0.8, below=3000)
+        table = MODEL.fit().predict(NEW, level=0.8, below=3000)
     pd.testing.assert_frame_equal(table[list(NEW)], NEW)
     assert table["new_artist"].tolist() == [False, False, False, True]
     for column, probability in {"estimate": 0.5, "lower": 0.1, "upper": 0.9}.items():
