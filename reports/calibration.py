@@ -11,7 +11,7 @@ from common import COLUMNS, SHORT, repeat, with_error, write_sections
 import bayesart as ba
 from bayesart.evaluate.opinions import consult
 
-MARKETS, FEWER = 200, 60
+MARKETS, SOME, FEWER = 200, 100, 60
 LOTS = {"thin": 3, "thick": 100}
 # The simulator's arguments, and the model's where they differ.
 OTHERS = {
@@ -62,7 +62,11 @@ def scenario(count, truth, options):
 def own_model():
     rows = [
         {"model": spec, "periods": periods, "lots": lots}
-        | scenario(MARKETS, {"spec": spec, "periods": periods, "lots_per_period": lots}, {})
+        | scenario(
+            FEWER if (spec, lots) == ("svare", LOTS["thin"]) else SOME,
+            {"spec": spec, "periods": periods, "lots_per_period": lots},
+            {},
+        )
         for spec, periods, lots in itertools.product(
             ("fe", "re", "are", "svare", "rw"), (10, 30), LOTS.values()
         )

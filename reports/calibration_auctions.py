@@ -6,7 +6,7 @@ from common import COLUMNS, DATA, SHORT, repeat, with_error
 
 import bayesart as ba
 
-HOUSES, MORE_HOUSES, SPLITS, NUTS_SPLITS = 30, 100, 5, 2
+HOUSES, MORE_HOUSES, SPLITS, NUTS_SPLITS = 30, 60, 5, 2
 CHEAP = "cheap sales are added"
 PARTS = ("sorted_sales", "cheap_sales", "drifting_artists", "reserves", "lagging_estimates")
 WORLDS = {
@@ -22,7 +22,7 @@ FILES = {
     "Agra-Art": (
         "agra-art.csv",
         {"price": "price", "date": "date"},
-        "log(height_cm * width_cm) + (1|technique) + (1|artist)",
+        "log(height_cm * width_cm) + (1|artist)",
         ("date", "artist"),
     ),
     "Hong Kong": (

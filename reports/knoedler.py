@@ -6,9 +6,11 @@ from matplotlib.figure import Figure
 
 import bayesart as ba
 from bayesart.evaluate.comparison import verdicts
+from bayesart.evaluate.opinions import consult
 from bayesart.results.account import health, movement
 
 FORMULA = "genre + object_type + (1|artist)"
+ORIGINS = 20
 MODELS = {spec: {"spec": spec} for spec in ("fe", "re", "are", "svare", "rw")}
 MODELS["svare+t"] = {"spec": "svare", "errors": "student-t"}
 
@@ -29,10 +31,10 @@ if __name__ == "__main__":
     fits = {
         name: model(**options).sample(seed=1, progress=False) for name, options in MODELS.items()
     }
-    comparison = ba.compare(fits)
+    comparison = ba.compare(fits, origins=ORIGINS)
     best = fits[winner := comparison["spec"][0]]
     held = pd.concat(
-        {name: ba.holdout(fit)[:1] for name, fit in fits.items()}, names=["spec"]
+        {name: ba.holdout(fit) for name, fit in fits.items()}, names=["spec"]
     ).reset_index(0)
     facts = pd.DataFrame([fit.summary() for fit in fits.values()])[
         ["model", "divergences", "max_rhat", "min_ess_bulk"]
@@ -55,7 +57,7 @@ if __name__ == "__main__":
             for of in ("market", "lot")
         ),
     )
-    diagnostics = best.diagnostics()
+    diagnostics, opinions = best.diagnostics(), consult(best)
     write(
         "The Knoedler market, 1873 to 1970",
         f"""These are {best.n:,} works by {len(artists):,} artists, sold by the New York dealer M. Knoedler &
@@ -66,8 +68,9 @@ if __name__ == "__main__":
         known for under a third of them and is left out, and an artist's premium is held fixed for a
         century, so changes of taste and of quality within an artist's work end up in the index.""",
         "## The index",
-        f"The best model by LOO is `{winner}`. {' '.join(movement(best))} {health(best)}",
+        f"The best model by LOO is `{winner}`. {' '.join(movement(best.internals))} {health(best.internals)}",
         "![The index with its band](knoedler_index.png)",
+        " ".join(dict.fromkeys([opinions.sentence, *best.summary()["concern_notes"].values()])),
         "Who painted a work matters more than any choice of process. Here is ARE by ML, knowing "
         "the artist or only the nationality:",
         pd.DataFrame(
@@ -79,8 +82,8 @@ if __name__ == "__main__":
             ["level", "estimate", "lower", "upper", "n"]
         ],
         "## Which model",
-        f"""{" ".join(verdicts(comparison))} With pooled artists there is no exact likelihood for stochastic
-        volatility or Student-t errors, so those rows borrow their forecast score from `ml_model`.""",
+        f"""{" ".join(verdicts(comparison))} Each forecast score is the model's own, from ML refits at
+        {ORIGINS} origins.""",
         comparison[
             [
                 "spec",
@@ -89,7 +92,6 @@ if __name__ == "__main__":
                 "dse",
                 "bad_k",
                 "weight",
-                "ml_model",
                 "forecast_diff",
                 "forecast_dse",
             ]
@@ -98,12 +100,16 @@ if __name__ == "__main__":
         f"What the diagnostics still reject in `{winner}`:",
         diagnostics[diagnostics["p_value"] < 0.05],
         "## Valuing lots that the model has not seen",
-        """Each model is refitted by NUTS without the same random tenth of the lots. MAE and RMSE are of
-        natural log price, and the last columns give the percentage of prices inside the 80% and 95%
-        intervals.""",
-        held[["spec", "n", "mae", "rmse", "cover_80", "cover_95"]],
+        """Each model is refitted by NUTS without the same random tenth of the lots, and again without
+        the last year. MAE and RMSE are of natural log price, and the last columns give the percentage
+        of prices inside the 80% and 95% intervals. The last year's lots are few, and share one error in
+        the forecast of the index, so their figures are rough.""",
+        held.sort_values("held_out", ascending=False, kind="stable")[
+            ["held_out", "spec", "n", "mae", "rmse", "cover_80", "cover_95"]
+        ],
         "## Risk",
-        "From a random walk with drift, in natural logs a year:",
+        """From a random walk with drift, in natural logs a year. The dates are bare years, so the
+        market's volatility is that of yearly averages, and may be up to 1.22 times as large.""",
         ba.market_risk(constant)[["quantity", "method", "estimate", "lower", "upper"]],
         "![Market and lot volatility by local likelihood and by NUTS](knoedler_volatility.png)",
     )
