@@ -55,7 +55,7 @@ def test_nuts_writes_the_documented_files(fit, tmp_path):
     [
         (["--formula", "sigend"], "Did you mean 'signed'"),
         (["--method", "mcmc"], "no method 'mcmc'"),
-        (["--drift"], "Use --spec rw"),
+        (["--drift", "--spec", "re"], "Use --spec rw"),
         (["--log-base", "2"], "e or 10"),
         (["--prior", "HalfNormal(1)"], "NAME=PRIOR"),
         (["--reml"], "--method ml"),
