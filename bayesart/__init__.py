@@ -40,6 +40,7 @@ if TYPE_CHECKING:
         plot_volatility,
     )
     from bayesart.report.sections import write_report
+    from bayesart.report.subindexes import plot_subindexes
     from bayesart.report.terms import plot_term
     from bayesart.segments import fit_segments
     from bayesart.simulation.auction_house import simulate_auction_house
@@ -74,6 +75,7 @@ __all__ = [
     "plot_premiums",
     "plot_residuals",
     "plot_sales",
+    "plot_subindexes",
     "plot_term",
     "plot_volatility",
     "read_table",
@@ -115,6 +117,7 @@ _HOMES = {
     "plot_premiums": "report.figures",
     "plot_residuals": "report.checks",
     "plot_sales": "report.figures",
+    "plot_subindexes": "report.subindexes",
     "plot_term": "report.terms",
     "plot_volatility": "report.figures",
     "read_table": "data.files.tables",

@@ -23,6 +23,7 @@ from bayesart.results.likelihood_fit import LikelihoodFit
 from bayesart.simulation.prior_check import prior_predictive
 from bayesart.specification import Model, Specification, default_priors
 from bayesart.terms.sale import formula_with_sale
+from bayesart.terms.work import formula_with_work
 
 if TYPE_CHECKING:
     from bayesart.bayes.posterior import Posterior
@@ -43,6 +44,8 @@ class Hedonic:
         The features and pooled terms, such as "medium + s(log(area)) + (1|artist) + trend(artist)".
     sale
         The column, or columns, that identify one auction. It adds each sale's effect and its tier.
+    work
+        The column, or columns, that identify one work, so that its resales inform the model.
     freq
         "year", "half-year", "quarter", "month", or a run of years such as "2y".
     spec
@@ -71,6 +74,7 @@ class Hedonic:
         date: str | Sequence[str],
         formula: str | None = None,
         sale: str | Sequence[str] | None = None,
+        work: str | Sequence[str] | None = None,
         freq: str = "year",
         spec: str = "svare",
         drift: bool = False,
@@ -91,7 +95,9 @@ class Hedonic:
             market_volatility=market_volatility,
         )
         choices = Reading.given(price, date, freq, reading)
-        market = _read_market(lots, choices, formula, sale, read_log_base(log_base), specification)
+        market = _read_market(
+            lots, choices, formula, sale, work, read_log_base(log_base), specification
+        )
         specification.check(market)
         check_rank(market.moments, market.encoding.names)
         market = tiered(market)
@@ -169,6 +175,7 @@ def _read_market(
     reading: Reading,
     formula: str | None,
     sale: str | Sequence[str] | None,
+    work: str | Sequence[str] | None,
     log_base: float,
     spec: Specification,
 ) -> Market:
@@ -178,8 +185,9 @@ def _read_market(
     large = isinstance(lots, str | Path) and is_large_parquet(Path(lots))
     if not large:
         check_table(lots := read_table(lots) if isinstance(lots, str | Path) else lots)
-    if sale is not None:
+    if sale is not None or work is not None:
         heading = ParquetColumns(Path(lots)).heading if large else lots
+        formula = formula_with_work(formula, work, heading)
         parsed = Formula.parse(formula_with_sale(formula, sale, heading, reading.date))
     if large:
         needs = not spec.law.shape.is_normal, bool(spec.law.spread.paths)
@@ -189,6 +197,9 @@ def _read_market(
 
 def _cautions(market: Market) -> list[str]:
     messages = [message for term in market.pooled for message in term.cautions()]
+    kinds = {own.kind for own in market.encoding.formula.pooled} - {t.kind for t in market.pooled}
+    if "work" in kinds:
+        messages.append("No two lots could be matched as one work, so this is the hedonic model.")
     if sale_term(market) and not market.encoding.derived:
         messages.append(
             "The sales have no tier, which needs features or artists that differ between the sales "

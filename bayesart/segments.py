@@ -22,6 +22,7 @@ from bayesart.evaluate.crosscheck import checked_against
 from bayesart.hedonic import Hedonic
 from bayesart.results.hedonic_fit import HedonicFit
 from bayesart.terms.sale import formula_with_sale
+from bayesart.terms.work import formula_with_work
 
 MAX_SEGMENTS = 5000
 TABLES = ("index", "returns", "coefficients", "parameters", "volatility")
@@ -69,7 +70,8 @@ def fit_segments(
     seed = int(np.random.default_rng().integers(2**31)) if seed is None else seed
     reading = {name: model[name] for name in Reading.option_names() if name in model}
     check_table(lots)
-    model["formula"] = formula_with_sale(model.get("formula"), model.pop("sale", None), lots, date)
+    text = formula_with_work(model.get("formula"), model.pop("work", None), lots)
+    model["formula"] = formula_with_sale(text, model.pop("sale", None), lots, date)
     formula = Formula.parse(model["formula"])
     choices = Reading.given(price, date, model.get("freq", "year"), reading)
     sales = Sales.read(lots, choices, formula.needs_months)

@@ -19,6 +19,9 @@ Formula = Annotated[str | None, Option(help="Features, such as 'medium + log(are
 Sale = Annotated[
     str | None, Option(metavar="COL", help="What identifies an auction: 'date' or 'date,house'.")
 ]
+Work = Annotated[
+    str | None, Option(metavar="COL", help="What identifies a work: 'id' or 'artist,title'.")
+]
 Errors = Annotated[str, Option(help="normal or student-t.")]
 Prior = Annotated[
     list[str] | None, Option(help="Override a prior, as in 'sigma_eta=HalfNormal(0.1)'.")
@@ -105,6 +108,7 @@ class ReadingFlags(CellFlags):
 class ModelFlags:
     formula: Formula = None
     sale: Sale = None
+    work: Work = None
     drift: Annotated[bool, Option("--drift", help="Give the index a mean return.")] = False
     errors: Errors = "normal"
     volatility: Annotated[str | None, Option(help="Of a lot's error: constant or stochastic.")] = (

@@ -21,6 +21,13 @@ def predict(
     date: Annotated[str | None, Option(help="Value all lots at this date, such as 2027.")] = None,
     below: Annotated[str | None, Option(help="A guarantee: a price, or a column of them.")] = None,
     level: Annotated[float, Option(help="The interval's probability.")] = 0.95,
+    explain: Annotated[
+        bool, Option("--explain", help="Also write the steps to each value.")
+    ] = False,
+    comparables: Annotated[int, Option(help="Also write this many like sales for each lot.")] = 0,
+    collection: Annotated[
+        bool, Option("--collection", help="Also write the total through time.")
+    ] = False,
 ) -> None:
     """Value new lots with a saved fit."""
     from bayesart.loading import load
@@ -31,12 +38,24 @@ def predict(
             f"{fit} is a repeat-sales index, which has no features. Use `bayesart fit`."
         )
     warnings = [f"In the saved fit: {message}" for message in fitted.warnings]
+    options, more = {"date": date, **dataclasses.asdict(cells)}, {}
     with collected(warnings):
-        table = fitted.predict(
-            lots, date=date, below=below, level=level, **dataclasses.asdict(cells)
-        )
+        table = fitted.predict(lots, below=below, level=level, **options)
+        if explain:
+            more["steps"] = fitted.explain(lots, **options)
+        if comparables:
+            more["comparables"] = fitted.comparables(lots, count=comparables, **options)
+        if collection:
+            more["collection"] = fitted.collection(lots, level=level, **options)
     with staged(out.parent, file, fit, whole_run=False) as folder:
         write_csv(folder / out.name, table)
+        for name, own in more.items():
+            write_csv(folder / f"{out.stem}_{name}.csv", own)
     show_table(f"Median prices, with {100 * level:g}% intervals", table.iloc[:, lots.shape[1] :])
-    show_warnings(warnings)
-    say(f"\nWrote {len(table):,} lots to {out}")
+    if collection:
+        show_table("The collection's total", more["collection"][-1:])
+    show_warnings(dict.fromkeys(warnings))
+    say(
+        f"\nWrote {len(table):,} lots to {out}"
+        + f", and their {' and '.join(more)} beside it" * bool(more)
+    )

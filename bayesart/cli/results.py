@@ -15,6 +15,8 @@ from bayesart.evaluate.opinions import consult
 from bayesart.results.account import heading, health, movement
 from bayesart.results.hedonic_fit import HedonicFit
 from bayesart.results.index_fit import FORECAST_PERIODS
+from bayesart.results.resales import resale_story
+from bayesart.results.subindexes import MAX_ROWS, Subindexes, trends
 
 
 def publish(
@@ -30,10 +32,7 @@ def publish(
     tables = {"index": fit.index(), "returns": fit.returns(), "parameters": fit.parameters()}
     if isinstance(fit, HedonicFit):
         tables |= {"coefficients": fit.coefficients(), "volatility": fit.volatility()}
-        makers = {"groups": fit.group_effects, "terms": fit.term_effects}
-        makers["sale_effects"] = fit.sale_effects
-        for name in sorted({term.table for term in record.market.pooled}):
-            tables[name] = makers[name](percent=True)
+        tables |= _term_tables(fit)
         tables["opinions"] = (opinions := consult(fit)).table
     if record.process.random:
         tables["forecast"] = fit.forecast(FORECAST_PERIODS)
@@ -70,8 +69,32 @@ def publish(
         say(line)
     if opinions and not opinions.disagree:  # Otherwise it is among the warnings.
         say(opinions.sentence)
+    for line in resale_story(fit.internals) if isinstance(fit, HedonicFit) else ():
+        say(line)
     show()
     show_warnings(fit.warnings)
+
+
+def _term_tables(fit: HedonicFit) -> dict[str, pd.DataFrame]:
+    record = fit.internals
+    makers = {
+        "groups": fit.group_effects,
+        "terms": fit.term_effects,
+        "sale_effects": fit.sale_effects,
+    }
+    wanted = {term.table for term in record.market.pooled}
+    tables = {name: make(percent=True) for name, make in makers.items() if name in wanted}
+    tables |= {"resales": fit.resales()} if "resales" in wanted else {}
+    indexes, movers, most = {}, {}, MAX_ROWS // record.calendar.length
+    for group in (term.grouping for term in trends(record)):
+        if len(levels := Subindexes(record, group).busiest(most + 1)) > most:
+            fit.warnings.append(
+                f"subindexes.csv holds only the {most:,} busiest levels of {group}."
+            )
+        indexes[group], movers[group] = fit.subindex(group, only=levels[:most]), fit.movers(group)
+    for name, parts in (("subindexes", indexes), ("movers", movers)) if indexes else ():
+        tables[name] = pd.concat(parts, names=["group"]).reset_index(0)
+    return tables
 
 
 def write_plot(path: Path, title: str, draw: Callable[[Any], Any], height: float = 4.2) -> None:

@@ -75,8 +75,12 @@ class _Methods:
 
     def __init__(self, record: HedonicRecord) -> None:
         self.record, market = record, without_tier(record.market)
-        lasting = tuple(term for term in market.pooled if not term.within_periods)
+        lasting = tuple(
+            term for term in market.pooled if not (term.within_periods or term.of_one_work)
+        )
         self.market = market if lasting == market.pooled else replace(market, pooled=lasting)
+        given = next((term for term in market.pooled if term.of_one_work), None)
+        self._works = given.inputs.codes if given else market.clues.works
         self.notes: list[str] = []
 
     def __iter__(self) -> Iterator[tuple[str, Callable[[], Normal]]]:
@@ -86,7 +90,7 @@ class _Methods:
         yield "time-dummy", lambda: self._time_dummy.likelihood.vector("u")
         yield "rolling time-dummy", lambda: self._spread(self._by_period.rolling_time_dummy(window))
         yield "chained Fisher", lambda: self._spread(self._by_period.chained_fisher())
-        if market.clues.works.max(initial=-1) >= 0:
+        if self._works.max(initial=-1) >= 0:
             yield "repeat sales", self._repeat_sales
 
     @cached_property
@@ -110,7 +114,7 @@ class _Methods:
         return Regressions(moments, market.period, variance)
 
     def _repeat_sales(self) -> Normal:
-        market, works = self.market, self.market.clues.works
+        market, works = self.market, self._works
         order = np.lexsort((market.log_price, market.period, works))
         order = order[works[order] >= 0]
         resold = (np.diff(works[order]) == 0) & (np.diff(market.period[order]) > 0)

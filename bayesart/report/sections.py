@@ -14,11 +14,13 @@ from bayesart.evaluate.opinions import Opinions, consult
 from bayesart.repeat_sales.fit import RepeatSalesFit
 from bayesart.report import checks, figures, terms
 from bayesart.report.page import Section, render, write_page
+from bayesart.report.subindexes import subindex_section
 from bayesart.results.account import heading, health, movement
 from bayesart.results.effects import effects_table, premiums
 from bayesart.results.hedonic_fit import HedonicFit
 from bayesart.results.index_fit import FORECAST_PERIODS, IndexFit
 from bayesart.results.record import HedonicRecord
+from bayesart.results.resales import resale_story
 from bayesart.results.uncertainty import Summary
 from bayesart.segments import Segments
 from bayesart.terms.pooled import Pooled
@@ -44,6 +46,7 @@ def write_report(
 def fit_report(fit: IndexFit, title: str, tables: Tables, opinions: Opinions | None) -> str:
     parts = (_risk, _volatility, _premiums, _holding, _crosscheck, _comparison, _diagnostics, _data)
     first = [_opening(fit, tables), *([_opinions(opinions)] if opinions else [])]
+    first += [subindex_section(fit), _resales(fit)] if isinstance(fit, HedonicFit) else []
     return render(title, heading(fit.internals), first + [part(fit, tables) for part in parts])
 
 
@@ -101,6 +104,16 @@ def _opinions(opinions: Opinions) -> Section:
     wide = table.pivot(index="period", columns="method", values="index")
     wide = wide.reindex(index=table["period"].unique(), columns=table["method"].unique())
     section.table("The index by each method", wide.reset_index(), folded=True)
+    return section
+
+
+def _resales(fit: HedonicFit) -> Section:
+    section = Section("Resales")
+    if story := resale_story(fit.internals):
+        section.text(*story)
+        section.table(
+            "The matched lots, and their prices over like lots' in percent", fit.resales()
+        )
     return section
 
 
@@ -181,7 +194,7 @@ def _premiums(fit: IndexFit, tables: Tables) -> Section:
     for term in record.market.pooled:
         if term.table == "sale_effects":
             _add_sales(section, fit)
-        else:
+        elif not term.of_one_work:
             _add_term(section, record, term)
     return section
 

@@ -16,7 +16,8 @@ from bayesart.results.uncertainty import Draws, Normal, Scalar, Summary
 from bayesart.statistics.elimination import quadratic_forms
 
 _LIKELIHOOD_DRAWS = 2000
-_ROWS_AT_ONCE = 500
+_ROWS_AT_ONCE, _DRAWS_FOR_A_VARIANCE = 500, 2000
+_CELLS_AT_ONCE = 10_000_000
 
 Weights = dict[str, sparse.csr_array]
 
@@ -61,6 +62,24 @@ class PosteriorEstimates:
             terms = [gathered(matrix[rows], draws[name].T) for name, matrix in weights.items()]
             parts.append(Draws(np.sum(terms, axis=0).T).summary(level))
         return Summary(*np.hstack(parts))
+
+    def moments(self, weights: Weights) -> tuple[Array, Array]:
+        """The same sum's mean and variance, which for many rows are far quicker than its quantiles."""
+        draws, size = self.draws(), next(iter(weights.values())).shape[0]
+        some = {
+            n: np.ascontiguousarray(draws[n][:: -(-len(draws[n]) // _DRAWS_FOR_A_VARIANCE)].T)
+            for n in weights
+        }
+        variances = []
+        for start in range(0, size, _ROWS_AT_ONCE):
+            terms = (
+                gathered(own[start : start + _ROWS_AT_ONCE], some[n]) for n, own in weights.items()
+            )
+            variances.append(np.var(sum(terms), axis=1, ddof=1))
+        return sum(own @ self.centre(n) for n, own in weights.items()), np.concatenate(variances)
+
+    def mean_square(self, name: str) -> float:
+        return float(np.mean(self.chains[name] ** 2))
 
     def extended(self, process: Process, steps: int) -> Draws:
         """u through the fitted periods and `steps` more."""
@@ -154,6 +173,18 @@ class LikelihoodEstimates:
         variance = quadratic_forms(sum(shared[1:], shared[0]), self.joint.covariance)
         variance += sum(own[1:], own[0]).power(2).sum(axis=1) if own else 0.0
         return Summary.normal(sum(means), variance, level)
+
+    def moments(self, weights: Weights) -> tuple[Array, Array]:
+        size, step = next(iter(weights.values())).shape[0], _CELLS_AT_ONCE // len(self.joint.mean)
+        parts = [
+            self.combination({name: own[start : start + step] for name, own in weights.items()})
+            for start in range(0, size, step)
+        ]
+        mean, se, *_ = np.hstack(parts)
+        return mean, se**2
+
+    def mean_square(self, name: str) -> float:
+        return self.value(name) ** 2
 
     def draws(self) -> dict[str, Array]:
         """Mirrored pairs from the estimates' normal law. Only the index has the variances' doubt."""

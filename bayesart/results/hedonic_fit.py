@@ -1,6 +1,6 @@
 """The tables of a fitted hedonic model."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,13 +9,17 @@ import pandas as pd
 
 from bayesart.data.design.market import Market
 from bayesart.data.design.new_lots import NewLots
-from bayesart.errors import BayesartError, unknown, warn_all
+from bayesart.errors import BayesartError, check_count, listing, unknown, warn_all
+from bayesart.results.appraisal import comparables_table, steps_table
 from bayesart.results.archive import Archive
+from bayesart.results.collection import collection_table
 from bayesart.results.effects import effects_table, find_term, premiums, sales_table
 from bayesart.results.estimates import Estimates
 from bayesart.results.index_fit import NO_ARITHMETIC_MEAN, IndexFit
 from bayesart.results.packing import pack_hedonic
 from bayesart.results.record import HedonicRecord
+from bayesart.results.resales import resales_table
+from bayesart.results.subindexes import Subindexes
 from bayesart.results.uncertainty import Draws, Uncertain
 from bayesart.results.valuation import value_lots
 from bayesart.specification import Specification
@@ -94,22 +98,93 @@ class HedonicFit(IndexFit):
         column of prices: it adds the probability of selling for less, and the expected
         shortfall, which is the cost of a guarantee at that figure.
         """
-        reading = replace(
-            self.internals.market.reading,
-            decimal=decimal,
-            date_order=date_order,
-            latest_year=latest_year,
-        )
-        new = NewLots.read(lots, self.internals.market, reading, date)
-        if (
-            ahead := int(new.design.period.max(initial=0)) + 1 - self.internals.calendar.length
-        ) > 0:
-            self._check_horizon(ahead)
+        new = self._read_lots(lots, date, decimal, date_order, latest_year)
         table, warnings = value_lots(
             new, self.internals.spec, self.internals.estimates.draws(), below, level
         )
         warn_all(warnings)
         return table
+
+    def explain(self, lots: pd.DataFrame, *, date: object = None, **reading: Any) -> pd.DataFrame:
+        """For each lot, the steps from the market's average lot to `predict`'s estimate.
+
+        `reading` is `predict`'s `decimal`, `date_order` and `latest_year`, here and below.
+        """
+        new, record = self._read_lots(lots, date, **reading), self.internals
+        table, warnings = value_lots(new, record.spec, record.estimates.draws(), None, 0.95)
+        warn_all(warnings)
+        return steps_table(record, new, table["estimate"].to_numpy()[new.problem == ""])
+
+    def comparables(
+        self, lots: pd.DataFrame, *, date: object = None, count: int = 5, **reading: Any
+    ) -> pd.DataFrame:
+        """Each lot's most like fitted sales, with their prices brought to its date by their own index."""
+        check_count("count", count, 1, 100)
+        new = self._read_lots(lots, date, **reading)
+        warn_all(new.warnings + _left_out(new))
+        return comparables_table(self.internals, new, count)
+
+    def collection(
+        self,
+        lots: pd.DataFrame,
+        *,
+        date: object,
+        history: bool = True,
+        level: float = 0.95,
+        **reading: Any,
+    ) -> pd.DataFrame:
+        """What the lots together would fetch at the date and, with `history`, in each period before."""
+        if date is None:
+            raise BayesartError("A collection is valued at one date. Give it, as in --date 2027.")
+        new = self._read_lots(lots, date, **reading)
+        warn_all(new.warnings + _left_out(new))
+        return collection_table(self.internals, new, history, level)
+
+    def resales(self) -> pd.DataFrame:
+        """The lots that `work=` has matched, each with its price over like lots', in percent."""
+        return resales_table(self.internals)
+
+    def subindex(
+        self,
+        group: str,
+        base: str | int | None = None,
+        *,
+        only: Sequence[str] | None = None,
+        forecast: int = 0,
+        level: float = 0.95,
+    ) -> pd.DataFrame:
+        """The index of each level of `trend(group)`, or `only` of some, with `forecast` more periods."""
+        found = Subindexes(self.internals, group)
+        return found.table(found.places(only), self._place(base, 0), self._ahead(forecast), level)
+
+    def basket(
+        self,
+        group: str,
+        weights: Mapping[str, float],
+        base: str | int | None = None,
+        *,
+        forecast: int = 0,
+        level: float = 0.95,
+    ) -> pd.DataFrame:
+        """The weighted geometric mean of some levels' indexes."""
+        found = Subindexes(self.internals, group)
+        return found.basket(weights, self._place(base, 0), self._ahead(forecast), level)
+
+    def movers(
+        self,
+        group: str,
+        start: str | int | None = None,
+        end: str | int | None = None,
+        *,
+        level: float = 0.95,
+    ) -> pd.DataFrame:
+        """Each level's change in percent, risers first, and the chance that it beat the market.
+
+        By default the change is between the headline's periods.
+        """
+        span = self.internals.span
+        ends = self._place(start, span.first), self._place(end, span.last)
+        return Subindexes(self.internals, group).movers(*ends, level)
 
     def volatility(self, *, level: float = 0.95) -> pd.DataFrame:
         """s_t, the scale of a lot's log price around its fitted value, in each period."""
@@ -178,6 +253,30 @@ class HedonicFit(IndexFit):
         """The contents of summary.json."""
         return super().summary() | self.internals.spec.options | {"formula": self.formula}
 
+    def _place(self, period: str | int | None, default: int) -> int:
+        return default if period is None else self.internals.calendar.position(period)
+
+    def _ahead(self, periods: int) -> int:
+        if periods:
+            self._check_horizon(periods)
+        return periods
+
+    def _read_lots(
+        self,
+        lots: pd.DataFrame,
+        date: object,
+        decimal: str | None = None,
+        date_order: str | None = None,
+        latest_year: int | None = None,
+    ) -> NewLots:
+        market = self.internals.market
+        reading = replace(
+            market.reading, decimal=decimal, date_order=date_order, latest_year=latest_year
+        )
+        new = NewLots.read(lots, market, reading, date)
+        self._ahead(max(int(new.design.period.max(initial=0)) + 1 - market.calendar.length, 0))
+        return new
+
     def _packed(self) -> Archive:
         return pack_hedonic(self.internals.market, self.internals.spec)
 
@@ -192,3 +291,9 @@ class HedonicFit(IndexFit):
             return np.log(self.internals.log_base) * np.exp(h) / 2
 
         return path + self.internals.estimates.vector("h").mapped(correction, correction)
+
+
+def _left_out(new: NewLots) -> list[str]:
+    rows = new.rows[new.problem != ""]
+    message = f"{len(rows):,} of the lots cannot be valued, and are left out: rows {listing(rows)}."
+    return [f"{message} `predict` says why."] * bool(len(rows))

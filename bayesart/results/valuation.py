@@ -47,7 +47,7 @@ def value_lots(
     added, warnings = dict(zip(names, values.T, strict=True)), list(new.warnings)
     for name, unseen in new.unseen.items():
         added[f"new_{name}"] = np.isin(np.arange(len(usable)), places[unseen])
-        if unseen.any():
+        if unseen.any() and name != "work":  # Most works are.
             warnings.append(
                 f"For {unseen.sum():,} of the lots the {name} is new to the fit, so it is drawn "
                 f"from the population and the interval is wider. See the column new_{name}."

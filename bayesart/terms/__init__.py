@@ -1,5 +1,6 @@
 """The summands of log price. Each is one file; docs/architecture.md walks through adding one."""
 
-from bayesart.terms import group, sale, season, slope, smooth, trend
+from bayesart.terms import group, sale, season, slope, smooth, trend, work
 
-__all__ = ["group", "sale", "season", "slope", "smooth", "trend"]  # Importing a term registers it.
+# Importing a term registers it.
+__all__ = ["group", "sale", "season", "slope", "smooth", "trend", "work"]

@@ -94,6 +94,9 @@ class Pooled(Term):
     example: ClassVar[str]  # on a table with the labels g and h and the number x
     table: ClassVar[str] = "terms"  # the file that lists its effects
     needs_months: ClassVar[bool] = False
+    of_one_work: ClassVar[bool] = (
+        False  # Its levels are works, as `data.design.works` matches them.
+    )
 
     @classmethod
     @abstractmethod
@@ -159,8 +162,13 @@ class Pooled(Term):
 
     @property
     def of_the_work(self) -> bool:
-        """Whether it says what a lot is, and not on what occasion it sold."""
-        return bool(self.written.columns) and not self.within_periods
+        """Whether it says what kind of work a lot is, and not which one, or on what occasion it sold."""
+        return bool(self.written.columns) and not (self.of_one_work or self.within_periods)
+
+    @property
+    def is_idle(self) -> bool:
+        """Whether these lots leave it nothing to add, so that the model is the same without it."""
+        return False
 
     @property
     def parameter(self) -> str:

@@ -12,6 +12,7 @@ import pandas as pd
 from scipy import sparse
 
 from bayesart.arrays import Array
+from bayesart.data.cells.labels import names_nobody
 from bayesart.data.sales.calendar import Calendar
 from bayesart.errors import BayesartError
 from bayesart.priors import Prior
@@ -75,10 +76,44 @@ class Trend(Pooled):
 
     @property
     def labels(self) -> list[str]:
-        knots = zip(self.learned["level"], self.learned["period"], strict=True)
+        knots = zip(
+            *(self.learned[k][self._with_effects] for k in ("level", "period")), strict=True
+        )
         return [f"{self.levels[level]}, period {period + 1}" for level, period in knots]
 
+    @cached_property
+    def named(self) -> Array:
+        """For each level. The lots under a label such as Unknown are no one's, and have no walk."""
+        return ~np.array([names_nobody(level) for level in self.levels])
+
     def columns(self, inputs: Inputs) -> Columns:
+        whole = self._between_knots(inputs)
+        return Columns(whole.design[:, self._with_effects], whole.unseen)
+
+    def moves(self, codes: Array, later: Array, base: int) -> Columns:
+        """Each of those levels' walk from the base period to its later one."""
+        ends = [np.full_like(later, base), later]
+        first, second = (self.columns(Inputs(period, codes)) for period in ends)
+        # Where no knot lies between two periods, the walk's unseen parts there have much in common.
+        level, knots = self.learned["level"], self.learned["period"]
+        low, high = np.minimum(*ends), np.maximum(*ends)
+        after, beyond = (
+            np.searchsorted(level * _STRIDE + knots, codes * _STRIDE + p) for p in (low, high)
+        )
+        inside = (after > np.searchsorted(level, codes)) & (
+            after < np.searchsorted(level, codes, "right")
+        )
+        gap = np.where(inside, knots[after.clip(max=len(knots) - 1)] - knots[after - 1], np.inf)
+        alone = (high - low) * (1 - (high - low) / gap) * self.named[codes]
+        unseen = np.where(after == beyond, alone, first.unseen + second.unseen)
+        return Columns(second.design - first.design, unseen)
+
+    @cached_property
+    def _with_effects(self) -> Array:
+        """The knots whose values are kept."""
+        return np.arange(len(self.learned["level"]))
+
+    def _between_knots(self, inputs: Inputs) -> Columns:
         """Straight between knots and flat beyond them; the walk's own doubt there is `unseen`.
 
         A new level's one sale is the centre of its walk, where that is 0.
@@ -95,13 +130,14 @@ class Trend(Pooled):
         design = sparse.csr_array(entries, shape=(len(inputs.codes), len(knots)))
         design.eliminate_zeros()
         unseen = np.zeros(len(inputs.codes))
-        unseen[lots] = np.where(gap > 0, gap * share * (1 - share), abs(since))
+        unseen[lots] = np.where(gap > 0, gap * share * (1 - share), abs(since)) * self.named[codes]
         return Columns(design, unseen)
 
     @cached_property
     def root(self) -> sparse.csr_array:
         level, period = self.learned["level"], self.learned["period"]
-        gram, sizes = self.design.T @ self.design, np.bincount(level)
+        design = self._between_knots(self.inputs).design
+        gram, sizes = design.T @ design, np.bincount(level)
         own, beside, starts = gram.diagonal(), gram.diagonal(1), np.cumsum(sizes) - sizes
         rows, columns, values = [], [], []
         for size in np.unique(sizes[sizes > 1]):
@@ -119,10 +155,11 @@ class Trend(Pooled):
             rows.append(np.repeat(knots, size - 1))
             columns.append(np.tile(knots[:, :-1] - levels[:, None], size).ravel())
         entries = np.concatenate(values), (np.concatenate(rows), np.concatenate(columns))
-        return sparse.csr_array(entries, shape=(len(level), len(level) - len(sizes)))
+        root = sparse.csr_array(entries, shape=(len(level), len(level) - len(sizes)))
+        return root[self._with_effects]
 
     def display(self, calendar: Calendar) -> Display:
-        level, period = self.learned["level"], self.learned["period"]
+        level, period = (self.learned[key][self._with_effects] for key in ("level", "period"))
         rows = pd.DataFrame(
             {
                 "level": np.array(self.levels, dtype=object)[level],
@@ -132,9 +169,10 @@ class Trend(Pooled):
             }
         )
         moving = np.bincount(level)[level] > 1
-        caption = f"Each {':'.join(self.written.keys)} against the market and its own average"
+        caption = f"Each {self.grouping} against the market and its own average"
         return Display(rows[moving], sparse.eye_array(len(level), format="csr")[moving], caption)
 
     @cached_property
     def _cells(self) -> Array:
-        return np.unique(self.inputs.codes.astype(np.int64) * _STRIDE + self.inputs.period)
+        codes = self.inputs.codes.astype(np.int64)
+        return np.unique(codes * _STRIDE + self.inputs.period * self.named[codes])

@@ -20,13 +20,15 @@ from bayesart.statistics import elimination
 from bayesart.terms.pooled import KINDS
 
 EXAMPLES = {name: kind.example for name, kind in KINDS.items()}
-EXAMPLES["all together"] = " + ".join(EXAMPLES.values())
+del EXAMPLES["work drift"]  # It comes with "work".
+EXAMPLES["all together"] = " + ".join(own for own in EXAMPLES.values() if "work" not in own)
 pytestmark = pytest.mark.parametrize("formula", EXAMPLES.values(), ids=EXAMPLES)
 NEW = pd.DataFrame(
     {
         "date": ["2012-03-01", "2021-07-01", "2015"],
         "g": ["G0", "G1", "new"],
         "h": "a",
+        "id": [0, 3, -1],
         "x": [0, 3.2, 1],
     }
 )
@@ -97,7 +99,7 @@ def test_both_engines_agree_and_every_result_works(formula, tmp_path):
         loaded = ba.load(tmp_path / "fit.nc")
         pd.testing.assert_frame_equal(loaded.predict(NEW), fit.predict(NEW))
         for term in model.internals.market.pooled:
-            table = loaded.term_effects(term.written.text)
+            table = loaded.term_effects(term.name if term.of_one_work else term.written.text)
             pd.testing.assert_frame_equal(table, fit.term_effects(term.name))
             assert (table["lower"] <= table["upper"]).all()
             assert ba.plot_term(fit, term.name).has_data()

@@ -1,5 +1,6 @@
 """Category labels: spellings that differ only in case, blanks or curly quotes are one level."""
 
+import re
 import unicodedata
 
 import numpy as np
@@ -13,6 +14,10 @@ _ERRORS = """#NULL! #DIV/0! #VALUE! #REF! #NAME? #NUM! #N/A #SPILL! #CALC! #FIEL
 #CONNECT! #BUSY! #UNKNOWN! #GETTING_DATA #ERROR! #BEZUG! #WERT! #NV #VALEUR! #¡REF! #RIF! #N/D"""
 SHEET_ERRORS = frozenset([*_ERRORS.split(), UNCALCULATED])
 _PLACEHOLDERS = frozenset(["", "n/a", "na", "nan", "none", "null", "unknown", "?", "-"])
+_NOBODY = re.compile(
+    r"\W*|\(blank\)|n\.? ?n\.?|(?:(?:artist|artiste|autor|künstler) )?(?:anon(?:\.|ym\w*|im\w*)?|unknown"
+    r"|unidentified|unattributed|unbekannt\w*|inconnu|desconocido|ignoto|nieznany)(?: (?:artist|künstler))?"
+)
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\ufeff"))
 _TYPOGRAPHY = str.maketrans("\u2018\u2019\u201c\u201d\u2013\u2014", "''\"\"--")
 
@@ -39,6 +44,12 @@ def label_key(label: object) -> str:
 def is_placeholder(key: str) -> bool:
     """Whether a label's key stands in for a name or an id that is not known."""
     return key in _PLACEHOLDERS or is_sheet_error(key)
+
+
+def names_nobody(label: str) -> bool:
+    """Whether a level, or a part of one such as a:b, is a way to say that the maker is not known."""
+    keys = map(label_key, re.split(r"(?<!\\):", label))
+    return any(is_placeholder(key) or _NOBODY.fullmatch(key) for key in keys)
 
 
 def factorise(column: pd.Series) -> tuple[Array, pd.Index]:

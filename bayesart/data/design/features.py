@@ -16,11 +16,12 @@ from bayesart.data.cells.outcome_words import name_words
 from bayesart.data.cells.quantities import holds_numbers, numbers_and_text, text_refusal
 from bayesart.data.design.encoding import Encoding, FactorValues
 from bayesart.data.design.formula import Formula
+from bayesart.data.design.works import marks_of_prints, work_labels
 from bayesart.data.sales.denominations import (
     currency_in_name,
 )
 from bayesart.data.sales.reading import Reading
-from bayesart.data.sales.timing import date_labels
+from bayesart.data.sales.timing import date_keys, date_labels
 from bayesart.errors import listing
 from bayesart.terms.pooled import DATE, KINDS, Inputs, Pooled, Written
 
@@ -42,6 +43,7 @@ class FeatureColumns:
     notes: list[str]
     unreadable: dict[str, Array]  # the rows that hold text, in each numeric column that has any
     currencies: dict[str, str]  # of the numeric columns whose cells name one
+    marks: pd.DataFrame  # the columns that show a lot to be a print, if works are to be matched
 
     @classmethod
     def read(
@@ -77,7 +79,11 @@ class FeatureColumns:
                     unreadable |= {name: wrong} if wrong.any() else {}
                     if read.currency is not None:
                         currencies[name] = max(read.currency.categories)
-        return cls(formula, cells, numbers, frozenset(categorical), notes, unreadable, currencies)
+        matching = any(KINDS[own.kind].of_one_work for own in formula.pooled)
+        marks = table.iloc[:, marks_of_prints(table) if matching else []]
+        return cls(
+            formula, cells, numbers, frozenset(categorical), notes, unreadable, currencies, marks
+        )
 
     def refusal(self, name: str, rows: Array) -> str:
         return text_refusal(self.cells[name], rows, self.unreadable[name])
@@ -104,12 +110,7 @@ class FeatureColumns:
         """A pooled term's levels among the kept lots, and what it reads of them."""
         levels, found = [], {}
         if written.keys:
-            labels = joint_labels(
-                [
-                    date_labels(dates, kept) if key == DATE else read_labels(self.cells[key][kept])
-                    for key in written.keys
-                ]
-            )
+            labels = self._labels(written, kept, dates)
             levels, found["codes"] = list(labels.categories), labels.codes.astype(np.int64)
         if written.value:
             numbers = {name: self.numbers[name][kept] for name in written.value.columns}
@@ -118,13 +119,26 @@ class FeatureColumns:
             found["month"] = np.where(dates.months == 1, dates.month % 12, -1)[kept]
         return levels, Inputs(period, **found)
 
+    def _labels(self, written: Written, kept: Array, dates: Dates) -> pd.Categorical:
+        if KINDS[written.kind].of_one_work:
+            keys = pd.DataFrame({key: self.cells[key].array[kept] for key in written.keys})
+            day = np.where(dates.day[kept] > 0, date_keys(dates, kept), -1)
+            return work_labels(keys, self.marks[kept], day)
+        return joint_labels(
+            [
+                date_labels(dates, kept) if key == DATE else read_labels(self.cells[key][kept])
+                for key in written.keys
+            ]
+        )
+
     def pooled(
         self, kept: Array, dates: Dates, period: Array, constants: Constants
     ) -> tuple[Pooled, ...]:
-        return tuple(
+        terms = (
             KINDS[written.kind].of(written, *self.inputs(written, kept, dates, period, constants))
             for written in self.formula.pooled
         )
+        return tuple(term for term in terms if not term.is_idle)
 
 
 def cautions(encoding: Encoding) -> list[str]:

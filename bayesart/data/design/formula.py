@@ -105,7 +105,7 @@ class Formula:
             for term in self.terms
             if term in kept
         ]
-        return " + ".join([*terms, *(written.text for written in self.pooled)]) or "1"
+        return " + ".join([*terms, *dict.fromkeys(written.text for written in self.pooled)]) or "1"
 
     def codings(self, categorical: Collection[str]) -> list[tuple[Term, Coding]]:
         """Which baselines to leave out for full rank, asked of formulaic on a stand-in table."""

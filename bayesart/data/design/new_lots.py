@@ -17,11 +17,12 @@ from bayesart.data.design.encoding import level_codes
 from bayesart.data.design.features import FeatureColumns, unconverted_money
 from bayesart.data.design.market import Design, Market
 from bayesart.data.design.tiers import placed, sale_term
+from bayesart.data.design.works import UNMATCHED
 from bayesart.data.sales.new_money import NewMoney
 from bayesart.data.sales.reading import Reading
 from bayesart.data.sales.sales import check_table
 from bayesart.errors import BayesartError
-from bayesart.terms.pooled import DATE
+from bayesart.terms.pooled import DATE, KINDS, Inputs
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,8 @@ class NewLots:
     unseen: dict[str, Array]  # by grouping: the lots whose level the fit has not seen
     warnings: list[str]
     money: NewMoney
+    inputs: list[Inputs]  # for each pooled term
+    groups: list[Array]  # for each, a number that is the same for lots of one level, seen or new
 
     @classmethod
     def read(cls, table: pd.DataFrame, market: Market, reading: Reading, date: object) -> "NewLots":
@@ -54,7 +57,9 @@ class NewLots:
         warnings = source.warnings
         money = NewMoney(cells, reading, rows, dates, market.cleaning.decimal, warnings)
         cells = cells.copy(deep=False)
-        in_a_sale = _in_a_sale(cells, market, dates, date is None)
+        lacking = [name for name in _optional(market) if not matching_columns(cells, name)]
+        cells = cells.assign(**dict.fromkeys(lacking))
+        in_a_sale = _in_a_sale(cells, market, dates, lacking, date is None)
         for name in encoding.formula.columns:
             if money.covers(name):
                 values, why = money.read(name)
@@ -77,16 +82,22 @@ class NewLots:
             problem[unusable & (problem == "")] = f"{text} is blank or not finite"
         usable = problem == ""
         constants, parts, unseen = dict(encoding.constants), [], {}
-        catalogue = np.full(usable.sum(), -1)
+        catalogue, each = np.full(usable.sum(), -1), np.arange(usable.sum())
+        read, groups = [], []
         for term in market.pooled:
             levels, inputs = columns.inputs(term.written, usable, dates, period[usable], constants)
+            groups.append(inputs.codes if term.levels else 0 * each)
             if term.levels:
                 labels = pd.Categorical.from_codes(inputs.codes, pd.Index(levels, dtype=object))
                 codes = level_codes(labels, term.levels)
                 if term is sale_term(market):
                     catalogue, codes = np.where(in_a_sale[usable], [inputs.codes, codes], -1)
+                    groups[-1] = np.where(catalogue < 0, len(levels) + each, catalogue)
+                if term.of_one_work:
+                    codes[labels.categories.str.startswith(UNMATCHED)[labels.codes]] = -1
                 inputs, unseen[term.grouping] = replace(inputs, codes=codes), codes < 0
             parts.append(term.columns(inputs))
+            read.append(inputs)
         features = encoding.matrix(columns.values(usable, constants), int(usable.sum()))
         converted = [column.name for name, column in columns.cells.items() if money.covers(name)]
         warnings += unconverted_money(reading, columns, converted)
@@ -108,6 +119,8 @@ class NewLots:
             unseen,
             warnings,
             money,
+            read,
+            groups,
         )
 
     def amounts(self, given: float | str) -> Array:
@@ -138,16 +151,27 @@ class NewLots:
         return numbers.values
 
 
-def _in_a_sale(cells: pd.DataFrame, market: Market, dates: Dates, own_dates: bool) -> Array:
-    """The lots that say which auction they are in. A column that only the sale needs is added."""
+def _optional(market: Market) -> list[str]:
+    """The columns that only say which sale or which work a lot is. It can be valued without them."""
+    formula = market.encoding.formula
+    needed = [
+        own for own in formula.pooled if own.kind != "sale" and not KINDS[own.kind].of_one_work
+    ]
+    return [
+        name
+        for name in formula.columns
+        if name not in replace(formula, pooled=tuple(needed)).columns
+    ]
+
+
+def _in_a_sale(
+    cells: pd.DataFrame, market: Market, dates: Dates, lacking: list[str], own_dates: bool
+) -> Array:
+    """The lots that say which auction they are in."""
     known = np.ones(len(cells), dtype=bool)
     if (sale := sale_term(market)) is None:
         return known
-    formula = market.encoding.formula
-    needed = replace(formula, pooled=tuple(set(formula.pooled) - {sale.written})).columns
-    for name in sale.written.columns:
-        if name not in needed and not matching_columns(cells, name):
-            cells[name], known = None, np.zeros_like(known)
+    known &= not set(lacking) & set(sale.written.columns)
     if DATE not in sale.written.keys:
         labels = [read_labels(find_column(cells, name)) for name in sale.written.columns]
         return known & np.any([own != BLANK for own in labels], axis=0)

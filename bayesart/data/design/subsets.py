@@ -25,6 +25,7 @@ class Subset:
         kept, features = kept & estimable, whole.features[:, columns]
         first, last = int(whole.period[kept].min()), int(whole.period[kept].max())
         pooled = [term.on(kept, first) for term in whole.pooled]
+        pooled = [(term, inputs) for term, inputs in pooled if not term.is_idle]
         market = replace(
             whole,
             log_price=whole.log_price[kept],

@@ -1,0 +1,85 @@
+"""Small multiples of sub-indexes, and the report's section on them."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from bayesart.errors import BayesartError, check_count
+from bayesart.evaluate.refits import hedonic
+from bayesart.report.page import Section
+from bayesart.report.style import INK, MUTED, axes, draw_band, literal, ratio_scale
+from bayesart.results.hedonic_fit import HedonicFit
+from bayesart.results.subindexes import Subindexes, trends
+
+_SHOWN, _MOST_PANELS, _MOVERS = 12, 60, 10
+
+
+def plot_subindexes(
+    fit: HedonicFit,
+    group: str,
+    figure: Figure | None = None,
+    *,
+    only: Sequence[str] | None = None,
+    base: str | int | None = None,
+    most: int = _SHOWN,
+) -> Figure:
+    """A panel for each level in `only`, or for the `most` with most sales, beside the market."""
+    check_count("most", most, 1, _MOST_PANELS)
+    only = (
+        Subindexes(hedonic(fit, "plot_subindexes"), group).busiest(most) if only is None else only
+    )
+    table, market = fit.subindex(group, base, only=only), fit.index(base)
+    if (count := table["level"].nunique()) > _MOST_PANELS:
+        raise BayesartError(f"One figure holds up to {_MOST_PANELS} levels. Name fewer.")
+    if figure is None:
+        import matplotlib.pyplot as plt
+
+        figure = plt.figure(figsize=(8, 0.4 + 1.6 * -(-count // 3)), layout="constrained")
+    columns = min(count, 3 if figure.get_figwidth() > 5 else 2)
+    panels = figure.subplots(-(-count // columns), columns, sharey=True, squeeze=False).ravel()
+    for ax, (level, own) in zip(panels, table.groupby("level", sort=False), strict=False):
+        _draw_panel(axes(ax), str(level), own, market)
+    for ax in panels[count:]:
+        ax.remove()
+    ratio_scale(panels[0])
+    return figure
+
+
+def _draw_panel(ax: Axes, level: str, table: pd.DataFrame, market: pd.DataFrame) -> None:
+    x, sold = market.index, table["n"].to_numpy() > 0
+    ax.plot(x, market["index"], color=MUTED, lw=1, ls="--")
+    draw_band(ax, x, table, "index", INK)
+    ax.plot(x[sold], np.zeros(sold.sum()), "|", color=INK, transform=ax.get_xaxis_transform())
+    name = level if len(level) <= 22 else f"{level[:21]}…"
+    ax.set_title(f"{name} ({table['n'].sum():,})", loc="left", fontsize="small", **literal())
+    ticks = np.unique(np.rint(np.array([0.1, 0.5, 0.9]) * (len(x) - 1)).astype(int))
+    ax.set_xticks(ticks, market["period"][ticks])
+    ax.tick_params(labelsize="x-small")
+
+
+def subindex_section(fit: HedonicFit) -> Section:
+    section, record = Section("Sub-indexes"), fit.internals
+    first, last = (record.calendar.label(end) for end in (record.span.first, record.span.last))
+    for group in (term.grouping for term in trends(record)):
+        shown = len(Subindexes(record, group).busiest(_SHOWN))
+        section.figure(
+            f"The index of each {group}, for the {shown} with most sales, which are in brackets. "
+            "The dashed line is the market, and the marks below are periods with sales.",
+            partial(_draw_in_place, fit, group),
+            0.4 + 1.7 * -(-shown // 3),
+        )
+        movers = fit.movers(group)
+        ends = movers[(movers.index < _MOVERS) | (movers.index >= len(movers) - _MOVERS)]
+        section.table(f"Risers and fallers by {group}, {first} to {last}, in percent", ends)
+    return section
+
+
+def _draw_in_place(fit: HedonicFit, group: str, ax: Axes) -> None:
+    figure = ax.get_figure()
+    assert isinstance(figure, Figure)
+    figure.clear()
+    plot_subindexes(fit, group, figure)

@@ -1,0 +1,126 @@
+"""The reasons for a lot's value: the steps from the average lot, and its nearest past sales."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from bayesart.arrays import Array
+from bayesart.data.cells.labels import names_nobody
+from bayesart.data.design.market import Design
+from bayesart.data.design.new_lots import NewLots
+from bayesart.errors import BayesartError
+from bayesart.results.record import HedonicRecord
+
+MAX_COMPARISONS = 2_000_000_000  # lots to value, times fitted lots
+_CHUNK_CELLS = 2_000_000
+_A_YEAR = 0.05**2  # Of two sales alike, the nearer in time is the better guide.
+
+
+def steps_table(record: HedonicRecord, new: NewLots, estimates: Array) -> pd.DataFrame:
+    """`estimates` are those of `predict`, for the lots that have one."""
+    market, unit = record.market, np.log(record.log_base)
+    usual = {name: part.mean() for name, part in _parts(record, market.design).items()}
+    intercept = float(np.squeeze(record.estimates.centre("intercept")))
+    steps = {
+        "average lot": intercept + sum(usual.values()) + _levels(record, new)[new.design.period]
+    }
+    steps |= {name: part - usual[name] for name, part in _parts(record, new.design).items()}
+    steps["mean to median"] = np.log(estimates) / unit - sum(steps.values())
+    logs = unit * np.column_stack(list(steps.values()))
+    factors = np.exp(logs)
+    factors[:, 0] = 1.0
+    return pd.DataFrame(
+        {
+            "row": np.repeat(new.rows[new.problem == ""], len(steps)),
+            "step": np.tile(np.array(list(steps), dtype=object), len(logs)),
+            "factor": factors.ravel(),
+            "value": np.exp(logs.cumsum(axis=1)).ravel(),
+        }
+    )
+
+
+def comparables_table(record: HedonicRecord, new: NewLots, count: int) -> pd.DataFrame:
+    market, size = record.market, len(new.design.period)
+    if size * market.size > MAX_COMPARISONS:
+        raise BayesartError(
+            f"Among {market.size:,} sales, comparables can be found for up to "
+            f"{MAX_COMPARISONS // market.size:,} lots at a time. Split the file."
+        )
+    count, step = min(count, market.size), max(_CHUNK_CELLS // market.size, 1)
+    distance = _Distance(record, new)
+    nearest, gaps = np.zeros((size, count), dtype=int), np.zeros((size, count))
+    for lots in (slice(start, start + step) for start in range(0, size, step)):
+        squares = distance.squares(lots)
+        some = np.argpartition(squares, count - 1, axis=1)[:, :count]
+        order = np.lexsort((some, np.take_along_axis(squares, some, axis=1)))
+        nearest[lots] = np.take_along_axis(some, order, axis=1)
+        gaps[lots] = np.sqrt(np.take_along_axis(squares, nearest[lots], axis=1))
+    sales, period = nearest.ravel(), np.repeat(new.design.period, count)
+    levels = _levels(record, new)
+    change = levels[period] - levels[market.period[sales]]
+    for term in (term for term in market.pooled if term.of_the_work):
+        moved = term.columns(replace(term.inputs[sales], period=period)).design - term.design[sales]
+        change += moved @ record.estimates.centre(term.effects)
+    return pd.DataFrame(
+        {
+            "row": np.repeat(new.rows[new.problem == ""], count),
+            "rank": np.tile(np.arange(1, count + 1), size),
+            "sale_row": market.rows[sales],
+            "period": np.array(market.calendar.labels, dtype=object)[market.period[sales]],
+            "price": market.log_base ** market.log_price[sales],
+            "price_now": market.log_base ** (market.log_price[sales] + change),
+            "distance": np.log(market.log_base) * gaps.ravel(),
+        }
+    )
+
+
+class _Distance:
+    """How far apart two log prices may be expected to lie, term by term, with no term offsetting another."""
+
+    def __init__(self, record: HedonicRecord, new: NewLots) -> None:
+        market, self._labels = record.market, []
+        ours, theirs = _parts(record, new.design), _parts(record, market.design)
+        for name in market.encoding.derived:
+            del ours[name]
+        for term, inputs in zip(market.pooled, new.inputs, strict=True):
+            if term.levels or not term.of_the_work:
+                del ours[term.name]
+            if term.levels and (term.of_the_work or term.of_one_work):
+                known = ~np.array([*map(names_nobody, term.levels), True])[inputs.codes]
+                spread = 2 * record.estimates.mean_square(term.parameter) * term.mean_square
+                self._labels.append((np.where(known, inputs.codes, -1), term.inputs.codes, spread))
+        self._numbers = [(part, theirs[name]) for name, part in ours.items()]
+        self._periods = new.design.period, market.period
+        self._a_period = _A_YEAR / market.calendar.periods_per_year / np.log(market.log_base) ** 2
+
+    def squares(self, lots: slice) -> Array:
+        squares = self._a_period * abs(self._periods[0][lots, None] - self._periods[1])
+        for ours, theirs in self._numbers:
+            squares += (ours[lots, None] - theirs) ** 2
+        for ours, theirs, spread in self._labels:
+            squares += spread * (ours[lots, None] != theirs)
+        return squares
+
+
+def _parts(record: HedonicRecord, design: Design) -> dict[str, Array]:
+    """What each term of the formula adds to the lots' log prices."""
+    market, centre = record.market, record.estimates.centre
+    names = np.array([":".join(term) for term in market.encoding.term_of_column], dtype=object)
+    slopes = centre("slopes")
+    parts = {name: design.features @ (slopes * (names == name)) for name in dict.fromkeys(names)}
+    for term, columns in zip(market.pooled, design.pooled, strict=True):
+        straight = [parts.pop(name) for name in term.written.implies if name in parts]
+        parts[term.name] = columns.design @ centre(term.effects) + sum(straight)
+    return parts
+
+
+def _levels(record: HedonicRecord, new: NewLots) -> Array:
+    """u, as far as the lots' last period."""
+    path, ahead = (
+        record.estimates.vector("u"),
+        new.design.period.max(initial=0) + 1 - record.calendar.length,
+    )
+    if ahead > 0:
+        path = record.estimates.extended(record.process, int(ahead))
+    return path.summary(0.95).estimate

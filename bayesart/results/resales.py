@@ -1,0 +1,64 @@
+"""The works that a hedonic model has matched, and whether they behave like the other lots."""
+
+import numpy as np
+import pandas as pd
+
+from bayesart.arrays import Array
+from bayesart.errors import BayesartError
+from bayesart.results.record import HedonicRecord
+from bayesart.results.uncertainty import Summary
+
+_FEWEST_WORKS = 10
+
+
+def resales_table(record: HedonicRecord) -> pd.DataFrame:
+    market = record.market
+    if not any(own.kind == "work" for own in market.encoding.formula.pooled):
+        raise BayesartError("The model matches no works. Name their columns, as in work='id'.")
+    work = next((term for term in market.pooled if term.kind == "work"), None)
+    codes = work.inputs.codes if work else np.arange(market.size)
+    lots = np.lexsort((market.rows, market.period, codes))
+    lots = lots[np.bincount(codes)[codes[lots]] > 1]
+    return pd.DataFrame(
+        {
+            "work": np.array(work.levels if work else [], dtype=object)[codes[lots]],
+            "row": market.rows[lots],
+            "period": np.array(market.calendar.labels, dtype=object)[market.period[lots]],
+            "price": market.log_base ** market.log_price[lots],
+            "over_like_lots": record.percent(_over_like_lots(record)[lots]),
+        }
+    )
+
+
+def resale_story(record: HedonicRecord) -> list[str]:
+    """How many were matched, and what they gained beyond the index and their features."""
+    market = record.market
+    if (work := next((term for term in market.pooled if term.kind == "work"), None)) is None:
+        return []
+    lots = pd.DataFrame({"rest": _over_like_lots(record), "period": market.period})
+    ends = lots.groupby([work.inputs.codes, "period"]).mean().reset_index("period").groupby(level=0)
+    gains = (ends.last() - ends.first()).query("period > 0")
+    sizes = np.bincount(work.inputs.codes)
+    said = [
+        f"{sizes[sizes > 1].sum():,} of the lots were matched, as {(sizes > 1).sum():,} resold works."
+    ]
+    if len(gains) < _FEWEST_WORKS:
+        return said
+    years = gains["period"] / market.calendar.periods_per_year
+    rate = gains["rest"].sum() / years.sum()
+    variance = ((gains["rest"] - rate * years) ** 2).sum() / years.sum() ** 2
+    estimate, lower, upper = Summary.normal(rate, variance, 0.95).band(record.percent).values()
+    verdict = "a different story from" if lower * upper > 0 else "the same story as"
+    return [
+        *said,
+        f"Between sales they gained {estimate:+.1f}% a year over like lots ({lower:+.1f}% to "
+        f"{upper:+.1f}%), so they tell {verdict} the rest.",
+    ]
+
+
+def _over_like_lots(record: HedonicRecord) -> Array:
+    """Each log price, less all that the model gives it but its work's own effects."""
+    market, centre = record.market, record.estimates.centre
+    rest = market.log_price - centre("intercept") - centre("u")[market.period]
+    rest -= market.features @ centre("slopes")
+    return rest - sum(t.design @ centre(t.effects) for t in market.pooled if not t.of_one_work)

@@ -1,0 +1,160 @@
+"""The index of each level of a trend: the market's, plus its own walk and those of what it lies in."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.special import ndtr
+
+from bayesart.arrays import Array, membership
+from bayesart.data.cells.labels import label_key
+from bayesart.errors import BayesartError, unknown
+from bayesart.results.record import HedonicRecord
+from bayesart.results.uncertainty import Summary
+from bayesart.terms.trend import Trend
+
+MAX_ROWS = 2_000_000
+
+
+def trends(record: HedonicRecord) -> list[Trend]:
+    return [term for term in record.market.pooled if isinstance(term, Trend) and term.of_the_work]
+
+
+class Subindexes:
+    def __init__(self, record: HedonicRecord, group: str) -> None:
+        if not (terms := trends(record)):
+            raise BayesartError(f"A sub-index needs a trend. Add trend({group}) to the formula.")
+        by_name = {term.written.keys[-1]: term for term in terms[::-1]}  # a:b answers to b too.
+        by_name |= {term.grouping: term for term in terms}
+        if str(group) not in by_name:
+            raise unknown("trend by", group, [term.grouping for term in terms])
+        self.record, self.term = record, by_name[str(group)]
+        self.counts = np.bincount(self.term.inputs.codes)
+        lots = membership(self.term.inputs.codes, len(self.counts)).T / self.counts[:, None]
+        # For its own term and each coarser one: the share of a level's lots in each of that one's.
+        self._shares = {
+            term: sparse.csr_array(lots @ membership(term.inputs.codes, len(term.levels)))
+            for term in terms
+            if term is self.term or len(term.levels) < len(self.counts)
+        }
+
+    def busiest(self, most: int) -> list[str]:
+        order = np.argsort(-self.counts, kind="stable")
+        return [self.term.levels[i] for i in order[self.term.named[order]][:most]]
+
+    def places(self, levels: Sequence[str] | str | None) -> Array:
+        if levels is None:
+            return np.flatnonzero(self.term.named)
+        labels = {label_key(own): i for i, own in enumerate(self.term.levels) if self.term.named[i]}
+        levels = [levels] if isinstance(levels, str) else list(levels)
+        for level in levels:
+            if label_key(level) not in labels:
+                raise unknown(self.term.grouping, level, self.busiest(len(labels)))
+        return np.array([labels[label_key(level)] for level in levels], dtype=int)
+
+    def table(self, places: Array, base: int, ahead: int, level: float) -> pd.DataFrame:
+        length = self.record.calendar.length + ahead
+        if not 0 < len(places) * length <= MAX_ROWS:
+            raise BayesartError(
+                f"That is {len(places) * length:,} rows, and a table holds from 1 to {MAX_ROWS:,}. "
+                "Name the levels that you want with `only`."
+            )
+        table = self._index(membership(places, len(self.counts)), base, ahead, level)
+        table.insert(
+            0, "level", np.repeat(np.array(self.term.levels, dtype=object)[places], length)
+        )
+        return table
+
+    def basket(
+        self, weights: Mapping[str, float], base: int, ahead: int, level: float
+    ) -> pd.DataFrame:
+        try:
+            names, shares = list(dict(weights)), np.array(list(dict(weights).values()), dtype=float)
+        except (TypeError, ValueError):
+            names, shares = [], np.zeros(0)
+        if not (np.isfinite(shares).all() and (shares >= 0).all() and shares.sum() > 0):
+            raise BayesartError(
+                "Give each level a weight of 0 or more, as in {'Monet': 2, 'Sisley': 1}."
+            )
+        row = np.bincount(self.places(names), shares / shares.sum(), len(self.counts))
+        return self._index(sparse.csr_array(row[None]), base, ahead, level)
+
+    def movers(self, start: int, end: int, level: float) -> pd.DataFrame:
+        if not start < end:
+            raise BayesartError("The start must come before the end. Swap them.")
+        places, percent = self.places(None), self.record.percent
+        rows, later = membership(places, len(self.counts)), np.array([end])
+        mean, variance = self._own_moves(rows, later, start, with_market=False)
+        inputs = self.term.inputs
+        inside = np.bincount(inputs.codes, (inputs.period >= start) & (inputs.period <= end))
+        table = pd.DataFrame(
+            {
+                "level": np.array(self.term.levels, dtype=object)[places],
+                **self._changes(rows, later, start, level).band(percent),
+                "over_market": percent(mean),
+                "prob_beat_market": ndtr(mean / np.sqrt(np.maximum(variance, 1e-300))),
+                "n": inside[places].astype(int),
+            }
+        )
+        return table.sort_values("over_market", ascending=False, kind="stable", ignore_index=True)
+
+    def _index(self, rows: sparse.csr_array, base: int, ahead: int, level: float) -> pd.DataFrame:
+        record, inputs = self.record, self.term.inputs
+        calendar = record.calendar.between(0, record.calendar.length + ahead - 1)
+        change = self._changes(rows, np.arange(calendar.length), base, level)
+        columns = change.band(lambda u: 100 * record.log_base**u)
+        sold = membership(inputs.codes, len(self.counts)).T @ membership(
+            inputs.period, calendar.length
+        )
+        return pd.DataFrame(
+            {
+                "period": np.tile(np.array(calendar.labels, dtype=object), rows.shape[0]),
+                "index": columns.pop("estimate"),
+                **columns,
+                "n": ((rows > 0) @ sold).toarray().ravel().astype(int),
+            }
+        )
+
+    def _changes(self, rows: sparse.csr_array, later: Array, base: int, level: float) -> Summary:
+        """The market's own band, with its forecast, corrected by what the level adds to it."""
+        estimates, last = self.record.estimates, self.record.calendar.length - 1
+        path = estimates.vector("u")
+        if (ahead := int(later.max()) - last) > 0:
+            path = estimates.extended(self.record.process, ahead)
+        market = path.differences(later, np.full_like(later, base), level)
+        if np.isnan(market.estimate).all():
+            raise BayesartError(
+                f"The index is blank in {self.record.calendar.label(base)}. Choose another period."
+            )
+        alone = estimates.moments({"u": self._market_moves(later, base)})
+        both = self._own_moves(rows, later, base, with_market=True)
+        mean, variance = (
+            total + np.tile(whole - part, rows.shape[0])
+            for total, whole, part in zip(both, (market.estimate, market.se**2), alone, strict=True)
+        )
+        return Summary.normal(mean, variance, level)
+
+    def _market_moves(self, later: Array, base: int) -> sparse.csr_array:
+        length = self.record.calendar.length
+        return membership(np.minimum(later, length - 1), length) - membership(
+            0 * later + base, length
+        )
+
+    def _own_moves(
+        self, rows: sparse.csr_array, later: Array, base: int, with_market: bool
+    ) -> tuple[Array, Array]:
+        """Means and variances for each row of weights on the levels, and each later period."""
+        estimates, weights, unseen = self.record.estimates, {}, np.zeros(rows.shape[0] * len(later))
+        for term, shares in self._shares.items():
+            own = sparse.csr_array(rows @ shares)
+            used = np.unique(own.indices)
+            moves = term.moves(np.repeat(used, len(later)), np.tile(later, len(used)), base)
+            mixed: Any = sparse.kron(own[:, used], sparse.eye_array(len(later)), format="csr")
+            weights[term.effects] = mixed @ moves.design
+            unseen += estimates.mean_square(term.parameter) * (mixed.power(2) @ moves.unseen)
+        if with_market:
+            weights["u"] = self._market_moves(np.tile(later, rows.shape[0]), base)
+        mean, variance = estimates.moments(weights)
+        return mean, variance + unseen
