@@ -11,6 +11,7 @@ from bayesart.results.account import health, movement
 
 FORMULA = "genre + object_type + (1|artist)"
 ORIGINS = 20
+SAMPLER = {"seed": 1, "chains": 2, "progress": False}
 MODELS = {spec: {"spec": spec} for spec in ("fe", "re", "are", "svare", "rw")}
 MODELS["svare+t"] = {"spec": "svare", "errors": "student-t"}
 
@@ -28,9 +29,7 @@ if __name__ == "__main__":
     def model(formula=FORMULA, **options):
         return ba.Hedonic(lots, price="price", date="year", formula=formula, **options)
 
-    fits = {
-        name: model(**options).sample(seed=1, progress=False) for name, options in MODELS.items()
-    }
+    fits = {name: model(**options).sample(**SAMPLER) for name, options in MODELS.items()}
     comparison = ba.compare(fits, origins=ORIGINS)
     best = fits[winner := comparison["spec"][0]]
     held = pd.concat(
@@ -44,9 +43,9 @@ if __name__ == "__main__":
         "artist": model(spec="are").fit(),
     }
     walk = {"spec": "rw", "drift": True}
-    constant = model(**walk).sample(seed=1, progress=False)
+    constant = model(**walk).sample(**SAMPLER)
     moving = model(**walk, volatility="stochastic", market_volatility="stochastic").sample(
-        seed=1, progress=False
+        **SAMPLER
     )
     local, artists = ba.local_volatility(constant), best.group_effects(percent=True)
     picture("knoedler_index.png", lambda ax: ba.plot_index(best, ax))
@@ -62,7 +61,7 @@ if __name__ == "__main__":
         "The Knoedler market, 1873 to 1970",
         f"""These are {best.n:,} works by {len(artists):,} artists, sold by the New York dealer M. Knoedler &
         Co. The stock books are from the Getty Research Institute's Getty Provenance Index (CC0), by way of
-        Matthew Lincoln's 2016 extract. The formula is `{FORMULA}`, with yearly periods.""",
+        Matthew Lincoln's 2016 extract. The formula is `{FORMULA}`, with yearly periods, and NUTS runs two chains.""",
         """**Limits.** These are one dealer's prices, not auction results, so the index also follows that
         firm's standing and clients. They are nominal dollars. Only works that sold are here. Size is
         known for under a third of them and is left out, and an artist's premium is held fixed for a

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from bayesart.cli.options import Formula, Sale
+from bayesart.cli.options import Formula, Sale, Work
 from bayesart.cli.pipeline import Findings, carry_out, crosscheck, estimate, hedonic_model
 from bayesart.cli.request import IndexRequest
 from bayesart.cli.terminal import show_table
@@ -16,6 +16,7 @@ from bayesart.errors import check_count
 class RiskRequest(IndexRequest):
     formula: Formula = None
     sale: Sale = None
+    work: Work = None
     rho_returns: Annotated[bool, Option("--rho-returns", help="Let returns be autocorrelated.")] = (
         False
     )
@@ -29,7 +30,12 @@ class RiskRequest(IndexRequest):
 
     def model_arguments(self) -> dict[str, Any]:
         walk = {"spec": "rw", "drift": True, "rho_returns": self.rho_returns}
-        return {"formula": self.formula, "sale": self.sale, **walk} | super().model_arguments()
+        return {
+            "formula": self.formula,
+            "sale": self.sale,
+            "work": self.work,
+            **walk,
+        } | super().model_arguments()
 
 
 def risk(request: RiskRequest) -> None:

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Option
 
-from bayesart.cli.options import DataFlags
+from bayesart.cli.options import DataFlags, Sale, Work
 from bayesart.cli.outputs import staged, write_tables
 from bayesart.cli.request import Request
 from bayesart.cli.terminal import say, show_table, show_warnings
@@ -16,6 +16,8 @@ from bayesart.cli.terminal import say, show_table, show_warnings
 class SelectRequest(Request):
     data: DataFlags
     formula: Annotated[str, Option(help="All the candidate terms.")]
+    sale: Sale = None
+    work: Work = None
     spec: Annotated[str, Option(help="How the periods enter: fe, re, are or rw.")] = "fe"
     search: Annotated[str, Option(help="backward, forward or general-to-specific.")] = "backward"
     criterion: Annotated[str, Option(help="bic, aic or test.")] = "bic"
@@ -29,6 +31,7 @@ def select(request: SelectRequest) -> None:
     from bayesart.hedonic import Hedonic
 
     lots, arguments = request.lots(), request.data.arguments() | request.reading.arguments()
+    arguments |= {"sale": request.sale, "work": request.work}
     fit = Hedonic(lots, formula=request.formula, spec=request.spec, **arguments).fit()
     found = select_features(
         fit, search=request.search, criterion=request.criterion, alpha=request.alpha
