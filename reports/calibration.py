@@ -112,9 +112,7 @@ def volatility_bands(seed, years, lots):
 def volatility():
     rows = []
     for years, lots in itertools.product((10, 30), (20, 150)):
-        runs = pd.concat(repeat(volatility_bands, MARKETS, years, lots)).groupby(
-            "method", sort=False
-        )
+        runs = pd.concat(repeat(volatility_bands, SOME, years, lots)).groupby("method", sort=False)
         rows.append(
             {"years": years, "lots a year": lots}
             | {
@@ -123,16 +121,16 @@ def volatility():
             }
         )
     return [
-        f"""Each row is {MARKETS} simulated markets that move from day to day with an annual volatility of
+        f"""Each row is {SOME} simulated markets that move from day to day with an annual volatility of
         0.150, and have sales all through the year. They are fitted by yearly periods. A cell is the root
         mean square estimate, and how often its 95% band held the truth, with a Monte Carlo error of
-        about 2 points. `naive` is the only method that allows for neither noise nor averaging.""",
+        2 to 3 points. `naive` is the only method that allows for neither noise nor averaging.""",
         pd.DataFrame(rows),
     ]
 
 
 def volatility_test(seed):
-    market = ba.simulate("are", lots_per_period=20, seed=seed)
+    market = ba.simulate("are", periods=12, lots_per_period=40, seed=seed)
     fits = (
         ba.Hedonic(market.lots, formula=market.formula, spec=spec, **COLUMNS).fit()
         for spec in ("are", "svare")
@@ -143,7 +141,7 @@ def volatility_test(seed):
 def test_size():
     rejected = np.array(repeat(volatility_test, MARKETS)) < 0.05
     return [
-        f"""In {MARKETS} simulated `are` markets of 30 periods of 20 lots, the likelihood-ratio test against
+        f"""In {MARKETS} simulated `are` markets of 12 periods of 40 lots, the likelihood-ratio test against
         `svare` rejected at the 5% level in {rejected.sum()}. The test suite holds the other tests to
         their size."""
     ]

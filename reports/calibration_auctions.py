@@ -6,7 +6,7 @@ from common import COLUMNS, DATA, SHORT, repeat, with_error
 
 import bayesart as ba
 
-HOUSES, MORE_HOUSES, SPLITS, NUTS_SPLITS = 30, 60, 5, 2
+HOUSES, MORE_HOUSES, SPLITS, NUTS_SPLITS = 24, 60, 4, 2
 CHEAP = "cheap sales are added"
 PARTS = ("sorted_sales", "cheap_sales", "drifting_artists", "reserves", "lagging_estimates")
 WORLDS = {
@@ -76,7 +76,7 @@ def house():
         cases += [("sale=", "NUTS")] * (world == CHEAP)
         cases += [("sale= and trend(artist)", "ML")] * ("drifting_artists" in parts)
         for cure, engine in cases:
-            count = MORE_HOUSES if (world, cure) == (CHEAP, "sale=") else HOUSES
+            count = MORE_HOUSES if (world, cure, engine) == (CHEAP, "sale=", "ML") else HOUSES
             bias, held, se, concern = np.transpose(repeat(in_a_house, count, world, cure, engine))
             rows.append(
                 {"world": world, "cure": cure, "engine": engine, "markets": count}

@@ -61,7 +61,8 @@ if __name__ == "__main__":
         "The Knoedler market, 1873 to 1970",
         f"""These are {best.n:,} works by {len(artists):,} artists, sold by the New York dealer M. Knoedler &
         Co. The stock books are from the Getty Research Institute's Getty Provenance Index (CC0), by way of
-        Matthew Lincoln's 2016 extract. The formula is `{FORMULA}`, with yearly periods, and NUTS runs two chains.""",
+        Matthew Lincoln's 2016 extract. The formula is `{FORMULA}`, with yearly periods, and NUTS runs
+        two chains.""",
         """**Limits.** These are one dealer's prices, not auction results, so the index also follows that
         firm's standing and clients. They are nominal dollars. Only works that sold are here. Size is
         known for under a third of them and is left out, and an artist's premium is held fixed for a

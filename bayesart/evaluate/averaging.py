@@ -42,6 +42,13 @@ class Averaging:
             self._averaged = np.diag(out_of[:-1] + into[1:])
             self._averaged += np.diag(both[1:-1], 1) + np.diag(both[1:-1], -1)
 
+    @property
+    def widening(self) -> float:
+        """Of a volatility's band: averaging correlates the returns, so that they say less."""
+        scale = np.diag(self._averaged)
+        squares = np.diag(self._averaged, 1) ** 2 / (scale[1:] * scale[:-1])
+        return float(np.sqrt(1 + 2 * squares.sum() / len(scale)))
+
     def shown_by_moments(self) -> float:
         """The share of the market's variance that the returns' mean square shows."""
         return self._share(self._less_drift(np.diag(1 / self._gaps)))

@@ -44,15 +44,15 @@ def risk_table(record: HedonicRecord, level: float = 0.95) -> tuple[pd.DataFrame
     by_ml, refit_warnings = constant_variance_estimates(record)
     averaging = Averaging(record)
     warnings += [] if averaging.dated else [UNDATED]
-    methods = _from_moments(record, averaging.shown_by_moments(), level, warnings)
-    shown = averaging.shown_by_moments()
+    methods = _from_moments(record, averaging, level, warnings)
+    shown, wider = averaging.shown_by_moments(), averaging.widening
     if not record.process.correlation:
         ratio = (by_ml.value("sigma_eta") / by_ml.value("sigma")) ** 2
         shown = averaging.shown_by_likelihood(ratio)
-    methods["ml"] = _from_likelihood(record, by_ml, shown, level)
+    methods["ml"] = _from_likelihood(record, by_ml, shown, wider, level)
     warnings += [f"In the ML fit: {message}" for message in refit_warnings]
     if record.method == "nuts":
-        methods["nuts"] = _from_posterior(record, shown, level)
+        methods["nuts"] = _from_posterior(record, shown, wider, level)
     rows = []
     for method, quantities in methods.items():
         for quantity, (period, year) in quantities.items():
@@ -144,13 +144,14 @@ class MomentEstimates:
 
 
 def _from_moments(
-    record: HedonicRecord, shown: float, level: float, warnings: list[str]
+    record: HedonicRecord, averaging: Averaging, level: float, warnings: list[str]
 ) -> dict[str, Rows]:
     try:
         found = MomentEstimates.of(record.market)
     except BayesartError as error:
         warnings.append(f"There are no moment estimates, which need a fixed-effects index. {error}")
         return {}
+    shown = averaging.shown_by_moments()
     naive, corrected, span = found.naive, found.corrected / shown, record.calendar.length - 1
     if not corrected > 0:
         warnings.append(
@@ -160,7 +161,9 @@ def _from_moments(
     change, sigma = found.fixed.summary("u"), found.fixed.parameter("sigma", level)
     mean, tail = change.estimate[-1] / span, tail_probability(level)
     limits = np.sqrt(naive * found.degrees / stats.chi2.ppf([1 - tail, tail], found.degrees))
-    band = Summary.normal(corrected, (found.corrected_se / shown) ** 2, level)
+    # The mean square, of which a known part is noise, is about a chi-square with this many degrees.
+    degrees = 2 * (naive / found.corrected_se / averaging.widening) ** 2
+    band = (naive * degrees / stats.chi2.ppf([1 - tail, tail], degrees) - naive) / shown + corrected
     estimate = np.sqrt(corrected) if corrected > 0 else np.nan
     return {
         "naive": _rows(
@@ -172,14 +175,14 @@ def _from_moments(
         "corrected": _rows(
             record,
             Summary.normal(mean, max(corrected, 0) / span + (change.se[-1] / span) ** 2, level),
-            Summary(estimate, band.se / (2 * estimate), *np.sqrt(np.maximum(band[2:], 0.0))),
+            Summary(estimate, found.corrected_se / shown / (2 * estimate), *np.sqrt(band.clip(0))),
             sigma,
         ),
     }
 
 
 def _from_likelihood(
-    record: HedonicRecord, estimates: LikelihoodEstimates, shown: float, level: float
+    record: HedonicRecord, estimates: LikelihoodEstimates, shown: float, wider: float, level: float
 ) -> Rows:
     """The volatility's band is from the restricted likelihood, unless its peak is sharp."""
     own, correlation = estimates.parameter("sigma_eta", level), estimates.value("rho_returns")
@@ -188,14 +191,14 @@ def _from_likelihood(
         for i, values in enumerate(
             _volatilities(record, doubt.sigma_eta, doubt.correlation, shown)
         ):
-            band, estimate = Draws(values).summary(level), found[i].estimate
+            band, estimate = _stretched(values, wider).summary(level), found[i].estimate
             ends = {"lower": min(band.lower, estimate), "upper": max(band.upper, estimate)}
             found[i] = found[i]._replace(**ends)
     drift, sigma = (estimates.parameter(name, level) for name in ("drift", "sigma"))
     return _rows(record, drift, found[0], sigma, found[1])
 
 
-def _from_posterior(record: HedonicRecord, shown: float, level: float) -> Rows:
+def _from_posterior(record: HedonicRecord, shown: float, wider: float, level: float) -> Rows:
     """A volatility that changes is averaged: over periods for the market, over lots for a lot."""
     draws = record.estimates.draws()
     sigma_eta = draws["sigma_eta"]
@@ -203,6 +206,11 @@ def _from_posterior(record: HedonicRecord, shown: float, level: float) -> Rows:
         sigma_eta = sigma_eta * np.sqrt(np.exp(draws["h_market"]).mean(axis=1))
     period, year = _volatilities(record, sigma_eta, draws.get("rho_returns", 0.0), shown)
     lot = np.sqrt(record.spec.law.spread.variances(draws) @ record.counts / record.size)
-    return _rows(
-        record, *(Draws(own).summary(level) for own in (draws["drift"], period, lot, year))
-    )
+    parts = Draws(draws["drift"]), _stretched(period, wider), Draws(lot), _stretched(year, wider)
+    return _rows(record, *(own.summary(level) for own in parts))
+
+
+def _stretched(volatilities: Array, factor: float) -> Draws:
+    """About their median, in logs."""
+    median = np.median(volatilities)
+    return Draws(median * (volatilities / median) ** factor)

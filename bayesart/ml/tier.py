@@ -1,4 +1,4 @@
-"""The first fit, which values each lot as the other sales alone would, to give its sale a tier."""
+"""The first fit, which values each lot to give its sale a tier."""
 
 from dataclasses import replace
 
@@ -24,16 +24,17 @@ def tiered(market: Market) -> Market:
     first = replace(market, pooled=lasting)
     with blas_threads(market.width):
         estimates = fit_gaussian(first, Process(), reml=False, doubt=False)[0]
-        values = values_without_own_sale(first, estimates, sale.inputs.codes)
+        without = values_without_own_sale(first, estimates, codes := sale.inputs.codes)
     effects = estimates.conditional.mean if estimates.conditional else np.zeros(0)
-    return with_tier(market, values, estimates.vector("slopes").mean, effects)
+    slopes = estimates.centre("slopes")
+    within = market.features @ slopes + sum(t.design @ estimates.centre(t.effects) for t in lasting)
+    # With its own prices a sale's mood passes for its tier; without, its rare artists say nothing.
+    share = (1 - 1 / np.bincount(codes)[codes]) / 2
+    return with_tier(market, share * within + (1 - share) * without, slopes, effects)
 
 
 def values_without_own_sale(market: Market, estimates: LikelihoodEstimates, sale: Array) -> Array:
-    """What the features and terms add to each lot, had the fit lacked that lot's whole sale.
-
-    Otherwise an artist who appears in one sale would carry that sale's prices into its tier.
-    """
+    """What the features and terms add to each lot, had the fit lacked that lot's whole sale."""
     joint, blocks = estimates.joint, estimates.blocks
     unit, nothing = sparse.eye_array(len(joint.mean), format="csr"), sparse.csr_array((0, 0))
     effects = estimates.conditional or Conditional({}, np.zeros(0), nothing, unit[:0])

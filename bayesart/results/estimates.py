@@ -76,7 +76,8 @@ class PosteriorEstimates:
                 gathered(own[start : start + _ROWS_AT_ONCE], some[n]) for n, own in weights.items()
             )
             variances.append(np.var(sum(terms), axis=1, ddof=1))
-        return sum(own @ self.centre(n) for n, own in weights.items()), np.concatenate(variances)
+        means = np.sum([own @ self.centre(name) for name, own in weights.items()], axis=0)
+        return means, np.concatenate(variances)
 
     def mean_square(self, name: str) -> float:
         return float(np.mean(self.chains[name] ** 2))
