@@ -11,7 +11,7 @@ from common import COLUMNS, SHORT, repeat, with_error, write_sections
 import bayesart as ba
 from bayesart.evaluate.opinions import consult
 
-MARKETS, SOME, FEWER = 200, 100, 60
+MARKETS, SOME, FEW, FEWEST = 200, 100, 50, 30
 LOTS = {"thin": 3, "thick": 100}
 # The simulator's arguments, and the model's where they differ.
 OTHERS = {
@@ -63,7 +63,7 @@ def own_model():
     rows = [
         {"model": spec, "periods": periods, "lots": lots}
         | scenario(
-            FEWER if (spec, lots) == ("svare", LOTS["thin"]) else SOME,
+            FEWEST if (spec, lots) == ("svare", LOTS["thin"]) else FEW,
             {"spec": spec, "periods": periods, "lots_per_period": lots},
             {},
         )
@@ -73,7 +73,7 @@ def own_model():
     ]
     size = {"periods": 20, "lots_per_period": 30}
     rows += [
-        {"model": name, "periods": 20, "lots": 30} | scenario(FEWER, truth | size, options)
+        {"model": name, "periods": 20, "lots": 30} | scenario(FEWEST, truth | size, options)
         for name, (truth, options) in OTHERS.items()
     ]
     table = pd.DataFrame(rows)

@@ -33,10 +33,6 @@ def movement(record: Record) -> list[str]:
         f"From {first} to {calendar.label(int(index.index[-1]))} like-for-like prices "
         f"{'rose' if last['estimate'] >= 100 else 'fell'} by {abs(last['estimate'] - 100):,.0f}%{yearly}."
     )
-    if last["estimate"] == 100:
-        moved = (
-            f"From {first} to {calendar.label(int(index.index[-1]))} the estimate is of no change."
-        )
     if pd.isna(last["lower"]):
         return [moved, "There are too few sales to say how sure that is."]
     verdict = "so the direction is not certain"

@@ -145,9 +145,9 @@ def test_both_engines_give_the_same_tables():
         assert (gaps <= (theirs["upper"] - theirs["lower"]) / 8).all()
     ours, theirs = posterior.forecast(2), ml.forecast(2)
     np.testing.assert_allclose(ours["index"], theirs["index"], rtol=0.03)
-    # Only the posterior carries the doubt about rho and sigma_eta into the future.
+    # Both carry the doubt about rho and sigma_eta into the future.
     widths = [np.log(table["upper"] / table["lower"]) for table in (ours, theirs)]
-    assert (widths[0] / widths[1]).between(1, 1.25).all()
+    assert (widths[0] / widths[1]).between(0.9, 1.1).all()
 
 
 def test_fixed_effects_leave_empty_periods_blank():

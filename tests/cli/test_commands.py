@@ -126,7 +126,7 @@ def test_repeat_sales(run, command, table, tmp_path, method):
     [
         (["compare", "--specs", "re"], "from 2 to 20 specs"),
         (["compare", "--specs", "re,are+x"], "no addition to a spec 'x'"),
-        (["compare", "--specs", "re,are", "--drift"], "Add rw"),
+        (["compare", "--specs", "re,fe", "--drift"], "Add rw"),
         (["compare", "--prior", "sigma_etta=HalfNormal(1)"], "Did you mean 'sigma_eta'"),
         (["risk", "--split", "1066"], "no period '1066'"),
         (["repeat-sales", "--id", "medium", "--method", "case"], "Did you mean"),

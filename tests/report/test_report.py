@@ -67,6 +67,7 @@ def test_figures_hold_labels_as_text_and_sections_come_in_order(report):
     texts = {node.text for figure in figures for node in ElementTree.fromstring(figure).iter()}
     assert {LABELS[0], f"medium[{LABELS[1]}]", f"medium[{LABELS[2]}]", "_Шишкин?"} <= texts
     assert re.findall("<h2>(.*)</h2>", page) == [
+        "Second opinions",
         "Volatility",
         "Premiums",
         "Cross-check",
