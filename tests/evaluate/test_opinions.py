@@ -117,7 +117,9 @@ def test_generic_titles_prints_and_twins_in_one_sale_are_not_one_work():
 
 
 def test_methods_that_disagree_are_a_concern(command, tmp_path):
-    assert consult(FIT).sentence.startswith("The answer hardly hangs on the method")
+    assert "no more than the bands allow" in consult(FIT).sentence
+    thick = model_of(ba.simulate("rw", periods=6, lots_per_period=2000, seed=0), "rw").fit()
+    assert consult(thick).sentence.startswith("The answer hardly hangs on the method")
     market = house(
         0,
         "sorted_sales",

@@ -21,7 +21,8 @@ from bayesart.terms.pooled import KINDS
 
 EXAMPLES = {name: kind.example for name, kind in KINDS.items()}
 del EXAMPLES["work drift"]  # It comes with "work".
-EXAMPLES["all together"] = " + ".join(own for own in EXAMPLES.values() if "work" not in own)
+# With sales or works too, these few lots would leave NUTS no errors to find: see docs/terms.md.
+EXAMPLES["all together"] = " + ".join(v for k, v in EXAMPLES.items() if k not in ("sale", "work"))
 pytestmark = pytest.mark.parametrize("formula", EXAMPLES.values(), ids=EXAMPLES)
 NEW = pd.DataFrame(
     {
