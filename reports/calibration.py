@@ -39,20 +39,16 @@ def judged(seed, truth, options):
     for engine, fit in fits.items():
         index = fit.index()
         found[engine] = market.truth["index"].between(index["lower"], index["upper"])[1:].mean()
-        consult(fit)
     apart = ba.crosscheck(*fits.values()).query("~agrees")["term"].tolist()
-    concerns = sorted({code for fit in fits.values() for code in fit.concerns})
-    return found | {"refused": 0, "apart": apart, "concerns": concerns}
+    return found | {"refused": 0, "apart": apart}
 
 
 def scenario(count, truth, options):
     runs = pd.DataFrame(repeat(judged, count, truth, options))
-    flags = runs[["concerns", "apart"]].dropna().map(bool)
     row = {
         "markets": count,
         **{f"{engine}, %": with_error(runs[engine], 1, 100) for engine in ("NUTS", "ML")},
-        "with a concern": flags["concerns"].sum(),
-        "cross-check flags": flags["apart"].sum(),
+        "cross-check flags": runs["apart"].dropna().map(bool).sum(),
         "refused": runs["refused"].sum(),
     }
     print(truth, row, flush=True)
@@ -76,20 +72,50 @@ def own_model():
         {"model": name, "periods": 20, "lots": 30} | scenario(FEWEST, truth | size, options)
         for name, (truth, options) in OTHERS.items()
     ]
-    table = pd.DataFrame(rows)
-    concerned, flagged = (
-        100 * table[name].sum() / (table["markets"] - table["refused"]).sum()
-        for name in ("with a concern", "cross-check flags")
-    )
     return [
         """Each row is simulated markets from `simulate` at its fixed default parameters, with that many
         lots a period, fitted with the default priors. The percentages are the share of periods, after
-        the first, whose band holds the true index, with its Monte Carlo error. These markets are sound,
-        so every concern (from either engine, or from the second opinions) and every cross-check that
-        flags any quantity is a false alarm.""",
-        table,
-        f"""In all, {concerned:.1f}% of the markets raised a concern, and the cross-check flagged
-        {flagged:.1f}%.""",
+        the first, whose band holds the true index, with its Monte Carlo error. A cross-check that flags
+        any quantity is a false alarm.""",
+        pd.DataFrame(rows),
+    ]
+
+
+def concerns_of(seed, spec, size):
+    if spec == "house":
+        market = ba.simulate_auction_house(**size, parameters={"sigma_sale": 0}, seed=seed, **SOUND)
+    else:
+        market = ba.simulate(spec, **size, seed=seed)
+    spec = spec.replace("house", "rw")
+    consult(fit := ba.Hedonic(market.lots, formula=market.formula, spec=spec, **COLUMNS).fit())
+    return fit.concerns
+
+
+def concerns():
+    sizes = [{"periods": t, "lots_per_period": n} for t, n in ((10, 100), (30, 3), (30, 50))]
+    cases = [
+        *itertools.product(("re", "are", "rw"), sizes),
+        ("svare", sizes[0]),
+        ("svare", sizes[2]),
+    ]
+    cases += [
+        ("are", sizes[2] | {"artists": 100}),
+        ("house", {"sales_per_year": 24, "lots_per_sale": 5}),
+    ]
+    rows = []
+    for spec, size in cases:
+        found = repeat(concerns_of, FEW, spec, size)
+        rows.append(
+            {
+                "market": ", ".join([spec, *(f"{k} {v}" for k, v in size.items())]),
+                "with a concern": sum(map(bool, found)),
+                "codes": ", ".join(sorted({code for own in found for code in own})),
+            }
+        )
+    return [
+        f"""Each row is {FEW} simulated markets that keep their model's assumptions, fitted by ML and set
+        beside their second opinions. Every concern is a false alarm. The house has all its parts off.""",
+        pd.DataFrame(rows),
     ]
 
 
@@ -156,6 +182,7 @@ if __name__ == "__main__":
             "halves": ("Do two halves of a real market agree?", halves),
             "house": ("Do bands hold where the model is wrong?", house),
             "model": ("Do bands hold where the model is right?", own_model),
+            "concerns": ("Are concerns rare in sound markets?", concerns),
             "volatility": ("Does the annual volatility's band hold?", volatility),
             "size": ("Does the test of stochastic volatility hold its size?", test_size),
             "samplers": ("Does each sampler draw from its posterior?", samplers),

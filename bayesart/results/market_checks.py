@@ -18,8 +18,8 @@ from bayesart.statistics.clusters import Neighbours
 _RARE = 0.01  # each check's chance of a false alarm, at most
 _TOO_NARROW = 1.2  # the factor from which a band is worth a concern
 _LEAST_BIAS = 0.05  # in natural logs
-_USUAL_PERSISTENCE, _TREND_ALARMS = 0.8, 0.02
-_STEADY_ENOUGH = 1.7  # Under ten periods, no trend could otherwise be told from persistence.
+_USUAL_PERSISTENCE, _TREND_ALARMS = 0.8, 0.01
+_SHORT, _STEADY_ENOUGH = 7, 1.7  # In so few periods, no trend could otherwise be told.
 
 
 def market_concerns(
@@ -131,12 +131,12 @@ def _pull(mix: Array, prices: Array, gaps: Array | None = None) -> float:
 
 
 def _trend(market: Market, spec: Specification, estimates: Estimates, span: Span) -> str:
-    """A steadier climb or fall than a persistent, stationary index shows one time in fifty."""
+    """A steadier climb or fall than a persistent, stationary index shows one time in a hundred."""
     process, ends = spec.process, np.array([[span.last], [span.first]])
     if not process.stationary or "drift" in process.trend_terms or span.last - span.first < 3:
         return ""
     change = estimates.vector("u").differences(ends[0], ends[1], 0.95).band()
-    path = estimates.centre("u")[span.first : span.last + 1]
+    path = _unsmoothed(market, estimates)[span.first : span.last + 1]
     if not change["lower"] * change["upper"] > 0 or not np.ptp(path) > 0:
         return ""
     if not (_steadiness(path) > _by_chance(len(path))).any():
@@ -148,6 +148,16 @@ def _trend(market: Market, spec: Specification, estimates: Estimates, span: Span
         f"to its mean, so its forecast of a {'fall' if rises else 'rise'} is only that assumption: "
         f"{remedy}, or use --spec rw --drift."
     )
+
+
+def _unsmoothed(market: Market, estimates: Estimates) -> Array:
+    """Half-way from the fitted index, which is steadier than the market, to the periods' own means."""
+    u, counts = estimates.centre("u"), market.counts
+    rest = market.moments.means @ np.append(-estimates.centre("slopes"), 1.0) - u
+    for term in market.pooled:
+        added = np.bincount(market.period, term.design @ estimates.centre(term.effects))
+        rest -= added / np.maximum(counts, 1)
+    return u + (counts > 0) * (rest - counts @ rest / market.size) / 2
 
 
 def _steadiness(paths: Array) -> Array:
@@ -165,7 +175,7 @@ def _by_chance(periods: int) -> Array:
     shocks = np.random.default_rng(SIMULATION_SEED).standard_normal((2000, periods))
     paths = Autoregressive().run(shocks, _USUAL_PERSISTENCE)
     limits = np.quantile(_steadiness(paths), 1 - _TREND_ALARMS, axis=1)
-    return np.minimum(limits, [_STEADY_ENOUGH, 1.0])
+    return np.minimum(limits, [_STEADY_ENOUGH, 1.0]) if periods <= _SHORT else limits
 
 
 def _flag(name: str) -> str:
