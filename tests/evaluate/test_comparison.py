@@ -86,7 +86,7 @@ def test_a_refit_equals_a_fit_to_that_table_and_skips_levels_it_never_saw():
     ],
 )
 def test_likelihood_ratios_hold_their_size(smaller, larger):
-    """That of svare is too slow for this, and is in reports/calibration.md."""
+    """That of svare is too slow for this: see the section `size` of reports/calibration.py."""
     p_values, grouped = [], "formula" in smaller
     for seed in range(ENOUGH):
         truth = {"sigma_artist": 0.0} if grouped else None
