@@ -74,9 +74,8 @@ def _table(posterior: Record, ml: Record) -> pd.DataFrame:
     table = table[table["ml"].notna()].reset_index(drop=True)
     draws = max(np.nan_to_num(fits[0].facts["min_ess_bulk"]), 100)
     allowed = table.pop("allowed") + _PRIOR_PULL / np.sqrt(periods) + _SIMULATION / np.sqrt(draws)
-    if fits[
-        1
-    ].h:  # In thin periods ML takes chance for changes of spread, and weights lots by them.
+    # In thin periods ML takes chance for changes of spread, and weights lots by them.
+    if fits[1].h:
         h = fits[1].h.mean
         allowed += _OVERFITTED * np.std(h - trusted_spread(h, ml.counts))
     if not same_model:

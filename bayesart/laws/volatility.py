@@ -41,9 +41,8 @@ class StochasticSpread(ConstantSpread):
         mean = draws["h_mean"][:, None]
         shape = draws["delta"], draws["sigma_nu"]
         future = mean + Autoregressive().continued(draws["h"] - mean, *shape, steps, stream=1)
-        return np.exp(
-            np.minimum(np.hstack([draws["h"], future]), 600.0)
-        )  # A wild fit would overflow.
+        # A wild fit would overflow.
+        return np.exp(np.minimum(np.hstack([draws["h"], future]), 600.0))
 
     def mean_variance(self, value: Callable[[str], float]) -> float:
         return np.exp(value("h_mean") + value("sigma_nu") ** 2 / (1 - value("delta") ** 2) / 2)

@@ -55,8 +55,10 @@ class _Lots:
 def _clustered(market: Market, lots: _Lots) -> tuple[str, tuple[str, Neighbours] | None]:
     """Also gives the likeliest sales, if their prices differ by more than their lots explain."""
     sentence, sales, widest = "", None, _TOO_NARROW
-    for name, codes in market.clues.sales.items():
-        groups = Neighbours.of(codes, market.period)
+    candidates = {
+        name: Neighbours.of(codes, market.period) for name, codes in market.clues.sales.items()
+    }
+    for name, groups in candidates.items():
         shared, p_value = groups.shared_variance(lots.errors)
         if (
             p_value < _RARE / len(market.clues.sales)
@@ -68,8 +70,7 @@ def _clustered(market: Market, lots: _Lots) -> tuple[str, tuple[str, Neighbours]
                 f"those of one auction do, so the index's bands should be about {factor:.1f} times "
                 f"as wide: add {_flag(name)}."
             )
-    for name, codes in market.clues.sales.items() if sales is None else ():
-        groups = Neighbours.of(codes, market.period)
+    for name, groups in candidates.items() if sales is None else ():
         if groups.shared_variance(lots.value)[1] < _RARE / len(market.clues.sales):
             sales = name, groups  # The formula may hold their effect, and still lack their tier.
     return sentence, sales

@@ -94,9 +94,8 @@ class Pooled(Term):
     example: ClassVar[str]  # on a table with the labels g and h and the number x
     table: ClassVar[str] = "terms"  # the file that lists its effects
     needs_months: ClassVar[bool] = False
-    of_one_work: ClassVar[bool] = (
-        False  # Its levels are works, as `data.design.works` matches them.
-    )
+    # Whether its levels are works, as `data.design.works` matches them.
+    of_one_work: ClassVar[bool] = False
 
     @classmethod
     @abstractmethod
