@@ -19,7 +19,8 @@ from bayesart.arrays import Array, membership
 from bayesart.data.design.market import Market
 from bayesart.data.design.stack import Stack
 from bayesart.specification import Specification
-from bayesart.statistics.elimination import Elimination, Factor, cross_products
+from bayesart.statistics.elimination import Elimination, Factor
+from bayesart.statistics.products import cross_products
 
 _ROUNDS = 7
 _MOST_IN_CORE, _MOST_IN_BLOCK = 2000, 300  # Beyond these, the rarest count as unlinked.

@@ -17,6 +17,7 @@ from bayesart.results.likelihood_fit import LikelihoodFit
 from bayesart.results.record import HedonicRecord
 from bayesart.results.uncertainty import Scalar, Summary
 from bayesart.specification import Specification
+from bayesart.statistics.products import quadratic_forms
 
 SCHEMES = ("lot", "cluster", "autoregressive")
 _ROOT5 = 5**0.5
@@ -97,14 +98,14 @@ class World:
             sigma = np.sqrt(
                 residuals @ residuals / (record.size - estimates.facts["n_parameters"] + 1)
             )
-        pull = _quadratic_forms(lots, joint.covariance) / sigma**2
+        pull = quadratic_forms(lots, joint.covariance) / sigma**2
         drift = estimates.parameter("drift").estimate if "drift" in estimates.blocks else 0.0
         path = np.nan_to_num(estimates.vector("u").mean) - drift * np.arange(1, periods + 1)
         correlation, shocks = estimates.value(process.correlation), None
         if scheme == "cluster" and process.random:
             residuals, path = residuals + path[market.period], 0 * path
             columns = [sparse.csr_array(process.trend(periods)[market.period]), design.features]
-            pull = _quadratic_forms(
+            pull = quadratic_forms(
                 sparse.hstack(columns, format="csr"), np.linalg.inv(design.products)
             )
         elif scheme == "autoregressive":
@@ -173,12 +174,6 @@ def _check(
             raise unknown(f"bootstrap {kind}", given, allowed)
     if scheme == "autoregressive" and not spec.process.random:
         raise BayesartError("A fe index has no shocks to resample. Use the lot or cluster scheme.")
-
-
-def _quadratic_forms(rows: sparse.csr_array, matrix: Array) -> Array:
-    step = max(_BATCH_CELLS // len(matrix), 1)
-    chunks = (rows[start : start + step] for start in range(0, rows.shape[0], step))
-    return np.concatenate([chunk.multiply(chunk @ matrix).sum(axis=1) for chunk in chunks])
 
 
 def _errors(

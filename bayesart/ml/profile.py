@@ -25,6 +25,7 @@ from bayesart.processes import Process
 
 FEW_LOTS = 500
 _STEP = 1e-4
+_MOST_DIFFERENCED = 500  # In a larger core, the average information stands in for the observed.
 
 
 @dataclass(frozen=True)
@@ -166,6 +167,9 @@ class PooledProfile(Profile):
         if not len(point):
             return Derivatives(point, np.zeros((0, 0)), point)
         free, here = self.coordinates.free(point), self.derivatives(point)
+        if self.model.core > _MOST_DIFFERENCED:
+            average = here.information[np.ix_(free, free)]
+            return Derivatives(here.score[free], average, here.log_sigma[free])
         moves = _STEP * np.eye(len(point))[free]
         bends = np.reshape([here.score - self._score(point + move) for move in moves], moves.shape)[
             :, free

@@ -13,7 +13,7 @@ from scipy import sparse
 from bayesart.arrays import SIMULATION_SEED, Array, gathered
 from bayesart.processes import Autoregressive, Process
 from bayesart.results.uncertainty import Draws, Normal, Scalar, Summary
-from bayesart.statistics.elimination import quadratic_forms
+from bayesart.statistics.products import product, quadratic_forms
 
 _LIKELIHOOD_DRAWS = 2000
 _ROWS_AT_ONCE, _DRAWS_FOR_A_VARIANCE = 500, 2000
@@ -205,8 +205,9 @@ class LikelihoodEstimates:
         if self.h:
             draws["h"] = self.h.mean + self.h.deviations(noise(len(self.h.mean)))
         if effects := self.conditional:
-            pooled = effects.own @ noise(effects.own.shape[1]).T
-            pooled -= effects.pull @ errors.T
+            half = effects.own @ rng.standard_normal((len(errors) // 2, effects.own.shape[1])).T
+            half -= product(effects.pull, np.ascontiguousarray(errors[: len(errors) // 2].T))
+            pooled = np.hstack([half, -half])
             pooled += effects.mean[:, None]
             draws |= {name: pooled[rows].T for name, rows in effects.blocks.items()}
         if doubt := self.doubt:

@@ -1,20 +1,33 @@
 """The Cholesky factor of a sparse matrix in which most columns fall into small, unlinked blocks.
 
-Those (the inner columns) are eliminated together, in batches. The rest (the core) is dense.
+Those (the inner columns) are eliminated together, in batches. The rest (the core) is dense. A block
+is linked to few of the core's columns, and works on those alone.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
 
 from bayesart.arrays import Array
+from bayesart.statistics.products import CHUNK_CELLS, Matrix, cross_products, quadratic_forms
 
-Matrix = Any  # a dense or a sparse one
-_CHUNK_CELLS = 4_000_000
 _MOST_DENSE_CELLS = 2_000_000
+_SCATTER_COST = 150  # of adding to a scattered cell, over an operation by BLAS
+_WIDTH_STEP = 1.3  # Blocks are padded to a power of this, so that they can share a batch.
+
+
+class _Batch(NamedTuple):
+    """B blocks of s columns, each linked to at most W of the core's."""
+
+    rows: slice  # among the inner columns
+    within: Array  # (B, s, s)
+    cross: Array  # (B, s, W)
+    columns: Any  # (B, W), with -1 for padding; None if they are the whole core
 
 
 class Elimination:
@@ -22,22 +35,79 @@ class Elimination:
 
     def __init__(self, gram: sparse.csr_array, block: Array) -> None:
         self.core, inner = np.flatnonzero(block < 0), np.flatnonzero(block >= 0)
-        sizes = np.bincount(block[inner])[block[inner]]
-        self.inner = inner[np.lexsort((block[inner], sizes))]
-        sizes, rows = np.sort(sizes), gram[self.inner]
-        self._core_gram, self._cross = gram[self.core][:, self.core].toarray(), rows[:, self.core]
-        if np.prod(self._cross.shape) <= max(_MOST_DENSE_CELLS, 10 * self._cross.nnz):
-            self._cross = self._cross.toarray()
-        self.within, self._batches, columns = rows[:, self.inner], [], [np.zeros(0, dtype=int)]
-        for size, first, count in zip(*np.unique(sizes, True, False, True), strict=True):
-            own, batch = self.within[first : first + count].tocoo(), np.zeros((count, size))
-            batch[own.row, (own.col - first) % size] = own.data
-            self._batches.append((slice(first, first + count), batch.reshape(-1, size, size)))
-            starts = np.arange(first, first + count, size)
-            columns.append((starts[:, None] + np.tril_indices(size)[1]).ravel())
-        lengths = [np.tile(np.arange(b.shape[1]) + 1, len(b)) for _, b in self._batches]
-        self._pattern = np.concatenate(columns), np.cumsum(np.concatenate([[0], *lengths]))
+        self._core_gram = gram[self.core][:, self.core].toarray()
+        _, block, sizes = np.unique(block[inner], return_inverse=True, return_counts=True)
+        cross = gram[inner][:, self.core]
+        links = _links(cross, block, len(sizes))
+        widths = _padded_widths(np.diff(links.indptr), sizes, len(self.core))
+        ranked = np.lexsort((sizes, widths))
+        order = np.argsort(np.argsort(ranked)[block], kind="stable")
+        self.inner, self.edges = inner[order], np.append(0, np.cumsum(sizes[ranked]))
+        self.within, self.links = gram[self.inner][:, self.inner], links[ranked]
+        self.batches = list(self._batched(cross[order], widths[ranked]))
+        self.is_dense = all(batch.columns is None for batch in self.batches)
+        lengths = np.arange(len(inner)) + 1 - np.repeat(self.edges[:-1], np.diff(self.edges))
+        starts = np.append(0, np.cumsum(lengths))
+        firsts = np.arange(len(inner)) + 1 - lengths
+        self._pattern = np.arange(starts[-1]) - np.repeat(starts[:-1] - firsts, lengths), starts
         self._last: tuple[bytes, Any] | None = None
+
+    def _batched(self, cross: sparse.csr_array, widths: Array) -> Iterator[_Batch]:
+        sizes, core = np.diff(self.edges), len(self.core)
+        changes = np.flatnonzero(np.diff(sizes, prepend=0) | np.diff(widths, prepend=-1))
+        for start, end in pairwise([*changes, len(sizes)]):
+            size, width = int(sizes[start]), int(widths[start])
+            step = end - start if width == core else max(CHUNK_CELLS // width**2, 1)
+            for first in range(start, end, step):
+                count = min(step, end - first)
+                rows = slice(self.edges[first], self.edges[first + count])
+                within = np.zeros((count * size, size))
+                row, column, values = _entries(self.within, rows)
+                within[row, (column - rows.start) % size] = values
+                (row, column, values), columns = _entries(cross, rows), None
+                if width < core:
+                    owner, linked, _ = _entries(self.links, slice(first, first + count))
+                    places = np.arange(len(owner)) - np.searchsorted(owner, owner)
+                    columns = np.full((count, width), -1)
+                    columns[owner, places] = linked
+                    column = places[
+                        np.searchsorted(owner * core + linked, row // size * core + column)
+                    ]
+                dense = np.zeros((count * size, width))
+                dense[row, column] = values
+                shape = count, size, -1
+                yield _Batch(
+                    rows, within.reshape(shape), dense.reshape(count, size, width), columns
+                )
+
+    def assembled(self, parts: list[Array]) -> Matrix:
+        """(inner, core), from arrays shaped as the batches' `cross`."""
+        core = len(self.core)
+        if self.is_dense:
+            rows = [part.reshape(part.shape[0] * part.shape[1], core) for part in parts]
+            return rows[0] if len(rows) == 1 else np.vstack([np.zeros((0, core)), *rows])
+        real, columns, starts = self._cross_pattern
+        values = np.concatenate([part.ravel() for part in parts])[real]
+        return sparse.csr_array((values, columns, starts), shape=(len(self.inner), core))
+
+    @cached_property
+    def _cross_pattern(self) -> tuple[Array, Array, Array]:
+        every = np.arange(len(self.core))
+        columns = [
+            np.broadcast_to(every if b.columns is None else b.columns[:, None], b.cross.shape)
+            for b in self.batches
+        ]
+        lengths = np.concatenate([(own >= 0).sum(axis=2).ravel() for own in columns])
+        flat = np.concatenate([own.ravel() for own in columns])
+        pattern = sparse.csr_array(  # It chooses the indexes' type once.
+            (
+                np.zeros(lengths.sum(), dtype=bool),
+                flat[flat >= 0],
+                np.append(0, np.cumsum(lengths)),
+            ),
+            shape=(len(self.inner), len(every)),
+        )
+        return flat >= 0, pattern.indices, pattern.indptr
 
     def factorise(self, scale: Array, prior: Array) -> "Factor":
         """Of `scale * gram * scale + P`, where P is 1 on the inner columns' diagonal.
@@ -48,7 +118,7 @@ class Elimination:
         if self._last is None or self._last[0] != inner_scale.tobytes():
             self._last = None  # Frees its matrices first.
             self._last = inner_scale.tobytes(), self._eliminate(inner_scale)
-        inverse_root, coupling, schur, log_determinant = self._last[1]
+        parts, inverse_root, coupling, schur, log_determinant = self._last[1]
         matrix = schur * core_scale
         matrix *= core_scale[:, None]
         size = len(matrix)
@@ -57,30 +127,34 @@ class Elimination:
         lower, failed = linalg.lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
         if failed:
             raise np.linalg.LinAlgError("the matrix is not positive definite")
-        return Factor(self, inverse_root, coupling, core_scale, lower, log_determinant)
+        return Factor(self, parts, inverse_root, coupling, core_scale, lower, log_determinant)
 
-    def _eliminate(self, scale: Array) -> tuple[Matrix, Matrix, Array, float]:
-        if not len(scale):
-            return np.zeros((0, 0)), self._cross, self._core_gram, 0.0
-        entries, log_determinant = [], 0.0
-        for own, batch in self._batches:
-            size = batch.shape[1]
-            scales = scale[own].reshape(-1, size, 1)
-            matrices = batch * scales * scales.mT + np.eye(size)
+    def _eliminate(self, scale: Array) -> tuple[list[Any], Matrix, Matrix, Array, float]:
+        parts, entries, log_determinant = [], [np.zeros(0)], 0.0
+        schur, core = self._core_gram.copy(), len(self.core)
+        for batch in self.batches:
+            size = batch.within.shape[1]
+            scales = scale[batch.rows].reshape(-1, size, 1)
+            matrices = batch.within * scales * scales.mT + np.eye(size)
             roots = matrices**-0.5 if size == 1 else np.linalg.inv(np.linalg.cholesky(matrices))
+            coupling = _times(roots * scales.mT, batch.cross)
+            parts.append((roots, coupling))
             entries.append(roots[:, np.tri(size, dtype=bool)].ravel())
             log_determinant -= 2 * np.log(roots.diagonal(0, 1, 2)).sum()
-        values, shape = np.concatenate(entries), (len(scale), len(scale))
-        inverse_root = sparse.csr_array((values, *self._pattern), shape=shape)
-        scaled = sparse.csr_array((values * scale[self._pattern[0]], *self._pattern), shape=shape)
-        coupling = scaled @ self._cross
-        schur = cross_products(coupling)
-        return (
-            inverse_root,
-            coupling,
-            np.subtract(self._core_gram, schur, out=schur),
-            log_determinant,
-        )
+            if batch.columns is not None:
+                cells = _cells(np.maximum(batch.columns, 0), core).ravel()
+                np.subtract.at(schur.ravel(), cells, _times(coupling.mT, coupling).ravel())
+        whole = self.assembled([coupling for _, coupling in parts])
+        wide = [
+            c.reshape(-1, core)
+            for b, (_, c) in zip(self.batches, parts, strict=True)
+            if b.columns is None
+        ]
+        if wide:
+            schur -= cross_products(whole if self.is_dense else np.vstack(wide))
+        shape = len(scale), len(scale)
+        inverse_root = sparse.csr_array((np.concatenate(entries), *self._pattern), shape=shape)
+        return parts, inverse_root, whole, schur, log_determinant
 
 
 @dataclass(frozen=True)
@@ -88,6 +162,7 @@ class Factor:
     """L = [[inverse_root^-1, 0], [(coupling * core_scale)', lower]], inner columns first."""
 
     order: Elimination
+    parts: list[tuple[Array, Array]]  # each batch's share of the next two
     inverse_root: Matrix
     coupling: Matrix
     core_scale: Array
@@ -112,8 +187,12 @@ class Factor:
     @cached_property
     def pull(self) -> Matrix:
         """(inner, core): how far each inner unknown falls as a core one rises."""
-        pull = self.inverse_root.T @ self.coupling * self.core_scale
-        return pull.tocsr() if sparse.issparse(pull) else pull
+        return self.order.assembled(list(self._pulls(self.core_scale)))
+
+    def _pulls(self, scale: Array) -> Iterator[Array]:
+        for batch, (roots, coupling) in zip(self.order.batches, self.parts, strict=True):
+            own = scale if batch.columns is None else scale[batch.columns][:, None]
+            yield _times(roots.mT, coupling) * own
 
     def core_covariance(self, free: int | None = None) -> Array:
         """The inverse's core block, with all but the first `free` core unknowns held fixed."""
@@ -129,58 +208,96 @@ class Factor:
         order, free = self.order, len(core_covariance)
         variances = np.zeros(len(order.inner) + len(order.core))
         variances[order.core[:free]] = np.diag(core_covariance)
-        own = (self.inverse_root**2).sum(axis=0)
-        variances[order.inner] = own + quadratic_forms(self.pull[:, :free], core_covariance)
+        inner, flat = (self.inverse_root**2).sum(axis=0), core_covariance.ravel()
+        pulls = self._pulls(self.core_scale * (np.arange(len(order.core)) < free))
+        for batch, pull in zip(order.batches, pulls, strict=True) if free else ():
+            if batch.columns is None:
+                rows = pull.reshape(-1, len(order.core))[:, :free]
+                inner[batch.rows] += quadratic_forms(rows, core_covariance)
+            else:
+                linked = flat.take(_cells(batch.columns.clip(0, free - 1), free))
+                inner[batch.rows] += np.einsum("bij,bij->bi", pull @ linked, pull).ravel()
+        variances[order.inner] = inner
         return variances
 
     def forms(self, rows: sparse.csr_array, core_covariance: Array) -> Array:
-        """The diagonal of rows @ inverse @ rows'."""
-        order, free, parts = self.order, len(core_covariance), []
-        inverse_root, step = sparse.csr_array(self.inverse_root), _CHUNK_CELLS // max(free, 1)
-        coupling = self.coupling[:, :free] * self.core_scale[:free]
-        for start in range(0, rows.shape[0], step):
-            chunk = rows[start : start + step]
-            inner = chunk[:, order.inner] @ inverse_root.T
-            core = chunk[:, order.core[:free]] - inner @ coupling
-            parts.append(inner.power(2).sum(axis=1) + quadratic_forms(core, core_covariance))
-        return np.concatenate(parts)
+        """The diagonal of rows @ inverse @ rows'. No row may reach into two blocks."""
+        order, free = self.order, len(core_covariance)
+        inner, core = rows[:, order.inner] @ self.inverse_root.T, rows[:, order.core[:free]]
+        coupling, forms = self.coupling[:, :free], inner.power(2).sum(axis=1)
+        scale = self.core_scale[:free]
+        if order.is_dense:
+            step, coupling = CHUNK_CELLS // max(free, 1), coupling * scale
+            for lots in (slice(start, start + step) for start in range(0, len(forms), step)):
+                forms[lots] += quadratic_forms(core[lots] - inner[lots] @ coupling, core_covariance)
+            return forms
+        block = np.full(len(forms), -1)
+        inside = np.diff(inner.indptr) > 0
+        block[inside] = (
+            np.searchsorted(order.edges, inner.indices[inner.indptr[:-1][inside]], "right") - 1
+        )
+        forms[~inside] += quadratic_forms(core[~inside], core_covariance)
+        ranked = np.argsort(block, kind="stable")
+        inner, core = inner[ranked], core[ranked]
+        starts = np.searchsorted(block[ranked], np.arange(len(order.edges)))
+        step = max(CHUNK_CELLS // max(free, 1), 1)
+        for (first, last), (start, end) in zip(
+            pairwise(order.edges), pairwise(starts), strict=True
+        ):
+            theirs = _entries(coupling, slice(first, last))
+            for lots in (slice(lot, min(lot + step, end)) for lot in range(start, end, step)):
+                ours, size = _entries(core, lots), lots.stop - lots.start
+                used = np.union1d(ours[1], theirs[1])
+                left = _dense(ours, size, used) - _dense(
+                    _entries(inner, lots), size, np.arange(first, last)
+                ) @ (_dense(theirs, last - first, used) * scale[used])
+                forms[ranked[lots]] += quadratic_forms(left, core_covariance[used[:, None], used])
+        return forms
 
 
-def cross_products(rows: Matrix) -> Array:
-    """rows' rows, dense."""
-    if not sparse.issparse(rows):
-        return rows.T @ rows
-    filled = _well_filled(rows)
-    light = rows[~filled]
-    products = (light.T @ light).toarray(order="C")
-    for chunk in _chunks(rows[filled]):
-        dense = chunk.toarray()
-        products += dense.T @ dense
-    return products
-
-
-def quadratic_forms(rows: Matrix, matrix: Array) -> Array:
-    """The diagonal of rows @ matrix @ rows', for a symmetric matrix."""
-    if not sparse.issparse(rows):
-        return np.einsum("ij,ij->i", rows, rows @ matrix)
-    forms, filled, matrix = (
-        np.empty(rows.shape[0]),
-        _well_filled(rows),
-        np.ascontiguousarray(matrix),
+def _links(cross: sparse.csr_array, block: Array, blocks: int) -> sparse.csr_array:
+    """(blocks, core): which columns each block is linked to."""
+    members = sparse.csr_array(
+        (np.ones(len(block)), (block, np.arange(len(block)))), shape=(blocks, len(block))
     )
-    light = [(chunk * (chunk @ matrix)).sum(axis=1) for chunk in _chunks(rows[~filled])]
-    heavy = [quadratic_forms(chunk.toarray(), matrix) for chunk in _chunks(rows[filled])]
-    forms[~filled], forms[filled] = (
-        np.concatenate([np.zeros(0), *part]) for part in (light, heavy)
+    links = members @ sparse.csr_array(
+        (np.ones(cross.nnz), cross.indices, cross.indptr), cross.shape
     )
-    return forms
+    links.sort_indices()
+    return links
 
 
-def _well_filled(rows: sparse.csr_array) -> Array:
-    """Those that are quicker through BLAS, zeros and all."""
-    return np.diff(rows.indptr) > rows.shape[1] / 20
+def _padded_widths(links: Array, sizes: Array, core: int) -> Array:
+    """A block that is linked to much of the core is quicker with all of it, through BLAS."""
+    if sizes.sum() * core <= _MOST_DENSE_CELLS:
+        return np.full(len(sizes), core)
+    steps = np.ceil(np.log(np.maximum(links, 4)) / np.log(_WIDTH_STEP))
+    widths = np.minimum(np.ceil(_WIDTH_STEP**steps).astype(int), core)
+    return np.where(_SCATTER_COST * widths**2.0 > sizes * core**2.0, core, widths)
 
 
-def _chunks(rows: Matrix) -> list[Matrix]:
-    step = max(_CHUNK_CELLS // max(rows.shape[1], 1), 1)
-    return [rows[start : start + step] for start in range(0, rows.shape[0], step)]
+def _entries(matrix: sparse.csr_array, rows: slice) -> tuple[Array, Array, Array]:
+    """Row (from the slice's start), column and value. Slicing the matrix is far slower."""
+    starts = matrix.indptr[rows.start : rows.stop + 1]
+    own = slice(starts[0], starts[-1])
+    return (
+        np.repeat(np.arange(len(starts) - 1), np.diff(starts)),
+        matrix.indices[own],
+        matrix.data[own],
+    )
+
+
+def _dense(entries: tuple[Array, Array, Array], rows: int, columns: Array) -> Array:
+    dense = np.zeros((rows, len(columns)))
+    dense[entries[0], np.searchsorted(columns, entries[1])] = entries[2]
+    return dense
+
+
+def _cells(columns: Array, size: int) -> Array:
+    """(B, W, W) places in a flattened square matrix."""
+    return columns[:, :, None] * size + columns[:, None, :]
+
+
+def _times(left: Array, right: Array) -> Array:
+    """Batches of matrices. For outer products, matmul is several times slower than this."""
+    return left * right if left.shape[-1] == 1 else left @ right

@@ -1,0 +1,60 @@
+"""Products of matrices whose rows may be sparse or well filled, each by the quicker route."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from bayesart.arrays import Array
+
+Matrix = Any  # a dense or a sparse one
+CHUNK_CELLS = 4_000_000
+
+
+def cross_products(rows: Matrix) -> Array:
+    """rows' rows, dense."""
+    if not sparse.issparse(rows):
+        return rows.T @ rows
+    filled = _well_filled(rows)
+    light = rows[~filled]
+    products = (light.T @ light).toarray(order="C")
+    for chunk in _chunks(rows[filled]):
+        dense = chunk.toarray()
+        products += dense.T @ dense
+    return products
+
+
+def quadratic_forms(rows: Matrix, matrix: Array) -> Array:
+    """The diagonal of rows @ matrix @ rows', for a symmetric matrix."""
+    if not sparse.issparse(rows):
+        return np.einsum("ij,ij->i", rows, rows @ matrix)
+    forms, filled, matrix = (
+        np.empty(rows.shape[0]),
+        _well_filled(rows),
+        np.ascontiguousarray(matrix),
+    )
+    light = [(chunk * (chunk @ matrix)).sum(axis=1) for chunk in _chunks(rows[~filled])]
+    heavy = [quadratic_forms(chunk.toarray(), matrix) for chunk in _chunks(rows[filled])]
+    forms[~filled], forms[filled] = (
+        np.concatenate([np.zeros(0), *part]) for part in (light, heavy)
+    )
+    return forms
+
+
+def product(rows: sparse.csr_array, matrix: Array) -> Array:
+    """rows @ matrix, for a wide dense matrix."""
+    found, filled = np.empty((rows.shape[0], matrix.shape[1])), _well_filled(rows)
+    found[~filled] = rows[~filled] @ matrix
+    if filled.any():
+        found[filled] = np.vstack([chunk.toarray() @ matrix for chunk in _chunks(rows[filled])])
+    return found
+
+
+def _well_filled(rows: sparse.csr_array) -> Array:
+    """Those that are quicker through BLAS, zeros and all."""
+    return np.diff(rows.indptr) > rows.shape[1] / 20
+
+
+def _chunks(rows: Matrix) -> list[Matrix]:
+    step = max(CHUNK_CELLS // max(rows.shape[1], 1), 1)
+    return [rows[start : start + step] for start in range(0, rows.shape[0], step)]
