@@ -13,7 +13,7 @@ IN_VENV := "$(VENV)/$(BIN)/python"
 IN_PEERS := "$(PEERS)/$(BIN)/python"
 TOUCH = $(PYTHON) -c "import pathlib; pathlib.Path('$@').touch()"
 
-.PHONY: demo test test-versions lint install benchmark notebooks
+.PHONY: demo test test-versions lint install peers benchmark notebooks
 
 demo: $(READY)
 	$(IN_VENV) -m bayesart demo --out out/demo
@@ -36,13 +36,15 @@ install: $(READY)
 notebooks: $(READY)
 	$(IN_VENV) notebooks/execute.py
 
+peers: $(PEERS)/.installed
+
 benchmark: $(READY) $(PEERS)/.installed
 	$(IN_VENV) benchmarks/run.py --peers $(IN_PEERS) $(if $(OTHER),--other $(OTHER))
 
 # On Python 3.11 bambi brings arviz-plots 0.8, which cannot be imported beside matplotlib 3.11.
 $(PEERS)/.installed:
 	$(PYTHON) -m venv $(PEERS)
-	$(IN_PEERS) -m pip install --quiet bambi nutpie "matplotlib<3.11; python_version<'3.12'"
+	$(IN_PEERS) -m pip install --quiet bambi nutpie catboost gpboost "matplotlib<3.11; python_version<'3.12'"
 	$(TOUCH)
 
 $(READY): pyproject.toml

@@ -9,6 +9,7 @@ import pandas as pd
 from bayesart import ml
 from bayesart.data.design.collinearity import check_rank
 from bayesart.data.design.formula import Formula
+from bayesart.data.design.lot_spread import spread_names
 from bayesart.data.design.market import Market, read_log_base
 from bayesart.data.design.streaming import is_large_parquet, stream_market
 from bayesart.data.design.tiers import sale_term
@@ -17,6 +18,7 @@ from bayesart.data.files.tables import read_table
 from bayesart.data.sales.reading import Reading
 from bayesart.data.sales.sales import Sales, check_table
 from bayesart.errors import warn_all
+from bayesart.ml.lot_spread import with_spread
 from bayesart.ml.tier import tiered
 from bayesart.results.index_fit import announce
 from bayesart.results.likelihood_fit import LikelihoodFit
@@ -46,6 +48,8 @@ class Hedonic:
         The column, or columns, that identify one auction. It adds each sale's effect and its tier.
     work
         The column, or columns, that identify one work, so that its resales inform the model.
+    spread
+        What the size of a lot's error depends on: "price", and features or groups of the formula.
     freq
         "year", "half-year", "quarter", "month", or a run of years such as "2y".
     spec
@@ -75,6 +79,7 @@ class Hedonic:
         formula: str | None = None,
         sale: str | Sequence[str] | None = None,
         work: str | Sequence[str] | None = None,
+        spread: str | Sequence[str] | None = None,
         freq: str = "year",
         spec: str = "svare",
         drift: bool = False,
@@ -95,12 +100,20 @@ class Hedonic:
             market_volatility=market_volatility,
         )
         choices = Reading.given(price, date, freq, reading)
-        market = _read_market(
-            lots, choices, formula, sale, work, read_log_base(log_base), specification
+        # A segment's names were checked against the whole formula, of which it may lack some.
+        names = (
+            spread
+            if isinstance(lots, Sales)
+            else spread_names(spread, Formula.parse(formula), price)
         )
+        needs = (
+            bool(names) or not specification.law.shape.is_normal,
+            bool(specification.law.spread.paths),
+        )
+        market = _read_market(lots, choices, formula, sale, work, read_log_base(log_base), needs)
         specification.check(market)
         check_rank(market.moments, market.encoding.names)
-        market = tiered(market)
+        market = with_spread(tiered(market), names or ())
         market.cleaning.cautions.extend(_cautions(market))
         chosen = default_priors(specification, market).overridden(priors)
         # For this package alone: it may change in any release.
@@ -177,8 +190,9 @@ def _read_market(
     sale: str | Sequence[str] | None,
     work: str | Sequence[str] | None,
     log_base: float,
-    spec: Specification,
+    needs: tuple[bool, bool],
 ) -> Market:
+    """`needs` says whether a large file must keep its lots, and its products by period."""
     parsed = Formula.parse(formula)  # A wrong one is refused before a long read.
     if isinstance(lots, Sales):  # A segment, which was read with the rest of its table.
         return Market.prepare(lots, parsed, log_base)
@@ -190,7 +204,6 @@ def _read_market(
         formula = formula_with_work(formula, work, heading)
         parsed = Formula.parse(formula_with_sale(formula, sale, heading, reading.date))
     if large:
-        needs = not spec.law.shape.is_normal, bool(spec.law.spread.paths)
         return stream_market(Path(lots), reading, parsed, log_base, *needs)
     return Market.prepare(Sales.read(lots, reading, parsed.needs_months), parsed, log_base)
 

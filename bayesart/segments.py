@@ -13,6 +13,7 @@ from joblib import Parallel, delayed
 from bayesart.data.cells.columns import find_column
 from bayesart.data.cells.labels import label_key, read_labels
 from bayesart.data.design.formula import Formula
+from bayesart.data.design.lot_spread import spread_names
 from bayesart.data.design.narrowing import narrowed
 from bayesart.data.sales.cleaning import dropped_table
 from bayesart.data.sales.reading import Reading
@@ -73,6 +74,7 @@ def fit_segments(
     text = formula_with_work(model.get("formula"), model.pop("work", None), lots)
     model["formula"] = formula_with_sale(text, model.pop("sale", None), lots, date)
     formula = Formula.parse(model["formula"])
+    model["spread"] = spread_names(model.get("spread"), formula, price)
     choices = Reading.given(price, date, model.get("freq", "year"), reading)
     sales = Sales.read(lots, choices, formula.needs_months)
     for name in formula.columns:

@@ -63,19 +63,20 @@ class Approximation:
             np.zeros(len(stack.owner) + self._others.shape[1]),
             self.variances / 1e4,
         )
-        self._arrange(self.lot_weights)
+        self._arrange()
         for _ in range(_ROUNDS):
             self._update(self._solve(), spec, floors)
             if spec.law.spread.paths or not spec.law.shape.is_normal:
-                self._arrange(self.lot_weights / self.period_variances[market.period])
+                self._arrange()
         self._factor = self._solve()
 
     @property
     def levels(self) -> Array:
         return self.solution[self._levels]
 
-    def _arrange(self, weights: Array) -> None:
-        stack = self._stack
+    def _arrange(self) -> None:
+        stack, market = self._stack, self._market
+        weights = self.lot_weights / self.period_variances[market.period] / market.stretch
         self._weights, self._gram = weights, stack.gram(self._others, weights)
         block = stack.blocks(self._others.shape[1], inside=0 if stack.terms else None)
         unlinked = _overflow(block, self._gram.diagonal(), len(stack.owner))
@@ -148,12 +149,12 @@ class Approximation:
             weighted = (self._weights * errors**2).sum() / (self.lot_weights * free).sum()
             self.variance = max(weighted, 1e-6 * self._prices.var())
         if not spec.law.shape.is_normal:
-            variances = self.variance * self.period_variances[market.period]
+            variances = self.variance * self.period_variances[market.period] * market.stretch
             squares = errors**2 / variances / np.maximum(free, 0.1)
             self.df = _best_degrees(squares[free > 0.3])
             self.lot_weights = (self.df + 1) / (self.df + squares)
         self.degrees = np.bincount(market.period, free)
-        self.squares = np.bincount(market.period, self.lot_weights * errors**2)
+        self.squares = np.bincount(market.period, self.lot_weights * errors**2 / market.stretch)
         if spec.law.spread.paths:
             self.period_variances = (self.squares / self.variance + 10) / (self.degrees + 10)
 
@@ -162,7 +163,7 @@ class Approximation:
         if np.isfinite(self.df):
             peak, shrink = self.solution, (1 + 1 / self.df) / (1 + 3 / self.df)
             self.lot_weights = np.minimum(self.lot_weights, 1.0) * shrink
-            self._arrange(self.lot_weights / self.period_variances[self._market.period])
+            self._arrange()
             self._factor, self.solution = self._solve(), peak
 
     def observations(self) -> tuple[Observations, Array]:

@@ -95,7 +95,7 @@ def _prices_by_lot(spec: Specification, inputs: dict[str, Any], h: Any) -> None:
         h,
         noise,
         pt.stack([(inputs["spreads:large"] * pt.exp(logs)).sum(), df]),
-        *(inputs[name] for name in ("prices", "weights", "period", "edges")),
+        *(inputs[name] for name in ("prices", "precisions", "weights", "period", "edges")),
         *(inputs[f"lots:{part}"] for part in _COMPRESSED),
     )
     pm.Deterministic("large", large)

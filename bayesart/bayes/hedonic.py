@@ -62,7 +62,7 @@ def hedonic_target(model: Model) -> Target:
     market, spec, priors = model.market, model.spec, model.priors
     moments, process, periods = market.moments, spec.process, market.calendar.length
     by_lot, changing = (
-        bool(market.pooled) or not spec.law.shape.is_normal,
+        market.by_lot or not spec.law.shape.is_normal,
         bool(spec.law.spread.paths),
     )
     target = Target(

@@ -123,7 +123,8 @@ def _sorted_lots(
     design = sparse.hstack([pooled[:, large:], market.moments.columns()[:, :-1]], format="csr")
     return {
         "prices": market.log_price[order] - market.moments.origin[-1],
-        "weights": weights[order],
+        "precisions": 1 / market.stretch[order],
+        "weights": (weights / market.stretch)[order],
         "period": market.period[order].astype(np.uint32),
         "edges": np.cumsum([0, *np.bincount(codes, minlength=large)]).astype(np.uint32),
         **_compressed("lots", design[order]),

@@ -32,6 +32,7 @@ def plain_model(model: Model, likelihood: Callable[..., Any] | None = None) -> A
         for term in model.spec.terms(market):
             mean += times(term.design, term.declare(parameters, priors.parameters))
         scale = law.spread.declare(parameters, market.period)
+        scale = scale * market.stretch**0.5 if market.lot_spread else scale
         arguments = {"mu": mean, "sigma": scale, "observed": market.log_price, "dims": "lot"}
         if likelihood is None:
             law.shape.declare(parameters, "log_price", **arguments)

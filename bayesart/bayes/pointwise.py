@@ -69,7 +69,7 @@ class Pointwise:
         """Errors, their squared scales, and their precisions. Both passes draw the same ones."""
         design = self._design[lots]
         errors = self._market.log_price[lots, None] - self._predictor.means(design)
-        variances = self._predictor.variances[design.period]
+        variances = self._predictor.squared_scales(design)
         thin = np.any([effect.place[lots] >= 0 for effect in self._effects], axis=0)
         rng, weights = np.random.default_rng([SIMULATION_SEED, lots.start]), 1 / variances
         weights[thin] *= self._shape.latent_precisions(

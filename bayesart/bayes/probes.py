@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from bayesart.data.design.lot_spread import LotSpread
 from bayesart.data.design.market import Market
 from bayesart.data.sales.calendar import Calendar
 from bayesart.data.sales.pairs import Pairs, Resales
@@ -46,6 +47,7 @@ def probe_model(like: Model, by_lot: bool) -> Model:
         reading=market.reading,
         cleaning=market.cleaning,
         pooled=groups,
+        lot_spread=LotSpread((), rng.uniform(0.5, 2, _LOTS), np.zeros(0), []) if by_lot else None,
     )
     return Model(made_up, like.spec, priors)
 

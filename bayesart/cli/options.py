@@ -109,6 +109,9 @@ class ModelFlags:
     formula: Formula = None
     sale: Sale = None
     work: Work = None
+    spread: Annotated[
+        str | None, Option(help="What the size of a lot's error depends on: 'price,medium'.")
+    ] = None
     drift: Annotated[bool, Option("--drift", help="Give the index a mean return.")] = False
     errors: Errors = "normal"
     volatility: Annotated[str | None, Option(help="Of a lot's error: constant or stochastic.")] = (

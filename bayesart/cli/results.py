@@ -85,6 +85,7 @@ def _term_tables(fit: HedonicFit) -> dict[str, pd.DataFrame]:
     wanted = {term.table for term in record.market.pooled}
     tables = {name: make(percent=True) for name, make in makers.items() if name in wanted}
     tables |= {"resales": fit.resales()} if "resales" in wanted else {}
+    tables |= {"spread": fit.spread()} if record.market.lot_spread else {}
     indexes, movers, most = {}, {}, MAX_ROWS // record.calendar.length
     for group in (term.grouping for term in trends(record)):
         if len(levels := Subindexes(record, group).busiest(most + 1)) > most:

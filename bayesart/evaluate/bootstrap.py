@@ -48,8 +48,9 @@ def wild_bootstrap(
     `note` says why. An index point's errors are those of its logarithm.
     """
     record = hedonic(fit, "wild_bootstrap")
-    if "approximation" in record.estimates.facts and not record.market.pooled:
-        record = ml.fit(record.market, Specification(record.process)).internals
+    uneven = "approximation" in record.estimates.facts or record.market.lot_spread
+    if uneven and record.method == "ml" and not record.market.pooled:
+        record = ml.fit(record.market.with_even_spread(), Specification(record.process)).internals
         warn_all(
             [f"The bootstrap is of the nearest model with even, normal errors: {record.label}."]
         )

@@ -29,7 +29,7 @@ def hausman(fit: HedonicFit) -> pd.DataFrame:
         raise BayesartError("The Hausman test compares slopes, and there are none. Add a formula.")
     with blas_threads(slopes):
         best = Profile.of(market, process if process.random else Process(), reml=True).maximise()
-        if market.pooled:
+        if market.by_lot:
             fixed = PooledModel(market, FreeLevels()).regression(best.ratios)
         else:
             fixed = Regression.solve(market.moments.within, 0.0)

@@ -62,7 +62,7 @@ def likelihood_ratios(models: Iterable[Hedonic]) -> pd.DataFrame:
     fits = []
     for model in models:
         spec, market = model.internals.spec, model.internals.market
-        if spec.nearest_with_exact_ml(bool(market.pooled)) == spec:
+        if spec.nearest_with_exact_ml(market.by_lot) == spec:
             with suppress(BayesartError):  # A comparison of the same models says why.
                 fits.append(model.fit())
     pairs = [(a, b) for a, b in permutations(fits, 2) if not _lacking(a.internals, b.internals)]
@@ -78,6 +78,9 @@ def _lacking(smaller: HedonicRecord, larger: HedonicRecord) -> str:
     """What keeps the first from being nested in the second, or nothing."""
     if smaller.calendar != larger.calendar:
         return "its periods"
+    spreads = [record.market.lot_spread for record in (smaller, larger)]
+    if any(spreads) and not np.array_equal(smaller.market.stretch, larger.market.stretch):
+        return "its lots' spreads"
     if _parts(smaller) == _parts(larger):
         return "anything extra"
     return listing(sorted(_parts(smaller) - _parts(larger)))

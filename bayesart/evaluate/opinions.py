@@ -74,7 +74,7 @@ class _Methods:
     """None allows for sales. Other pooled terms keep their effects in the time-dummy fit."""
 
     def __init__(self, record: HedonicRecord) -> None:
-        market = without_tier(record.market)
+        market = without_tier(record.market.with_even_spread())
         lasting = tuple(
             term for term in market.pooled if not (term.within_periods or term.of_one_work)
         )

@@ -14,6 +14,7 @@ from bayesart.data.design.subsets import Subset
 from bayesart.data.design.tiers import placed, sale_term, without_tier
 from bayesart.data.sales.pairs import Resales
 from bayesart.errors import BayesartError, check_count, listing
+from bayesart.ml.lot_spread import with_spread
 from bayesart.ml.tier import tiered
 from bayesart.repeat_sales.fit import PairsRecord, RepeatSalesFit, RepeatSalesPosterior
 from bayesart.results.estimates import LikelihoodEstimates
@@ -62,12 +63,13 @@ class Refit:
 
 
 def subset_of(whole: Market, kept: Array) -> Subset:
-    """The sales' tiers are found anew, or they would carry the prices that are left out."""
+    """Tiers and spreads are found anew, or they would carry the prices that are left out."""
     subset = Subset.of(without_tier(whole), kept)
-    if (sale := sale_term(whole)) is None:
-        return subset
-    market = tiered(subset.market)
-    return replace(subset, market=market, design=placed(market, subset.design, sale.inputs.codes))
+    market, design = tiered(subset.market), subset.design
+    if sale := sale_term(whole):
+        design = placed(market, design, sale.inputs.codes)
+    market = with_spread(market, whole.lot_spread.names if whole.lot_spread else ())
+    return replace(subset, market=market, design=market.stretched(design))
 
 
 def refit_to(record: Record, kept: Array) -> IndexFit:
@@ -99,9 +101,9 @@ def _settings(record: Record, seed: int) -> Settings:
 def constant_variance_estimates(record: HedonicRecord) -> tuple[LikelihoodEstimates, list[str]]:
     """By ML, with normal errors of one variance; and the warnings of the refit, if it takes one."""
     spec = Specification(record.process)
-    if record.method == "ml" and record.spec == spec:
+    if record.method == "ml" and record.spec == spec and not record.market.lot_spread:
         return record.likelihood, []
-    refit = ml.fit(record.market, spec)
+    refit = ml.fit(record.market.with_even_spread(), spec)
     return refit.internals.likelihood, refit.warnings
 
 

@@ -70,7 +70,7 @@ class Submodels:
         self._order, self._columns = market.encoding.formula.terms, market.encoding.term_of_column
         self.full, self.size, width = frozenset(self._order), market.size, len(self._columns) + 1
         self._products, self._others = market.moments.within, int(np.count_nonzero(market.counts))
-        if record.process.random or market.pooled:
+        if record.process.random or market.by_lot:
             factor = Profile.of(market, record.process).maximise().regression.factor
             self._products = factor[-width:, -width:] @ factor[-width:, -width:].T
             self._others = len(factor) - width

@@ -14,7 +14,7 @@ from bayesart.specification import Specification
 def fit(
     market: Market, spec: Specification, reml: bool = False, grid: tuple[int, int] | None = None
 ) -> LikelihoodFit:
-    exact = spec.nearest_with_exact_ml(bool(market.pooled))
+    exact = spec.nearest_with_exact_ml(market.by_lot)
     fitted = exact if reml or grid is not None else spec.nearest_with_ml(market)
     if exact.stochastic_volatility and reml:
         raise BayesartError("REML needs a constant variance. Leave it out, or use spec are.")
@@ -25,7 +25,7 @@ def fit(
             estimates, warnings = fit_approximately(market, fitted)
         elif exact.stochastic_volatility:
             estimates, warnings = fit_stochastic_volatility(market, spec.process, grid)
-        elif spec.process.random or market.pooled:
+        elif spec.process.random or market.by_lot:
             estimates, warnings = fit_gaussian(market, spec.process, reml)
         else:
             estimates, warnings = fit_least_squares(market, reml), []

@@ -47,7 +47,7 @@ class _Search:
         start = Profile.of(market, spec.process).maximise()
         self.unit = start.variance  # The sites' weights and the ratios are over this variance.
         self.point = np.where(np.isfinite(start.point), start.point, _ABSENT)
-        self.sites = Sites(np.ones(market.size), market.log_price)
+        self.sites = Sites(1 / market.stretch, market.log_price)
         self.df = np.inf if spec.law.shape.is_normal else _FIRST_DF
         kind = ChangingSpread if spec.law.spread.paths else SteadySpread
         self.spread = kind(float(np.log(self.unit * (1 - 2 / self.df))), market.calendar.length)
@@ -84,7 +84,7 @@ class _Search:
         found, sites = self._evidence(), self.sites
         stand_ins = sites.values - market.log_price + self.errors, self.doubt
         replaced = evidence(*stand_ins, self.unit / sites.weights, np.inf).log_density
-        loglik = best.loglik + np.log(sites.weights).sum() / 2 + self.spread.log_prior
+        loglik = best.loglik + self.spread.log_prior
         law = self._law_scalars(found)
         scalars = {name: own for name, own in gaussian.scalars.items() if name != "sigma"}
         scalars = law | scalars if "sigma" in law else scalars | law
@@ -128,7 +128,7 @@ class _Search:
         self.errors = self.market.log_price - values + (values - self.fitted) / self.free
 
     def _evidence(self) -> Evidence:
-        scales = np.exp(self.spread.h)[self.market.period]
+        scales = np.exp(self.spread.h)[self.market.period] * self.market.stretch
         return evidence(self.errors, self.doubt, scales, self.df)
 
     def _update_law(self, found: Evidence) -> float:
@@ -162,7 +162,7 @@ class _Search:
 
     def _widened(self, joint: Normal, coefficients: int) -> Normal:
         """As least squares does, allow for ML's scale being too low where periods are free."""
-        if self.spec.process.random or self.spec.law.spread.paths or self.market.pooled:
+        if self.spec.process.random or self.spec.law.spread.paths or self.market.by_lot:
             return joint
         return Normal(joint.mean, joint.covariance / (1 - coefficients / self.market.size))
 

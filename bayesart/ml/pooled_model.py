@@ -26,6 +26,7 @@ from bayesart.statistics.elimination import Elimination, Factor
 
 MAX_CORE = 20_000
 MAX_BLOCK_CELLS = 100_000_000
+_LARGE_CORE, _LARGE_MODEL = 500, 3000  # unknowns
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,9 @@ class Sites(NamedTuple):
 class PooledModel(PeriodModel):
     def __init__(self, market: Market, process: Process, sites: Sites | None = None) -> None:
         super().__init__(market.moments, process)
+        if sites is None and market.lot_spread:
+            sites = Sites(1 / market.stretch, market.log_price)
+        self._log_weights = float(np.log(sites.weights).sum()) if sites else 0.0
         self._weights, known = sites.weights if sites else None, market.moments.columns()
         if sites:
             self.counts = np.bincount(market.period, sites.weights)
@@ -68,6 +72,7 @@ class PooledModel(PeriodModel):
         self._order = Elimination(gram[:-1, :-1], block)
         self._by_period = gram[self._path, :-1]
         self.core = len(self._order.core)
+        self.is_large = self.core > _LARGE_CORE or len(block) > _LARGE_MODEL
         self._solved = lru_cache(maxsize=1)(self._solve)
 
     def regression(self, ratios: Ratios) -> Regression:
@@ -112,9 +117,16 @@ class PooledModel(PeriodModel):
         """Each lot's fitted value and its variance over sigma^2, with the slopes' if `restricted`."""
         solved, stack = self._solved(ratios), self._stack
         rows = sparse.hstack([stack.design @ stack.root, self._others[:, :-1]], format="csr")
+        fitted = rows @ self._unknowns(ratios) + self._market.moments.origin[-1]
+        rows.data *= solved.scale[rows.indices]
         covariance = solved.factor.core_covariance(self.core - self._fixed * (not restricted))
-        variances = solved.factor.forms(sparse.csr_array(rows * solved.scale), covariance)
-        return rows @ self._unknowns(ratios) + self._market.moments.origin[-1], variances
+        return fitted, solved.factor.forms(rows, covariance)
+
+    def coefficients(self, ratios: Ratios) -> Array:
+        """The slopes, then every term's effects."""
+        unknowns = self._unknowns(ratios)
+        slopes = unknowns[len(unknowns) - self._market.width :]
+        return np.append(slopes, self._stack.root @ unknowns[: self._path.start])
 
     def joint(self, ratios: Ratios, regression: Regression, variance: float) -> Normal:
         """(v, trend, slopes, the core's noise); under `fe`, v is the level and the intercept 0."""
@@ -179,7 +191,11 @@ class PooledModel(PeriodModel):
         last[:-1, :-1], last[-1, :-1] = factor.lower[random:, random:], core[random:]
         last[-1, -1] = np.sqrt(squares)
         volume = np.log(factor.lower.diagonal()[:random]).sum() - np.log(dynamics.start)
-        return _Solved(factor, scale, Regression(last, factor.inner_log_determinant + 2 * volume))
+        return _Solved(
+            factor,
+            scale,
+            Regression(last, factor.inner_log_determinant + 2 * volume - self._log_weights),
+        )
 
     def _path_derivatives(
         self, ratios: Ratios, path: Array, covariance: Array

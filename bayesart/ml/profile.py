@@ -25,7 +25,6 @@ from bayesart.processes import Process
 
 FEW_LOTS = 500
 _STEP = 1e-4
-_MOST_DIFFERENCED = 500  # In a larger core, the average information stands in for the observed.
 
 
 @dataclass(frozen=True)
@@ -51,7 +50,7 @@ class Profile:
 
     @staticmethod
     def of(market: Market, process: Process, reml: bool = False) -> "Profile":
-        if market.pooled or not process.random:
+        if market.by_lot or not process.random:
             return PooledProfile(PooledModel(market, process), reml)
         return Profile(PeriodModel(market.moments, process), reml)
 
@@ -167,7 +166,7 @@ class PooledProfile(Profile):
         if not len(point):
             return Derivatives(point, np.zeros((0, 0)), point)
         free, here = self.coordinates.free(point), self.derivatives(point)
-        if self.model.core > _MOST_DIFFERENCED:
+        if self.model.is_large:  # The average information stands in for the observed.
             average = here.information[np.ix_(free, free)]
             return Derivatives(here.score[free], average, here.log_sigma[free])
         moves = _STEP * np.eye(len(point))[free]

@@ -159,6 +159,12 @@ def _volatility(fit: IndexFit, tables: Tables) -> Section:
                 partial(figures.plot_volatility, fit),
                 3,
             )
+        if record.market.lot_spread:
+            section.text(
+                "That is for the average lot. Its scatter, in logs, is multiplied by the factors",
+                "below. A price is given as a multiple of the average lot's.",
+            )
+            section.table("How the scatter differs between lots", fit.spread())
     section.table("Parameters", fit.parameters())
     return section
 

@@ -50,8 +50,9 @@ def collection_table(
                 term.columns(replace(inputs[lots], period=when))
                 for term, inputs in zip(market.pooled, new.inputs, strict=True)
             ]
-            logs = predictor.means(replace(design, period=when, pooled=parts)) + tiers
-            logs += np.sqrt(predictor.variances[period]) * errors
+            then = replace(design, period=when, pooled=parts)
+            logs = predictor.means(then) + tiers
+            logs += np.sqrt(predictor.squared_scales(then)) * errors
             for part, noise in zip(parts, unseen, strict=True):
                 logs += np.sqrt(part.unseen)[:, None] * noise
             with np.errstate(over="ignore"):

@@ -172,8 +172,8 @@ def _predictive(residuals: Residuals, rng: np.random.Generator) -> Iterator[Row]
     """Markets simulated from the fit, beside the real one. The statistic is real over simulated."""
     market, predictor = residuals.market, residuals.thinned(_PREDICTIVE_DRAWS)
     lots = np.sort(rng.permutation(market.size)[:_PREDICTIVE_LOTS])
-    fitted, period = predictor.means(market.design[lots]), market.period[lots]
-    scale = np.sqrt(predictor.variances[period])
+    fitted, period = predictor.means(design := market.design[lots]), market.period[lots]
+    scale = np.sqrt(predictor.squared_scales(design))
     premiums = fitted - predictor.levels[period]
     noise = residuals.spec.law.shape.draw(predictor.draws, fitted.shape, rng)
     real, simulated = (
@@ -185,7 +185,8 @@ def _predictive(residuals: Residuals, rng: np.random.Generator) -> Iterator[Row]
         "range of prices about the index": "a feature or group effect is missing or misshapen",
         "typical error": advice,
         "largest error": f"look at residuals() for mistyped prices, or {advice}",
-        "errors of dear against cheap lots": "the spread depends on the price level; try --by",
+        "errors of dear against cheap lots": "the spread depends on the price level; "
+        + ("name features in --spread too" if market.lot_spread else "try --spread price"),
     }
     for (name, remedy), ours, theirs in zip(checks.items(), real, simulated, strict=True):
         smaller_side = min((ours >= theirs).sum(), (ours <= theirs).sum())

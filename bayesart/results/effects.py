@@ -5,6 +5,7 @@ import pandas as pd
 from scipy import sparse
 
 from bayesart.arrays import Array
+from bayesart.data.design.lot_spread import PRICE, traits, value_of
 from bayesart.data.design.tiers import sale_term
 from bayesart.errors import BayesartError, unknown
 from bayesart.results.record import HedonicRecord
@@ -62,3 +63,17 @@ def premiums(record: HedonicRecord, summary: Summary, percent: bool) -> dict[str
         return summary._asdict()
     slope = 100 * np.log(record.log_base) * record.log_base**summary.estimate
     return summary._asdict() | summary.band(record.percent) | {"se": slope * summary.se}
+
+
+def spread_table(record: HedonicRecord, level: float) -> pd.DataFrame:
+    market, tables = record.market, {}
+    if not (spread := market.lot_spread):
+        raise BayesartError("Every lot's error has the same spread. Fit with --spread price.")
+    value = value_of(market.design, spread.coefficients)
+    found = traits(spread.names, market, market.design, value)
+    for own, (at, effects, errors, counts) in zip(found, spread.parts, strict=True):
+        at = record.log_base ** (at - value.mean()) if own.name == PRICE else at
+        band = Summary.normal(effects, errors**2, level).band(lambda logs: np.exp(logs / 2))
+        rows = {"level": own.levels, "at": np.nan} if own.levels else {"level": "", "at": at}
+        tables[own.name] = pd.DataFrame({**rows, **band, "n": counts.round().astype(int)})
+    return pd.concat(tables, names=["term"]).reset_index(0).reset_index(drop=True)

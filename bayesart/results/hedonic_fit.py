@@ -13,7 +13,7 @@ from bayesart.errors import BayesartError, check_count, listing, unknown, warn_a
 from bayesart.results.appraisal import comparables_table, steps_table
 from bayesart.results.archive import Archive
 from bayesart.results.collection import collection_table
-from bayesart.results.effects import effects_table, find_term, premiums, sales_table
+from bayesart.results.effects import effects_table, find_term, premiums, sales_table, spread_table
 from bayesart.results.estimates import Estimates
 from bayesart.results.index_fit import NO_ARITHMETIC_MEAN, IndexFit
 from bayesart.results.packing import pack_hedonic
@@ -191,6 +191,13 @@ class HedonicFit(IndexFit):
         columns = self.internals.spec.law.spread.band(self.internals.estimates, level)
         return pd.DataFrame({"period": self.internals.calendar.labels, **columns})
 
+    def spread(self, *, level: float = 0.95) -> pd.DataFrame:
+        """What each level or value named in `spread=` multiplies the scale of a lot's error by.
+
+        For `price`, `at` is the lot's expected price over that of the market's average lot.
+        """
+        return spread_table(self.internals, level)
+
     def market_volatility(self, *, level: float = 0.95) -> pd.DataFrame:
         """The standard deviation of the index's shock in each period."""
         if not self.internals.process.random:
@@ -251,7 +258,9 @@ class HedonicFit(IndexFit):
 
     def summary(self) -> dict[str, Any]:
         """The contents of summary.json."""
-        return super().summary() | self.internals.spec.options | {"formula": self.formula}
+        spread = self.internals.market.lot_spread
+        own = {"formula": self.formula} | ({"spread": list(spread.names)} if spread else {})
+        return super().summary() | self.internals.spec.options | own
 
     def _place(self, period: str | int | None, default: int) -> int:
         return default if period is None else self.internals.calendar.position(period)

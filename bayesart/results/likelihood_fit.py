@@ -68,7 +68,9 @@ class LikelihoodFit(HedonicFit):
             values = {name: own.estimate for name, own in record.likelihood.scalars.items()}
             information = record.spec.law.shape.score(values, np.zeros(0))[1]
             lot_variance = self.volatility()["estimate"].to_numpy() ** 2 / information
-            shrinkage = np.minimum(record.counts * state_variance / lot_variance, 1.0)
+            shrinkage = np.minimum(
+                record.market.weighted_counts * state_variance / lot_variance, 1.0
+            )
         return pd.DataFrame(
             {
                 "period": record.calendar.labels,

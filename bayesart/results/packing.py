@@ -12,6 +12,7 @@ from bayesart.arrays import Array
 from bayesart.data.design.clues import Clues
 from bayesart.data.design.encoding import Block, Encoding
 from bayesart.data.design.formula import Formula
+from bayesart.data.design.lot_spread import LotSpread
 from bayesart.data.design.market import Market, SummaryMarket
 from bayesart.data.design.moments import SummedMoments
 from bayesart.data.sales.calendar import Calendar
@@ -138,6 +139,10 @@ def pack_hedonic(market: Market, spec: Specification) -> Archive:
     )
     archive.add("clues", market.clues.packed())
     archive.add("features", _pack_matrix(market.features))
+    if spread := market.lot_spread:
+        archive.facts["spread"] = spread.names
+        archive.add("spread", {"lots": spread.lots, "coefficients": spread.coefficients})
+        archive.add("spread_parts", {f"part_{i}": part for i, part in enumerate(spread.parts)})
     for i, term in enumerate(market.pooled):
         inputs = {name: a for name, a in term.inputs.arrays.items() if name != "period"}
         for group, arrays in (("term_inputs", inputs), ("term_learned", term.learned)):
@@ -174,6 +179,7 @@ def unpack_hedonic(archive: Archive) -> tuple[Market, Specification]:
         rows=lots["row"],
         pooled=tuple(_unpack_terms(archive, known["encoding"].formula)),
         clues=Clues.unpacked(archive.group("clues"), len(lots["row"])),
+        lot_spread=_unpack_spread(archive),
         **known,
     )
     for term in spec.terms(market):
@@ -181,6 +187,13 @@ def unpack_hedonic(archive: Archive) -> tuple[Market, Specification]:
         if term.design.shape[0] != market.size:
             raise ValueError(f"the lots do not match {term.effects}")
     return market, spec
+
+
+def _unpack_spread(archive: Archive) -> LotSpread | None:
+    if "spread" not in archive.facts:
+        return None
+    parts = list(archive.group("spread_parts").values())
+    return LotSpread(tuple(archive.facts["spread"]), parts=parts, **archive.group("spread"))
 
 
 def _unpack_terms(archive: Archive, formula: Formula) -> Iterator[Pooled]:

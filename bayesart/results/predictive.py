@@ -27,7 +27,7 @@ class Predictor:
         self.levels = np.ascontiguousarray(u.T) + draws["intercept"]
         self.variances = np.ascontiguousarray(spec.law.spread.variances(draws, max(steps, 0)).T)
         self.slopes = np.ascontiguousarray(draws["slopes"].T)
-        self.draws, self._stretch = draws, spec.law.shape.stretches(draws)
+        self.draws, self._tails = draws, spec.law.shape.stretches(draws)
         self._effects = [np.ascontiguousarray(draws[term.effects].T) for term in market.pooled]
         self._term_variances = [draws[term.parameter] ** 2 for term in market.pooled]
 
@@ -42,8 +42,13 @@ class Predictor:
             means += gathered(columns.design, effects)
         return means
 
+    def squared_scales(self, design: Design) -> Array:
+        """(lots, S), of the errors."""
+        variances = self.variances[design.period]
+        return variances if design.stretch is None else variances * design.stretch[:, None]
+
     def law(self, design: Design, log_base: float) -> "Mixture":
-        variances = self.variances[design.period] * self._stretch
+        variances = self.squared_scales(design) * self._tails
         for variance, columns in zip(self._term_variances, design.pooled, strict=True):
             new = columns.unseen > 0
             variances[new] += np.outer(columns.unseen[new], variance)

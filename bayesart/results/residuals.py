@@ -23,7 +23,7 @@ class Residuals:
             estimates = replace(estimates, doubt=None)  # It would blur the lots' errors.
         self.market, self.spec, self._draws = market, spec, estimates.draws()
         self._centre = {name: v.mean(axis=0, dtype=float) for name, v in self._draws.items()}
-        if estimates.method == "ml" and spec == Specification.named("fe") and not market.pooled:
+        if estimates.method == "ml" and spec == Specification.named("fe") and not market.by_lot:
             facts = estimates.facts  # The draws' spread already uses the unbiased variance.
             spare = market.size if facts["reml"] else market.size - facts["n_parameters"] + 1
             self._draws["sigma"] = self._draws["sigma"] * np.sqrt(market.size / spare)
@@ -32,6 +32,7 @@ class Residuals:
         self.fitted = typical.means(market.design)[:, 0]
         self.errors = market.log_price - self.fitted
         self.scale = np.sqrt(typical.variances[:, 0])
+        self.lot_scale = self.scale[market.period] * np.sqrt(market.stretch)
 
     def thinned(self, most: int) -> Predictor:
         step = -(-len(self._draws["u"]) // most)
@@ -40,7 +41,7 @@ class Residuals:
     @cached_property
     def standardised(self) -> Array:
         """Each error over its own deviation, which is less where the lot pulls the fit to itself."""
-        market, scale = self.market, self.scale[self.market.period]
+        market, scale = self.market, self.lot_scale
         if not self.spec.law.shape.is_normal:
             return self.errors / scale
         predictor = self.thinned(max(_MOST_CELLS // market.size, 200))
@@ -63,7 +64,7 @@ class Residuals:
         """
         market, draw = self.market, self.thinned(1)
         errors = market.log_price - draw.means(market.design)[:, 0]
-        errors /= np.sqrt(draw.variances[market.period, 0])
+        errors /= np.sqrt(draw.squared_scales(market.design)[:, 0])
         return self.spec.law.shape.normal_scores(draw.draws, errors)
 
     @cached_property
@@ -75,8 +76,9 @@ class Residuals:
         if not process.random:
             found[sold] = (centre["u"][sold] - centre["u"][sold].mean()) / centre["u"][sold].std()
             return found
-        scores, each = self.spec.law.shape.score(centre, self.errors / self.scale[market.period])
-        pull, information = np.bincount(market.period, scores)[sold], market.counts[sold] * each
+        scores, each = self.spec.law.shape.score(centre, self.errors / self.lot_scale)
+        pull = np.bincount(market.period, scores / np.sqrt(market.stretch))[sold]
+        information = each * market.weighted_counts[sold]
         level = centre["u"] - centre.get("drift", 0.0) * np.arange(1, periods + 1)
         seen = level[sold] + self.scale[sold] * pull / information
         shocks = centre["sigma_eta"] * np.exp(centre.get("h_market", np.zeros(periods)) / 2)

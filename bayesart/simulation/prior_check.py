@@ -42,7 +42,8 @@ def draw_prices(
     prices = values["intercept"] + values["u"][period] + design.features @ values["slopes"]
     for term, columns in zip(model.market.pooled, design.pooled, strict=True):
         prices += columns.design @ values[term.effects]
-    return prices + values["scale"][period] * model.spec.law.shape.draw(values, len(period), rng)
+    scale = values["scale"][period] * (1.0 if design.stretch is None else np.sqrt(design.stretch))
+    return prices + scale * model.spec.law.shape.draw(values, len(period), rng)
 
 
 def prior_predictive(model: Model, draws: int, seed: int | None) -> pd.DataFrame:

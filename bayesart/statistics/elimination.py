@@ -17,6 +17,7 @@ from bayesart.arrays import Array
 from bayesart.statistics.products import CHUNK_CELLS, Matrix, cross_products, quadratic_forms
 
 _MOST_DENSE_CELLS = 2_000_000
+_SMALL_CORE = 200
 _SCATTER_COST = 150  # of adding to a scattered cell, over an operation by BLAS
 _WIDTH_STEP = 1.3  # Blocks are padded to a power of this, so that they can share a batch.
 
@@ -136,7 +137,7 @@ class Elimination:
             size = batch.within.shape[1]
             scales = scale[batch.rows].reshape(-1, size, 1)
             matrices = batch.within * scales * scales.mT + np.eye(size)
-            roots = matrices**-0.5 if size == 1 else np.linalg.inv(np.linalg.cholesky(matrices))
+            roots = _inverse_roots(matrices)
             coupling = _times(roots * scales.mT, batch.cross)
             parts.append((roots, coupling))
             entries.append(roots[:, np.tri(size, dtype=bool)].ravel())
@@ -223,36 +224,48 @@ class Factor:
     def forms(self, rows: sparse.csr_array, core_covariance: Array) -> Array:
         """The diagonal of rows @ inverse @ rows'. No row may reach into two blocks."""
         order, free = self.order, len(core_covariance)
-        inner, core = rows[:, order.inner] @ self.inverse_root.T, rows[:, order.core[:free]]
-        coupling, forms = self.coupling[:, :free], inner.power(2).sum(axis=1)
-        scale = self.core_scale[:free]
-        if order.is_dense:
-            step, coupling = CHUNK_CELLS // max(free, 1), coupling * scale
+        inner, core = rows[:, order.inner], rows[:, order.core[:free]]
+        coupling, scale = self.coupling[:, :free], self.core_scale[:free]
+        forms, step = np.zeros(rows.shape[0]), max(CHUNK_CELLS // max(free, 1), 1)
+        if order.is_dense and free <= _SMALL_CORE and len(order.inner) < 8 * len(order.edges):
+            inner, coupling = inner @ self.inverse_root.T, np.ascontiguousarray(coupling * scale)
             for lots in (slice(start, start + step) for start in range(0, len(forms), step)):
-                forms[lots] += quadratic_forms(core[lots] - inner[lots] @ coupling, core_covariance)
-            return forms
-        block = np.full(len(forms), -1)
-        inside = np.diff(inner.indptr) > 0
-        block[inside] = (
-            np.searchsorted(order.edges, inner.indices[inner.indptr[:-1][inside]], "right") - 1
-        )
-        forms[~inside] += quadratic_forms(core[~inside], core_covariance)
-        ranked = np.argsort(block, kind="stable")
+                left = core[lots].toarray() - inner[lots] @ coupling
+                forms[lots] = quadratic_forms(left, core_covariance)
+            return forms + inner.power(2).sum(axis=1)
+        block, inside = np.full(len(forms), -1), np.diff(inner.indptr) > 0
+        firsts = inner.indices[inner.indptr[:-1][inside]]
+        block[inside] = np.searchsorted(order.edges, firsts, "right") - 1
+        forms[~inside] = quadratic_forms(core[~inside], core_covariance)
+        ranked, coupling = np.argsort(block, kind="stable"), sparse.csr_array(coupling)
         inner, core = inner[ranked], core[ranked]
         starts = np.searchsorted(block[ranked], np.arange(len(order.edges)))
-        step = max(CHUNK_CELLS // max(free, 1), 1)
-        for (first, last), (start, end) in zip(
-            pairwise(order.edges), pairwise(starts), strict=True
-        ):
-            theirs = _entries(coupling, slice(first, last))
+        roots = (root for batch, _ in self.parts for root in batch)
+        for root, first, (start, end) in zip(roots, order.edges, pairwise(starts), strict=False):
+            theirs, own = (
+                _entries(coupling, slice(first, first + len(root))),
+                first + np.arange(len(root)),
+            )
             for lots in (slice(lot, min(lot + step, end)) for lot in range(start, end, step)):
                 ours, size = _entries(core, lots), lots.stop - lots.start
-                used = np.union1d(ours[1], theirs[1])
-                left = _dense(ours, size, used) - _dense(
-                    _entries(inner, lots), size, np.arange(first, last)
-                ) @ (_dense(theirs, last - first, used) * scale[used])
-                forms[ranked[lots]] += quadratic_forms(left, core_covariance[used[:, None], used])
+                used = np.flatnonzero(np.bincount(np.append(ours[1], theirs[1])))
+                whitened = _dense(_entries(inner, lots), size, own) @ root.T
+                left = _dense(ours, size, used) - whitened @ (
+                    _dense(theirs, len(root), used) * scale[used]
+                )
+                shared = quadratic_forms(left, core_covariance[used[:, None], used])
+                forms[ranked[lots]] = (whitened**2).sum(axis=1) + shared
         return forms
+
+
+def _inverse_roots(matrices: Array) -> Array:
+    """The inverses of their Cholesky factors. NumPy's own inverse makes no use of a triangle."""
+    if matrices.shape[1] == 1:
+        return matrices**-0.5
+    roots = np.linalg.cholesky(matrices)
+    if matrices.shape[1] < 12:
+        return np.linalg.inv(roots)
+    return np.array([linalg.lapack.dtrtri(root.T)[0].T for root in roots])
 
 
 def _links(cross: sparse.csr_array, block: Array, blocks: int) -> sparse.csr_array:

@@ -121,3 +121,18 @@ def test_rows_without_a_finite_feature_are_counted():
     assert fit.dropped["row"].tolist() == [4, 8]
     assert fit.summary()["dropped"] == {"log(area) is blank or not finite": 2}
     assert fit.n == 238
+
+
+def test_fill_and_blank_keep_the_lots_that_lack_a_number():
+    lots = ba.simulate("re", periods=6, lots_per_period=30, seed=0).lots
+    lots.loc[:19, "area"] = [np.nan, 0.0] * 10
+    known = np.log(lots["area"].where(lots["area"] > 0))
+    by_hand = lots.assign(filled=known.fillna(known.mean()), lacking=known.isna() * 1.0)
+    ours, theirs = (
+        ba.Hedonic(by_hand, price="price", date="date", formula=formula, spec="fe").fit()
+        for formula in ("fill(log(area)) + blank(log(area))", "filled + lacking")
+    )
+    assert ours.dropped.empty
+    np.testing.assert_allclose(ours.coefficients()["estimate"], theirs.coefficients()["estimate"])
+    new = by_hand[15:25]
+    np.testing.assert_allclose(ours.predict(new)["estimate"], theirs.predict(new)["estimate"])

@@ -5,6 +5,7 @@ effect is its conditional mean plus noise[g] conditional deviations. Under norma
 is exact, so zero noise integrates the effect out. Under Student-t errors it is an approximation, in which
 each lot counts by its weight. `shape` holds the group's sigma (0 if there is no such group) and
 df (0 for normal errors). `starts`, `columns` and `values` are the design in compressed rows.
+A lot's own precision, over its period's, is in `precisions` and is part of its weight.
 """
 
 import math
@@ -16,7 +17,7 @@ from bayesart.bayes.kernels import kernel
 from bayesart.bayes.kernels.special import digamma
 
 
-@kernel("f1 f1 f1 f1 f1  f1 f1 u1 u1 u1 u1 f1")
+@kernel("f1 f1 f1 f1 f1  f1 f1 f1 u1 u1 u1 u1 f1")
 def forward(
     slopes: Array,
     level: Array,
@@ -24,6 +25,7 @@ def forward(
     noise: Array,
     shape: Array,
     prices: Array,
+    precisions: Array,
     weights: Array,
     period: Array,
     edges: Array,
@@ -56,7 +58,7 @@ def forward(
         total_pull = 0.0
         for i in range(edges[g], edges[g + 1]):
             error = residual[i] - effect
-            pull[i] = precision[period[i]] * error
+            pull[i] = precisions[i] * precision[period[i]] * error
             if df:
                 inflation = 1 + pull[i] * error / df
                 pull[i] *= (df + 1) / (df * inflation)
@@ -95,7 +97,7 @@ def forward(
     return np.full(1, density), effects, gradient
 
 
-@kernel("f1 f1 f1 f1 f1  f1 f1 u1 u1 u1 u1 f1  f1 f1 f1  f1 f1")
+@kernel("f1 f1 f1 f1 f1  f1 f1 f1 u1 u1 u1 u1 f1  f1 f1 f1  f1 f1")
 def backward(
     slopes: Array,
     level: Array,
@@ -103,6 +105,7 @@ def backward(
     noise: Array,
     shape: Array,
     prices: Array,
+    precisions: Array,
     weights: Array,
     period: Array,
     edges: Array,

@@ -22,7 +22,8 @@ _FUNCTIONS: dict[str, Callable[[Any], Any]] = {
     "abs": np.abs,
     "I": np.positive,
 }
-_LEARNED = ("center", "scale")
+_FOR_BLANKS = ("fill", "blank")  # The mean in place of a missing value, and 1 where it is missing.
+_LEARNED = ("center", "scale", *_FOR_BLANKS)
 _ARITHMETIC: dict[type, Callable[..., Any]] = {
     ast.Add: np.add,
     ast.Sub: np.subtract,
@@ -108,13 +109,23 @@ class Factor:
         raise refusal(text)
 
     def evaluate(self, numbers: Mapping[str, Array], constants: Constants) -> Array:
-        """One value a row. `center` and `scale` use `constants`, and add to it what it lacks."""
+        """One value a row. `center`, `scale` and `fill` use `constants`, and add to it what it lacks."""
         if self.tree is None:
             return numbers[self.columns[0]]
         with np.errstate(all="ignore"):
             values = _evaluate(self.tree, numbers, constants)
-        blank = np.any([~np.isfinite(numbers[column]) for column in self.columns], axis=0)
-        return np.where(blank, np.nan, values)
+        return _blanked(self.tree, values, numbers)
+
+
+def _blanked(node: ast.AST, values: Any, numbers: Mapping[str, Array]) -> Any:
+    """NaN where a column that the node needs has no value, whatever the arithmetic made of that."""
+    if isinstance(node, ast.Name):
+        return np.where(np.isfinite(numbers[node.id]), values, np.nan)
+    if isinstance(node, ast.Call):
+        return values if _called(node) in _FOR_BLANKS else _blanked(node.args[0], values, numbers)
+    for child in ast.iter_child_nodes(node):
+        values = _blanked(child, values, numbers)
+    return values
 
 
 def _called(call: ast.Call) -> str | None:
@@ -161,12 +172,16 @@ def _evaluate(node: Any, numbers: Mapping[str, Array], constants: Constants) -> 
     name, argument = node.func.id, of(node.args[0])
     if name in _FUNCTIONS:
         return _FUNCTIONS[name](argument)
-    key = ast.unparse(node)
+    key, argument = ast.unparse(node), _blanked(node.args[0], argument, numbers)
+    if name == "blank":
+        return 1.0 - np.isfinite(argument)
     if key not in constants:
         finite = np.atleast_1d(argument)[np.isfinite(np.atleast_1d(argument))]
         spread = finite.std(ddof=1) if name == "scale" and finite.size > 1 else 1.0
         constants[key] = [float(finite.mean()) if finite.size else 0.0, float(spread) or 1.0]
     mean, spread = constants[key]
+    if name == "fill":
+        return np.where(np.isfinite(argument), argument, mean)
     return (argument - mean) / spread
 
 

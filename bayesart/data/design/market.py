@@ -14,6 +14,7 @@ from bayesart.data.design.clues import Clues
 from bayesart.data.design.encoding import Encoding
 from bayesart.data.design.features import FeatureColumns, cautions, unconverted_money
 from bayesart.data.design.formula import Formula
+from bayesart.data.design.lot_spread import LotSpread
 from bayesart.data.design.moments import Moments, SummedMoments
 from bayesart.data.sales.calendar import Calendar
 from bayesart.data.sales.cleaning import Cleaning
@@ -31,12 +32,12 @@ class Design:
     period: Array
     pooled: list[Columns]
     vague: sparse.csr_array | None = None  # the variance of features that are not known exactly
+    stretch: Array | None = None  # the factor on each error's variance, under `spread=`
 
     def __getitem__(self, lots: slice | Array) -> "Design":
-        parts, vague = [part[lots] for part in self.pooled], self.vague
-        return Design(
-            self.features[lots], self.period[lots], parts, None if vague is None else vague[lots]
-        )
+        vague, stretch = (None if own is None else own[lots] for own in (self.vague, self.stretch))
+        parts = [part[lots] for part in self.pooled]
+        return Design(self.features[lots], self.period[lots], parts, vague, stretch)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +53,7 @@ class Market:
     cleaning: Cleaning
     pooled: tuple[Pooled, ...] = ()
     clues: Clues = field(default_factory=Clues)
+    lot_spread: LotSpread | None = None
 
     @classmethod
     def prepare(cls, sales: Sales, formula: Formula, log_base: float) -> "Market":
@@ -84,9 +86,30 @@ class Market:
         """The number of slopes."""
         return len(self.encoding.term_of_column)
 
+    @property
+    def by_lot(self) -> bool:
+        """Whether its lots differ in more than per-period statistics can hold."""
+        return bool(self.pooled or self.lot_spread)
+
+    @property
+    def stretch(self) -> Array:
+        """The factor on each lot's error variance."""
+        return self.lot_spread.lots if self.lot_spread else np.ones(self.size)
+
+    def stretched(self, design: Design) -> Design:
+        """Other lots, with their errors' spreads."""
+        return (
+            replace(design, stretch=self.lot_spread.of(self, design)) if self.lot_spread else design
+        )
+
     @cached_property
     def counts(self) -> Array:
         return np.bincount(self.period, minlength=self.calendar.length)
+
+    @property
+    def weighted_counts(self) -> Array:
+        """How many lots of the usual spread each period's are worth."""
+        return np.bincount(self.period, 1 / self.stretch) if self.lot_spread else self.counts
 
     @cached_property
     def moments(self) -> Moments:
@@ -95,7 +118,11 @@ class Market:
     @cached_property
     def design(self) -> Design:
         fitted = [Columns(term.design, np.zeros(self.size)) for term in self.pooled]
-        return Design(self.features, self.period, fitted)
+        stretch = self.lot_spread.lots if self.lot_spread else None
+        return Design(self.features, self.period, fitted, stretch=stretch)
+
+    def with_even_spread(self) -> "Market":
+        return replace(self, lot_spread=None) if self.lot_spread else self
 
     def with_prices(self, log_price: Array) -> "Market":
         return replace(self, log_price=log_price)

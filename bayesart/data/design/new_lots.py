@@ -115,7 +115,7 @@ class NewLots:
             reading,
             rows,
             problem,
-            placed(market, Design(features, period[usable], parts), catalogue),
+            market.stretched(placed(market, Design(features, period[usable], parts), catalogue)),
             unseen,
             warnings,
             money,

@@ -10,7 +10,8 @@ from bayesart.arrays import Array
 from bayesart.terms.pooled import Pooled
 
 _FEWEST_TO_BLOCK = 150  # With fewer columns, one dense matrix is quicker.
-_BLOCK_COST = 30  # of an operation in a block, over one in the dense core
+_BLOCK_COST = 10  # of an operation in a block, over one in the dense core
+_USUAL_LINKS = 300  # from a block to the core
 
 
 class Stack:
@@ -49,7 +50,9 @@ class Stack:
             keys = {term.written.keys: term.inputs.codes for term in self.terms if term.levels}
             for block in map(self._levels_of_columns, keys.values()):
                 sizes = np.bincount(block[block >= 0]).astype(float)
-                work = _BLOCK_COST * (sizes**3).sum() + float(others + (block < 0).sum()) ** 3
+                core = float(others + (block < 0).sum())
+                work = _BLOCK_COST * (sizes**3).sum() + core**3
+                work += sizes.sum() * core * min(core, _USUAL_LINKS)
                 if work < least and (block[self.owner == inside] >= 0).all():
                     best, least = block, work
         return np.append(best, np.full(others, -1))

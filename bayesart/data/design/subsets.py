@@ -36,6 +36,7 @@ class Subset:
             encoding=whole.encoding.with_columns(columns),
             pooled=tuple(term for term, _ in pooled),
             clues=Clues(),
+            lot_spread=None,
         )
         check_rank(market.moments, market.encoding.names)
         parts = [term.columns(inputs) for term, inputs in pooled]
