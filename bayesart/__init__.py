@@ -31,6 +31,7 @@ if TYPE_CHECKING:
         plot_residuals,
     )
     from bayesart.report.figures import (
+        plot_demand,
         plot_index,
         plot_indexes,
         plot_market_volatility,
@@ -67,6 +68,7 @@ __all__ = [
     "plot_autocorrelations",
     "plot_comparison",
     "plot_crosscheck",
+    "plot_demand",
     "plot_holding_variance",
     "plot_index",
     "plot_indexes",
@@ -109,6 +111,7 @@ _HOMES = {
     "plot_autocorrelations": "report.checks",
     "plot_comparison": "report.checks",
     "plot_crosscheck": "report.checks",
+    "plot_demand": "report.figures",
     "plot_holding_variance": "report.checks",
     "plot_index": "report.figures",
     "plot_indexes": "report.figures",

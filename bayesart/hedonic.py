@@ -13,19 +13,20 @@ from bayesart.data.design.lot_spread import spread_names
 from bayesart.data.design.market import Market, read_log_base
 from bayesart.data.design.streaming import is_large_parquet, stream_market
 from bayesart.data.design.tiers import sale_term
+from bayesart.data.design.unsold import censored_market, selected_markets
 from bayesart.data.files.parquet_columns import ParquetColumns
 from bayesart.data.files.tables import read_table
 from bayesart.data.sales.reading import Reading
 from bayesart.data.sales.sales import Sales, check_table
-from bayesart.errors import warn_all
+from bayesart.errors import BayesartError, unknown, warn_all
 from bayesart.ml.lot_spread import with_spread
 from bayesart.ml.tier import tiered
 from bayesart.results.index_fit import announce
-from bayesart.results.likelihood_fit import LikelihoodFit
 from bayesart.simulation.prior_check import prior_predictive
 from bayesart.specification import Model, Specification, default_priors
-from bayesart.terms.sale import formula_with_sale
-from bayesart.terms.work import formula_with_work
+from bayesart.unsold.censored import CensoredModel
+from bayesart.unsold.fit import UNSOLD, UnsoldModel
+from bayesart.unsold.heckman import HeckmanModel, heckman_spec
 
 if TYPE_CHECKING:
     from bayesart.bayes.posterior import Posterior
@@ -50,6 +51,9 @@ class Hedonic:
         The column, or columns, that identify one work, so that its resales inform the model.
     spread
         What the size of a lot's error depends on: "price", and features or groups of the formula.
+    unsold, selection
+        "ignore" leaves unsold lots out. "censored" takes each as a bid under its reserve, and needs
+        `estimate` or `reserve`. "heckman" adds a probit of selling on the formula `selection`.
     freq
         "year", "half-year", "quarter", "month", or a run of years such as "2y".
     spec
@@ -67,7 +71,7 @@ class Hedonic:
     **reading
         `decimal`, `date_order` and `latest_year`, as in docs/input-files.md; `sold`, `estimate`,
         `reserve`, `missing`, `unreadable`, `currency`, `currency_column`, `rates`, `rate_column`,
-        `cpi` and `drop_duplicates`, as in docs/prices.md.
+        `cpi`, `premium`, `basis` and `drop_duplicates`, as in docs/prices.md.
     """
 
     def __init__(
@@ -80,6 +84,8 @@ class Hedonic:
         sale: str | Sequence[str] | None = None,
         work: str | Sequence[str] | None = None,
         spread: str | Sequence[str] | None = None,
+        unsold: str = "ignore",
+        selection: str | None = None,
         freq: str = "year",
         spec: str = "svare",
         drift: bool = False,
@@ -99,31 +105,46 @@ class Hedonic:
             rho_returns=rho_returns,
             market_volatility=market_volatility,
         )
-        choices = Reading.given(price, date, freq, reading)
+        _check_unsold(unsold, selection, spread)
+        choices, base = Reading.given(price, date, freq, reading), read_log_base(log_base)
+        parsed = Formula.parse(formula)  # A wrong one is refused before a long read.
         # A segment's names were checked against the whole formula, of which it may lack some.
-        names = (
-            spread
-            if isinstance(lots, Sales)
-            else spread_names(spread, Formula.parse(formula), price)
-        )
-        needs = (
-            bool(names) or not specification.law.shape.is_normal,
-            bool(specification.law.spread.paths),
-        )
-        market = _read_market(lots, choices, formula, sale, work, read_log_base(log_base), needs)
-        specification.check(market)
-        check_rank(market.moments, market.encoding.names)
-        market = with_spread(tiered(market), names or ())
-        market.cleaning.cautions.extend(_cautions(market))
-        chosen = default_priors(specification, market).overridden(priors)
+        names = (spread or ()) if isinstance(lots, Sales) else spread_names(spread, parsed, price)
+        self._unsold: UnsoldModel | None = None
+        if unsold == "ignore" and isinstance(lots, str | Path) and is_large_parquet(Path(lots)):
+            parsed = parsed.joined_by(sale, work, ParquetColumns(Path(lots)).heading, date)
+            law = specification.law
+            needs = bool(names) or not law.shape.is_normal, bool(law.spread.paths)
+            market = stream_market(Path(lots), choices, parsed, base, *needs)
+            market = _completed(market, specification, names)
+        else:
+            sales, parsed = _read_sales(lots, choices, parsed, sale, work)
+            if unsold == "censored":
+                market, bids = censored_market(sales, parsed, base)
+                market = _completed(market, specification, names)
+                self._unsold = CensoredModel(market, specification, bids, priors)
+            elif unsold == "heckman":
+                specification, said = heckman_spec(specification)
+                sales.warnings += said
+                market, selling = selected_markets(sales, parsed, selection, base)
+                market = _completed(market, specification, names, needs_index=False)
+                self._unsold = HeckmanModel(market, specification, selling, priors)
+            else:
+                market = _completed(Market.prepare(sales, parsed, base), specification, names)
         # For this package alone: it may change in any release.
-        self.internals = Model(market, specification, chosen)
+        self.internals = (
+            self._unsold.main
+            if self._unsold
+            else Model(
+                market, specification, default_priors(specification, market).overridden(priors)
+            )
+        )
         warn_all(market.cleaning.warnings)
 
     @property
     def priors(self) -> dict[str, str]:
         """Every prior in use, in the form that the constructor takes."""
-        return self.internals.priors.written()
+        return self._unsold.priors if self._unsold else self.internals.priors.written()
 
     def prior_predictive(self, *, draws: int = 1000, seed: int | None = None) -> pd.DataFrame:
         """Features of the observed prices beside the range that the priors alone allow."""
@@ -139,28 +160,38 @@ class Hedonic:
         target_accept: float = 0.9,
         progress: bool = True,
         sampler: str = "fast",
-    ) -> "Posterior":
-        """Draw from the posterior by NUTS. The same seed gives the same draws.
+    ) -> Any:
+        """Draw from the posterior by NUTS, for a `Posterior` or an `UnsoldFit`.
 
-        `sampler="pymc"` samples `to_pymc()` by nutpie's own route, which is far slower.
+        The same seed gives the same draws. `sampler="pymc"` samples `to_pymc()` by nutpie's own
+        route, which is far slower.
         """
         from bayesart.bayes.hedonic import sample
         from bayesart.bayes.sampling import Settings
 
         settings = Settings(seed, draws, tune, chains, target_accept, progress, sampler)
-        posterior = sample(self.internals, settings)
+        posterior = (
+            self._unsold.sample(settings) if self._unsold else sample(self.internals, settings)
+        )
         warn_all(announce(posterior))
         return posterior
 
-    def fit(self, *, reml: bool = False, grid: tuple[int, int] | None = None) -> LikelihoodFit:
+    def fit(
+        self, *, reml: bool = False, grid: tuple[int, int] | None = None, two_step: bool = False
+    ) -> Any:
         """Maximise the likelihood, or with `reml` the restricted likelihood.
 
         Under stochastic volatility, `grid=(61, 61)` uses the paper's fixed quadrature nodes in
         place of ones that follow the data. Student-t errors, and stochastic volatility beside
         pooled terms, get an approximate likelihood. Where there is none, this warns and fits the
-        nearest model that has one, which the result's `spec` names.
+        nearest model that has one, which the result's `spec` names. `two_step` is Heckman's.
         """
-        result = ml.fit(self.internals.market, self.internals.spec, reml, grid)
+        if self._unsold and (reml or grid is not None):
+            raise BayesartError("With unsold lots there is no REML, and no grid. Leave that out.")
+        if two_step and not isinstance(self._unsold, HeckmanModel):
+            raise BayesartError("Two steps are for --unsold heckman. Add that, or leave them out.")
+        market, spec = self.internals.market, self.internals.spec
+        result = self._unsold.fit(two_step) if self._unsold else ml.fit(market, spec, reml, grid)
         warn_all(announce(result))
         return result
 
@@ -172,40 +203,54 @@ class Hedonic:
         """
         from bayesart.bayes.hedonic import to_pymc
 
-        return to_pymc(self.internals, likelihood)
+        return (
+            self._unsold.to_pymc(likelihood)
+            if self._unsold
+            else to_pymc(self.internals, likelihood)
+        )
 
     def from_pymc(self, idata: Any) -> "Posterior":
         """Draws of `to_pymc()`, extended or not, as a result with every table, plot and report."""
         from bayesart.bayes.imported import from_pymc
 
+        if self._unsold:
+            raise BayesartError(
+                "Draws with unsold lots cannot be read back. Study them with ArviZ."
+            )
         posterior = from_pymc(self.internals, idata)
         warn_all(announce(posterior))
         return posterior
 
 
-def _read_market(
-    lots: Any,
-    reading: Reading,
-    formula: str | None,
-    sale: str | Sequence[str] | None,
-    work: str | Sequence[str] | None,
-    log_base: float,
-    needs: tuple[bool, bool],
-) -> Market:
-    """`needs` says whether a large file must keep its lots, and its products by period."""
-    parsed = Formula.parse(formula)  # A wrong one is refused before a long read.
+def _check_unsold(unsold: str, selection: str | None, spread: object) -> None:
+    if unsold not in UNSOLD:
+        raise unknown("treatment of unsold lots", unsold, UNSOLD)
+    if selection is not None and unsold != "heckman":
+        raise BayesartError("--selection is Heckman's formula of selling. Add --unsold heckman.")
+    if spread and unsold == "heckman":
+        raise BayesartError("Heckman's model has errors of one size. Leave --spread out.")
+
+
+def _read_sales(
+    lots: Any, reading: Reading, formula: Formula, sale: object, work: object
+) -> tuple[Sales, Formula]:
     if isinstance(lots, Sales):  # A segment, which was read with the rest of its table.
-        return Market.prepare(lots, parsed, log_base)
-    large = isinstance(lots, str | Path) and is_large_parquet(Path(lots))
-    if not large:
-        check_table(lots := read_table(lots) if isinstance(lots, str | Path) else lots)
-    if sale is not None or work is not None:
-        heading = ParquetColumns(Path(lots)).heading if large else lots
-        formula = formula_with_work(formula, work, heading)
-        parsed = Formula.parse(formula_with_sale(formula, sale, heading, reading.date))
-    if large:
-        return stream_market(Path(lots), reading, parsed, log_base, *needs)
-    return Market.prepare(Sales.read(lots, reading, parsed.needs_months), parsed, log_base)
+        return lots, formula
+    check_table(lots := read_table(lots) if isinstance(lots, str | Path) else lots)
+    formula = formula.joined_by(sale, work, lots, reading.date)
+    return Sales.read(lots, reading, formula.needs_months), formula
+
+
+def _completed(
+    market: Market, spec: Specification, spread: Sequence[str], needs_index: bool = True
+) -> Market:
+    """Checked, and with what first fits find: the sales' tiers and the lots' spreads."""
+    if needs_index or spec.process.random or market.calendar.length > 1:
+        spec.check(market)  # One period under `fe` is the textbook's selection model.
+    check_rank(market.moments, market.encoding.names)
+    market = with_spread(tiered(market), spread)
+    market.cleaning.cautions.extend(_cautions(market))
+    return market
 
 
 def _cautions(market: Market) -> list[str]:

@@ -11,6 +11,10 @@ from bayesart.results.index_fit import IndexFit
 from bayesart.results.likelihood_fit import LikelihoodFit
 from bayesart.results.migrations import migrated
 from bayesart.results.packing import unpack_estimates, unpack_hedonic
+from bayesart.unsold.censored import CensoredFit
+from bayesart.unsold.heckman import HeckmanFit
+
+_WITH_UNSOLD = {CensoredFit.kind: CensoredFit.unpacked, HeckmanFit.kind: HeckmanFit.unpacked}
 
 
 def load(path: str | Path) -> Any:
@@ -23,7 +27,9 @@ def load(path: str | Path) -> Any:
         estimates, warnings = unpack_estimates(archive), archive.facts["warnings"]
         sampled = estimates.method == "nuts"
         fit: IndexFit
-        if archive.facts["kind"] == "hedonic":
+        if archive.facts["kind"] in _WITH_UNSOLD:
+            fit = _WITH_UNSOLD[archive.facts["kind"]](archive)
+        elif archive.facts["kind"] == "hedonic":
             fit = (Posterior if sampled else LikelihoodFit)(
                 *unpack_hedonic(archive), estimates, warnings
             )

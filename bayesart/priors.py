@@ -84,6 +84,14 @@ class Prior:
         }[self.family]()
         return [used.get(letter, 0.0) for letter in "abcdefg"]
 
+    @property
+    def log_moments(self) -> tuple[float, float]:
+        """The mean and standard deviation of a positive quantity's log."""
+        if self.family == "LogNormal":
+            return self.values[0], self.values[1]
+        logs = np.log(self.draw(np.random.default_rng(0), 10_000))
+        return float(logs.mean()), float(logs.std())
+
     def draw(self, rng: np.random.Generator, size: int) -> Array:
         return FAMILIES[self.family].draw(rng, size, *self.values)
 

@@ -21,9 +21,7 @@ from bayesart.data.sales.sales import Sales, check_table
 from bayesart.errors import BayesartError, check_seed, collected, listing, unknown, warn_all
 from bayesart.evaluate.crosscheck import checked_against
 from bayesart.hedonic import Hedonic
-from bayesart.results.hedonic_fit import HedonicFit
-from bayesart.terms.sale import formula_with_sale
-from bayesart.terms.work import formula_with_work
+from bayesart.results.terms_fit import TermsFit
 
 MAX_SEGMENTS = 5000
 TABLES = ("index", "returns", "coefficients", "parameters", "volatility")
@@ -31,7 +29,7 @@ TABLES = ("index", "returns", "coefficients", "parameters", "volatility")
 
 @dataclass(frozen=True)
 class Segments:
-    fits: dict[str, HedonicFit]
+    fits: dict[str, TermsFit]
     failures: dict[str, str]  # why each of the other segments has no fit
     dropped: pd.DataFrame  # row, reason
     seed: int
@@ -71,9 +69,9 @@ def fit_segments(
     seed = int(np.random.default_rng().integers(2**31)) if seed is None else seed
     reading = {name: model[name] for name in Reading.option_names() if name in model}
     check_table(lots)
-    text = formula_with_work(model.get("formula"), model.pop("work", None), lots)
-    model["formula"] = formula_with_sale(text, model.pop("sale", None), lots, date)
-    formula = Formula.parse(model["formula"])
+    named = model.pop("sale", None), model.pop("work", None)
+    formula = Formula.parse(model.get("formula")).joined_by(*named, lots, date)
+    model["formula"] = formula.text
     model["spread"] = spread_names(model.get("spread"), formula, price)
     choices = Reading.given(price, date, model.get("freq", "year"), reading)
     sales = Sales.read(lots, choices, formula.needs_months)
@@ -141,7 +139,7 @@ def _seed_of(seed: int, name: str) -> int:
 
 def _fit_one(
     sales: Any, arguments: dict[str, Any], method: str, seed: int, options: dict[str, Any]
-) -> tuple[HedonicFit, dict[str, pd.DataFrame]] | str:
+) -> tuple[TermsFit, dict[str, pd.DataFrame]] | str:
     with collected([]):  # The fit keeps its warnings.
         try:
             formula, gone = narrowed(sales, Formula.parse(arguments.get("formula")))

@@ -11,6 +11,7 @@ from bayesart.errors import BayesartError, unknown
 from bayesart.laws import Law
 from bayesart.laws.constant import ConstantSpread
 from bayesart.laws.normal import NormalShape
+from bayesart.laws.outcome import Outcome
 from bayesart.laws.student_t import StudentShape
 from bayesart.laws.volatility import StochasticSpread
 from bayesart.priors import Prior, Priors
@@ -170,6 +171,7 @@ class Model:
     market: Market
     spec: Specification
     priors: Priors
+    outcome: Outcome | None = None  # in place of the spec's error law
 
 
 def _check_name(term: Pooled, market: Market) -> None:
@@ -184,10 +186,11 @@ def _check_name(term: Pooled, market: Market) -> None:
         raise BayesartError(f"The formula has both {name} and (1|{name}). Keep one of them.")
 
 
-def default_priors(spec: Specification, market: Market) -> Priors:
+def default_priors(spec: Specification, market: Market, spread: float | None = None) -> Priors:
+    """They scale with `spread`, which by default is that of the log prices."""
     moments = market.moments
     deviations = np.sqrt(np.diag(moments.total) / market.size)
-    spread = float(deviations[-1])
+    spread = spread or float(deviations[-1])
     parameters = {
         "intercept": Prior(
             "Normal", (float(moments.overall_mean[-1] + moments.origin[-1]), 5 * spread)

@@ -18,6 +18,7 @@ LAYERS = [
     {"evaluate"},
     {"loading"},
     {"hedonic", "repeat_sales"},
+    {"unsold"},
     {"bayes", "ml", "simulation"},
     {"results"},
     {"specification"},

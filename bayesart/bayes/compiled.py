@@ -27,7 +27,7 @@ SIGNATURE = types.int64(
 )
 _GRAPH_CODE = (
     *(f"bayes/{name}.py" for name in ("compiled", "proof", "fast", "distributions", "ops")),
-    *("bayes/kernels/*.py", "priors.py", "processes.py"),
+    *("bayes/kernels/*.py", "priors.py", "processes.py", "laws/bids.py", "laws/selection.py"),
 )
 _TEMPLATE = """\
 import numpy as np

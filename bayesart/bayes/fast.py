@@ -7,8 +7,16 @@ import pytensor.tensor as pt
 
 from bayesart.arrays import Array
 from bayesart.bayes.distributions import declare_index, declare_inputs, declare_path
-from bayesart.bayes.ops import lot_density, pair_density, period_residuals, swept_effects
+from bayesart.bayes.ops import (
+    log_normal_cdf,
+    lot_density,
+    pair_density,
+    period_residuals,
+    sparse_product,
+    swept_effects,
+)
 from bayesart.bayes.target import Structure
+from bayesart.laws.outcome import LINEAR
 from bayesart.processes import Autoregressive, RandomWalk
 from bayesart.specification import Specification
 
@@ -24,6 +32,29 @@ def hedonic_model(structure: Structure, families: dict[str, str], data: dict[str
         else:
             h = 2 * pt.log(inputs["sigma"])
         (_prices_by_lot if structure.by_lot else _prices_by_period)(spec, inputs, h)
+    return model
+
+
+def outcome_model(structure: Structure, families: dict[str, str], data: dict[str, Array]) -> Any:
+    assert structure.outcome
+    with pm.Model(check_bounds=False) as model:
+        inputs = declare_inputs(families, data)
+        h = 2 * pt.log(inputs["sigma"]) + pt.zeros_like(inputs["level:first"])
+        ahead = inputs["sweep:fixed:zeros"].shape[0]
+        rest = pm.Flat("sweep:noise", shape=(inputs["sweep:observed"].shape[0] - ahead,))
+        noise = pt.concatenate([pm.Flat("sweep:fixed", shape=(ahead,)), rest])
+        level, effects, _ = _index_and_effects(structure.spec, inputs, h, noise)
+        pm.Deterministic("large", inputs["large:zeros"] * 1.0)
+
+        def product(name: str, vector: Any) -> Any:
+            return sparse_product(vector, *(inputs[f"{name}:{part}"] for part in _COMPRESSED))[0]
+
+        fitted = product("lots", pt.concatenate([effects[:-1], level + inputs["origin"]]))
+        own = pm.Normal("own", 0.0, inputs["own:sigma"], shape=inputs["own:sigma"].shape)
+        values = {name: inputs[name] for name in families} | {LINEAR: product("own", own)}
+        arrays = {n.removeprefix("law:"): inputs[n] for n in data if n.startswith("law:")}
+        density = structure.outcome.declare(fitted, values, arrays, lambda x: log_normal_cdf(x)[0])
+        pm.Potential("outcomes", density)
     return model
 
 
@@ -58,15 +89,17 @@ def _prices_by_period(spec: Specification, inputs: dict[str, Any], h: Any) -> No
     pm.Potential("prices", (explained.sum() - (squares * precision).sum()) / 2)
 
 
-def _prices_by_lot(spec: Specification, inputs: dict[str, Any], h: Any) -> None:
-    """Pooled terms or heavy tails. The terms are only data, so any formula shares this graph."""
-    h, logs = h + pt.zeros_like(inputs["level:first"]), _log_spreads(inputs["spreads:prior"])
+def _index_and_effects(
+    spec: Specification, inputs: dict[str, Any], h: Any, noise: Any
+) -> tuple[Any, Any, Any]:
+    """The levels, the effects, and the terms' log sigmas. Any formula shares this graph."""
+    logs = _log_spreads(inputs["spreads:prior"])
     variances, loads = pt.exp(2 * logs), inputs["level:loads"]
     precision = 1 / (loads[:, 0] * pt.exp(h) + (loads[:, 1:] * variances).sum(axis=1))
     level = declare_index(inputs, spec.process, precision=precision)
     typical = 1 / (inputs["shares"] * pt.exp(-h)).sum(keepdims=True)
     effects, density, _ = swept_effects(
-        pm.Flat("sweep:noise", shape=inputs["sweep:observed"].shape),
+        noise,
         level,
         pt.concatenate([typical, variances]),
         *(inputs[f"sweep:{name}"] for name in ("observed", "loads", "prior", "owner")),
@@ -85,13 +118,23 @@ def _prices_by_lot(spec: Specification, inputs: dict[str, Any], h: Any) -> None:
     mu, sigma = inputs["level:prior"][0, 0], inputs["level:prior"][1, 0]
     own = pm.modelcontext(None)["level:coefficients"][0] - mu
     pm.Potential("shifted", (own**2 + effects[-1] ** 2 - (own + shift) ** 2) / (2 * sigma**2))
+    return level + effects[-1], effects, logs
+
+
+def _prices_by_lot(spec: Specification, inputs: dict[str, Any], h: Any) -> None:
+    """Pooled terms, heavy tails or uneven spreads."""
+    h, noise = (
+        h + pt.zeros_like(inputs["level:first"]),
+        pm.Flat("sweep:noise", shape=inputs["sweep:observed"].shape),
+    )
+    level, effects, logs = _index_and_effects(spec, inputs, h, noise)
     if spec.law.shape.is_normal:
         noise, df = inputs["large:noise"], pt.zeros((), dtype="float64")
     else:
         noise, df = pm.Flat("large:noise", shape=inputs["large:zeros"].shape), inputs["df"]
     density, large, _ = lot_density(
         effects,
-        level + effects[-1],
+        level,
         h,
         noise,
         pt.stack([(inputs["spreads:large"] * pt.exp(logs)).sum(), df]),

@@ -51,11 +51,11 @@ def health_labels(model: Model) -> dict[str, list[str]]:
     return labels
 
 
-def to_pymc(model: Model, likelihood: Callable[..., Any] | None = None) -> Any:
+def to_pymc(model: Model, likelihood: Callable[..., Any] | None = None, **others: Model) -> Any:
     load_pymc()
     from bayesart.bayes.plain import plain_model
 
-    return plain_model(model, likelihood)
+    return plain_model(model, likelihood, **others)
 
 
 def hedonic_target(model: Model) -> Target:

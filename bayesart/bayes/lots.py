@@ -30,8 +30,27 @@ def ranked_terms(market: Market) -> tuple[list[Pooled], bool]:
 
 def add_lots(target: Target, model: Model, trend_prior: Array, variance: float) -> Start:
     """`variance` is a first guess at the errors'."""
+    rough, stack = add_effects(target, model, trend_prior, variance)
+    (large,) = target.recorded["large"]
+    if model.spec.law.shape.is_normal:
+        target.add_noise("large:noise", large)
+    else:
+        target.add_vector("large:noise", np.zeros(large))
+        target.add_parameter("df", model.priors.parameters["df"], rough.df)
+    target.data |= _sorted_lots(model.market, stack.design, large, rough.lot_weights)
+    return Start(rough.levels, rough.variance, lambda: (rough.degrees, rough.squares), rough.df)
+
+
+def add_effects(
+    target: Target, model: Model, trend_prior: Array, variance: float, ahead: int = 0
+) -> tuple[Approximation, Stack]:
+    """The index, the slopes and the pooled terms.
+
+    Under an outcome law every term is swept, and the noise of the first `ahead` is the caller's.
+    """
     market, spec, priors = model.market, model.spec, model.priors
     (terms, has_large), periods = ranked_terms(market), market.calendar.length
+    has_large &= model.outcome is None
     fixed = np.column_stack([priors.slope_normals, [0.0, trend_prior[1, 0]]]) ** [[1], [2]]
     stack = Stack(terms, market.size)
     rough = Approximation(market, spec, stack, fixed, variance)
@@ -42,8 +61,9 @@ def add_lots(target: Target, model: Model, trend_prior: Array, variance: float) 
         [rough.period_variances, np.ones((periods, len(terms)))]
     )
     guide, trend = (seen.value[-periods:], np.ones(periods)), spec.process.trend(periods)
-    add_path(target, "level", trend, trend_prior, guide, whitened=periods <= MOST_WHITENED)
-    target.add_vector("spreads", np.log(rough.variances) / 2, np.full(len(terms), 0.1))
+    add_path(target, "level", trend, trend_prior, guide, whitened := periods <= MOST_WHITENED)
+    steps = np.full(len(terms), 0.1) if whitened else None
+    target.add_vector("spreads", np.log(rough.variances) / 2, steps)
     shapes = [priors.parameters[term.parameter].log_scale_coefficients for term in terms]
     target.data |= {
         "level:loads": loads,
@@ -56,31 +76,25 @@ def add_lots(target: Target, model: Model, trend_prior: Array, variance: float) 
     swept = np.flatnonzero(place[:-periods] >= large)[::-1]
     owner = np.append(stack.owner + 1, np.zeros(fixed.shape[1], dtype=int))
     root = sparse.block_diag([stack.root, sparse.eye_array(fixed.shape[1])], format="csr")
-    target.add_vector("sweep:noise", np.zeros(len(swept)))
+    target.add_vector("sweep:noise", np.zeros(len(swept) - ahead))
     target.data |= {
         "sweep:observed": seen.value[swept],
         "sweep:loads": seen.loads[swept],
         "sweep:prior": np.pad(fixed, ((0, 0), (len(stack.owner), 0)))[:, place[swept]],
         "sweep:owner": owner[place[swept]].astype(np.uint32),
-        **_compressed(
+        **compressed(
             "sweep", seen.links[swept][:, np.r_[len(place) - periods : len(place), swept]]
         ),
-        **_compressed("root", root[large:][:, place[swept]]),
+        **compressed("root", root[large:][:, place[swept]]),
     }
     size = root.shape[0] - large
     target.data["centre"] = np.r_[
         np.zeros(size - fixed.shape[1]), market.moments.overall_mean[:-1], 1.0
     ]
     target.data["large:zeros"] = np.zeros(large)
-    if spec.law.shape.is_normal:
-        target.add_noise("large:noise", large)
-    else:
-        target.add_vector("large:noise", np.zeros(large))
-        target.add_parameter("df", priors.parameters["df"], rough.df)
     target.recorded |= {"large": (large,), "effects": (size,), "spreads": (len(terms),)}
     target.recorded |= {"shift": (), "place": ()}
-    target.data |= _sorted_lots(market, stack.design, large, rough.lot_weights)
-    return Start(rough.levels, rough.variance, lambda: (rough.degrees, rough.squares), rough.df)
+    return rough, stack
 
 
 def lot_draws(
@@ -90,10 +104,10 @@ def lot_draws(
 
     Single precision halves what is by far the largest part of a fit.
     """
-    (terms, has_large), draws, start = ranked_terms(market), {}, 0
+    terms, draws, start = ranked_terms(market)[0], {}, 0
     for i, term in enumerate(terms):
         effects = record["large"]
-        if i or not has_large:
+        if i or not record["large"].shape[-1]:
             effects, start = (
                 record["effects"][..., start : start + term.design.shape[1]],
                 start + term.design.shape[1],
@@ -106,7 +120,7 @@ def lot_draws(
     return named | {"slopes": record["effects"][..., start:-1].copy()}
 
 
-def _compressed(name: str, matrix: sparse.csr_array) -> dict[str, Array]:
+def compressed(name: str, matrix: sparse.csr_array) -> dict[str, Array]:
     # Unsigned, so that compiled code need not check for counting from the end.
     return {
         f"{name}:starts": matrix.indptr.astype(np.uint32),
@@ -127,5 +141,5 @@ def _sorted_lots(
         "weights": (weights / market.stretch)[order],
         "period": market.period[order].astype(np.uint32),
         "edges": np.cumsum([0, *np.bincount(codes, minlength=large)]).astype(np.uint32),
-        **_compressed("lots", design[order]),
+        **compressed("lots", design[order]),
     }

@@ -1,5 +1,6 @@
 """A hedonic model's posterior."""
 
+from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
 
@@ -45,15 +46,8 @@ class Posterior(HedonicFit):
 
     @cached_property
     def _loo(self) -> pd.DataFrame:
-        if (draws := self.internals.posterior.chains["intercept"].size) < _FEWEST_DRAWS_FOR_LOO:
-            raise BayesartError(f"LOO needs {_FEWEST_DRAWS_FOR_LOO} draws or more. Raise --draws.")
-        parts = []
-        for chunk in self._pointwise():
-            weights, pareto_k = smoothed_weights(chunk)
-            left_out = logsumexp(chunk + weights, axis=1)
-            parts.append([left_out, logsumexp(chunk, axis=1) - np.log(draws) - left_out, pareto_k])
-        columns = dict(zip(("elpd_loo", "p_loo", "pareto_k"), np.hstack(parts), strict=True))
-        return pd.DataFrame({"row": self.internals.market.rows, **columns})
+        draws = self.internals.posterior.chains["intercept"].size
+        return loo_table(self.internals.market.rows, self._pointwise(), draws)
 
     def _pointwise(self) -> Pointwise:
         return Pointwise(self.internals.market, self.internals.spec, self.internals.posterior)
@@ -67,3 +61,16 @@ class Posterior(HedonicFit):
         groups = {"posterior": plain_variables(market, spec, estimates.chains)}
         groups |= {"sample_stats": estimates.sample_stats} if estimates.sample_stats else {}
         return inference_data(groups | more, *axes(market, spec))
+
+
+def loo_table(rows: Array, log_densities: Iterable[Array], draws: int) -> pd.DataFrame:
+    """From (lots, S) chunks."""
+    if draws < _FEWEST_DRAWS_FOR_LOO:
+        raise BayesartError(f"LOO needs {_FEWEST_DRAWS_FOR_LOO} draws or more. Raise --draws.")
+    parts = []
+    for chunk in log_densities:
+        weights, pareto_k = smoothed_weights(chunk)
+        left_out = logsumexp(chunk + weights, axis=1)
+        parts.append([left_out, logsumexp(chunk, axis=1) - np.log(draws) - left_out, pareto_k])
+    columns = dict(zip(("elpd_loo", "p_loo", "pareto_k"), np.hstack(parts), strict=True))
+    return pd.DataFrame({"row": rows, **columns})

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from bayesart.arrays import Array
+from bayesart.laws.outcome import Outcome
 from bayesart.priors import Prior
 from bayesart.specification import Specification
 
@@ -18,6 +19,7 @@ class Structure:
 
     spec: Specification
     by_lot: bool
+    outcome: type[Outcome] | None = None
 
 
 @dataclass
@@ -41,14 +43,16 @@ class Target:
     # Data that is 0 while sampling, and fresh noise when an integrated-out effect is redrawn.
     noise: list[str] = field(default_factory=list)
 
-    def add_parameter(self, name: str, prior: Prior, start: float) -> None:
-        self.families[name] = prior.family
+    def add_parameter(self, name: str, prior: Prior, start: float, step: float = 0.0) -> None:
+        """A `step`, in its unconstrained coordinate, puts it among the whitened variables."""
+        self.families[name], deviations = prior.family, np.array([step]) if step else None
         for argument, value in prior.arguments.items():
             self.data[f"{name}:{argument}"] = np.array(float(value))
         if prior.support == "correlation":
-            self.start[f"{name}_unit"] = np.array(2 * np.arctanh(start))
+            self.add_vector(f"{name}_unit", np.array(2 * np.arctanh(start)), deviations)
         else:
-            self.start[name] = np.array(np.log(start) if prior.support == "positive" else start)
+            free = np.log(start) if prior.support == "positive" else start
+            self.add_vector(name, np.array(free), deviations)
         self.recorded[name] = ()
 
     def add_vector(self, name: str, start: Array, deviations: Array | None = None) -> None:

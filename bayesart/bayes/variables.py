@@ -50,6 +50,7 @@ def reported_draws(model: Model, variables: dict[str, Array]) -> dict[str, Array
         *["h_market"] * spec.market_volatility,
     ]
     names += [term.effects for term in spec.terms(market)] + ["slopes"] * bool(market.width)
+    names += [model.outcome.vector] if model.outcome else []
     draws = {name: variables[pymc_name(name)] for name in names}
     draws = {"slopes": np.zeros((*draws["intercept"].shape, 0))} | draws
     draws |= spec.law.spread.reported(draws)

@@ -28,6 +28,8 @@ class CompareRequest(IndexRequest):
     def __post_init__(self) -> None:
         super().__post_init__()
         check_count("origins", self.origins, 0, 5000)
+        if self.holdout and self.model.unsold != "ignore":
+            raise BayesartError("--holdout knows nothing of unsold lots. Leave one of the two out.")
 
 
 def compare(request: CompareRequest) -> None:
@@ -50,7 +52,9 @@ def _analyse(request: CompareRequest, lots: Any) -> Findings:
             f"{other}: {message}" for message in fit.warnings if message not in best.warnings
         ]
     tables = crosscheck(best, models[name].fit)
-    tables |= {"comparison": table, "likelihood_ratios": likelihood_ratios(models.values())}
+    tables["comparison"] = table
+    if request.model.unsold == "ignore":
+        tables["likelihood_ratios"] = likelihood_ratios(models.values())
     if request.holdout:
         tables["holdout"], more = holdouts(fits, request.sampler.seed or 0)
         warnings += more

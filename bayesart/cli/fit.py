@@ -19,14 +19,16 @@ class FitRequest(IndexRequest):
     model: ModelFlags
     spec: Annotated[str, Option(help="fe, re, are, svare or rw.")] = "svare"
     reml: Annotated[bool, Option("--reml", help="Use restricted maximum likelihood.")] = False
+    two_step: Annotated[bool, Option("--two-step", help="Use Heckman's two steps.")] = False
     by: Annotated[str | None, Option(metavar="COL", help="Fit one index for each level.")] = None
     jobs: Jobs = 1
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_count("jobs", self.jobs, 1, 1024)
-        if self.reml and self.method != "ml":
-            raise BayesartError("--reml is a kind of maximum likelihood. Add --method ml.")
+        if (self.reml or self.two_step) and self.method != "ml":
+            flag = "--reml" if self.reml else "--two-step"
+            raise BayesartError(f"{flag} is a kind of maximum likelihood. Add --method ml.")
         if self.jobs > 1 and self.by is None:
             raise BayesartError(
                 "--jobs shares out the segments of --by. Chains already run in parallel."
@@ -44,7 +46,11 @@ class FitRequest(IndexRequest):
         return {"spec": self.spec} | self.model.arguments() | super().model_arguments()
 
     def engine_arguments(self) -> dict[str, Any]:
-        return {"reml": self.reml} if self.method == "ml" else super().engine_arguments()
+        return (
+            {"reml": self.reml, "two_step": self.two_step}
+            if self.method == "ml"
+            else super().engine_arguments()
+        )
 
 
 def fit(request: FitRequest) -> None:

@@ -93,6 +93,11 @@ class ReadingFlags(CellFlags):
     unreadable: Annotated[
         str, Option(help="Rows with an unreadable date, price or number: error or drop.")
     ] = "error"
+    premium: Annotated[
+        str | None,
+        Option(metavar="RATE|FILE", help="The buyer's premium that the prices include, as 25%."),
+    ] = None
+    basis: Annotated[str, Option(help="With --premium, index hammer or buyer prices.")] = "hammer"
 
     def arguments(self) -> dict[str, Any]:
         arguments = dataclasses.asdict(self)
@@ -112,6 +117,10 @@ class ModelFlags:
     spread: Annotated[
         str | None, Option(help="What the size of a lot's error depends on: 'price,medium'.")
     ] = None
+    unsold: Annotated[str, Option(help="How unsold lots enter: ignore, censored or heckman.")] = (
+        "ignore"
+    )
+    selection: Annotated[str | None, Option(help="Under heckman, the features of selling.")] = None
     drift: Annotated[bool, Option("--drift", help="Give the index a mean return.")] = False
     errors: Errors = "normal"
     volatility: Annotated[str | None, Option(help="Of a lot's error: constant or stochastic.")] = (

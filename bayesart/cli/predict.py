@@ -20,6 +20,9 @@ def predict(
     cells: CellFlags,
     date: Annotated[str | None, Option(help="Value all lots at this date, such as 2027.")] = None,
     below: Annotated[str | None, Option(help="A guarantee: a price, or a column of them.")] = None,
+    reserve: Annotated[
+        str | None, Option(help="With unsold lots, try this reserve: a price, or a column of them.")
+    ] = None,
     level: Annotated[float, Option(help="The interval's probability.")] = 0.95,
     explain: Annotated[
         bool, Option("--explain", help="Also write the steps to each value.")
@@ -37,10 +40,15 @@ def predict(
         raise BayesartError(
             f"{fit} is a repeat-sales index, which has no features. Use `bayesart fit`."
         )
+    if not (is_plain := hasattr(fitted, "explain")) and (explain or comparables or collection):
+        raise BayesartError("Steps, comparables and totals need a fit without --unsold. Refit.")
+    if is_plain and reserve is not None:
+        raise BayesartError("--reserve needs a fit with --unsold censored. Refit, or use --below.")
     warnings = [f"In the saved fit: {message}" for message in fitted.warnings]
     options, more = {"date": date, **dataclasses.asdict(cells)}, {}
     with collected(warnings):
-        table = fitted.predict(lots, below=below, level=level, **options)
+        own = {} if is_plain else {"reserve": reserve}
+        table = fitted.predict(lots, below=below, level=level, **options, **own)
         if explain:
             more["steps"] = fitted.explain(lots, **options)
         if comparables:
@@ -49,8 +57,8 @@ def predict(
             more["collection"] = fitted.collection(lots, level=level, **options)
     with staged(out.parent, file, fit, whole_run=False) as folder:
         write_csv(folder / out.name, table)
-        for name, own in more.items():
-            write_csv(folder / f"{out.stem}_{name}.csv", own)
+        for name, part in more.items():
+            write_csv(folder / f"{out.stem}_{name}.csv", part)
     show_table(f"Median prices, with {100 * level:g}% intervals", table.iloc[:, lots.shape[1] :])
     if collection:
         show_table("The collection's total", more["collection"][-1:])

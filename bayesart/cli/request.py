@@ -32,7 +32,8 @@ class Request:
     @property
     def inputs(self) -> tuple[Path | None, ...]:
         """The files that results must not overwrite."""
-        return self.file, self.reading.cpi, self.reading.rates
+        premium = Path(self.reading.premium) if self.reading.premium else None
+        return self.file, self.reading.cpi, self.reading.rates, premium
 
     def lots(self) -> Any:
         return self.source.read(self.file)

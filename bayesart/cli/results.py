@@ -17,6 +17,9 @@ from bayesart.results.hedonic_fit import HedonicFit
 from bayesart.results.index_fit import FORECAST_PERIODS
 from bayesart.results.resales import resale_story
 from bayesart.results.subindexes import MAX_ROWS, Subindexes, trends
+from bayesart.results.terms_fit import TermsFit
+from bayesart.unsold.fit import UnsoldFit
+from bayesart.unsold.heckman import HeckmanFit
 
 
 def publish(
@@ -30,10 +33,13 @@ def publish(
     """`extra` tables are written too, and `show` prints the command's own part."""
     record, opinions = fit.internals, None
     tables = {"index": fit.index(), "returns": fit.returns(), "parameters": fit.parameters()}
-    if isinstance(fit, HedonicFit):
+    if isinstance(fit, TermsFit):
         tables |= {"coefficients": fit.coefficients(), "volatility": fit.volatility()}
         tables |= _term_tables(fit)
         tables["opinions"] = (opinions := consult(fit)).table
+    if isinstance(fit, UnsoldFit):
+        tables["demand"] = fit.demand()
+        tables |= {"selection": fit.selection()} if isinstance(fit, HeckmanFit) else {}
     if record.process.random:
         tables["forecast"] = fit.forecast(FORECAST_PERIODS)
     tables |= {"dropped": fit.dropped, "sell_through": fit.sell_through(), **extra}
@@ -75,7 +81,7 @@ def publish(
     show_warnings(fit.warnings)
 
 
-def _term_tables(fit: HedonicFit) -> dict[str, pd.DataFrame]:
+def _term_tables(fit: TermsFit) -> dict[str, pd.DataFrame]:
     record = fit.internals
     makers = {
         "groups": fit.group_effects,
@@ -84,7 +90,9 @@ def _term_tables(fit: HedonicFit) -> dict[str, pd.DataFrame]:
     }
     wanted = {term.table for term in record.market.pooled}
     tables = {name: make(percent=True) for name, make in makers.items() if name in wanted}
-    tables |= {"resales": fit.resales()} if "resales" in wanted else {}
+    tables |= (
+        {"resales": fit.resales()} if "resales" in wanted and isinstance(fit, HedonicFit) else {}
+    )
     tables |= {"spread": fit.spread()} if record.market.lot_spread else {}
     indexes, movers, most = {}, {}, MAX_ROWS // record.calendar.length
     for group in (term.grouping for term in trends(record)):

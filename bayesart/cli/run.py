@@ -32,8 +32,8 @@ def run(
         raise BayesartError(
             f"Cannot read {model}: {error}. Give a UTF-8 TOML file like those in models/."
         ) from None
-    for key in ("file", "cpi", "rates"):
-        if key in settings:
+    for key in ("file", "cpi", "rates", "premium"):
+        if key in settings and (key != "premium" or (model.parent / str(settings[key])).is_file()):
             settings[key] = model.parent / str(settings[key])
     if "out" in settings:
         raise BayesartError(f"{model} may not choose where results go. Pass --out instead.")

@@ -10,9 +10,10 @@ from bayesart import ml
 from bayesart.arrays import Array, membership
 from bayesart.bayes.posterior import MAX_PARETO_K, Posterior
 from bayesart.errors import BayesartError, listing, warn_all
-from bayesart.evaluate.refits import Refit, hedonic, rolling_origins
-from bayesart.results.hedonic_fit import HedonicFit
+from bayesart.evaluate.refits import Refit, rolling_origins, with_terms
 from bayesart.results.record import HedonicRecord
+from bayesart.results.terms_fit import TermsFit
+from bayesart.unsold.fit import UnsoldFit
 
 COLUMNS = [
     *("spec", "elpd_loo", "elpd_diff", "dse", "p_loo", "bad_k", "elpd_forecast", "loglik", "aic"),
@@ -27,7 +28,7 @@ QUESTIONS = [
 ]
 
 
-def compare(fits: Mapping[str, HedonicFit], *, origins: int = 20) -> pd.DataFrame:
+def compare(fits: Mapping[str, TermsFit], *, origins: int = 20) -> pd.DataFrame:
     """Rank named fits of the same lots, best first: by PSIS-LOO, or by AIC if any is an ML fit.
 
     `elpd_forecast` scores each lot from an ML refit to earlier periods only, at up to `origins`
@@ -38,12 +39,16 @@ def compare(fits: Mapping[str, HedonicFit], *, origins: int = 20) -> pd.DataFram
     return table
 
 
-def comparison_table(
-    fits: Mapping[str, HedonicFit], origins: int
-) -> tuple[pd.DataFrame, list[str]]:
+def comparison_table(fits: Mapping[str, TermsFit], origins: int) -> tuple[pd.DataFrame, list[str]]:
     if not isinstance(fits, Mapping) or len(fits) < 2:
         raise BayesartError('compare takes two or more fits by name, as in {"are": a, "svare": b}.')
-    records = {name: hedonic(fit, "compare") for name, fit in fits.items()}
+    records = {name: with_terms(fit, "compare") for name, fit in fits.items()}
+    kinds = {fit.kind if isinstance(fit, UnsoldFit) else None for fit in fits.values()}
+    if len(kinds) > 1:
+        raise BayesartError(
+            "The fits treat unsold lots differently, and so explain different data. "
+            "Give all the same --unsold."
+        )
     check_same_lots(records)
     table = pd.DataFrame({"spec": [str(name) for name in fits]})
     warnings = [
@@ -55,7 +60,11 @@ def comparison_table(
     # A change of log base adds a constant to each lot's log density.
     units = np.log([np.log(record.log_base) for record in given])
     shared = units[0] if np.ptp(units) == 0 else 0.0
-    posteriors = [fit for fit in fits.values() if isinstance(fit, Posterior)]
+    posteriors = [
+        fit
+        for fit in fits.values()
+        if isinstance(fit, Posterior | UnsoldFit) and fit.method == "nuts"
+    ]
     by_loo = len(posteriors) == len(given)
     if by_loo:
         table = table.assign(**_loo_columns(posteriors, shared - units))
@@ -67,13 +76,22 @@ def comparison_table(
         ]
     elif posteriors:
         warnings.append("LOO needs every fit to come from sample(), so these are ranked by AIC.")
-    likelihoods = [
-        _likelihood(record, shared - unit, warnings)
-        for record, unit in zip(given, units, strict=True)
-    ]
-    table = table.join(pd.DataFrame(likelihoods)).assign(
-        **_forecast_columns(given, origins, shared, warnings)
-    )
+    if any(kinds):  # There are no refits with unsold lots.
+        if np.ptp(units) or not (by_loo or all("aic" in own.estimates.facts for own in given)):
+            raise BayesartError(
+                "With unsold lots, compare takes fits in one log base, all by sample() or all by fit()."
+            )
+        scores = (
+            {key: own.estimates.facts.get(key) for key in ("loglik", "aic", "bic")} for own in given
+        )
+        table = table.join(pd.DataFrame(scores, dtype=float))
+    else:
+        likelihoods = [
+            _likelihood(own, shared - unit, warnings)
+            for own, unit in zip(given, units, strict=True)
+        ]
+        table = table.join(pd.DataFrame(likelihoods))
+        table = table.assign(**_forecast_columns(given, origins, shared, warnings))
     table = table.reindex(columns=COLUMNS)
     order = -table["elpd_loo"] if by_loo else table["aic"]
     return table.iloc[np.argsort(order.to_numpy(), kind="stable")].reset_index(drop=True), warnings
@@ -159,7 +177,7 @@ def _prices(record: HedonicRecord) -> pd.Series:
     )
 
 
-def _loo_columns(posteriors: list[Posterior], shifts: Array) -> dict[str, Array]:
+def _loo_columns(posteriors: list[Posterior | UnsoldFit], shifts: Array) -> dict[str, Array]:
     lots = [posterior.loo().sort_values("row", kind="stable") for posterior in posteriors]
     scores = np.array([table["elpd_loo"] for table in lots]) + shifts[:, None]
     gaps = scores[scores.sum(axis=1).argmax()] - scores

@@ -10,9 +10,9 @@ from bayesart.arrays import Array
 from bayesart.errors import BayesartError, listing, warn_all
 from bayesart.ml.doubt import trusted_spread
 from bayesart.results.estimates import Estimates, LikelihoodEstimates
-from bayesart.results.hedonic_fit import HedonicFit
 from bayesart.results.index_fit import IndexFit
 from bayesart.results.record import HedonicRecord, Record
+from bayesart.results.terms_fit import TermsFit
 from bayesart.results.uncertainty import Normal, Summary
 
 # The gap allowed between two fits of a long series, in standard errors.
@@ -28,6 +28,7 @@ _HANGS_ON = {
     "alpha": "sigma_nu",
     "delta": "sigma_nu",
     "rho": "sigma_eta",
+    "bid_rho": "bid_sigma_eta",
     "rho_returns": "sigma_eta",
 }
 _CLEAR = 3.0  # standard errors
@@ -119,7 +120,7 @@ def checked_against(posterior: IndexFit, fit: Callable[[], IndexFit]) -> dict[st
         posterior.warnings.append(f"There is no cross-check. {error}")
         return {}
     table = _table(posterior.internals, ml.internals)
-    if isinstance(ml, HedonicFit):
+    if isinstance(ml, TermsFit):
         own = [message for message in ml.warnings if message not in posterior.warnings]
         own = own[1:] if "ml_model" in table else own  # The table says which model stands in.
         posterior.warnings += [f"In the cross-check's fit: {message}" for message in own]

@@ -1,8 +1,8 @@
 """The same market by other methods, and how far the answer hangs on the method."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -14,12 +14,14 @@ from bayesart.data.design.tiers import without_tier
 from bayesart.data.sales.pairs import Pairs, Resales
 from bayesart.errors import BayesartError, warn_all
 from bayesart.evaluate.handbook import Regressions, median_prices
-from bayesart.evaluate.refits import hedonic
+from bayesart.evaluate.imputations import leaning, plain_path
+from bayesart.evaluate.refits import with_terms
 from bayesart.repeat_sales.fit import RepeatSalesFit
-from bayesart.results.hedonic_fit import HedonicFit
 from bayesart.results.record import HedonicRecord
+from bayesart.results.terms_fit import TermsFit
 from bayesart.results.uncertainty import Normal, Summary, Uncertain
 from bayesart.specification import Specification
+from bayesart.unsold.fit import UnsoldFit
 
 MODEL, MEDIAN, DISAGREE = "model", "median", "methods-disagree"
 _SHORTEST_WINDOW = 5  # periods; a year and one period if that is more
@@ -36,44 +38,54 @@ class Opinions:
     notes: list[str]  # on how a method was applied, or why it was not
 
 
-def second_opinions(fit: HedonicFit, *, level: float = 0.95) -> pd.DataFrame:
+def second_opinions(fit: TermsFit, *, level: float = 0.95) -> pd.DataFrame:
     """The fit's index beside the median price, time-dummy, Fisher and repeat-sales indexes.
 
+    Beside a fit with unsold lots stand the sold lots' index, and plain values for the unsold.
     The table is method,period,index,lower,upper. A warning says if the methods disagree.
     """
-    found = opinions_on(hedonic(fit, "second_opinions"), level)
+    with_terms(fit, "second_opinions")
+    found = opinions_on(fit, level)
     warn_all([f"{found.sentence} [{DISAGREE}]"] * found.disagree)
     return found.table
 
 
-def consult(fit: HedonicFit) -> Opinions:
+def consult(fit: TermsFit) -> Opinions:
     """The opinions, whose disagreement joins the fit's concerns."""
-    found = opinions_on(record := fit.internals, 0.95)
+    found, record = opinions_on(fit, 0.95), fit.internals
     if found.disagree and DISAGREE not in record.findings:
         record.findings[DISAGREE] = found.sentence
         fit.warnings.append(f"{found.sentence} [{DISAGREE}]")
     return found
 
 
-def opinions_on(record: HedonicRecord, level: float) -> Opinions:
+def opinions_on(fit: TermsFit, level: float) -> Opinions:
+    record, notes = fit.internals, list[str]()
     paths: dict[str, Uncertain] = {MODEL: record.estimates.vector("u")}
-    methods = _Methods(record)
+    methods: Iterable[tuple[str, Callable[[], Normal]]] = (
+        [(name, partial(plain_path, record, *own)) for name, own in fit.imputed().items()]
+        if isinstance(fit, UnsoldFit)
+        else _Methods(record, notes)
+    )
     with blas_threads(record.market.width):
         for name, method in methods:
             try:
                 paths[name] = method()
             except (BayesartError, np.linalg.LinAlgError) as error:
-                methods.notes.append(f"There is no {name} index. {error}")
+                notes.append(f"There is no {name} index. {error}")
     own = paths[MODEL].differences(*_from(0, np.arange(record.calendar.length)), level).estimate
     tables = {name: _table(record, path, own, level) for name, path in paths.items()}
     table = pd.concat(tables, names=["method"]).reset_index(0).reset_index(drop=True)
-    return Opinions(table, *_verdict(record, paths), methods.notes + _widest(record, table))
+    verdict = (
+        (leaning(record, paths), False) if isinstance(fit, UnsoldFit) else _verdict(record, paths)
+    )
+    return Opinions(table, *verdict, notes + _widest(record, table))
 
 
 class _Methods:
     """None allows for sales. Other pooled terms keep their effects in the time-dummy fit."""
 
-    def __init__(self, record: HedonicRecord) -> None:
+    def __init__(self, record: HedonicRecord, notes: list[str]) -> None:
         market = without_tier(record.market.with_even_spread())
         lasting = tuple(
             term for term in market.pooled if not (term.within_periods or term.of_one_work)
@@ -81,7 +93,7 @@ class _Methods:
         self.market = market if lasting == market.pooled else replace(market, pooled=lasting)
         given = next((term for term in market.pooled if term.of_one_work), None)
         self._works = given.inputs.codes if given else market.clues.works
-        self.notes: list[str] = []
+        self.notes = notes
 
     def __iter__(self) -> Iterator[tuple[str, Callable[[], Normal]]]:
         market = self.market
@@ -137,10 +149,7 @@ class _Methods:
     def _spread(self, path: Normal, places: Array | None = None) -> Normal:
         """Over the whole calendar, with blanks."""
         places = np.flatnonzero(self.market.counts) if places is None else places
-        length = self.market.calendar.length
-        whole = Normal(np.full(length, np.nan), np.zeros((length, length)))
-        whole.mean[places], whole.covariance[np.ix_(places, places)] = path.mean, path.covariance
-        return whole
+        return path.placed(places, self.market.calendar.length)
 
 
 def _from(first: int, later: Array) -> tuple[Array, Array]:

@@ -22,7 +22,9 @@ from bayesart.results.hedonic_fit import HedonicFit
 from bayesart.results.index_fit import IndexFit
 from bayesart.results.predictive import Mixture, Predictor
 from bayesart.results.record import HedonicRecord, Record
+from bayesart.results.terms_fit import TermsFit
 from bayesart.specification import Model, Specification, default_priors
+from bayesart.unsold.fit import UnsoldFit
 
 
 @dataclass(frozen=True)
@@ -118,7 +120,16 @@ def rolling_origins(counts: Array, most: int) -> list[int]:
 
 def hedonic(fit: object, function: str) -> HedonicRecord:
     """The record of the fit that a user gave to `function`."""
-    if not isinstance(fit, HedonicFit):
+    if isinstance(fit, UnsoldFit):
+        raise BayesartError(
+            f"{function} knows nothing of unsold lots. Give it a fit without --unsold."
+        )
+    return with_terms(fit, function)
+
+
+def with_terms(fit: object, function: str) -> HedonicRecord:
+    """The same, for a function that also takes a fit with unsold lots."""
+    if not isinstance(fit, TermsFit):
         raise BayesartError(
             f"{function} takes a fitted hedonic model, not a {type(fit).__name__}. "
             "Give it the result of Hedonic's fit() or sample()."

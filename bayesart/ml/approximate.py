@@ -1,8 +1,6 @@
 """Approximate maximum likelihood for Student-t errors, and for a changing spread beside other terms.
 
-It is EM whose E step is expectation propagation. Each price is replaced by a normal observation,
-its site, that moves the fit as the price does. Given the sites the model is Gaussian, and gives
-each lot its cavity: the law of its fitted value from all the others. The cavities give new sites.
+It is EM, whose E step is `propagation`.
 """
 
 from dataclasses import replace
@@ -14,8 +12,9 @@ from bayesart.ml.doubt import trusted_spread, with_doubt
 from bayesart.ml.gaussian import estimates_at
 from bayesart.ml.lot_evidence import Evidence, evidence
 from bayesart.ml.pooled_model import PooledModel, Sites
-from bayesart.ml.profile import KnownScaleProfile, Profile
-from bayesart.ml.reporting import NOT_CONVERGED, boundary_warning, likelihood_facts
+from bayesart.ml.profile import Profile
+from bayesart.ml.propagation import SETTLED, Propagation
+from bayesart.ml.reporting import likelihood_facts, maximum_warnings
 from bayesart.ml.spreads import ChangingSpread, SteadySpread
 from bayesart.results.estimates import LikelihoodEstimates
 from bayesart.results.uncertainty import Normal, Scalar
@@ -23,10 +22,7 @@ from bayesart.specification import Specification
 
 METHOD = "EM with expectation propagation"
 _MOST_ROUNDS = 100
-_SETTLED = 1e-3  # a round's whole move, in squared standard errors
 _DF_BOUNDS, _FIRST_DF = (1.0, 200.0), 8.0
-_MOST_LEVERAGE = 1 - 1e-6
-_ABSENT = -4.0  # the log ratio from which a variance that was 0 may grow again
 _COLLAPSE = -12.0  # in h: some lots are being fitted exactly, where the likelihood has no bound
 
 
@@ -35,23 +31,22 @@ def fit_approximately(market: Market, spec: Specification) -> tuple[LikelihoodEs
     converged, moved, damping = False, np.inf, 1.0
     for _ in range(_MOST_ROUNDS):
         before, moved = moved, search.round(damping)
-        if (converged := moved < _SETTLED) or search.collapsed:
+        if (converged := moved < SETTLED) or search.collapsed:
             break
         damping = max(damping / 1.5, 0.3) if moved > before else damping
     return search.estimates(bool(converged))
 
 
-class _Search:
+class _Search(Propagation):
     def __init__(self, market: Market, spec: Specification) -> None:
-        self.market, self.spec = market, spec
         start = Profile.of(market, spec.process).maximise()
-        self.unit = start.variance  # The sites' weights and the ratios are over this variance.
-        self.point = np.where(np.isfinite(start.point), start.point, _ABSENT)
-        self.sites = Sites(1 / market.stretch, market.log_price)
+        super().__init__(market, spec.process, start.variance, start.point)
+        self.spec = spec
+        # Under `fe` a thin period's spread would shrink to nothing if its level counted as known.
+        self._restricted = not spec.process.random and bool(spec.law.spread.paths)
         self.df = np.inf if spec.law.shape.is_normal else _FIRST_DF
         kind = ChangingSpread if spec.law.spread.paths else SteadySpread
         self.spread = kind(float(np.log(self.unit * (1 - 2 / self.df))), market.calendar.length)
-        self.fitted = np.zeros(market.size)
         self._df_step, self._df_share = 0.0, 1.0
 
     @property
@@ -60,30 +55,18 @@ class _Search:
 
     def round(self, damping: float) -> float:
         """One step in every parameter and site. It gives the size of the move."""
-        profile = self._profile()
-        height, self.point = profile(self.point), profile.step(self.point)
-        moved, before = 2 * abs(profile(self.point) - height), self.fitted
-        self._find_cavities(profile)
-        moved += float(self.sites.weights @ (self.fitted - before) ** 2) / self.unit
+        moved = self.step_variances(self.profile(), self._restricted)
         moved += self._update_law(self._evidence())
-        found, old = self._evidence(), self.sites
-        variances = np.maximum(1 / found.bend - self.doubt, 1e-9 / found.bend)
-        weights = damping * self.unit / variances
-        values = self.market.log_price - self.errors + found.slope / found.bend
-        kept = (1 - damping) * old.weights
-        self.sites = Sites(
-            weights + kept, (weights * values + kept * old.values) / (weights + kept)
-        )
+        found = self._evidence()
+        self.move_sites(found.slope, found.bend, damping)
         return float(moved)
 
     def estimates(self, converged: bool) -> tuple[LikelihoodEstimates, list[str]]:
-        market, profile = self.market, self._profile()
+        market, profile = self.market, self.profile()
         best = profile.maximum_near(self.point)
         self.point, gaussian = best.point, estimates_at(market, profile, best)
-        self._find_cavities(profile)
+        self.find_cavities(profile, self._restricted)
         found, sites = self._evidence(), self.sites
-        stand_ins = sites.values - market.log_price + self.errors, self.doubt
-        replaced = evidence(*stand_ins, self.unit / sites.weights, np.inf).log_density
         loglik = best.loglik + self.spread.log_prior
         law = self._law_scalars(found)
         scalars = {name: own for name, own in gaussian.scalars.items() if name != "sigma"}
@@ -92,7 +75,7 @@ class _Search:
             name for name in law if name in ("df", "sigma_nu", "delta") and _at_limit(law[name])
         ]
         facts = likelihood_facts(
-            loglik + (found.log_density - replaced).sum(),
+            loglik + found.log_density.sum() - self.sites_log_density(),
             gaussian.facts["n_parameters"] - 1 + self.spread.parameters + ("df" in law),
             market.size,
             converged=converged and gaussian.facts["converged"],
@@ -107,29 +90,16 @@ class _Search:
             h=self.spread.law(),
             states=states,
         )
-        warnings = [boundary_warning(name, estimates.value(name)) for name in facts["boundary"]]
-        warnings += [] if facts["converged"] else [NOT_CONVERGED]
+        warnings = maximum_warnings(estimates)
         model, h = profile.model, self.spread.h
         if abs(change := h - trusted_spread(h, market.counts)).max() > 0.05:
             weights = sites.weights * np.exp(change)[market.period]
             model = PooledModel(market, self.spec.process, Sites(weights, sites.values))
         return with_doubt(estimates, market, model, best.ratios, self.unit), warnings
 
-    def _profile(self) -> KnownScaleProfile:
-        return KnownScaleProfile(PooledModel(self.market, self.spec.process, self.sites), self.unit)
-
-    def _find_cavities(self, profile: KnownScaleProfile) -> None:
-        """Under `fe` a thin period's spread would shrink to nothing if its level counted as known."""
-        restricted = not self.spec.process.random and bool(self.spec.law.spread.paths)
-        ratios, (weights, values) = profile.coordinates.ratios(self.point), self.sites
-        self.fitted, variances = profile.model.fitted(ratios, restricted)
-        self.free = 1 - np.minimum(weights * variances, _MOST_LEVERAGE)
-        self.doubt = self.unit * variances / self.free
-        self.errors = self.market.log_price - values + (values - self.fitted) / self.free
-
     def _evidence(self) -> Evidence:
         scales = np.exp(self.spread.h)[self.market.period] * self.market.stretch
-        return evidence(self.errors, self.doubt, scales, self.df)
+        return evidence(self.market.log_price - self.cavity, self.doubt, scales, self.df)
 
     def _update_law(self, found: Evidence) -> float:
         slopes, moved = found.by_spread, 0.0

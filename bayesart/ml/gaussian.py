@@ -9,10 +9,9 @@ from bayesart.ml.period_model import PeriodModel
 from bayesart.ml.pooled_model import PooledModel
 from bayesart.ml.profile import Maximum, Profile
 from bayesart.ml.reporting import (
-    NOT_CONVERGED,
-    boundary_warning,
     in_reported_terms,
     likelihood_facts,
+    maximum_warnings,
 )
 from bayesart.ml.search import (
     LOG_RATIO_BOUNDS,
@@ -28,17 +27,10 @@ def fit_gaussian(
 ) -> tuple[LikelihoodEstimates, list[str]]:
     profile = Profile.of(market, process, reml)
     estimates = estimates_at(market, profile, best := profile.maximise())
-    facts = estimates.facts
-    warnings = [boundary_warning(name, value) for name, value in _boundary(estimates).items()]
-    warnings += [] if facts["converged"] else [NOT_CONVERGED]
+    warnings = maximum_warnings(estimates)
     if doubt:
         estimates = with_doubt(estimates, market, profile.model, best.ratios)
     return estimates, warnings
-
-
-def _boundary(estimates: LikelihoodEstimates) -> dict[str, float]:
-    names = estimates.facts["boundary"]
-    return {name: 0.0 if name == "sigma" else estimates.value(name) for name in names}
 
 
 def estimates_at(market: Market, profile: Profile, best: Maximum) -> LikelihoodEstimates:

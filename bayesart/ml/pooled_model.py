@@ -6,7 +6,7 @@ the variance which it adds to the average lot, so no search hangs on a feature's
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -115,12 +115,22 @@ class PooledModel(PeriodModel):
 
     def fitted(self, ratios: Ratios, restricted: bool) -> tuple[Array, Array]:
         """Each lot's fitted value and its variance over sigma^2, with the slopes' if `restricted`."""
-        solved, stack = self._solved(ratios), self._stack
-        rows = sparse.hstack([stack.design @ stack.root, self._others[:, :-1]], format="csr")
+        solved, rows = self._solved(ratios), self._rows.copy()
         fitted = rows @ self._unknowns(ratios) + self._market.moments.origin[-1]
         rows.data *= solved.scale[rows.indices]
         covariance = solved.factor.core_covariance(self.core - self._fixed * (not restricted))
         return fitted, solved.factor.forms(rows, covariance)
+
+    def responses(self, ratios: Ratios, pushes: Array) -> Array:
+        """How the fitted values move as their weighted values do, by each column of `pushes`."""
+        solved = self._solved(ratios)
+        scale = solved.scale[:, None]
+        return self._rows @ (scale * solved.factor.solve(scale * (self._rows.T @ pushes)))
+
+    @cached_property
+    def _rows(self) -> sparse.csr_array:
+        stack = self._stack
+        return sparse.hstack([stack.design @ stack.root, self._others[:, :-1]], format="csr")
 
     def coefficients(self, ratios: Ratios) -> Array:
         """The slopes, then every term's effects."""

@@ -8,6 +8,7 @@ import numpy as np
 from bayesart.arrays import Array
 from bayesart.data.design.moments import Moments
 from bayesart.processes import Process
+from bayesart.results.estimates import LikelihoodEstimates
 from bayesart.results.uncertainty import Normal, Scalar
 
 NOT_CONVERGED = (
@@ -27,6 +28,13 @@ def boundary_warning(name: str, value: float) -> str:
         meaning = _AT_ZERO.get(name, "its levels differ no more than chance allows")
         return f"{name} is on its boundary, 0, and has no standard error: {meaning}."
     return f"{name} is on its boundary, {value:g}, and has no standard error."
+
+
+def maximum_warnings(estimates: LikelihoodEstimates) -> list[str]:
+    facts = estimates.facts
+    values = {name: 0.0 if name == "sigma" else estimates.value(name) for name in facts["boundary"]}
+    warnings = [boundary_warning(name, value) for name, value in values.items()]
+    return warnings + [NOT_CONVERGED] * (not facts["converged"])
 
 
 def volatility_scalars(point: Array, covariance: Array, free: Array) -> dict[str, Scalar]:

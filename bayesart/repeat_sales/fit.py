@@ -21,7 +21,7 @@ from bayesart.repeat_sales.second_stage import Variances, fitted_variances, koen
 from bayesart.results.archive import Archive
 from bayesart.results.estimates import Estimates
 from bayesart.results.index_fit import NO_ARITHMETIC_MEAN, IndexFit
-from bayesart.results.packing import unpack_cleaning
+from bayesart.results.packing import pack_estimates, unpack_cleaning
 from bayesart.results.record import Record
 from bayesart.results.uncertainty import Draws, Normal, Summary, Uncertain
 from bayesart.specification import ERRORS, SHAPES
@@ -146,6 +146,7 @@ class RepeatSalesFit(IndexFit):
     def _packed(self) -> Archive:
         archive = Archive({"kind": "repeat-sales"})
         archive.add("pairs", vars(self.internals.resales.pairs))
+        pack_estimates(archive, self.internals.estimates)
         return archive
 
 

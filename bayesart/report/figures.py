@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from bayesart.errors import BayesartError, check_count, unknown
-from bayesart.evaluate.refits import hedonic
+from bayesart.evaluate.refits import with_terms
 from bayesart.evaluate.stability import volatility_paths
 from bayesart.report.style import (
     ACCENT,
@@ -26,6 +26,8 @@ from bayesart.report.style import (
 )
 from bayesart.results.hedonic_fit import HedonicFit
 from bayesart.results.index_fit import IndexFit
+from bayesart.results.terms_fit import TermsFit
+from bayesart.unsold.demand import SELL_THROUGH
 
 MOST_PREMIUMS, MOST_INDEXES = 30, 10
 _MOST_BANDS = 5
@@ -91,19 +93,34 @@ def plot_opinions(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     return ax
 
 
+def plot_demand(table: pd.DataFrame, ax: Axes | None = None, *, of: str = SELL_THROUGH) -> Axes:
+    """A table from a fit's `demand`: its "sell-through", or its "price over estimate"."""
+    if of not in (measures := table["measure"].unique().tolist()):
+        raise unknown("measure", of, measures)
+    ax, own = axes(ax, height=3), table[table["measure"] == of].reset_index()
+    draw_band(ax, own.index, own, "estimate", INK)
+    label_periods(ax, own["period"])
+    ax.set_ylabel("Lots sold" if of == SELL_THROUGH else "Price / low estimate")
+    if of == SELL_THROUGH:
+        ax.yaxis.set_major_formatter(ticker.PercentFormatter(1, decimals=0))
+    else:
+        ratio_scale(ax)
+    return ax
+
+
 def plot_sales(fit: IndexFit, ax: Axes | None = None) -> Axes:
     """The sales used in each period."""
     ax, counts = axes(ax, height=2), fit.internals.counts
     ax.stairs(counts, np.arange(len(counts) + 1) - 0.5, fill=True, color=MUTED, alpha=0.6)
     ax.yaxis.set_major_locator(ticker.MaxNLocator(3, integer=True))
-    ax.set_ylabel("Sales")
+    ax.set_ylabel("Lots" if fit.internals.label.endswith("+censored") else "Sales")
     period_axis(ax, fit.internals.calendar, len(counts))
     return ax
 
 
-def plot_volatility(fit: HedonicFit, ax: Axes | None = None) -> Axes:
+def plot_volatility(fit: TermsFit, ax: Axes | None = None) -> Axes:
     """The scale of a lot's error in each period."""
-    record = hedonic(fit, "plot_volatility")
+    record = with_terms(fit, "plot_volatility")
     ax, table = axes(ax), fit.volatility()
     draw_band(ax, table.index, table, "estimate", INK, "fitted, with its 95% band")
     ax.set_ylabel("Spread of log prices")
@@ -146,13 +163,13 @@ def plot_market_volatility(
 
 
 def plot_premiums(
-    fit: HedonicFit, ax: Axes | None = None, *, group: str | None = None, most: int = MOST_PREMIUMS
+    fit: TermsFit, ax: Axes | None = None, *, group: str | None = None, most: int = MOST_PREMIUMS
 ) -> Axes:
     """What features multiply the price by, with 95% bands; or what a pooled `group`'s levels do.
 
     Of more than `most`, it shows the features with the clearest effects, or the levels most sold.
     """
-    record = hedonic(fit, "plot_premiums")
+    record = with_terms(fit, "plot_premiums")
     check_count("most", most, 1, 1000)
     if group is None:
         table = fit.coefficients()

@@ -15,15 +15,18 @@ from bayesart.repeat_sales.fit import RepeatSalesFit
 from bayesart.report import checks, figures, terms
 from bayesart.report.page import Section, render, write_page
 from bayesart.report.subindexes import subindex_section
+from bayesart.report.unsold import unsold_section
 from bayesart.results.account import heading, health, movement
 from bayesart.results.effects import effects_table, premiums
 from bayesart.results.hedonic_fit import HedonicFit
 from bayesart.results.index_fit import FORECAST_PERIODS, IndexFit
 from bayesart.results.record import HedonicRecord
 from bayesart.results.resales import resale_story
+from bayesart.results.terms_fit import TermsFit
 from bayesart.results.uncertainty import Summary
 from bayesart.segments import Segments
 from bayesart.terms.pooled import Pooled
+from bayesart.unsold.fit import UnsoldFit
 
 Tables = Mapping[str, pd.DataFrame]
 
@@ -39,14 +42,16 @@ def write_report(
     """Write a fit's self-contained HTML report, with the tables from `crosscheck` and `compare`."""
     given = {"crosscheck": crosscheck, "comparison": comparison}
     tables = {name: table for name, table in given.items() if table is not None}
-    opinions = consult(fit) if isinstance(fit, HedonicFit) else None
+    opinions = consult(fit) if isinstance(fit, TermsFit) else None
     write_page(Path(path), fit_report(fit, title, tables, opinions))
 
 
 def fit_report(fit: IndexFit, title: str, tables: Tables, opinions: Opinions | None) -> str:
     parts = (_risk, _volatility, _premiums, _holding, _crosscheck, _comparison, _diagnostics, _data)
     first = [_opening(fit, tables), *([_opinions(opinions)] if opinions else [])]
-    first += [subindex_section(fit), _resales(fit)] if isinstance(fit, HedonicFit) else []
+    first += [unsold_section(fit)] if isinstance(fit, UnsoldFit) else []
+    first += [subindex_section(fit)] if isinstance(fit, TermsFit) else []
+    first += [_resales(fit)] if isinstance(fit, HedonicFit) else []
     return render(title, heading(fit.internals), first + [part(fit, tables) for part in parts])
 
 
@@ -96,8 +101,7 @@ def _opinions(opinions: Opinions) -> Section:
     section, table = Section("Second opinions"), opinions.table
     section.text(opinions.sentence, *opinions.notes)
     section.figure(
-        "The same sales by other methods, on one scale. The band is the model's. The others' bands "
-        "do not allow for lots that share a sale.",
+        "The same sales by other methods, on one scale. The band is the model's.",
         partial(figures.plot_opinions, table),
         4.2,
     )
@@ -119,7 +123,7 @@ def _resales(fit: HedonicFit) -> Section:
 
 def _risk(fit: IndexFit, tables: Tables) -> Section:
     section = Section("Market risk")
-    if "risk" in tables and isinstance(fit, HedonicFit):
+    if "risk" in tables and isinstance(fit, TermsFit):
         section.text(
             "Returns and volatilities are in natural logs: 0.1 is about 10%. The naive "
             "volatility is that",
@@ -145,14 +149,15 @@ def _risk(fit: IndexFit, tables: Tables) -> Section:
 
 
 def _volatility(fit: IndexFit, tables: Tables) -> Section:
-    section = Section("Volatility" if isinstance(fit, HedonicFit) else "Parameters")
-    if isinstance(fit, HedonicFit):
+    section = Section("Volatility" if isinstance(fit, TermsFit) else "Parameters")
+    if isinstance(fit, TermsFit):
         record, scale = fit.internals, fit.volatility()["estimate"]
         low, high = (f"{record.log_base**value:,.2f}" for value in (scale.min(), scale.max()))
         factor = low if low == high else f"{low} in the calmest period, and {high} in the wildest"
-        section.text(
-            f"A typical lot sells above or below its fitted price by a factor of up to {factor}."
+        subject = (
+            "A typical lot sells" if isinstance(fit, HedonicFit) else "A typical lot is valued"
         )
+        section.text(f"{subject} above or below its fitted price by a factor of up to {factor}.")
         if record.spec.law.spread.paths:
             section.figure(
                 "How widely lots scatter about their fitted prices.",
@@ -171,7 +176,7 @@ def _volatility(fit: IndexFit, tables: Tables) -> Section:
 
 def _premiums(fit: IndexFit, tables: Tables) -> Section:
     section = Section("Premiums")
-    if not isinstance(fit, HedonicFit):
+    if not isinstance(fit, TermsFit):
         return section
     record = fit.internals
     if count := record.market.width:
@@ -205,7 +210,7 @@ def _premiums(fit: IndexFit, tables: Tables) -> Section:
     return section
 
 
-def _add_sales(section: Section, fit: HedonicFit) -> None:
+def _add_sales(section: Section, fit: TermsFit) -> None:
     section.text(
         "A sale's tier is how much dearer in kind its lots are than the market's. The same kind of "
         "work fetches more in better company, where it tends to be a better example."

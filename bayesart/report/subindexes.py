@@ -9,17 +9,17 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bayesart.errors import BayesartError, check_count
-from bayesart.evaluate.refits import hedonic
+from bayesart.evaluate.refits import with_terms
 from bayesart.report.page import Section
 from bayesart.report.style import INK, MUTED, axes, draw_band, literal, ratio_scale
-from bayesart.results.hedonic_fit import HedonicFit
 from bayesart.results.subindexes import Subindexes, trends
+from bayesart.results.terms_fit import TermsFit
 
 _SHOWN, _MOST_PANELS, _MOVERS = 12, 60, 10
 
 
 def plot_subindexes(
-    fit: HedonicFit,
+    fit: TermsFit,
     group: str,
     figure: Figure | None = None,
     *,
@@ -30,7 +30,9 @@ def plot_subindexes(
     """A panel for each level in `only`, or for the `most` with most sales, beside the market."""
     check_count("most", most, 1, _MOST_PANELS)
     only = (
-        Subindexes(hedonic(fit, "plot_subindexes"), group).busiest(most) if only is None else only
+        Subindexes(with_terms(fit, "plot_subindexes"), group).busiest(most)
+        if only is None
+        else only
     )
     table, market = fit.subindex(group, base, only=only), fit.index(base)
     if (count := table["level"].nunique()) > _MOST_PANELS:
@@ -61,7 +63,7 @@ def _draw_panel(ax: Axes, level: str, table: pd.DataFrame, market: pd.DataFrame)
     ax.tick_params(labelsize="x-small")
 
 
-def subindex_section(fit: HedonicFit) -> Section:
+def subindex_section(fit: TermsFit) -> Section:
     section, record = Section("Sub-indexes"), fit.internals
     first, last = (record.calendar.label(end) for end in (record.span.first, record.span.last))
     for group in (term.grouping for term in trends(record)):
@@ -78,7 +80,7 @@ def subindex_section(fit: HedonicFit) -> Section:
     return section
 
 
-def _draw_in_place(fit: HedonicFit, group: str, ax: Axes) -> None:
+def _draw_in_place(fit: TermsFit, group: str, ax: Axes) -> None:
     figure = ax.get_figure()
     assert isinstance(figure, Figure)
     figure.clear()

@@ -6,7 +6,7 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 
 from bayesart.errors import check_count
-from bayesart.evaluate.refits import hedonic
+from bayesart.evaluate.refits import with_terms
 from bayesart.report.figures import MOST_PREMIUMS, draw_multipliers
 from bayesart.report.style import (
     INK,
@@ -20,21 +20,19 @@ from bayesart.report.style import (
     ratio_scale,
 )
 from bayesart.results.effects import effects_table, find_term
-from bayesart.results.hedonic_fit import HedonicFit
 from bayesart.results.record import HedonicRecord
+from bayesart.results.terms_fit import TermsFit
 from bayesart.terms.pooled import Pooled
 
 MOST_CURVES = 5
 
 
-def plot_term(
-    fit: HedonicFit, term: str, ax: Axes | None = None, *, most: int | None = None
-) -> Axes:
+def plot_term(fit: TermsFit, term: str, ax: Axes | None = None, *, most: int | None = None) -> Axes:
     """What a pooled term, such as "s(age)", multiplies the price by, with 95% bands.
 
     It shows the `most` levels with most sales: by default 30 points, or 5 curves.
     """
-    record = hedonic(fit, "plot_term")
+    record = with_terms(fit, "plot_term")
     if most is not None:
         check_count("most", most, 1, 1000)
     found = find_term(record, term)
@@ -74,7 +72,7 @@ def draw_term(
     return _as_multipliers(ax)
 
 
-def draw_sales(fit: HedonicFit, ax: Axes) -> Axes:
+def draw_sales(fit: TermsFit, ax: Axes) -> Axes:
     """Each period's sales are spread across it, in their order."""
     record, table, ax = fit.internals, fit.sale_effects(), axes(ax)
     periods = table.groupby("period")["n"]

@@ -60,6 +60,12 @@ def health(record: Record) -> str:
         if record.converged and facts["min_ess_bulk"] >= MIN_ESS:
             return f"The sampler converged ({figures})."
         return f"The sampler has not converged ({figures}): do not rely on this fit."
+    if "two_step" in facts:
+        return (
+            "Both steps reached their maximum."
+            if record.converged
+            else "A step has not converged: do not rely on this fit."
+        )
     if "loglik" not in facts:
         return "The index is solved exactly, so it needs no check of convergence."
     figures = "log-likelihood {loglik:,.2f}, AIC {aic:,.1f}, BIC {bic:,.1f}".format(**facts)

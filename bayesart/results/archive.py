@@ -34,6 +34,15 @@ class Archive:
     def add(self, group: str, arrays: dict[str, Array]) -> None:
         self.arrays |= {f"{group}/{name}": np.asarray(values) for name, values in arrays.items()}
 
+    def nest(self, name: str, other: "Archive") -> None:
+        self.facts[name] = other.facts
+        self.arrays |= {f"{name}_{key}": values for key, values in other.arrays.items()}
+
+    def nested(self, name: str) -> "Archive":
+        prefix = f"{name}_"
+        arrays = {k.removeprefix(prefix): a for k, a in self.arrays.items() if k.startswith(prefix)}
+        return Archive(self.facts[name], arrays, self.version)
+
 
 def write_archive(path: Path, archive: Archive) -> None:
     """The old file stays whole until the new one is."""

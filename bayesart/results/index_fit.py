@@ -185,7 +185,6 @@ class IndexFit(ABC):
         archive.facts["concerns"] = self.internals.findings
         pack_fit(
             archive,
-            self.internals.estimates,
             self.internals.cleaning,
             self.internals.calendar,
             self.warnings,
@@ -194,7 +193,7 @@ class IndexFit(ABC):
 
     @abstractmethod
     def _packed(self) -> Archive:
-        """The model and its data."""
+        """The model, its data and its estimates."""
 
     @abstractmethod
     def _arithmetic_path(self) -> Uncertain:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from scipy.special import fdtrc, stdtr
+from scipy.special import chdtrc, fdtrc, ndtri, stdtr
 
 from bayesart.arrays import SIMULATION_SEED, Array
 from bayesart.data.design.market import Market, SummaryMarket
@@ -18,6 +18,7 @@ from bayesart.statistics.clusters import Neighbours
 _RARE = 0.01  # each check's chance of a false alarm, at most
 _TOO_NARROW = 1.2  # the factor from which a band is worth a concern
 _LEAST_BIAS = 0.05  # in natural logs
+_USUAL_SURPRISE = 0.4  # the scatter of best bids about estimates, in natural logs
 _USUAL_PERSISTENCE, _TREND_ALARMS = 0.8, 0.01
 _SHORT, _STEADY_ENOUGH = 7, 1.7  # In so few periods, no trend could otherwise be told.
 
@@ -30,6 +31,7 @@ def market_concerns(
         lots = _Lots.of(market, spec, estimates)
         found["clustered-sales"], sales = _clustered(market, lots)
         found["mix-shift"] = _mix_shift(market, estimates, lots, span, sales)
+    found["unsold"] = _unsold(market, span)
     found["trend"] = _trend(market, spec, estimates, span)
     return {code: sentence for code, sentence in found.items() if sentence}
 
@@ -129,6 +131,33 @@ def _pull(mix: Array, prices: Array, gaps: Array | None = None) -> float:
     slope = mix @ prices / squares
     se = np.sqrt(((prices - slope * mix) ** 2).sum() / spare / squares)
     return float(slope) if stdtr(spare, -slope / max(se, 1e-300)) < _RARE else 0.0
+
+
+def _unsold(market: Market, span: Span) -> str:
+    """Where more lots fail, those that sell are a stronger selection. The bias follows the Mills ratio."""
+    table = market.cleaning.sell_through
+    table = table[table["period"].isin(market.calendar.labels[span.first : span.last + 1])]
+    offered, sold = (table[name].to_numpy(dtype=float) for name in ("offered", "sold"))
+    if (used := offered > 0).sum() < 2 or not 0 < (usual := sold.sum() / offered.sum()) < 1:
+        return ""
+    rates, noise = sold[used] / offered[used], usual * (1 - usual) / offered[used]
+    statistic, spare = ((rates - usual) ** 2 / noise).sum(), used.sum() - 1
+    if chdtrc(spare, statistic) > _RARE:
+        return ""
+    true = (statistic - spare) / (1 / noise).sum()
+    shrunk = usual + (rates - usual) * true / (true + noise)
+    mills = np.exp(-(ndtri(shrunk) ** 2) / 2) / np.sqrt(2 * np.pi) / shrunk
+    if (bias := _USUAL_SURPRISE * np.ptp(mills)) < _LEAST_BIAS:
+        return ""
+    low, high = (
+        f"{rates[i]:.0%} in {table['period'][used].iloc[i]}"
+        for i in (shrunk.argmin(), shrunk.argmax())
+    )
+    return (
+        f"The share of lots that sell moves from {high} to {low}, and an index of the sold lots alone "
+        f"misses part of each fall in demand, here perhaps {np.expm1(bias):.0%}: add --unsold censored "
+        "with --estimate or --reserve, or else --unsold heckman."
+    )
 
 
 def _trend(market: Market, spec: Specification, estimates: Estimates, span: Span) -> str:

@@ -45,7 +45,6 @@ _CLEANING_FACTS = (
 
 def pack_fit(
     archive: Archive,
-    estimates: Estimates,
     cleaning: Cleaning,
     calendar: Calendar,
     warnings: list[str],
@@ -56,14 +55,16 @@ def pack_fit(
     )
     archive.add("dates", vars(cleaning.timing) if cleaning.timing else {})
     archive.facts |= {
-        "method": estimates.method,
-        "run": estimates.facts,
         "warnings": warnings,
         "calendar": asdict(calendar),
         "cleaning": {name: getattr(cleaning, name) for name in _CLEANING_FACTS},
         "reasons": list(reasons),
         "sell_through": cleaning.sell_through.to_dict("list"),
     }
+
+
+def pack_estimates(archive: Archive, estimates: Estimates) -> None:
+    archive.facts |= {"method": estimates.method, "run": estimates.facts}
     if isinstance(estimates, PosteriorEstimates):
         archive.add("posterior", estimates.chains)
         archive.add("sample_stats", estimates.sample_stats)
@@ -77,8 +78,8 @@ def pack_fit(
     if effects := estimates.conditional:
         archive.facts["conditional"] = _pack_slices(effects.blocks)
         archive.add("conditional", {"mean": effects.mean})
-        archive.add("own", _pack_matrix(effects.own))
-        archive.add("pull", _pack_matrix(effects.pull))
+        archive.add("own", pack_matrix(effects.own))
+        archive.add("pull", pack_matrix(effects.pull))
 
 
 def unpack_estimates(archive: Archive) -> Estimates:
@@ -89,7 +90,7 @@ def unpack_estimates(archive: Archive) -> Estimates:
         )
     conditional = None
     if "conditional" in facts:
-        own, pull = (_unpack_matrix(archive.group(name)) for name in ("own", "pull"))
+        own, pull = (unpack_matrix(archive.group(name)) for name in ("own", "pull"))
         mean = archive.group("conditional")["mean"]
         conditional = Conditional(_unpack_slices(facts["conditional"]), mean, own, pull)
     return LikelihoodEstimates(
@@ -138,7 +139,7 @@ def pack_hedonic(market: Market, spec: Specification) -> Archive:
         "lots", {"log_price": market.log_price, "period": market.period, "row": market.rows}
     )
     archive.add("clues", market.clues.packed())
-    archive.add("features", _pack_matrix(market.features))
+    archive.add("features", pack_matrix(market.features))
     if spread := market.lot_spread:
         archive.facts["spread"] = spread.names
         archive.add("spread", {"lots": spread.lots, "coefficients": spread.coefficients})
@@ -150,14 +151,15 @@ def pack_hedonic(market: Market, spec: Specification) -> Archive:
     return archive
 
 
-def unpack_hedonic(archive: Archive) -> tuple[Market, Specification]:
+def unpack_hedonic(archive: Archive, beside: Market | None = None) -> tuple[Market, Specification]:
+    """A market that was nested `beside` another has that one's calendar and cleaning."""
     facts, lots = archive.facts, archive.group("lots")
     blocks = [
         Block(tuple(term), tuple((text, reduced) for text, reduced in coding), cells)
         for term, coding, cells in facts["columns"]
     ]
     known: dict[str, Any] = {
-        "calendar": Calendar(**facts["calendar"]),
+        "calendar": beside.calendar if beside else Calendar(**facts["calendar"]),
         "encoding": Encoding(
             Formula.parse(facts["formula"]),
             facts["levels"],
@@ -167,14 +169,14 @@ def unpack_hedonic(archive: Archive) -> tuple[Market, Specification]:
         ),
         "log_base": facts["log_base"],
         "reading": Reading(**facts["reading"]),
-        "cleaning": unpack_cleaning(archive),
+        "cleaning": beside.cleaning if beside else unpack_cleaning(archive),
     }
     spec = Specification.named(**facts["spec"])
     if moments := archive.group("moments"):
         return SummaryMarket(SummedMoments(**moments), **known), spec
     market = Market(
         log_price=lots["log_price"],
-        features=_unpack_matrix(archive.group("features")),
+        features=unpack_matrix(archive.group("features")),
         period=lots["period"],
         rows=lots["row"],
         pooled=tuple(_unpack_terms(archive, known["encoding"].formula)),
@@ -221,7 +223,7 @@ def _unpack_slices(ends: dict[str, list[int]]) -> dict[str, slice]:
     return {name: slice(*own) for name, own in ends.items()}
 
 
-def _pack_matrix(matrix: sparse.csr_array) -> dict[str, Array]:
+def pack_matrix(matrix: sparse.csr_array) -> dict[str, Array]:
     return {
         "values": matrix.data,
         "columns": matrix.indices,
@@ -230,7 +232,7 @@ def _pack_matrix(matrix: sparse.csr_array) -> dict[str, Array]:
     }
 
 
-def _unpack_matrix(parts: dict[str, Array]) -> sparse.csr_array:
+def unpack_matrix(parts: dict[str, Array]) -> sparse.csr_array:
     matrix = sparse.csr_array(
         (parts["values"], parts["columns"], parts["starts"]), shape=tuple(parts["shape"])
     )

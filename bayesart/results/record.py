@@ -82,7 +82,7 @@ class Record(ABC):
         return self.process.random and "trend" not in self.findings
 
     def examine(self) -> dict[str, str]:
-        return {}
+        return self.cleaning.concerns
 
     def changes(self, path: Uncertain, later: Array, earlier: Array, level: float) -> Summary:
         return path.differences(later, earlier, level)
@@ -112,4 +112,6 @@ class HedonicRecord(Record):
         return Residuals(self.market, self.spec, self.estimates)
 
     def examine(self) -> dict[str, str]:
-        return market_concerns(self.market, self.spec, self.estimates, self.span)
+        return super().examine() | market_concerns(
+            self.market, self.spec, self.estimates, self.span
+        )

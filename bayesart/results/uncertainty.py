@@ -88,6 +88,12 @@ class Normal:
         )
         return Summary.normal(self.mean[later] - self.mean[earlier], variance, level)
 
+    def placed(self, places: Array, length: int) -> "Normal":
+        """At those places of a longer vector, which is blank elsewhere."""
+        whole = Normal(np.full(length, np.nan), np.zeros((length, length)))
+        whole.mean[places], whole.covariance[np.ix_(places, places)] = self.mean, self.covariance
+        return whole
+
     def deviations(self, noise: Array) -> Array:
         """Turn (S, m) standard normal noise into deviations from the mean."""
         if len(self.mean) > _MOST_FOR_EIGENVECTORS:

@@ -1,49 +1,73 @@
 """The table that values new lots."""
 
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
 from bayesart.arrays import Array
 from bayesart.data.cells.labels import label_key
+from bayesart.data.design.market import Market
 from bayesart.data.design.new_lots import NewLots
 from bayesart.data.sales.cleaning import Cleaning
 from bayesart.errors import BayesartError, listing
 from bayesart.results.extrapolation import far_outside
-from bayesart.results.predictive import Predictor
+from bayesart.results.predictive import Mixture, Predictor
+from bayesart.results.record import HedonicRecord
 from bayesart.results.uncertainty import tail_probability
 from bayesart.specification import Specification
 
 
-def value_lots(
-    new: NewLots,
-    spec: Specification,
-    draws: dict[str, Array],
-    below: float | str | None,
-    level: float,
-) -> tuple[pd.DataFrame, list[str]]:
-    market, usable, tail = new.market, new.problem == "", tail_probability(level)
+class Valued(NamedTuple):
+    """Some of the lots that can be valued."""
+
+    lots: slice
+    law: Mixture
+    more: Sequence[Array] = ()  # further columns
+
+
+def predictor_for(
+    new: NewLots, market: Market, spec: Specification, draws: dict[str, Array]
+) -> Predictor:
+    period = new.design.period
     predictor = Predictor(
-        market, spec, draws, int(new.design.period.max(initial=0)) + 1 - market.calendar.length
+        market, spec, draws, int(period.max(initial=0)) + 1 - market.calendar.length
     )
-    if (
-        blank := np.unique(new.design.period[np.isnan(predictor.levels[new.design.period, 0])])
-    ).size:
+    if (blank := np.unique(period[np.isnan(predictor.levels[period, 0])])).size:
         raise BayesartError(
             f"The {spec.name} index is blank in {listing(map(market.calendar.label, blank))}. "
             "Value the lots in another period, or fit a spec that bridges gaps, such as rw."
         )
+    return predictor
+
+
+def priced(new: NewLots, record: HedonicRecord) -> Iterator[Valued]:
+    predictor = predictor_for(new, record.market, record.spec, record.estimates.draws())
+    for lots in predictor.chunks(len(new.design.period)):
+        yield Valued(lots, predictor.law(new.design[lots], record.log_base))
+
+
+def value_lots(
+    new: NewLots,
+    valued: Iterable[Valued],
+    below: float | str | None,
+    level: float,
+    more: Sequence[str] = (),
+) -> tuple[pd.DataFrame, list[str]]:
+    """`more` names the further columns."""
+    market, usable, tail = new.market, new.problem == "", tail_probability(level)
     quantiles = {"estimate": 0.5, "lower": tail, "upper": 1 - tail}
-    names = [*quantiles, *(() if below is None else ("prob_below", "shortfall"))]
+    names = [*quantiles, *(() if below is None else ("prob_below", "shortfall")), *more]
     strikes = None if below is None else np.log(new.amounts(below)[usable])
     values = np.full((len(usable), len(names)), np.nan)
     places = np.flatnonzero(usable)
-    for lots in predictor.chunks(len(places)):
-        law = predictor.law(new.design[lots], market.log_base)
+    for lots, law, further in valued:
         with np.errstate(over="ignore"):
             found = [np.exp(law.quantile(probability)) for probability in quantiles.values()]
         if strikes is not None:
             found += [law.probability_below(strikes[lots]), law.shortfall(strikes[lots])]
-        values[places[lots]] = np.column_stack(found)
+        values[places[lots]] = np.column_stack([*found, *further])
     added, warnings = dict(zip(names, values.T, strict=True)), list(new.warnings)
     for name, unseen in new.unseen.items():
         added[f"new_{name}"] = np.isin(np.arange(len(usable)), places[unseen])

@@ -20,6 +20,8 @@ _TRUE_VALUES = {
     "sigma_appraisal": 0.3,  # the house's error in judging a work
     "sigma_sale": 0.1,
     "sigma": 0.3,  # of the bidding
+    "bid_skew": 0.0,  # At 1, the bidding's skewness is about 1.2.
+    "bid_tails": 0.0,  # At 1, its kurtosis is about 9.
     "reserve_share": 0.95,  # of the low estimate
     "lag": 12.0,  # of the estimates behind the market, in months
 }
@@ -101,7 +103,7 @@ def _hold_sales(
     market = np.cumsum(values["drift"] / 365 + values["sigma_eta"] * steps / np.sqrt(365))
     sale, (year, offset) = pd.factorize(day)[0], np.divmod(day, 365)
     mood = values["sigma_sale"] * rng.standard_normal(sale.max() + 1)[sale]
-    noise = mood + values["sigma"] * rng.standard_normal(len(day))
+    noise = mood + values["sigma"] * _bidding(rng.standard_normal(len(day)), values)
     bid = np.exp(values["intercept"] + works["worth"] + market[day + lag] + noise)
     estimate = np.exp(values["intercept"] + works["appraisal"] + market[day])
     new_year = (year + calendar.start // 12 - 1970).astype("datetime64[Y]")
@@ -123,6 +125,14 @@ def _hold_sales(
     formula = "medium + log(area) + signed + (1|artist)"
     formula += " + trend(artist)" * bool(values["sigma_trend"])
     return SimulatedMarket(lots, formula, "year", truth, values, dict(SLOPES))
+
+
+def _bidding(noise: Array, values: dict[str, float]) -> Array:
+    """Normal noise bent by Jones and Pewsey's sinh-arcsinh map, with its mean and variance kept."""
+    if not (values["bid_skew"] or values["bid_tails"]):
+        return noise
+    bent = np.sinh((np.arcsinh(noise) + values["bid_skew"]) * (1 + values["bid_tails"]))
+    return (bent - bent.mean()) / bent.std()
 
 
 def _true_values(given: dict[str, float]) -> dict[str, float]:

@@ -61,5 +61,22 @@ class Neighbours:
         return float(np.sqrt((1 + shared * company) / (1 + shared)))
 
 
+def period_means(
+    values: Array, period: Array, codes: Array, length: int
+) -> tuple[Array, float, Array, Array]:
+    """Means, the variance about them, counts, and how many independent values each period's are worth."""
+    counts = np.bincount(period, minlength=length)
+    sizes = np.where(counts > 0, counts, np.nan)
+    means, groups = np.bincount(period, values, length) / sizes, Neighbours.of(codes, period)
+    variance = ((values - means[period]) ** 2).sum() / max(
+        len(values) - np.count_nonzero(counts), 1
+    )
+    shared, company = (
+        groups.shared_variance(values)[0],
+        np.bincount(groups.period, groups.sizes**2.0, length),
+    )
+    return means, variance, counts, sizes * (1 + shared) / (1 + shared * company / sizes)
+
+
 def _cells(codes: Array, period: Array) -> Array:
     return period.astype(np.int64) * (int(codes.max(initial=0)) + 1) + codes

@@ -178,10 +178,10 @@ class Factor:
 
     def solve(self, right: Array) -> Array:
         inner, core = self.forward(right)
-        solution = np.empty(len(right))
+        solution = np.empty(right.shape)
         core = linalg.lapack.dtrtrs(self.lower, core, lower=True, trans=1)[0]
         solution[self.order.core] = core
-        inner = inner - self.coupling @ (self.core_scale * core)
+        inner = inner - self.coupling @ (self.core_scale * core.T).T
         solution[self.order.inner] = self.inverse_root.T @ inner
         return solution
 

@@ -69,18 +69,14 @@ class Sale(Group):
         return Display(rows, shown.weights, "Each sale's own premium, beyond its tier's")
 
 
-def formula_with_sale(
-    formula: str | None, sale: str | Sequence[str] | None, table: pd.DataFrame, date: object
-) -> str | None:
+def sale_text(sale: str | Sequence[str], table: pd.DataFrame, date: object) -> str:
     """`sale=` as a term. The model's own date is matched as a date, however it is written."""
-    if sale is None or not isinstance(formula, str | None):
-        return formula
     keys, dated = [], matching_columns(table, date) if isinstance(date, str) else []
     for name in sale if isinstance(sale, list | tuple) else split_names(table, sale):
         own = matching_columns(table, name)
         is_date = own == dated if own else name == "date"
         keys.append(DATE if is_date else str(find_column(table, name).name))
-    return " + ".join(filter(None, [(formula or "").strip(), _text(keys)]))
+    return _text(keys)
 
 
 def _text(keys: Sequence[str]) -> str:

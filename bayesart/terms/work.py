@@ -80,14 +80,11 @@ class WorkDrift(Trend):
         return np.flatnonzero(np.bincount(level)[level] > 1)
 
 
-def formula_with_work(
-    formula: str | None, work: str | Sequence[str] | None, table: pd.DataFrame
-) -> str | None:
-    if work is None or not isinstance(formula, str | None):
-        return formula
+def work_text(work: str | Sequence[str], table: pd.DataFrame) -> str:
+    """`work=` as a term."""
     names = work if isinstance(work, list | tuple) else split_names(table, work)
     keys = [str(find_column(table, name).name) for name in names]
-    return " + ".join(filter(None, [(formula or "").strip(), _text(keys)]))
+    return _text(keys)
 
 
 def _text(keys: Sequence[str]) -> str:

@@ -52,7 +52,7 @@ class GPBoost:
         self.x, self.found = x.to_numpy(dtype=float), {}
         self.groups = np.column_stack([pd.factorize(own)[0] for own in task["groups"].values()])
 
-    def _effects(self, train, variances=None):
+    def _effects(self, train, variances):
         import gpboost
 
         effects = gpboost.GPModel(
@@ -60,13 +60,13 @@ class GPBoost:
             num_parallel_threads=1,
             matrix_inversion_method="cholesky",
         )
-        effects.set_optim_params({} if variances is None else {"init_cov_pars": variances})
+        effects.set_optim_params({"init_cov_pars": variances})
         return effects
 
     def _variances(self, train):
         """Found in turn with the trees, twice. Finding them in every round takes 80 times as long."""
         if (key := train.tobytes()) not in self.found:
-            variances = None
+            variances = np.full(1 + self.groups.shape[1], self.y[train].var() / 2)
             for _ in range(2):
                 trees = self._train(self.grid[0], 100, train, variances)
                 rest = self.y[train] - trees.predict(self.x[train], ignore_gp_model=True)
@@ -86,6 +86,8 @@ class GPBoost:
                 "valid_sets": gpboost.Dataset(self.x[valid], self.y[valid], reference=data),
                 "early_stopping_rounds": PATIENCE,
             }
+        # Its steps are over the errors' variance, and would overshoot where that is small.
+        settings = settings | {"learning_rate": settings["learning_rate"] * variances[0]}
         return gpboost.train(
             settings | {"verbose": -1, "num_threads": 1, "min_data_in_leaf": 20, "metric": "mse"},
             data,

@@ -27,3 +27,10 @@ def house(seed=0, *parts, **options):
     """A simulated auction house with only the named parts turned on."""
     every = ("sorted_sales", "cheap_sales", "drifting_artists", "reserves", "lagging_estimates")
     return ba.simulate_auction_house(**{p: p in parts for p in every}, seed=seed, **options)
+
+
+def lagging_house(seed=0, years=20, lots=150, **parameters):
+    """Estimates know each lot's hidden quality and lag a year, and about 30% of the lots fail."""
+    values = {"sigma_sale": 0.0, "sigma_appraisal": 0.0, "reserve_share": 1.08} | parameters
+    sizes = {"years": years, "sales_per_year": lots, "lots_per_sale": 1, "artists": 40}
+    return house(seed, "reserves", "lagging_estimates", parameters=values, **sizes)

@@ -4,10 +4,12 @@ import numpy as np
 from scipy.special import logit
 from statsmodels.tools.numdiff import approx_fprime
 
-from bayesart.bayes.hedonic import hedonic_target, in_reported_terms
+from bayesart.bayes.hedonic import hedonic_target, in_reported_terms, to_pymc
 from bayesart.bayes.lots import lot_draws
+from bayesart.bayes.outcomes import outcome_draws, outcome_target
 from bayesart.bayes.proof import proven_density
 from bayesart.bayes.variables import plain_variables
+from bayesart.laws.selection import RHO
 
 
 def whitened(target):
@@ -31,16 +33,19 @@ class GivenNoise:
         out[:], self.values = self.values[: len(out)], self.values[len(out) :]
 
 
-def plain_point(model, plain, record):
+def plain_point(model, plain, record, guide=None):
     """The plain model's free variables, on their own scales, from the fast model's record."""
-    market, spec = model.internals.market, model.internals.spec
-    draws = in_reported_terms(market, spec, record)
+    market, spec = model.market, model.spec
+    draws = (
+        outcome_draws(model, guide, record) if guide else in_reported_terms(market, spec, record)
+    )
     if market.pooled:  # In double precision, so that they can be differenced.
         draws |= lot_draws(market, record, float)
     if not spec.process.random:  # A fit reports u from the first period, and blanks empty ones.
         draws["u"] = record["level"] - record["level:coefficients"][0]
         draws["intercept"] = draws["intercept"] - draws["u"][0]
     values, point = plain_variables(market, spec, draws), {}
+    values |= {f"{RHO}_unit": (draws[RHO] + 1) / 2} if RHO in draws else {}
     for variable in plain.free_RVs:
         value, name = values[variable.name], plain.rvs_to_values[variable].name
         point[name] = (
@@ -57,15 +62,16 @@ def interpreted_density(plain):
     return lambda point: sum(map(np.sum, parts(point)))
 
 
-def assert_same_density(model, points=4):
+def assert_same_density(model, points=4, guide=None):
     """Includes the redraw: the integrated-out effects' noise must be exactly standard normal."""
-    target = hedonic_target(model.internals)
-    density, plain = whitened(target), model.to_pymc()
+    model = model if guide else model.internals
+    target = outcome_target(model, guide) if guide else hedonic_target(model)
+    density, plain = whitened(target), to_pymc(model)
     plain_density = interpreted_density(plain)
 
     def to_plain(both):
         record = density.record(both[: density.size], GivenNoise(both[density.size :]))
-        return plain_point(model, plain, record), np.ravel(record.get("place", []))
+        return plain_point(model, plain, record, guide), np.ravel(record.get("place", []))
 
     def flat(both):
         point, place = to_plain(both)

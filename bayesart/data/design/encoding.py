@@ -78,7 +78,7 @@ class Encoding:
     def with_columns(self, columns: Array) -> "Encoding":
         kept = iter(np.isin(np.arange(len(self.term_of_column)), columns))
         blocks = [replace(b, cells=[cell for cell in b.cells if next(kept)]) for b in self.blocks]
-        return replace(self, blocks=blocks)
+        return replace(self, blocks=blocks, derived=tuple(n for n in self.derived if next(kept)))
 
     def matrix(self, values: FactorValues, size: int) -> sparse.csr_array:
         """The (size, K) design, without an intercept."""

@@ -13,7 +13,9 @@ from formulaic.parser import DefaultFormulaParser
 from bayesart.data.cells.expressions import Factor, in_backticks, refusal, unquote
 from bayesart.errors import BayesartError
 from bayesart.terms.pooled import DATE, KINDS, Written
+from bayesart.terms.sale import sale_text
 from bayesart.terms.syntax import split
+from bayesart.terms.work import work_text
 
 MAX_CHARACTERS = 5000
 MAX_TERMS = 500
@@ -68,6 +70,12 @@ class Formula:
                 "is given, take (1|sale) out."
             )
         return cls(text, factors, tuple(dict.fromkeys(terms)), tuple(distinct.values()))
+
+    def joined_by(self, sale: Any, work: Any, table: pd.DataFrame, date: object) -> "Formula":
+        """With the terms that `sale=` and `work=` stand for."""
+        added = [work_text(work, table)] if work is not None else []
+        added += [sale_text(sale, table, date)] if sale is not None else []
+        return Formula.parse(" + ".join(filter(None, [self.text, *added]))) if added else self
 
     @property
     def columns(self) -> list[str]:

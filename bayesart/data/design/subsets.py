@@ -21,7 +21,7 @@ class Subset:
 
     @classmethod
     def of(cls, whole: Market, kept: Array) -> "Subset":
-        columns, estimable = _estimable(whole, kept)
+        columns, estimable = estimable_columns(whole, kept)
         kept, features = kept & estimable, whole.features[:, columns]
         first, last = int(whole.period[kept].min()), int(whole.period[kept].max())
         pooled = [term.on(kept, first) for term in whole.pooled]
@@ -43,7 +43,7 @@ class Subset:
         return cls(market, estimable, Design(features, whole.period - first, parts))
 
 
-def _estimable(whole: Market, kept: Array) -> tuple[Array, Array]:
+def estimable_columns(whole: Market, kept: Array) -> tuple[Array, Array]:
     """Drop each column that others explain among the kept lots, and mark lots where they do not."""
     features, estimable = whole.features, np.ones(whole.size, dtype=bool)
     present = abs(features[kept]).sum(axis=0) > 0

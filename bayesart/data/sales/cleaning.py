@@ -29,6 +29,7 @@ class Cleaning:
     timing: Timing | None = None
     currency: str | None = None  # of the prices as fitted, if the table or the user names it
     money_date: str | None = None  # such as "2021-03", if the prices were deflated
+    concerns: dict[str, str] = field(default_factory=dict)  # A saved fit has them in its findings.
 
     @property
     def warnings(self) -> list[str]:

@@ -41,6 +41,7 @@ class Amounts:
     values: Array
     unreadable: Array
     currency: pd.Categorical | None  # as the cells, or the column's name, have it
+    lowest: Array | float = 1.0  # a range's low end, over the value
 
     @classmethod
     def read(
@@ -90,9 +91,9 @@ class Amounts:
             ledger.notes.append(f"{column.name}: a range is read as its {_POINTS[along]}.")
         with np.errstate(invalid="ignore"):
             values = np.where(wrong, np.nan, low + along * (high - low))
-        return cls(
-            column, np.append(values, np.nan)[codes], np.append(wrong, False)[codes], currency
-        )
+            lowest = np.append(low / values, 1.0)[codes]
+        values, wrong = np.append(values, np.nan)[codes], np.append(wrong, False)[codes]
+        return cls(column, values, wrong, currency, lowest)
 
     def faults(self, rows: Array, needed: Array) -> list[tuple[Array, str]]:
         """The needed rows that hold no sum of money, with what to say of them."""
@@ -161,3 +162,7 @@ def _ends(cell: object) -> tuple[object, object]:
     text = "" if is_spreadsheet_error(cell) else _LABEL.sub("", tidy(cell))
     parts = _RANGE.fullmatch(text) if len(text) <= _LONGEST_RANGE else None
     return (parts[1], parts[2]) if parts else (text, text)
+
+
+def low_estimate_column(table: pd.DataFrame, reading: Reading) -> str | None:
+    return next(iter(column_names(table, reading.estimate)), None)

@@ -20,6 +20,7 @@ from bayesart.data.sales.denominations import (
 from bayesart.data.sales.estimates import Amounts, money_columns
 from bayesart.data.sales.exchange import Exchange, Rates, column_names, own_rates
 from bayesart.data.sales.money import read_cpi
+from bayesart.data.sales.premium import Premium
 from bayesart.data.sales.reading import Reading
 from bayesart.data.sales.series import month_text, values_at
 from bayesart.errors import BayesartError
@@ -37,8 +38,8 @@ class NewMoney:
     def covers(self, name: str) -> bool:
         return self._along(name) is not None
 
-    def read(self, name: str) -> tuple[Array, Array]:
-        """The column's values, and why a row has none, or ""."""
+    def read(self, name: str, lowest: bool = False) -> tuple[Array, Array]:
+        """The column's values, and why a row has none, or "". `lowest` takes a range's low end."""
         column, dated = find_column(self.table, name), self.dates.month >= 0
         # No row is kept, so that a bad rate leaves its lot without a value and refuses nothing.
         ledger = Ledger(self.table, self.reading, self.rows, dated & False, [], [], 1, self.decimal)
@@ -60,11 +61,13 @@ class NewMoney:
                 dates = self._within(dates, rate, needed & np.asarray(currency == code))
         values = amounts.converted(exchange, self.reading.converts, dates, needed)[0]
         why[needed & np.isnan(values)] = f"no exchange rate for {name}"
+        if self.reading.premium is not None and self.reading.basis == "buyer":
+            values = Premium.read(self.reading.premium).paid(values, self.dates)
         if self.reading.cpi is not None:
             cpi = read_cpi(self.reading.cpi)
             dates = self._within(self.dates, cpi, needed)
             values = values / values_at(cpi, dates.month, dates.months, needed)
-        return values, why
+        return values * (amounts.lowest if lowest else 1.0), why
 
     def _along(self, name: str) -> float | None:
         places = matching_columns(self.table, name)

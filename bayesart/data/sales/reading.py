@@ -9,6 +9,7 @@ from bayesart.data.sales.calendar import months_per_period
 from bayesart.errors import BayesartError, check_count, unknown
 
 _DECIMALS = {"point": ".", ".": ".", "comma": ",", ",": ","}
+_BASES = ("hammer", "buyer")
 _UNREADABLE = ("error", "drop")
 _FOR_NEW_LOTS = ("estimate", "reserve", "missing", "currency", "currency_column", "rate_column")
 
@@ -32,6 +33,8 @@ class Reading:
     missing: Sequence[str] = ()
     rate_column: str | Sequence[str] | None = None
     unreadable: str = "error"
+    premium: Any = None
+    basis: str = "hammer"
 
     def __post_init__(self) -> None:
         months_per_period(self.freq)
@@ -43,6 +46,8 @@ class Reading:
             check_count("latest_year", self.latest_year, FIRST_YEAR + 99, 9999)
         if self.unreadable not in _UNREADABLE:
             raise unknown("rule for unreadable rows", self.unreadable, _UNREADABLE)
+        if self.basis not in _BASES:
+            raise unknown("basis of prices", self.basis, _BASES)
         if self.rate_column is not None and self.rates is not None:
             raise BayesartError("Give either --rate-column, or --rate or --rates, not both.")
         marks: Any = () if self.missing is None else self.missing
@@ -73,6 +78,7 @@ class Reading:
                 saved[name] = list(value) if isinstance(value, tuple) else value
         # Cleaning puts plain mappings in place of the user's files and tables.
         saved |= {n: v for n in ("rates", "cpi") if isinstance(v := getattr(self, n), dict)}
+        saved |= {"premium": self.premium, "basis": self.basis} if self.premium is not None else {}
         return saved | ({"unreadable": "drop"} if self.unreadable == "drop" else {})
 
     @property

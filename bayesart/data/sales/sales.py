@@ -4,6 +4,7 @@ import datetime
 from collections.abc import Iterable
 from copy import copy
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,9 +19,10 @@ from bayesart.data.sales.cleaning import Cleaning, Ledger, dropped_table
 from bayesart.data.sales.clutter import find_clutter
 from bayesart.data.sales.denominations import codes_in, filled, iso_code
 from bayesart.data.sales.duplicates import count_duplicates
-from bayesart.data.sales.estimates import in_index_currency, read_estimates
+from bayesart.data.sales.estimates import in_index_currency, low_estimate_column, read_estimates
 from bayesart.data.sales.exchange import column_names
 from bayesart.data.sales.money import price_level, to_one_currency
+from bayesart.data.sales.premium import Premium, is_flat, unstated_premium
 from bayesart.data.sales.prices import Prices
 from bayesart.data.sales.reading import Reading
 from bayesart.data.sales.series import as_mapping, values_at
@@ -40,6 +42,8 @@ class Sales(Ledger):
     currency: str | None = None
     money_date: str | None = None
     money_columns: tuple[object, ...] = ()
+    low: Array | None = None  # each row's low estimate, and its reserve, if the user names them
+    reserve: Array | None = None
 
     @classmethod
     def read(
@@ -92,6 +96,9 @@ class Sales(Ledger):
             a[places] for a in (self.rows, self.kept, self.price, self.offered, self.sold)
         )
         part.dates = self.dates.part(places)
+        part.low, part.reserve = (
+            None if a is None else a[places] for a in (self.low, self.reserve)
+        )
         part.dropped = [(rows[np.isin(rows, part.rows)], reason) for rows, reason in self.dropped]
         return part
 
@@ -117,6 +124,7 @@ class Sales(Ledger):
             Timing.of(self.dates, self.rows, self.kept),
             self.currency,
             self.money_date,
+            self.concerns(),
         )
         return calendar, calendar.locate(months), cleaning
 
@@ -124,6 +132,7 @@ class Sales(Ledger):
         """Gives the rows that can be placed in a period."""
         reading, months = self.reading, months_per_period(self.reading.freq)
         exact = exact or reading.cpi is not None or reading.rates is not None
+        exact = exact or not (reading.premium is None or is_flat(reading.premium))
         self.dates = read_dates(
             column,
             self.rows,
@@ -156,6 +165,9 @@ class Sales(Ledger):
             home = next(iter(codes)) if len(codes) == 1 else None
         money = {a.column.name: in_index_currency(self, a, exchange, dates) for a in estimates}
         self.check_some_left()
+        premium = None if reading.premium is None else Premium.read(reading.premium)
+        if premium:
+            money = self._on_one_basis(premium, money)
         cpi, level = None, np.ones(1)
         if reading.cpi is not None:
             cpi, self.money_date = price_level(self, dates)
@@ -165,6 +177,11 @@ class Sales(Ledger):
             self.table, self.money_columns = self.table.copy(deep=False), tuple(money)
         for name, values in money.items():
             self.table.isetitem(matching_columns(self.table, name)[0], values / level)
+        lowest = {a.column.name: money[a.column.name] * a.lowest / level for a in estimates}
+        self.low, self.reserve = (
+            None if name is None else lowest[find_column(self.table, name).name]
+            for name in (low_estimate_column(self.table, reading), reading.reserve)
+        )
         # New lots are read by what was settled here, when the user's files may be gone.
         self.reading = replace(
             reading,
@@ -172,7 +189,29 @@ class Sales(Ledger):
             estimate=column_names(self.table, reading.estimate) or None,
             rates=None if reading.rates is None else exchange.rates.plain(bool(money)),
             cpi=None if cpi is None else as_mapping(cpi),
+            premium=premium.rows.tolist() if premium else None,
         )
+
+    def _on_one_basis(self, premium: Premium, money: dict[Any, Array]) -> dict[Any, Array]:
+        """Take the premium off the prices, or add it to the estimates, which never include it."""
+        premium.check_covers(self.dates, self.kept)
+        if self.reading.basis == "hammer":
+            self.price = premium.hammer(self.price, self.dates)
+            self.notes.append("The buyer's premium is taken off, so the index is of hammer prices.")
+            return money
+        added = ", and it is added to the estimates and reserves" * bool(money)
+        self.notes.append(f"The index is of prices with the buyer's premium{added}.")
+        return {name: premium.paid(values, self.dates) for name, values in money.items()}
+
+    def concerns(self) -> dict[str, str]:
+        anchor = self.reserve if self.low is None else self.low
+        if anchor is None or self.reading.premium is not None:
+            return {}
+        lots = self.kept & self.described & (anchor > 0)
+        if self.reserve is not None and self.low is not None:
+            lots &= ~np.isclose(self.price, self.reserve)  # That pile needs no explaining.
+        sentence = unstated_premium(self.price[lots] / anchor[lots])
+        return {"premium": sentence} if sentence else {}
 
     def _sell_through(self, calendar: Calendar) -> pd.DataFrame:
         """Unsold lots from before the first sale or after the last add their own periods."""

@@ -1,0 +1,103 @@
+"""The posterior of a model with an `Outcome` law.
+
+The sampler's coordinates come from a guide: a normal observation in place of each lot's outcome,
+and rough values of the law's own parameters. Like every guide, it cannot change the posterior.
+"""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from scipy import sparse
+
+from bayesart.arrays import Array, membership
+from bayesart.bayes.hedonic import health_labels, in_reported_terms, to_pymc
+from bayesart.bayes.lots import add_effects, compressed
+from bayesart.bayes.paths import add_index_parameters
+from bayesart.bayes.probes import probe_model
+from bayesart.bayes.sampling import Routes, Settings, sample_posterior
+from bayesart.bayes.target import Structure, Target
+from bayesart.bayes.variables import reported_draws
+from bayesart.data.design.lot_spread import LotSpread
+from bayesart.data.design.market import Market
+from bayesart.results.estimates import PosteriorEstimates
+from bayesart.specification import Model
+
+_MOST_SLOPES_WHITENED = 100
+_LEAST_WEIGHT = 0.01
+_FIRST_STEP = 0.05
+
+
+@dataclass(frozen=True)
+class OutcomeGuide:
+    precisions: Array
+    values: Array
+    scalars: dict[str, float]
+    coefficients: Array
+
+    def market(self, market: Market) -> Market:
+        weights = np.maximum(self.precisions * self.scalars["sigma"] ** 2, _LEAST_WEIGHT)
+        spread = LotSpread((), 1 / weights, np.zeros(0), [])
+        return replace(market, log_price=self.values, lot_spread=spread)
+
+
+def sample_outcomes(
+    model: Model, guide: OutcomeGuide, settings: Settings
+) -> tuple[PosteriorEstimates, list[str]]:
+    assert model.outcome
+    routes = Routes(
+        outcome_target(model, guide),
+        partial(outcome_draws, model, guide),
+        partial(to_pymc, model),
+        partial(reported_draws, model),
+    )
+    labels = health_labels(model) | {model.outcome.vector: model.outcome.names}
+    return sample_posterior(routes, settings, labels, {"priors": model.priors.written()})
+
+
+def outcome_draws(model: Model, guide: OutcomeGuide, record: dict[str, Array]) -> dict[str, Array]:
+    assert model.outcome
+    own = {name: record[name] for name in guide.scalars} | {model.outcome.vector: record["own"]}
+    return in_reported_terms(guide.market(model.market), model.spec, record) | own
+
+
+def outcome_target(model: Model, guide: OutcomeGuide) -> Target:
+    law, priors, market = model.outcome, model.priors, guide.market(model.market)
+    assert law
+    target = Target(
+        "bayesart.bayes.fast:outcome_model",
+        Structure(model.spec, True, type(law)),
+        ("path", "sweep", "linear", "normal_cdf"),
+        lambda: outcome_target(*_probe(model, guide)),
+    )
+    # The law's own values move with the level and the slopes, so all are whitened together.
+    for name, value in guide.scalars.items():
+        target.add_parameter(name, priors.parameters[name], value, _FIRST_STEP)
+    target.add_vector("own", guide.coefficients, _FIRST_STEP * law.deviations)
+    ahead = min(market.width, _MOST_SLOPES_WHITENED) + 1
+    target.add_vector("sweep:fixed", np.zeros(ahead), np.ones(ahead))
+    trend_prior = priors.normals(model.spec.process.trend_terms)
+    trend_prior[0, 0] -= market.moments.origin[-1]
+    variance = guide.scalars["sigma"] ** 2
+    rough, stack = add_effects(target, replace(model, market=market), trend_prior, variance, ahead)
+    add_index_parameters(target, model.spec.process, priors, rough.levels[market.counts > 0])
+    periods = membership(market.period, market.calendar.length)
+    design = sparse.hstack([stack.design, market.moments.columns()[:, :-1], periods], format="csr")
+    target.data |= compressed("lots", design) | compressed("own", law.design)
+    target.data |= {"own:sigma": law.deviations, "origin": np.array(market.moments.origin[-1])}
+    target.data |= {"sweep:fixed:zeros": np.zeros(ahead)}
+    for name, values in law.arrays().items():
+        target.data[f"law:{name}"] = (
+            values.astype(np.uint32) if values.dtype.kind == "i" else values
+        )
+    target.recorded["own"] = (len(law.names),)
+    return target
+
+
+def _probe(like: Model, guide: OutcomeGuide) -> tuple[Model, OutcomeGuide]:
+    assert like.outcome
+    model, rng = probe_model(like, by_lot=True), np.random.default_rng(0)
+    law = like.outcome.example(model.market.log_price, rng)
+    scalars, weights = dict.fromkeys(guide.scalars, 0.6), rng.uniform(0.5, 2, model.market.size)
+    made_up = OutcomeGuide(weights, model.market.log_price, scalars, np.zeros(len(law.names)))
+    return replace(model, outcome=law), made_up

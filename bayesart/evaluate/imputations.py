@@ -1,0 +1,39 @@
+"""An index that allows for unsold lots, beside the plain ways of treating them."""
+
+import numpy as np
+
+from bayesart import ml
+from bayesart.arrays import Array
+from bayesart.data.design.market import Market
+from bayesart.evaluate.refits import subset_of
+from bayesart.results.record import HedonicRecord
+from bayesart.results.uncertainty import Normal, Uncertain
+from bayesart.specification import Specification
+
+_MATERIAL = 0.1  # in natural logs
+
+
+def plain_path(record: HedonicRecord, market: Market, kept: Array) -> Normal:
+    """By ML with the fit's process and terms, and normal errors of one size."""
+    part, spec = subset_of(market.with_even_spread(), kept).market, Specification(record.process)
+    spec.check(part)
+    first = (part.calendar.start - market.calendar.start) // market.calendar.months
+    path = ml.fit(part, spec).internals.likelihood.vector("u")
+    return path.placed(first + np.arange(part.calendar.length), market.calendar.length)
+
+
+def leaning(record: HedonicRecord, paths: dict[str, Uncertain]) -> str:
+    """The first path is the model's."""
+    ends, label = np.array([[record.span.last], [record.span.first]]), record.calendar.label
+    moves = {
+        name: path.differences(ends[0], ends[1], 0.95).estimate[0] for name, path in paths.items()
+    }
+    own, *others = ((name, move) for name, move in moves.items() if np.isfinite(move))
+    told = "; ".join(f"{name}, {record.percent(move):+,.0f}%" for name, move in others)
+    first, last = label(record.span.first), label(record.span.last)
+    opening = f"from {first} to {last} the model gives {record.percent(own[1]):+,.0f}%"
+    if not others:
+        return f"No plainer index spans the same periods: {opening}."
+    gap = max(abs(move - own[1]) for _, move in others) * np.log(record.log_base)
+    extent = "leans" if gap > _MATERIAL else "hardly leans"
+    return f"The answer {extent} on what is assumed of the unsold lots: {opening} ({told})."

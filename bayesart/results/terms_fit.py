@@ -1,0 +1,163 @@
+"""The tables of a formula's fitted terms, whatever the prices that it explains."""
+
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from bayesart.data.design.market import Market
+from bayesart.data.design.new_lots import NewLots
+from bayesart.errors import BayesartError
+from bayesart.results.effects import effects_table, find_term, premiums, sales_table, spread_table
+from bayesart.results.estimates import Estimates
+from bayesart.results.index_fit import IndexFit
+from bayesart.results.record import HedonicRecord
+from bayesart.results.subindexes import Subindexes
+from bayesart.specification import Specification
+
+
+class TermsFit(IndexFit):
+    internals: HedonicRecord
+
+    def __init__(
+        self, market: Market, spec: Specification, estimates: Estimates, warnings: Sequence[str]
+    ) -> None:
+        self.spec, self.n, self.warnings = spec.name, market.size, list(warnings)
+        self.internals = HedonicRecord.of(market, spec, estimates)
+
+    @property
+    def formula(self) -> str:
+        return self.internals.market.encoding.formula.text
+
+    def coefficients(self, *, percent: bool = False, level: float = 0.95) -> pd.DataFrame:
+        """What each feature adds to the log price or, with `percent`, to the price."""
+        columns = premiums(
+            self.internals, self.internals.estimates.summary("slopes", level), percent
+        )
+        return pd.DataFrame({"term": self.internals.market.encoding.names, **columns})
+
+    def group_effects(self, *, percent: bool = False, level: float = 0.95) -> pd.DataFrame:
+        """Each pooled level's premium over the group's typical level, and its number of sales."""
+        groups = [term for term in self.internals.market.pooled if term.table == "groups"]
+        if not groups:
+            raise BayesartError("The formula has no pooled effect. Add one, such as (1|artist).")
+        tables = {term.name: effects_table(self.internals, term, percent, level) for term in groups}
+        return pd.concat(tables, names=["group"]).reset_index(0).reset_index(drop=True)
+
+    def sale_effects(self, *, percent: bool = False, level: float = 0.95) -> pd.DataFrame:
+        """What being in each sale adds to a lot's price, through its tier and on its `own`.
+
+        `tier` is how much dearer in kind the sale's lots are than the market's.
+        """
+        return sales_table(self.internals, percent, level)
+
+    def term_effects(
+        self, term: str | None = None, *, percent: bool = False, level: float = 0.95
+    ) -> pd.DataFrame:
+        """What one pooled term adds, such as "s(age)"; or what all do that `group_effects` lacks.
+
+        A curve has a row for each of its points, which `at` names.
+        """
+        record = self.internals
+        terms = [own for own in record.market.pooled if own.table == "terms"]
+        if term is not None:
+            terms = [find_term(record, term)]
+        if not terms:
+            raise BayesartError(
+                "The formula has no such term. Add one, such as s(age) or season()."
+            )
+        tables = {own.name: effects_table(record, own, percent, level) for own in terms}
+        table = pd.concat(tables, names=["term"]).reset_index(0).reset_index(drop=True)
+        return table.reindex(
+            columns=["term", "level", "at", "estimate", "se", "lower", "upper", "n"]
+        )
+
+    def subindex(
+        self,
+        group: str,
+        base: str | int | None = None,
+        *,
+        only: Sequence[str] | None = None,
+        forecast: int = 0,
+        level: float = 0.95,
+    ) -> pd.DataFrame:
+        """The index of each level of `trend(group)`, or `only` of some, with `forecast` more periods."""
+        found = Subindexes(self.internals, group)
+        return found.table(found.places(only), self._place(base, 0), self._ahead(forecast), level)
+
+    def basket(
+        self,
+        group: str,
+        weights: Mapping[str, float],
+        base: str | int | None = None,
+        *,
+        forecast: int = 0,
+        level: float = 0.95,
+    ) -> pd.DataFrame:
+        """The weighted geometric mean of some levels' indexes."""
+        found = Subindexes(self.internals, group)
+        return found.basket(weights, self._place(base, 0), self._ahead(forecast), level)
+
+    def movers(
+        self,
+        group: str,
+        start: str | int | None = None,
+        end: str | int | None = None,
+        *,
+        level: float = 0.95,
+    ) -> pd.DataFrame:
+        """Each level's change in percent, risers first, and the chance that it beat the market.
+
+        By default the change is between the headline's periods.
+        """
+        span = self.internals.span
+        ends = self._place(start, span.first), self._place(end, span.last)
+        return Subindexes(self.internals, group).movers(*ends, level)
+
+    def volatility(self, *, level: float = 0.95) -> pd.DataFrame:
+        """s_t, the scale of a lot's log price around its fitted value, in each period."""
+        columns = self.internals.spec.law.spread.band(self.internals.estimates, level)
+        return pd.DataFrame({"period": self.internals.calendar.labels, **columns})
+
+    def spread(self, *, level: float = 0.95) -> pd.DataFrame:
+        """What each level or value named in `spread=` multiplies the scale of a lot's error by.
+
+        For `price`, `at` is the lot's expected price over that of the market's average lot.
+        """
+        return spread_table(self.internals, level)
+
+    def summary(self) -> dict[str, Any]:
+        """The contents of summary.json."""
+        spread = self.internals.market.lot_spread
+        own = {"formula": self.formula} | ({"spread": list(spread.names)} if spread else {})
+        return super().summary() | self.internals.spec.options | own
+
+    @abstractmethod
+    def diagnostics(self) -> pd.DataFrame:
+        """Tests of the model's assumptions, each with a one-line reading."""
+
+    def _place(self, period: str | int | None, default: int) -> int:
+        return default if period is None else self.internals.calendar.position(period)
+
+    def _ahead(self, periods: int) -> int:
+        if periods:
+            self._check_horizon(periods)
+        return periods
+
+    def _read_lots(
+        self,
+        lots: pd.DataFrame,
+        date: object,
+        decimal: str | None = None,
+        date_order: str | None = None,
+        latest_year: int | None = None,
+    ) -> NewLots:
+        market = self.internals.market
+        reading = replace(
+            market.reading, decimal=decimal, date_order=date_order, latest_year=latest_year
+        )
+        new = NewLots.read(lots, market, reading, date)
+        self._ahead(max(int(new.design.period.max(initial=0)) + 1 - market.calendar.length, 0))
+        return new

@@ -1,0 +1,1 @@
+"""Models in which unsold lots count: censored bids, and Heckman's selection."""

@@ -1,0 +1,41 @@
+"""Sell-through, and prices against estimates, in each period."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from bayesart.arrays import Array
+from bayesart.data.design.market import Market
+from bayesart.data.design.tiers import sale_term
+from bayesart.results.uncertainty import Summary, tail_probability
+from bayesart.statistics.clusters import period_means
+
+SELL_THROUGH, PRICES = "sell-through", "price over estimate"
+
+
+def demand_table(market: Market, sold: Array, over: Array | None, level: float) -> pd.DataFrame:
+    """`over` is the natural log of each price over its low estimate. The bands allow for sales."""
+    sale, length = sale_term(market), market.calendar.length
+    sales = sale.inputs.codes if sale else next(iter(market.clues.sales.values()), market.period)
+    share, _, counts, worth = period_means(sold * 1.0, market.period, sales, length)
+    spread = ndtri(tail_probability(level)) ** 2 / worth  # Wilson's interval
+    reach = np.sqrt(spread * share * (1 - share) + spread**2 / 4)
+    ends = (((share + spread / 2 + sign * reach) / (1 + spread)).clip(0, 1) for sign in (-1, 1))
+    tables = {
+        SELL_THROUGH: {
+            "estimate": share,
+            **dict(zip(("lower", "upper"), ends, strict=True)),
+            "n": counts,
+        }
+    }
+    if over is not None:
+        known = np.isfinite(over)
+        mean, variance, counts, worth = period_means(
+            over[known], market.period[known], sales[known], length
+        )
+        tables[PRICES] = Summary.normal(mean, variance / worth, level).band(np.exp) | {"n": counts}
+    frames = {
+        name: pd.DataFrame({"period": market.calendar.labels, **own})
+        for name, own in tables.items()
+    }
+    return pd.concat(frames, names=["measure"]).reset_index(0).reset_index(drop=True)

@@ -1,0 +1,126 @@
+"""The estimates of a sum of two equations that were fitted apart, and are independent."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import linalg, sparse
+
+from bayesart.arrays import Array
+from bayesart.processes import Process
+from bayesart.results.estimates import (
+    Conditional,
+    Doubt,
+    Estimates,
+    LikelihoodEstimates,
+    PosteriorEstimates,
+)
+from bayesart.results.uncertainty import Normal
+
+PREFIX = "bid_"
+_OWN_NAMES = ("start_gap", "reserve_share", "sigma_reserve")
+
+
+def prefixed(name: str) -> str:
+    return name if name in _OWN_NAMES else PREFIX + name
+
+
+def summed(first: Estimates, second: Estimates, columns: Array, process: Process) -> Estimates:
+    """The second has some of the first's effects, and the slopes in `columns`.
+
+    The sum moves on by the first's law of motion: a surprise in the bids is in the next estimates.
+    """
+    if isinstance(first, PosteriorEstimates) and isinstance(second, PosteriorEstimates):
+        return _of_draws(first, second, columns)
+    assert isinstance(first, LikelihoodEstimates) and isinstance(second, LikelihoodEstimates)
+    return _of_normals(first, second, columns, process)
+
+
+def _of_draws(first: PosteriorEstimates, second: PosteriorEstimates, columns: Array) -> Estimates:
+    chains, slopes = dict(first.chains), first.chains["slopes"].copy()
+    slopes[..., columns] += second.chains["slopes"]
+    for name, values in second.chains.items():
+        if name in ("u", "intercept") or name.startswith("effect_"):
+            chains[name] = chains[name] + values
+        if values.ndim == 2:
+            chains[prefixed(name)] = values
+    ours, theirs = first.facts, second.facts
+    facts = ours | {
+        "priors": ours["priors"] | {prefixed(k): v for k, v in theirs["priors"].items()},
+        "seconds": {key: value + theirs["seconds"][key] for key, value in ours["seconds"].items()},
+        "divergences": ours["divergences"] + theirs["divergences"],
+        "max_rhat": float(np.max([ours["max_rhat"], theirs["max_rhat"]])),
+        "min_ess_bulk": float(np.min([ours["min_ess_bulk"], theirs["min_ess_bulk"]])),
+    }
+    diverging = first.sample_stats["diverging"] | second.sample_stats["diverging"]
+    return PosteriorEstimates(chains | {"slopes": slopes}, {"diverging": diverging}, facts)
+
+
+def _of_normals(
+    first: LikelihoodEstimates, second: LikelihoodEstimates, columns: Array, process: Process
+) -> Estimates:
+    """The joint law is of (the first's values with the second's added, the second's)."""
+    size, more = len(first.joint.mean), len(second.joint.mean)
+    ours = np.r_[
+        first.blocks["u"], first.blocks["intercept"], first.blocks["slopes"].start + columns
+    ]
+    theirs = np.r_[second.blocks["u"], second.blocks["intercept"], second.blocks["slopes"]]
+    added = sparse.csr_array((np.ones(len(ours)), (ours, theirs)), shape=(size, more))
+    both = sparse.block_array(
+        [[sparse.eye_array(size), added], [None, sparse.eye_array(more)]], format="csr"
+    )
+    covariance = linalg.block_diag(first.joint.covariance, second.joint.covariance)
+    joint = Normal(
+        both @ np.append(first.joint.mean, second.joint.mean), both @ (both @ covariance).T
+    )
+    scalars = first.scalars | {prefixed(name): own for name, own in second.scalars.items()}
+    return replace(
+        first,
+        joint=joint,
+        scalars=scalars,
+        facts=_likelihood_facts(first.facts, second.facts),
+        conditional=_conditional(first.conditional, second.conditional, added),
+        doubt=_doubt(first, second.doubt, process),
+    )
+
+
+def _likelihood_facts(first: dict[str, Any], second: dict[str, Any]) -> dict[str, Any]:
+    totals = {key: first[key] + second[key] for key in ("loglik", "aic", "bic", "n_parameters")}
+    return (
+        second
+        | first
+        | totals
+        | {
+            "converged": first["converged"] and second["converged"],
+            "boundary": first["boundary"] + [prefixed(name) for name in second["boundary"]],
+        }
+    )
+
+
+def _conditional(
+    first: Conditional | None, second: Conditional | None, added: sparse.csr_array
+) -> Conditional | None:
+    if first is None:
+        return None
+    nothing = sparse.csr_array((0, added.shape[1]))
+    second = second or Conditional({}, np.zeros(0), nothing[:, :0], nothing)
+    places = np.r_[(slice(0, 0), *(first.blocks[name] for name in second.blocks))].astype(int)
+    into = sparse.eye_array(len(first.mean), format="csr")[:, places]
+    return Conditional(
+        first.blocks,
+        first.mean + into @ second.mean,
+        sparse.hstack([first.own, into @ second.own], format="csr"),
+        sparse.hstack([first.pull, into @ second.pull - first.pull @ added], format="csr"),
+    )
+
+
+def _doubt(first: LikelihoodEstimates, second: Doubt | None, process: Process) -> Doubt | None:
+    if second is None:
+        return first.doubt
+    size, values = (
+        len(first.path.mean),
+        (first.value(n) for n in ("sigma_eta", process.correlation)),
+    )
+    own = first.doubt or Doubt(np.zeros((size, size)), *(np.array([value]) for value in values))
+    more = np.pad(second.covariance, (0, size - len(second.covariance)))
+    return replace(own, covariance=own.covariance + more)

@@ -1,0 +1,154 @@
+"""Unsold lots: the censored model on simulated markets, at Agra-Art and in Hong Kong."""
+
+import time
+
+import numpy as np
+import pandas as pd
+from common import COLUMNS, DATA, HERE, repeat, with_error, write_sections
+from scipy.special import ndtr, ndtri
+
+import bayesart as ba
+
+ONE_BY_ONE = {"sales_per_year": 150, "lots_per_sale": 1, "artists": 40}
+PLAIN = {"sigma_sale": 0.0, "sigma_appraisal": 0.0, "reserve_share": 1.08}
+IN_SALES = {"sales_per_year": 6, "lots_per_sale": 40}, {"reserve_share": 1.0}
+SCENARIOS = {
+    "normal bids": (ONE_BY_ONE, PLAIN, {}),
+    "50 lots a year": (ONE_BY_ONE | {"sales_per_year": 50}, PLAIN, {}),
+    "bids skewed right": (ONE_BY_ONE, PLAIN | {"bid_skew": 1.0}, {}),
+    "heavy-tailed bids": (ONE_BY_ONE, PLAIN | {"bid_tails": 1.0}, {}),
+    "6 sales a year, rw": (*IN_SALES, {"sale": "date"}),
+    "6 sales a year, fe": (*IN_SALES, {"sale": "date", "spec": "fe", "drift": False}),
+}
+MARKETS = 20
+WALK = {"spec": "rw", "drift": True, "unsold": "censored"}
+HOUSES = {
+    "Agra-Art": COLUMNS
+    | {
+        "formula": "s(log(height_cm * width_cm)) + (1|artist) + (1|technique)",
+        "sale": "date",
+        "reserve": "starting_price",
+    },
+    "Hong Kong": {
+        "price": "sales_dollar",
+        "date": "auction_date",
+        "formula": "(1|category) + (1|artist)",
+        "sale": "auction_date",
+        "freq": "half-year",
+        "sold": "dummy_sold",
+        "estimate": "low_estimate_dollar",
+        "premium": 0.25,
+    },
+}
+FOLDS = 4
+
+
+def one_market(seed, sizes, parameters, options):
+    off = {"sorted_sales": False, "cheap_sales": False, "drifting_artists": False}
+    market = ba.simulate_auction_house(**sizes, **off, parameters=parameters, seed=seed)
+    true, found = np.diff(market.truth["u"]), {"unsold": market.lots["price"].isna().mean()}
+    for unsold in ("ignore", "censored"):
+        chosen = WALK | options | {"unsold": unsold, "estimate": "low_estimate"}
+        fit = ba.Hedonic(market.lots, **COLUMNS, formula=market.formula, **chosen).fit()
+        index = fit.index()
+        found[f"{unsold} moves"] = np.polyfit(true, np.diff(np.log(index["index"])), 1)[0]
+        found[f"{unsold} band"] = (
+            market.truth["index"].between(index["lower"], index["upper"])[1:].mean()
+        )
+    return found | {"converged": fit.internals.converged}
+
+
+def simulated():
+    rows = []
+    for name, scenario in SCENARIOS.items():
+        found = pd.DataFrame(repeat(one_market, MARKETS, *scenario))
+        rows.append({"market": name, "unsold": f"{found['unsold'].mean():.0%}"})
+        for key, label in (("ignore", "sold only"), ("censored", "censored")):
+            for what in ("moves", "band"):
+                rows[-1][f"{label}: {what}"] = with_error(found[f"{key} {what}"], 1, 100)
+        rows[-1]["converged"] = int(found["converged"].sum())
+    yield f"""Each row is {MARKETS} simulated markets of 20 years, fitted by ML. Estimates know each lot's
+        hidden quality and lag by a year, and the reserve is a secret share of them. There are 150 lots a
+        year, each on its own day, unless the row says otherwise. `moves` is the slope of the estimated
+        yearly returns on the true ones, and `band` how often the 95% band holds the true index, both in
+        percent."""
+    yield pd.DataFrame(rows)
+    yield """In the last two rows the house misjudges its lots and each sale has a mood. A random walk
+        then smooths away part of every move, as it would with nothing unsold, and `fe` does not."""
+
+
+def lots_of(name):
+    return ba.read_table(DATA / f"{name.lower().replace(' ', '-')}.csv")
+
+
+def sampled():
+    rows, sentences = [], []
+    for name, options in HOUSES.items():
+        model, start = ba.Hedonic(lots_of(name), **WALK, **options), time.perf_counter()
+        fit = model.sample(seed=1, progress=False)
+        seconds, facts = time.perf_counter() - start, fit.summary()
+        check = ba.crosscheck(fit, model.fit())
+        (folder := HERE.parent / "out" / "unsold").mkdir(parents=True, exist_ok=True)
+        ba.write_report(fit, folder / f"{name}.html", title=name, crosscheck=check)
+        rows.append(
+            {
+                "house": name,
+                "lots": fit.n,
+                "left out": len(fit.dropped),
+                "divergences": facts["divergences"],
+                "R-hat": f"{facts['max_rhat']:.3f}",
+                "least ESS": round(facts["min_ess_bulk"]),
+                "cross-checks that agree": f"{check['agrees'].sum()} of {len(check)}",
+                "seconds": round(seconds),
+            }
+        )
+        wide = ba.second_opinions(fit).pivot(index="period", columns="method", values="index")
+        shown = wide.iloc[:: -(len(wide) // 6)].sort_index().round().astype(int)
+        written = ", ".join(
+            f"`{key}={value!r}`" for key, value in options.items() if key not in COLUMNS
+        )
+        sentences += [f"**{name}**: {written}. The first period is 100.", shown.reset_index()]
+    yield "Both by NUTS at the defaults, as `rw` with a drift, on two cores with other work on them."
+    yield pd.DataFrame(rows)
+    yield from sentences
+
+
+def held_out():
+    rows = []
+    for name, options in HOUSES.items():
+        lots, parts = lots_of(name), []
+        for fold in range(FOLDS):
+            held = np.arange(len(lots)) % FOLDS == fold
+            fit = ba.Hedonic(lots[~held], **WALK, **options).fit()
+            valued, line = fit.predict(lots[held]), fit.summary()["calibration"]
+            raw = ndtr((ndtri(valued["prob_sold"]) - line["shift"]) / line["slope"])
+            parts.append(valued.assign(raw=raw))
+        valued = pd.concat(parts)
+        sold = (
+            valued[options["sold"]].astype(float) if "sold" in options else valued["price"].notna()
+        )
+        table = valued[["prob_sold", "raw"]].assign(sold=sold * 1.0)
+        for fifth, own in table.groupby(pd.qcut(table["prob_sold"], 5, labels=False)):
+            shares = (f"{own[key].mean():.1%}" for key in ("sold", "prob_sold", "raw"))
+            names = "sold", "stated", "before calibration"
+            rows.append(
+                {"house": name, "fifth": fifth + 1, "lots": len(own)}
+                | dict(zip(names, shares, strict=True))
+            )
+    yield f"""Every lot is held out once, in {FOLDS} folds by row, and given a chance of selling by an ML fit
+        to the rest. Its own sale is among the fitted ones. The calibration was added after the model's own
+        chances were seen to run low at these two houses; its line is fitted without the held-out lots."""
+    yield pd.DataFrame(rows)
+
+
+if __name__ == "__main__":
+    write_sections(
+        "Unsold lots",
+        """How far `unsold="censored"` can be trusted. The real sales are the public results of
+            Agra-Art in Warsaw and of Sotheby's Hong Kong.""",
+        {
+            "simulated": ("Simulated markets", simulated),
+            "sampled": ("Two real houses", sampled),
+            "held-out": ("The chance of selling", held_out),
+        },
+    )
