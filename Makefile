@@ -17,6 +17,7 @@ TOUCH = $(PYTHON) -c "import pathlib; pathlib.Path('$@').touch()"
 
 demo: $(READY)
 	$(IN_VENV) -m bayesart demo --out out/demo
+	$(IN_VENV) -m bayesart run models/catalogue-auto.toml --out out/demo-auto
 
 test test-versions: export OPENBLAS_NUM_THREADS = 1
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from bayesart.errors import BayesartError, BayesartWarning
 
 if TYPE_CHECKING:
+    from bayesart.cli.auto import auto
     from bayesart.data.design.description import describe
     from bayesart.data.files.tables import read_table
     from bayesart.evaluate.accuracy import accuracy
@@ -55,6 +56,7 @@ __all__ = [
     "Hedonic",
     "RepeatSales",
     "accuracy",
+    "auto",
     "compare",
     "crosscheck",
     "describe",
@@ -98,6 +100,7 @@ _HOMES = {
     "Hedonic": "hedonic",
     "RepeatSales": "repeat_sales.model",
     "accuracy": "evaluate.accuracy",
+    "auto": "cli.auto",
     "compare": "evaluate.comparison",
     "crosscheck": "evaluate.crosscheck",
     "describe": "data.design.description",

@@ -15,12 +15,13 @@ from bayesart.data.design.streaming import is_large_parquet, stream_market
 from bayesart.data.design.tiers import sale_term
 from bayesart.data.design.unsold import censored_market, selected_markets
 from bayesart.data.files.parquet_columns import ParquetColumns
-from bayesart.data.files.tables import read_table
+from bayesart.data.files.tables import as_table, read_table
 from bayesart.data.sales.reading import Reading
-from bayesart.data.sales.sales import Sales, check_table
+from bayesart.data.sales.sales import Sales
 from bayesart.errors import BayesartError, unknown, warn_all
 from bayesart.ml.lot_spread import with_spread
 from bayesart.ml.tier import tiered
+from bayesart.progress import stage
 from bayesart.results.index_fit import announce
 from bayesart.simulation.prior_check import prior_predictive
 from bayesart.specification import Model, Specification, default_priors
@@ -69,7 +70,8 @@ class Hedonic:
     priors
         Overrides, such as {"sigma_eta": "HalfNormal(0.1)"}. The property lists all in use.
     **reading
-        `decimal`, `date_order` and `latest_year`, as in docs/input-files.md; `sold`, `estimate`,
+        `decimal`, `date_order`, `latest_year` and `where`, as in docs/input-files.md; `size`,
+        `artist` and `merges`, as in docs/catalogues.md; `sold`, `estimate`,
         `reserve`, `missing`, `unreadable`, `currency`, `currency_column`, `rates`, `rate_column`,
         `cpi`, `premium`, `basis` and `drop_duplicates`, as in docs/prices.md.
     """
@@ -111,7 +113,12 @@ class Hedonic:
         # A segment's names were checked against the whole formula, of which it may lack some.
         names = (spread or ()) if isinstance(lots, Sales) else spread_names(spread, parsed, price)
         self._unsold: UnsoldModel | None = None
-        if unsold == "ignore" and isinstance(lots, str | Path) and is_large_parquet(Path(lots)):
+        if (
+            unsold == "ignore"
+            and not choices.needs_whole_table
+            and isinstance(lots, str | Path)
+            and is_large_parquet(Path(lots))
+        ):
             parsed = parsed.joined_by(sale, work, ParquetColumns(Path(lots)).heading, date)
             law = specification.law
             needs = bool(names) or not law.shape.is_normal, bool(law.spread.paths)
@@ -191,6 +198,7 @@ class Hedonic:
         if two_step and not isinstance(self._unsold, HeckmanModel):
             raise BayesartError("Two steps are for --unsold heckman. Add that, or leave them out.")
         market, spec = self.internals.market, self.internals.spec
+        stage("Maximising the likelihood")
         result = self._unsold.fit(two_step) if self._unsold else ml.fit(market, spec, reml, grid)
         warn_all(announce(result))
         return result
@@ -236,7 +244,7 @@ def _read_sales(
 ) -> tuple[Sales, Formula]:
     if isinstance(lots, Sales):  # A segment, which was read with the rest of its table.
         return lots, formula
-    check_table(lots := read_table(lots) if isinstance(lots, str | Path) else lots)
+    lots = as_table(read_table(lots) if isinstance(lots, str | Path) else lots)
     formula = formula.joined_by(sale, work, lots, reading.date)
     return Sales.read(lots, reading, formula.needs_months), formula
 

@@ -15,9 +15,10 @@ from bayesart.data.cells.labels import label_key, read_labels
 from bayesart.data.design.formula import Formula
 from bayesart.data.design.lot_spread import spread_names
 from bayesart.data.design.narrowing import narrowed
+from bayesart.data.files.tables import as_table
 from bayesart.data.sales.cleaning import dropped_table
 from bayesart.data.sales.reading import Reading
-from bayesart.data.sales.sales import Sales, check_table
+from bayesart.data.sales.sales import Sales
 from bayesart.errors import BayesartError, check_seed, collected, listing, unknown, warn_all
 from bayesart.evaluate.crosscheck import checked_against
 from bayesart.hedonic import Hedonic
@@ -68,7 +69,7 @@ def fit_segments(
     check_seed(seed)
     seed = int(np.random.default_rng().integers(2**31)) if seed is None else seed
     reading = {name: model[name] for name in Reading.option_names() if name in model}
-    check_table(lots)
+    lots = as_table(lots)
     named = model.pop("sale", None), model.pop("work", None)
     formula = Formula.parse(model.get("formula")).joined_by(*named, lots, date)
     model["formula"] = formula.text
@@ -76,7 +77,7 @@ def fit_segments(
     choices = Reading.given(price, date, model.get("freq", "year"), reading)
     sales = Sales.read(lots, choices, formula.needs_months)
     for name in formula.columns:
-        find_column(lots, name)
+        find_column(sales.table, name)
     places = dict(_places(sales, by))
     arguments = {"price": price, "date": date, **model}
     results = Parallel()(

@@ -1,6 +1,6 @@
 """Unsold lots: the censored model on simulated markets, at Agra-Art and in Hong Kong."""
 
-import time
+import json
 
 import numpy as np
 import pandas as pd
@@ -77,46 +77,44 @@ def simulated():
         then smooths away part of every move, as it would with nothing unsold, and `fe` does not."""
 
 
-def lots_of(name):
-    return ba.read_table(DATA / f"{name.lower().replace(' ', '-')}.csv")
+def file_of(name):
+    return DATA / f"{name.lower().replace(' ', '-')}.csv"
 
 
 def sampled():
-    rows, sentences = [], []
-    for name, options in HOUSES.items():
-        model, start = ba.Hedonic(lots_of(name), **WALK, **options), time.perf_counter()
-        fit = model.sample(seed=1, progress=False)
-        seconds, facts = time.perf_counter() - start, fit.summary()
-        check = ba.crosscheck(fit, model.fit())
-        (folder := HERE.parent / "out" / "unsold").mkdir(parents=True, exist_ok=True)
-        ba.write_report(fit, folder / f"{name}.html", title=name, crosscheck=check)
+    rows, parts = [], []
+    for name in HOUSES:
+        folder = HERE.parent / "out" / file_of(name).stem
+        if not (folder / "summary.json").exists():
+            ba.auto(file_of(name), folder, seed=1)
+        facts = json.loads((folder / "summary.json").read_text(encoding="utf-8"))
+        check = pd.read_csv(folder / "crosscheck.csv")
         rows.append(
             {
                 "house": name,
-                "lots": fit.n,
-                "left out": len(fit.dropped),
+                "lots": facts["n"],
+                "left out": sum(facts["dropped"].values()),
                 "divergences": facts["divergences"],
                 "R-hat": f"{facts['max_rhat']:.3f}",
                 "least ESS": round(facts["min_ess_bulk"]),
                 "cross-checks that agree": f"{check['agrees'].sum()} of {len(check)}",
-                "seconds": round(seconds),
+                "seconds sampling": round(facts["seconds"]["sample"]),
             }
         )
-        wide = ba.second_opinions(fit).pivot(index="period", columns="method", values="index")
+        opinions = pd.read_csv(folder / "opinions.csv", dtype={"period": str})
+        wide = opinions.pivot(index="period", columns="method", values="index")
         shown = wide.iloc[:: -(len(wide) // 6)].sort_index().round().astype(int)
-        written = ", ".join(
-            f"`{key}={value!r}`" for key, value in options.items() if key not in COLUMNS
-        )
-        sentences += [f"**{name}**: {written}. The first period is 100.", shown.reset_index()]
-    yield "Both by NUTS at the defaults, as `rw` with a drift, on two cores with other work on them."
+        parts += [f"**{name}**: `{facts['formula']}`. {facts['opinions'][0]}", shown.reset_index()]
+    yield """Both as `bayesart auto` fits them, by NUTS at the defaults, on two cores that had other work too.
+        The results are kept in `out`, so delete those that should be found again."""
     yield pd.DataFrame(rows)
-    yield from sentences
+    yield from parts
 
 
 def held_out():
     rows = []
     for name, options in HOUSES.items():
-        lots, parts = lots_of(name), []
+        lots, parts = ba.read_table(file_of(name)), []
         for fold in range(FOLDS):
             held = np.arange(len(lots)) % FOLDS == fold
             fit = ba.Hedonic(lots[~held], **WALK, **options).fit()
@@ -139,6 +137,8 @@ def held_out():
         to the rest. Its own sale is among the fitted ones. The calibration was added after the model's own
         chances were seen to run low at these two houses; its line is fitted without the held-out lots."""
     yield pd.DataFrame(rows)
+    for name, options in HOUSES.items():
+        yield f"{name}'s formula is `{options['formula']}`, with sales."
 
 
 if __name__ == "__main__":

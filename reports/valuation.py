@@ -169,11 +169,13 @@ def main():
         pd.DataFrame(fifths),
         "## Each of the last five years, from the years before",
         """RMSE, and in brackets the same without that year's mean error: trees cannot carry a trend
-        forward, and this takes the forecast out of the contest. The intervals are bayesart's.""",
+        forward, and they keep the level of the last sale, however odd. This takes most of that out of
+        the contest. The intervals are bayesart's.""",
         pd.DataFrame(years),
         "## The models",
         """bayesart fits `rw` with a drift and Student-t errors, by ML. Its formulas were chosen from two
-        to five candidates, by errors among the nine tenths that are kept. Each peer tries three sizes
+        to five candidates, by errors among the nine tenths that are kept. They started from the terms
+        of an earlier trial, which had been scored on held-out tenths of these files. Each peer tries three sizes
         of tree with early stopping on a tenth of those rows, and is refitted on them all
         (`benchmarks/peers/boosting.py`). GPBoost has random effects for the artist or area, alone
         and by era, and for the artist's media. All three keep their settings for the later years,

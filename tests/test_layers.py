@@ -13,7 +13,7 @@ PACKAGE = Path(__file__).parents[1] / "bayesart"
 LAYERS = [
     {"__init__", "__main__"},
     {"cli"},
-    {"report"},
+    {"report", "planning"},
     {"segments"},
     {"evaluate"},
     {"loading"},
@@ -27,7 +27,7 @@ LAYERS = [
     {"data.sales"},
     {"data.files"},
     {"data.cells", "statistics", "priors", "processes"},
-    {"errors", "arrays"},
+    {"errors", "arrays", "progress"},
 ]
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}
 HEAVY = {"pymc", "pytensor", "nutpie", "arviz", "arviz_stats", "numba"}

@@ -39,11 +39,10 @@ def outcome_model(structure: Structure, families: dict[str, str], data: dict[str
     assert structure.outcome
     with pm.Model(check_bounds=False) as model:
         inputs = declare_inputs(families, data)
-        h = 2 * pt.log(inputs["sigma"]) + pt.zeros_like(inputs["level:first"])
         ahead = inputs["sweep:fixed:zeros"].shape[0]
         rest = pm.Flat("sweep:noise", shape=(inputs["sweep:observed"].shape[0] - ahead,))
         noise = pt.concatenate([pm.Flat("sweep:fixed", shape=(ahead,)), rest])
-        level, effects, _ = _index_and_effects(structure.spec, inputs, h, noise)
+        level, effects, _ = _index_and_effects(structure.spec, inputs, inputs["guide:h"], noise)
         pm.Deterministic("large", inputs["large:zeros"] * 1.0)
 
         def product(name: str, vector: Any) -> Any:

@@ -104,7 +104,7 @@ def hedonic_target(model: Model) -> Target:
 def _within_periods(market: Market) -> tuple[Array, Start]:
     """Least squares with a free level for each period, and no pooled term."""
     moments = market.moments
-    slopes = np.linalg.solve(moments.within[:-1, :-1], moments.within[:-1, -1])
+    slopes = _least_squares(moments.within, np.diag(moments.total))
     weights = np.append(-slopes, 1.0)
     spare = market.size - np.count_nonzero(moments.counts) - len(slopes)
     return slopes, Start(
@@ -112,6 +112,15 @@ def _within_periods(market: Market) -> tuple[Array, Start]:
         weights @ moments.within @ weights / spare if spare else market.log_price.var() / 2,
         lambda: (np.maximum(moments.counts - 1.0, 0), moments.residuals(slopes)[1]),
     )
+
+
+def _least_squares(products: Array, totals: Array) -> Array:
+    """A feature that is constant within periods, as a benchmark is, starts from 0."""
+    varies, slopes = (np.diag(products) > 1e-11 * totals)[:-1], np.zeros(len(products) - 1)
+    slopes[varies] = np.linalg.solve(
+        products[:-1, :-1][np.ix_(varies, varies)], products[:-1, -1][varies]
+    )
+    return slopes
 
 
 def _volatility_guide(start: Start) -> Guide:

@@ -85,7 +85,9 @@ def outcome_target(model: Model, guide: OutcomeGuide) -> Target:
     design = sparse.hstack([stack.design, market.moments.columns()[:, :-1], periods], format="csr")
     target.data |= compressed("lots", design) | compressed("own", law.design)
     target.data |= {"own:sigma": law.deviations, "origin": np.array(market.moments.origin[-1])}
-    target.data |= {"sweep:fixed:zeros": np.zeros(ahead)}
+    target.data["sweep:fixed:zeros"] = np.zeros(ahead)
+    # Not the sampled sigma: it trades off against the law's regression, and would drag every effect.
+    target.data["guide:h"] = np.full(market.calendar.length, np.log(rough.variance))
     for name, values in law.arrays().items():
         target.data[f"law:{name}"] = (
             values.astype(np.uint32) if values.dtype.kind == "i" else values

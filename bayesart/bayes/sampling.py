@@ -13,6 +13,7 @@ from bayesart.bayes.adapter import compile_plainly, load_pymc, load_sampler, run
 from bayesart.bayes.health import check_health, watched
 from bayesart.bayes.target import Target
 from bayesart.errors import BayesartError, check_count, check_seed, unknown
+from bayesart.progress import showing_stages, stage
 from bayesart.results.estimates import PosteriorEstimates
 
 MAX_STORED_VALUES = 500_000_000
@@ -71,8 +72,8 @@ def sample_posterior(
         name: getattr(settings, name) for name in ("draws", "tune", "chains", "target_accept")
     }
     options |= {"seed": int(rng.integers(2**31)), "progress_bar": settings.progress}
-    if settings.progress and sys.stderr.isatty():
-        print("Preparing the model (up to a minute, the first time)...", file=sys.stderr)
+    with showing_stages(settings.progress and sys.stderr.isatty()):
+        stage("Compiling the model (up to a minute, the first time)")
     sampler, warnings, started = settings.sampler, [], time.perf_counter()
     if sampler == "fast":
         try:
@@ -102,6 +103,7 @@ def _fast_route(
 
     density = proven_density(routes.target)
     load_sampler()
+    stage("Sampling")
     compiled = time.perf_counter()
     with blas_threads(len(density.rotation)):
         density.whiten()
@@ -113,5 +115,6 @@ def _plain_route(routes: Routes, options: dict[str, Any]) -> tuple[Chains, Chain
     load_pymc()
     model = routes.plain_model()
     function, compiled = compile_plainly(model), time.perf_counter()
+    stage("Sampling")
     variables, statistics = run_plainly(model, function, **options)
     return routes.from_plain(variables), statistics, compiled

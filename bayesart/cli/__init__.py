@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import typer
 
 from bayesart.cli import (
+    auto,
     compare,
     describe,
     diagnose,
@@ -28,6 +29,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.command("auto")(expand_groups(auto.auto_command))
 for command in (
     run.demo,
     describe.describe,

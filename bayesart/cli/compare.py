@@ -16,6 +16,7 @@ _MAX_SPECS = 20
 
 @dataclass(frozen=True, kw_only=True)
 class CompareRequest(IndexRequest):
+    command = "compare"
     model: ModelFlags
     specs: Annotated[str, Option(help="Each may add +drift, +ar, +sv, +msv or +t.")] = (
         "re,are,svare,rw"

@@ -13,6 +13,8 @@ from bayesart.cli.terminal import say, show_table
 
 _TITLES = {
     "columns": "How each column was read",
+    "readings": "What --size, --artist and --estimate make of their columns",
+    "twins": "Likely twins, which --merges can join",
     "periods": "Prices by period",
     "categories": "Prices by category",
     "cramers_v": "Association between categories (Cramér's V)",
@@ -35,12 +37,12 @@ def describe(request: DescribeRequest) -> None:
     lots = request.lots()
     columns = {"price": request.price, "date": request.date, "formula": request.formula}
     tables = description.describe(lots, freq=request.freq, **columns | request.reading.arguments())
-    say(f"{request.file.name}: {len(lots):,} rows", "bold")
+    say(f"{request.name}: {len(lots):,} rows", "bold")
     for note in tables["notes"]["note"]:
         say(note)
     for name, title in _TITLES.items():
         if name in tables and len(tables[name]):
-            show_table(title, tables[name], most=20 if name == "cramers_v" else 400)
+            show_table(title, tables[name], most=20 if name in ("cramers_v", "twins") else 400)
     if request.out:
         with staged(request.out, *request.inputs, whole_run=False) as folder:
             write_tables(folder, {f"describe_{name}": table for name, table in tables.items()})

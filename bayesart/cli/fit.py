@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True)
 class FitRequest(IndexRequest):
+    command = "fit"
     model: ModelFlags
     spec: Annotated[str, Option(help="fe, re, are, svare or rw.")] = "svare"
     reml: Annotated[bool, Option("--reml", help="Use restricted maximum likelihood.")] = False
@@ -36,11 +37,12 @@ class FitRequest(IndexRequest):
 
     @property
     def heading(self) -> str:
-        return self.title or self.file.name + ("" if self.by is None else f", by {self.by}")
+        return self.title or self.name + ("" if self.by is None else f", by {self.by}")
 
     def lots(self) -> Any:
         # Given a path, the model can read a large Parquet file in chunks.
-        return self.file if self.by is None and self.source == FileFlags() else super().lots()
+        plain = self.by is None and self.source == FileFlags() and len(self.file) == 1
+        return self.file[0] if plain else super().lots()
 
     def model_arguments(self) -> dict[str, Any]:
         return {"spec": self.spec} | self.model.arguments() | super().model_arguments()

@@ -9,7 +9,7 @@ from typer import Argument, Option
 
 from bayesart.errors import BayesartError
 
-File = Annotated[Path, Argument(help="The table of sales.")]
+File = Annotated[list[Path], Argument(help="The table of sales: files, a folder or a pattern.")]
 Out = Annotated[Path, Option(metavar="DIR", help="The folder for the results.")]
 Title = Annotated[str | None, Option(help="A heading for the plot and the report.")]
 Freq = Annotated[str, Option(help="year, half-year, quarter, month, or a run of years such as 2y.")]
@@ -41,7 +41,7 @@ class FileFlags:
     ] = None
     ragged: Annotated[str, Option(help="Rows of the wrong length: error, pad or drop.")] = "error"
 
-    def read(self, file: Path) -> Any:
+    def read(self, file: Path | list[Path]) -> Any:
         from bayesart.data.files.tables import read_table
 
         return read_table(file, **dataclasses.asdict(self))
@@ -98,6 +98,18 @@ class ReadingFlags(CellFlags):
         Option(metavar="RATE|FILE", help="The buyer's premium that the prices include, as 25%."),
     ] = None
     basis: Annotated[str, Option(help="With --premium, index hammer or buyer prices.")] = "hammer"
+    size: Annotated[
+        str | None,
+        Option(metavar="COL", help="Sizes in text, or 'height,width'. It adds size_area."),
+    ] = None
+    artist: Annotated[
+        str | None,
+        Option(metavar="COL", help="Take life dates and attributions out of these names."),
+    ] = None
+    merges: Annotated[Path | None, Option(metavar="FILE", help="Labels to merge: from,to.")] = None
+    where: Annotated[str | None, Option(help="Keep the rows that match, as in 'area > 100'.")] = (
+        None
+    )
 
     def arguments(self) -> dict[str, Any]:
         arguments = dataclasses.asdict(self)

@@ -54,6 +54,10 @@ def _check_inputs_are_safe(
     folder: Path, names: Sequence[str], inputs: Sequence[Path | None]
 ) -> None:
     for path in filter(None, inputs):
+        if path.is_dir() and folder.is_dir() and path.samefile(folder):
+            raise BayesartError(
+                f"The results would join the sales in {path}. Choose another --out."
+            )
         # Not by name: on Windows and macOS, Index.csv is index.csv.
         if path.exists() and any(
             (folder / n).exists() and path.samefile(folder / n) for n in names

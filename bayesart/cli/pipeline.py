@@ -1,12 +1,15 @@
 """The steps from a request to its results, which every command that fits an index shares."""
 
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from bayesart.cli.outputs import staged
+from bayesart.cli.recipe import settings_of, write_recipe
 from bayesart.cli.request import IndexRequest
 from bayesart.cli.terminal import say
+from bayesart.progress import showing_stages, stage
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,8 +36,16 @@ def carry_out(request: R, analyse: "Callable[[R, Any], Findings | Segments]") ->
     from bayesart.cli.segments import publish_segments
 
     title, report, written = request.heading, not request.no_report, Findings.written
-    with staged(request.out, *request.inputs) as folder:
+    with staged(request.out, *request.inputs) as folder, showing_stages(sys.stderr.isatty()):
+        stage("Reading the table")
         found = analyse(request, request.lots())
+        seed = (
+            found.fit.internals.estimates.facts.get("seed")
+            if isinstance(found, Findings)
+            else found.seed
+        )
+        drawn = {"seed": seed} if request.method == "nuts" else {}
+        write_recipe(folder, request.command, settings_of(request) | drawn)
         if isinstance(found, Findings):
             for name, draw in found.plots.items() if report else ():
                 write_plot(folder / f"{name}.png", title, draw)
@@ -60,4 +71,7 @@ def crosscheck(fit: Any, by_ml: Callable[[], Any]) -> "dict[str, pd.DataFrame]":
     """Only a posterior has one."""
     from bayesart.evaluate.crosscheck import checked_against
 
-    return checked_against(fit, by_ml) if fit.method == "nuts" else {}
+    if fit.method != "nuts":
+        return {}
+    stage("Cross-checking")
+    return checked_against(fit, by_ml)

@@ -31,6 +31,7 @@ class PairFlags:
 
 @dataclass(frozen=True, kw_only=True)
 class RepeatSalesRequest(IndexRequest):
+    command = "repeat-sales"
     pairing: PairFlags
     method: Annotated[
         str, Option(help="ols, case-shiller, ofheo, flexible-gls, arithmetic or nuts.")

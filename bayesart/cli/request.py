@@ -5,7 +5,7 @@ A command's own request adds its own flags to these. Making a request checks it.
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 from bayesart.cli.options import (
     DataFlags,
@@ -33,7 +33,11 @@ class Request:
     def inputs(self) -> tuple[Path | None, ...]:
         """The files that results must not overwrite."""
         premium = Path(self.reading.premium) if self.reading.premium else None
-        return self.file, self.reading.cpi, self.reading.rates, premium
+        return *self.file, self.reading.cpi, self.reading.rates, self.reading.merges, premium
+
+    @property
+    def name(self) -> str:
+        return self.file[0].name + f" and {len(self.file) - 1:,} more" * (len(self.file) > 1)
 
     def lots(self) -> Any:
         return self.source.read(self.file)
@@ -43,6 +47,7 @@ class Request:
 class IndexRequest(Request):
     """To fit an index to the table, and write its results."""
 
+    command: ClassVar[str]
     data: DataFlags
     out: Out
     sampler: SamplerFlags
@@ -56,7 +61,7 @@ class IndexRequest(Request):
 
     @property
     def heading(self) -> str:
-        return self.title or self.file.name
+        return self.title or self.name
 
     def model_arguments(self) -> dict[str, Any]:
         """For `Hedonic` or `RepeatSales`."""

@@ -1,6 +1,6 @@
 """A fit's files and its account in the terminal, the same from every command."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ from bayesart.cli.terminal import say, show_table, show_warnings
 from bayesart.errors import BayesartError
 from bayesart.evaluate.crosscheck import agreement
 from bayesart.evaluate.opinions import consult
+from bayesart.progress import stage
 from bayesart.results.account import heading, health, movement
 from bayesart.results.hedonic_fit import HedonicFit
 from bayesart.results.index_fit import FORECAST_PERIODS
@@ -28,14 +29,17 @@ def publish(
     title: str,
     extra: dict[str, pd.DataFrame],
     report: bool,
-    show: Callable[[], None],
+    show: Callable[[], None] = lambda: None,
+    facts: Mapping[str, Any] = {},
 ) -> None:
-    """`extra` tables are written too, and `show` prints the command's own part."""
+    """`extra` tables are written too, `facts` join the summary, and `show` prints the command's own part."""
+    stage("Making the tables")
     record, opinions = fit.internals, None
     tables = {"index": fit.index(), "returns": fit.returns(), "parameters": fit.parameters()}
     if isinstance(fit, TermsFit):
         tables |= {"coefficients": fit.coefficients(), "volatility": fit.volatility()}
         tables |= _term_tables(fit)
+        stage("Asking for second opinions")
         tables["opinions"] = (opinions := consult(fit)).table
     if isinstance(fit, UnsoldFit):
         tables["demand"] = fit.demand()
@@ -44,6 +48,7 @@ def publish(
         tables["forecast"] = fit.forecast(FORECAST_PERIODS)
     tables |= {"dropped": fit.dropped, "sell_through": fit.sell_through(), **extra}
     if report:
+        stage("Drawing the report")
         from bayesart.report.figures import plot_index
         from bayesart.report.page import write_page
         from bayesart.report.sections import fit_report
@@ -54,8 +59,9 @@ def publish(
         write_page(folder / "report.html", fit_report(fit, title, tables, opinions))
         ahead = FORECAST_PERIODS * record.can_forecast
         write_plot(folder / "index.png", title, lambda ax: plot_index(fit, ax, forecast=ahead))
-    summary = {"title": title, **fit.summary()}
+    summary = {"title": title, **fit.summary(), **facts}
     summary |= {"opinions": [opinions.sentence, *opinions.notes]} if opinions else {}
+    stage("Saving")
     write_tables(folder, tables)
     fit.save(folder / "fit.nc")
     write_summary(folder, summary)
@@ -63,7 +69,8 @@ def publish(
     say(title, "bold")
     say(heading(record))
     for note in summary["notes"] + summary.get("weighting", []):
-        say(note)
+        if not note.startswith("Chosen "):  # Those were said before the fit.
+            say(note)
     if (tables["sell_through"]["rate"] < 1).any():
         show_table("Sell-through", tables["sell_through"])
     show_table("Index, with its 95% band", tables["index"])

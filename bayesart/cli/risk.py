@@ -14,6 +14,7 @@ from bayesart.errors import check_count
 
 @dataclass(frozen=True, kw_only=True)
 class RiskRequest(IndexRequest):
+    command = "risk"
     formula: Formula = None
     sale: Sale = None
     work: Work = None

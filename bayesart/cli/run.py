@@ -9,10 +9,12 @@ import typer
 from typer import Argument, Option
 
 from bayesart.cli.options import NoReport, Out
+from bayesart.cli.recipe import SIMULATED
 from bayesart.errors import BayesartError, unknown
 
 _MAX_BYTES = 100_000
 _SIMULATION_SEED = 1
+_MARK = " (simulated data)"
 
 
 def run(
@@ -32,14 +34,18 @@ def run(
         raise BayesartError(
             f"Cannot read {model}: {error}. Give a UTF-8 TOML file like those in models/."
         ) from None
-    for key in ("file", "cpi", "rates", "premium"):
-        if key in settings and (key != "premium" or (model.parent / str(settings[key])).is_file()):
-            settings[key] = model.parent / str(settings[key])
+    for key in {"file", "cpi", "rates", "merges", "premium"} & set(settings):
+        paths = [
+            model.parent / str(own)
+            for own in (settings[key] if isinstance(settings[key], list) else [settings[key]])
+        ]
+        if key != "premium" or paths[0].is_file():
+            settings[key] = paths if key == "file" else paths[0]
     if "out" in settings:
         raise BayesartError(f"{model} may not choose where results go. Pass --out instead.")
     if data is not None:
         settings = {k: v for k, v in settings.items() if k not in ("simulated", "title")}
-        settings["file"] = data
+        settings["file"] = [data]
     _execute(context, settings | {"out": out or Path("out") / model.stem})
 
 
@@ -63,13 +69,17 @@ def _execute(context: Any, settings: dict[str, Any]) -> None:
     if ("file" in settings) == ("simulated" in settings):
         raise BayesartError("Give either file = 'sales.csv' or simulated = 'tribal-art'.")
     with tempfile.TemporaryDirectory() as scratch:
-        if "simulated" in settings:
-            settings["file"] = _simulated_file(str(settings.pop("simulated")), Path(scratch))
-            settings["title"] = f"{settings.get('title', 'A market')} (simulated data)"
-        file = settings.pop("file")
-        arguments = [*_as_flags(settings, commands[name]), "--", str(file)]
-        with commands[name].make_context(name, arguments, parent=context.parent) as inner:
-            commands[name].invoke(inner)
+        if simulated := settings.pop("simulated", None):
+            settings["file"] = [_simulated_file(str(simulated), Path(scratch))]
+            title = str(settings.get("title", "A market")).removesuffix(_MARK)
+            settings["title"] = title + _MARK
+        files, token = settings.pop("file"), SIMULATED.set(simulated)
+        try:
+            arguments = [*_as_flags(settings, commands[name]), "--", *map(str, files)]
+            with commands[name].make_context(name, arguments, parent=context.parent) as inner:
+                commands[name].invoke(inner)
+        finally:
+            SIMULATED.reset(token)
 
 
 def _as_flags(settings: dict[str, Any], command: Any) -> list[str]:
@@ -92,6 +102,7 @@ def _as_flags(settings: dict[str, Any], command: Any) -> list[str]:
 
 
 def _simulated_file(name: str, folder: Path) -> Path:
+    from bayesart.simulation.catalogue import messy_catalogue
     from bayesart.simulation.markets import simulate
     from bayesart.simulation.resales import simulate_repeat_sales
     from bayesart.simulation.tribal_art import simulate_tribal_art
@@ -116,8 +127,8 @@ def _simulated_file(name: str, folder: Path) -> Path:
             seed=_SIMULATION_SEED,
         ),
     }
-    if name not in markets:
-        raise unknown("simulated market", name, list(markets))
-    path = folder / f"{name}.csv"
-    markets[name]().lots.to_csv(path, index=False)
+    if name not in (names := [*markets, "catalogue"]):
+        raise unknown("simulated market", name, names)
+    lots = markets[name]().lots if name in markets else messy_catalogue(_SIMULATION_SEED)[0]
+    lots.to_csv(path := folder / f"{name}.csv", index=False)
     return path

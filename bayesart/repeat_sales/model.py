@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesart.data.files.tables import as_table
 from bayesart.data.sales.pairs import Resales
 from bayesart.data.sales.reading import Reading
 from bayesart.errors import BayesartError, warn_all
@@ -54,6 +55,7 @@ class RepeatSales:
         weights: str | None = None,
         **reading: Any,
     ) -> None:
+        sales = as_table(sales)
         self._table, self._reading = sales, Reading.given(price, date, freq, reading)
         self._pairing = Pairing(id, first_price, first_date, min_holding, keep, weights)
         self._resales = self._pairing.read(sales, self._reading)

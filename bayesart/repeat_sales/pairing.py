@@ -16,7 +16,7 @@ from bayesart.data.cells.times_of_day import instants
 from bayesart.data.sales.cleaning import dropped_table, reasons
 from bayesart.data.sales.pairs import Pairs, Resales
 from bayesart.data.sales.reading import Reading
-from bayesart.data.sales.sales import Sales, check_table
+from bayesart.data.sales.sales import Sales
 from bayesart.data.sales.timing import Timing
 from bayesart.errors import BayesartError, check_count, unknown
 
@@ -140,7 +140,6 @@ class Pairing:
     def _both_sides(self, table: pd.DataFrame, reading: Reading) -> tuple[Sales, Array]:
         """The purchases and then the resales as one list, so that both get one reading."""
         assert self.first_price and self.first_date
-        check_table(table)
         size, source = len(table), Source.of(table)
         prices = [find_column(table, name) for name in (self.first_price, reading.price)]
         dates = [date_column(table, name) for name in (self.first_date, reading.date)]

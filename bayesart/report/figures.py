@@ -172,8 +172,7 @@ def plot_premiums(
     record = with_terms(fit, "plot_premiums")
     check_count("most", most, 1, 1000)
     if group is None:
-        table = fit.coefficients()
-        table = table.loc[(table["estimate"] / table["se"]).abs().nlargest(most).index]
+        table = clearest(fit.coefficients(), most)
     else:
         table = fit.group_effects().rename(columns={"level": "term"})
         if group not in (groups := table["group"].unique().tolist()):
@@ -182,6 +181,10 @@ def plot_premiums(
     if table.empty:
         raise BayesartError("The fit has no features to plot. Add a formula.")
     return draw_multipliers(table, record.log_base, ax)
+
+
+def clearest(effects: pd.DataFrame, most: int) -> pd.DataFrame:
+    return effects.loc[(effects["estimate"] / effects["se"]).abs().nlargest(most).index]
 
 
 def draw_multipliers(table: pd.DataFrame, log_base: float, ax: Axes | None) -> Axes:

@@ -1,6 +1,7 @@
-"""One self-contained HTML page of text, tables and figures. It holds no script."""
+"""One self-contained HTML page of text, tables and figures. Its scripts only add to it."""
 
 import base64
+import hashlib
 import io
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
@@ -51,6 +52,10 @@ class Section:
                 }
             )
 
+    def explorer(self, kind: str, data: dict[str, Any]) -> None:
+        """A chart that `explore.js` draws. That of the index takes the next figure's place on a screen."""
+        self.blocks.append({"kind": "explorer", "chart": kind, "data": data})
+
     def figure(self, caption: str, draw: Callable[..., Any], *heights: float) -> None:
         """`draw` gets one axes for each height, in inches, stacked over a shared x axis."""
         images = {name: _svg(draw, width, heights) for name, width in _WIDTHS.items()}
@@ -60,10 +65,20 @@ class Section:
 def render(title: str, subtitle: str, sections: Iterable[Section]) -> str:
     template = files(__package__).joinpath("page.html").read_text(encoding="utf-8")
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    sections = [section for section in sections if section.blocks]
+    scripts = [files(__package__).joinpath("explore.js").read_text(encoding="utf-8")]
+    if any(block["kind"] == "explorer" for section in sections for block in section.blocks):
+        scripts.insert(
+            0, files("plotly").joinpath("package_data/plotly.min.js").read_text(encoding="utf-8")
+        )
+    hashes = (base64.b64encode(hashlib.sha256(own.encode()).digest()).decode() for own in scripts)
     return environment.from_string(template).render(
+        scripts=scripts,
+        hashes=list(hashes),  # The page's policy lets no other script run.
         title=title,
         subtitle=subtitle,
-        sections=[section for section in sections if section.blocks],
+        sections=sections,
         version=version("bayesart"),
     )
 

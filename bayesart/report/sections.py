@@ -13,9 +13,11 @@ from bayesart.evaluate.crosscheck import agreement
 from bayesart.evaluate.opinions import Opinions, consult
 from bayesart.repeat_sales.fit import RepeatSalesFit
 from bayesart.report import checks, figures, terms
+from bayesart.report.explorers import index_data
 from bayesart.report.page import Section, render, write_page
 from bayesart.report.subindexes import subindex_section
 from bayesart.report.unsold import unsold_section
+from bayesart.report.wording import number_name, slope_names, subtitle, trust
 from bayesart.results.account import heading, health, movement
 from bayesart.results.effects import effects_table, premiums
 from bayesart.results.hedonic_fit import HedonicFit
@@ -48,11 +50,13 @@ def write_report(
 
 def fit_report(fit: IndexFit, title: str, tables: Tables, opinions: Opinions | None) -> str:
     parts = (_risk, _volatility, _premiums, _holding, _crosscheck, _comparison, _diagnostics, _data)
-    first = [_opening(fit, tables), *([_opinions(opinions)] if opinions else [])]
+    first = [_opening(fit, tables, opinions), *([_opinions(opinions)] if opinions else [])]
     first += [unsold_section(fit)] if isinstance(fit, UnsoldFit) else []
-    first += [subindex_section(fit)] if isinstance(fit, TermsFit) else []
+    first += [subindex_section(fit, tables)] if isinstance(fit, TermsFit) else []
     first += [_resales(fit)] if isinstance(fit, HedonicFit) else []
-    return render(title, heading(fit.internals), first + [part(fit, tables) for part in parts])
+    return render(
+        title, subtitle(fit.internals), first + [part(fit, tables) for part in (*parts, _appendix)]
+    )
 
 
 def segments_report(segments: Segments, title: str, overview: pd.DataFrame) -> str:
@@ -71,13 +75,18 @@ def segments_report(segments: Segments, title: str, overview: pd.DataFrame) -> s
     return render(title, "One index for each segment", [opening, data])
 
 
-def _opening(fit: IndexFit, tables: Tables) -> Section:
+def _opening(fit: IndexFit, tables: Tables, opinions: Opinions | None) -> Section:
     record = fit.internals
     section, ahead = Section("Summary"), FORECAST_PERIODS * record.can_forecast
-    trust = [health(record), *([agreement(tables["crosscheck"])] if "crosscheck" in tables else [])]
+    coded = [f"{text} [{code}]" for code, text in record.concerns.items()]
+    section.items(record.concerns.values(), "warnings")
     section.text(*movement(record))
-    section.text(*trust, *(verdicts(tables["comparison"]) if "comparison" in tables else []))
-    section.items(fit.warnings, "warnings")
+    checked = [agreement(tables["crosscheck"])] if "crosscheck" in tables else []
+    section.text(
+        trust(record), *checked, *(verdicts(tables["comparison"]) if "comparison" in tables else [])
+    )
+    section.items((message for message in fit.warnings if message not in coded), "notes")
+    section.explorer("index", index_data(fit, ahead, opinions.table if opinions else None))
 
     def draw(index: Any, sales: Any) -> None:
         figures.plot_sales(fit, sales)
@@ -149,7 +158,7 @@ def _risk(fit: IndexFit, tables: Tables) -> Section:
 
 
 def _volatility(fit: IndexFit, tables: Tables) -> Section:
-    section = Section("Volatility" if isinstance(fit, TermsFit) else "Parameters")
+    section = Section("Volatility")
     if isinstance(fit, TermsFit):
         record, scale = fit.internals, fit.volatility()["estimate"]
         low, high = (f"{record.log_base**value:,.2f}" for value in (scale.min(), scale.max()))
@@ -170,7 +179,6 @@ def _volatility(fit: IndexFit, tables: Tables) -> Section:
                 "below. A price is given as a multiple of the average lot's.",
             )
             section.table("How the scatter differs between lots", fit.spread())
-    section.table("Parameters", fit.parameters())
     return section
 
 
@@ -200,8 +208,14 @@ def _premiums(fit: IndexFit, tables: Tables) -> Section:
             if shown == count
             else f"The {shown} clearest of {count:,} effects."
         )
-        section.figure(caption, partial(figures.plot_premiums, fit), 0.9 + 0.2 * shown)
-        section.table("Feature premiums, in percent", fit.coefficients(percent=True))
+        named = {"term": slope_names(encoding)}
+        clearest = figures.clearest(fit.coefficients().assign(**named), shown)
+        section.figure(
+            caption, partial(figures.draw_multipliers, clearest, record.log_base), 0.9 + 0.2 * shown
+        )
+        section.table(
+            "Feature premiums, in percent", fit.coefficients(percent=True).assign(**named)
+        )
     for term in record.market.pooled:
         if term.table == "sale_effects":
             _add_sales(section, fit)
@@ -225,6 +239,8 @@ def _add_sales(section: Section, fit: TermsFit) -> None:
 
 def _add_term(section: Section, record: HedonicRecord, term: Pooled) -> None:
     table, caption = effects_table(record, term, False, 0.95), term.display(record.calendar).caption
+    for text in filter(None, [term.written.value and term.written.value.text, term.grouping]):
+        caption = caption.replace(text, number_name(text))
     curves, levels = "at" in table, table["level"].nunique()
     shown = min(levels, terms.MOST_CURVES if curves else figures.MOST_PREMIUMS)
     section.figure(
@@ -339,17 +355,17 @@ def _data(fit: IndexFit, tables: Tables) -> Section:
         else "No row was left out."
     )
     section.items(f"{count:,}: {reason}" for reason, count in summary["dropped"].items())
-    section.items(
-        [
-            *summary["notes"],
-            *([f"The formula is {summary['formula']}."] if summary.get("formula") else []),
-        ]
-    )
+    section.items(summary["notes"])
     section.table("Rows left out", fit.dropped, folded=True)
     section.table("Lots offered and sold", fit.sell_through(), folded=True)
-    section.table(
-        "Priors",
-        pd.DataFrame(summary.get("priors", {}).items(), columns=["parameter", "prior"]),
-        folded=True,
-    )
+    return section
+
+
+def _appendix(fit: IndexFit, tables: Tables) -> Section:
+    section, summary = Section("Appendix"), fit.summary()
+    formula = [f"The formula is {summary['formula']}."] if summary.get("formula") else []
+    section.text(f"The model is {heading(fit.internals)}.", *formula, health(fit.internals))
+    section.table("Parameters", fit.parameters())
+    priors = pd.DataFrame(summary.get("priors", {}).items(), columns=["parameter", "prior"])
+    section.table("Priors", priors, folded=True)
     return section

@@ -1,6 +1,6 @@
 """Small multiples of sub-indexes, and the report's section on them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from bayesart.errors import BayesartError, check_count
 from bayesart.evaluate.refits import with_terms
+from bayesart.report.explorers import levels_data
 from bayesart.report.page import Section
 from bayesart.report.style import INK, MUTED, axes, draw_band, literal, ratio_scale
 from bayesart.results.subindexes import Subindexes, trends
@@ -63,10 +64,17 @@ def _draw_panel(ax: Axes, level: str, table: pd.DataFrame, market: pd.DataFrame)
     ax.tick_params(labelsize="x-small")
 
 
-def subindex_section(fit: TermsFit) -> Section:
+def subindex_section(fit: TermsFit, tables: Mapping[str, pd.DataFrame]) -> Section:
+    """It uses those of the `tables` that a command has made already."""
     section, record = Section("Sub-indexes"), fit.internals
     first, last = (record.calendar.label(end) for end in (record.span.first, record.span.last))
     for group in (term.grouping for term in trends(record)):
+        made = {
+            name: tables[name][tables[name]["group"] == group].drop(columns="group")
+            for name in ("subindexes", "movers")
+            if name in tables
+        }
+        section.explorer("levels", levels_data(fit, group, made.get("subindexes")))
         shown = len(Subindexes(record, group).busiest(_SHOWN))
         section.figure(
             f"The index of each {group}, for the {shown} with most sales, which are in brackets. "
@@ -74,7 +82,7 @@ def subindex_section(fit: TermsFit) -> Section:
             partial(_draw_in_place, fit, group),
             0.4 + 1.7 * -(-shown // 3),
         )
-        movers = fit.movers(group)
+        movers = made["movers"].reset_index(drop=True) if made else fit.movers(group)
         ends = movers[(movers.index < _MOVERS) | (movers.index >= len(movers) - _MOVERS)]
         section.table(f"Risers and fallers by {group}, {first} to {last}, in percent", ends)
     return section

@@ -19,6 +19,7 @@ from bayesart.report.style import (
     period_axis,
     ratio_scale,
 )
+from bayesart.report.wording import number_name
 from bayesart.results.effects import effects_table, find_term
 from bayesart.results.record import HedonicRecord
 from bayesart.results.terms_fit import TermsFit
@@ -63,7 +64,9 @@ def draw_term(
         period_axis(ax, record.calendar, record.calendar.length)
     elif table["at"].dtype.kind == "f":
         ax.xaxis.set_major_locator(ticker.MaxNLocator(int(inches(ax))))
-        ax.set_xlabel(term.written.value.text if term.written.value else "", **literal())
+        ax.set_xlabel(
+            number_name(term.written.value.text) if term.written.value else "", **literal()
+        )
     else:
         marks = table.drop_duplicates("x")[:: int(np.ceil(table["x"].nunique() / inches(ax) / 2))]
         ax.set_xticks(marks["x"], marks["at"], **literal())

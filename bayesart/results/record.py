@@ -15,7 +15,7 @@ from bayesart.results.concerns import Span, sound_span
 from bayesart.results.estimates import Estimates, LikelihoodEstimates, PosteriorEstimates
 from bayesart.results.market_checks import market_concerns
 from bayesart.results.residuals import Residuals
-from bayesart.results.uncertainty import Summary, Uncertain
+from bayesart.results.uncertainty import Draws, Normal, Summary, Uncertain
 from bayesart.specification import Specification
 
 MAX_RHAT = 1.01
@@ -86,6 +86,13 @@ class Record(ABC):
 
     def changes(self, path: Uncertain, later: Array, earlier: Array, level: float) -> Summary:
         return path.differences(later, earlier, level)
+
+    def change_errors(self, path: Uncertain) -> Array:
+        """The standard error of the change between each two periods."""
+        if isinstance(path, Draws):
+            path = Normal(path.values.mean(axis=0), np.cov(path.values.T))
+        later, earlier = np.indices((len(path.mean),) * 2)
+        return self.changes(path, later.ravel(), earlier.ravel(), 0.95).se.reshape(later.shape)
 
     def percent(self, change: Array) -> Array:
         return 100 * np.expm1(np.log(self.log_base) * change)

@@ -1,6 +1,6 @@
 """The summands of log price. Each is one file; docs/architecture.md walks through adding one."""
 
-from bayesart.terms import group, sale, season, slope, smooth, trend, work
+from bayesart.terms import group, sale, season, slope, smooth, trend, words, work
 
 # Importing a term registers it.
-__all__ = ["group", "sale", "season", "slope", "smooth", "trend", "work"]
+__all__ = ["group", "sale", "season", "slope", "smooth", "trend", "words", "work"]

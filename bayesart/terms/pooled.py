@@ -113,6 +113,10 @@ class Pooled(Term):
         """What `columns` needs to know of the fitted lots. A saved fit keeps it."""
         return {}
 
+    def described(self, levels: list[str], inputs: Inputs) -> Inputs:
+        """New lots' inputs with what their own labels say, before the codes become the fit's."""
+        return inputs
+
     def check(self) -> None:
         """Refuse lots that cannot tell this term from the rest of a model."""
 

@@ -10,6 +10,7 @@ import bayesart as ba
 
 MARKET = ba.simulate("svare", periods=12, seed=0)
 MODELS = sorted((Path(__file__).parents[2] / "models").glob("*.toml"))
+MODELS = [path for path in MODELS if not path.stem.endswith("auto")]  # See test_auto.py.
 
 
 @pytest.fixture

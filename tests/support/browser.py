@@ -44,6 +44,42 @@ class Page:
     def seen(self, method):
         return [event["params"] for event in self.events if event.get("method") == method]
 
+    def press(self, key):
+        code = {"Enter": 13, " ": 32, "End": 35, "ArrowRight": 39, "ArrowDown": 40}[key]
+        text = {"text": key.replace("Enter", "\r")} if code in (13, 32) else {}
+        for kind, more in (("keyDown", text), ("keyUp", {})):
+            self.send(
+                "Input.dispatchKeyEvent", type=kind, key=key, windowsVirtualKeyCode=code, **more
+            )
+
+    def focus(self, selector):
+        """Only what the Tab key can reach."""
+        found = f"document.querySelector({json.dumps(selector)})"
+        assert self.value(
+            f"({found}.focus(), document.activeElement === {found} && {found}.tabIndex >= 0)"
+        )
+
+    def point_at(self, selector, click=False):
+        found = f"document.querySelector({json.dumps(selector)})"
+        box = f"({found}.scrollIntoView({{block: 'center'}}), {found}.getBoundingClientRect())"
+        x, y = self.value(f"(b => [b.x + b.width / 2, b.y + b.height / 2])({box})")
+        for kind in ["mouseMoved", *["mousePressed", "mouseReleased"] * click]:
+            self.send(
+                "Input.dispatchMouseEvent",
+                type=kind,
+                x=x,
+                y=y,
+                button="left" if click else "none",
+                clickCount=1,
+            )
+
+    def until(self, expression):
+        deadline = time.monotonic() + 30
+        while not (found := self.value(f"({expression}) ?? null")):
+            assert time.monotonic() < deadline, expression
+            time.sleep(0.05)
+        return found
+
     def value(self, expression):
         return self.send("Runtime.evaluate", expression=expression, returnByValue=True)["result"][
             "value"

@@ -20,6 +20,10 @@ def term_lots(size=220, levels=34, seed=0):
     dates = [f"{2010 + y}-{m + 1:02d}-15" for y, m in zip(year, month, strict=True)]
     labels = {"g": [f"G{i}" for i in g], "h": np.array(list("abc"))[h]}
     labels["id"] = g * 3 + h + 1000 * np.arange(size) * (np.arange(size) % 2)  # Half sell once.
+    labels["medium"] = [
+        f"{['oil', 'ink', 'chalk'][a]} on {['board', 'paper'][b % 2]}"
+        for a, b in zip(h, g, strict=True)
+    ]
     return pd.DataFrame({"price": np.exp(log_price), "date": dates, "x": x, **labels})
 
 

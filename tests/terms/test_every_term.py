@@ -22,13 +22,16 @@ from bayesart.terms.pooled import KINDS
 EXAMPLES = {name: kind.example for name, kind in KINDS.items()}
 del EXAMPLES["work drift"]  # It comes with "work".
 # With sales or works too, these few lots would leave NUTS no errors to find: see docs/terms.md.
-EXAMPLES["all together"] = " + ".join(v for k, v in EXAMPLES.items() if k not in ("sale", "work"))
+EXAMPLES["all together"] = " + ".join(
+    v for k, v in EXAMPLES.items() if k not in ("sale", "work", "words")
+)
 pytestmark = pytest.mark.parametrize("formula", EXAMPLES.values(), ids=EXAMPLES)
 NEW = pd.DataFrame(
     {
         "date": ["2012-03-01", "2021-07-01", "2015"],
         "g": ["G0", "G1", "new"],
         "h": "a",
+        "medium": ["oil on paper", "ink on vellum", "wax"],
         "id": [0, 3, -1],
         "x": [0, 3.2, 1],
     }

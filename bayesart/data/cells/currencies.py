@@ -1,5 +1,7 @@
 """The ways in which a currency is written, and its ISO 4217 code."""
 
+import re
+
 # Current codes met at auction, then those that the euro replaced.
 _CODES = """
 AED ARS AUD BGN BRL CAD CHF CLP CNY COP CZK DKK EGP EUR GBP HKD HUF IDR ILS INR ISK JPY KES KRW
@@ -41,6 +43,34 @@ _CODE_OF = {code.casefold(): code for code in _CODES.split()} | {
     spelling.casefold(): code for code, text in _SPELLINGS.items() for spelling in text.split()
 }
 
+_NAMES = {
+    "USD": "us dollar, u s dollar, united states dollar, american dollar",
+    "GBP": "british pound, great britain pound, great british pound, pound sterling, pounds sterling, "
+    "british pound sterling, sterling, uk pound",
+    "HKD": "hong kong dollar, hk dollar",
+    "AUD": "australian dollar",
+    "CAD": "canadian dollar",
+    "NZD": "new zealand dollar",
+    "SGD": "singapore dollar",
+    "TWD": "taiwan dollar, new taiwan dollar",
+    "CHF": "swiss franc",
+    "FRF": "french franc",
+    "DEM": "deutsche mark, german mark",
+    "JPY": "japanese yen",
+    "CNY": "chinese yuan, renminbi, chinese yuan renminbi, yuan renminbi",
+    "KRW": "korean won, south korean won",
+    "INR": "indian rupee",
+    "SEK": "swedish krona, swedish kronor",
+    "NOK": "norwegian krone, norwegian kroner",
+    "DKK": "danish krone, danish kroner",
+    "PLN": "polish zloty, zloty",
+    "CZK": "czech koruna",
+    "ZAR": "south african rand",
+    "MXN": "mexican peso",
+    "BRL": "brazilian real",
+}
+_NAME_OF = {name: code for code, names in _NAMES.items() for name in names.split(", ")}
+
 # The countries' own, for a sign that several share. A country is the first two letters of a code.
 _SHARING = {
     "USD": "ARS AUD BND BZD CAD CLP COP DOP HKD JMD MXN NZD SGD TTD TWD UYU",
@@ -66,6 +96,13 @@ def local_currency(sign: str, country: str, surely_money: bool) -> str | None:
 
 def currency_code(text: str) -> str | None:
     """The code for a sign or name, and for a pair that agree, such as '$ USD'."""
+    if named := _NAME_OF.get(
+        " ".join(re.findall(r"[^\W\d_]+", re.sub(r"\(.*\)|\S*[$€£¥]", "", text)))
+        .casefold()
+        .removesuffix("s")
+    ):
+        return named
+    text = re.sub("[()]", " ", text)
     codes = [_CODE_OF.get(word.rstrip(".").casefold()) for word in text.split()]
     if len(codes) == 2 and "$" in text.split():  # '$1,200 CAD' is Canadian.
         del codes[text.split().index("$")]

@@ -33,7 +33,7 @@ _ARITHMETIC: dict[type, Callable[..., Any]] = {
     ast.USub: np.negative,
     ast.UAdd: np.positive,
 }
-_COMPARISONS: dict[type, Callable[..., Any]] = {
+COMPARISONS: dict[type, Callable[..., Any]] = {
     ast.Lt: operator.lt,
     ast.LtE: operator.le,
     ast.Gt: operator.gt,
@@ -52,7 +52,7 @@ def refusal(text: str) -> BayesartError:
         f"The formula may not contain {text!r}. It can hold column names (in `backticks` if they "
         f"have spaces or signs), the functions {', '.join([*_FUNCTIONS, *_LEARNED])} with "
         "arithmetic inside them, C(column, baseline='level'), and as summands of their own the "
-        "pooled terms (1|g), (x||g), trend(g), s(x) and season()."
+        "pooled terms (1|g), (x||g), trend(g), s(x), words(g) and season()."
     )
 
 
@@ -64,6 +64,21 @@ def unquote(text: str) -> tuple[str, dict[str, str]]:
         return match[1] or stand_ins.setdefault(match[2], f"__quoted_{len(stand_ins)}__")
 
     return _QUOTED.sub(stand_in, text), {plain: name for name, plain in stand_ins.items()}
+
+
+def syntax_tree(text: str) -> ast.expr:
+    source, quoted = unquote(text)
+    try:
+        tree = ast.parse(source.strip(), mode="eval").body
+    except (SyntaxError, ValueError, RecursionError, MemoryError):
+        raise refusal(text) from None
+    nodes = list(ast.walk(tree))
+    if len(nodes) > _MAX_NODES:
+        raise refusal(text)
+    for node in nodes:
+        if isinstance(node, ast.Name):
+            node.id = quoted.get(node.id, node.id)
+    return tree
 
 
 @dataclass(frozen=True)
@@ -78,20 +93,10 @@ class Factor:
 
     @classmethod
     def parse(cls, text: str) -> "Factor":
-        source, quoted = unquote(text)
-        try:
-            tree = ast.parse(source.strip(), mode="eval").body
-        except (SyntaxError, ValueError, RecursionError, MemoryError):
-            raise refusal(text) from None
-        nodes = list(ast.walk(tree))
-        if len(nodes) > _MAX_NODES:
-            raise refusal(text)
-        for node in nodes:
-            if isinstance(node, ast.Name):
-                node.id = quoted.get(node.id, node.id)
+        tree = syntax_tree(text)
         if isinstance(tree, ast.Call) and _called(tree) == "C":
             return cls._category(text, tree)
-        columns = tuple(dict.fromkeys(_columns_in(tree, text)))
+        columns = tuple(dict.fromkeys(columns_in(tree, text)))
         if not columns:
             raise refusal(text)
         return cls(text, columns, tree=tree)
@@ -132,7 +137,7 @@ def _called(call: ast.Call) -> str | None:
     return call.func.id if isinstance(call.func, ast.Name) else None
 
 
-def _columns_in(node: ast.expr, text: str) -> list[str]:
+def columns_in(node: ast.expr, text: str) -> list[str]:
     """The columns under a node; anything that is not on the lists is refused."""
     match node:
         case ast.Name():
@@ -143,13 +148,13 @@ def _columns_in(node: ast.expr, text: str) -> list[str]:
             children = [node.operand]
         case ast.BinOp() if type(node.op) in _ARITHMETIC:
             children = [node.left, node.right]
-        case ast.Compare(ops=[comparison]) if type(comparison) in _COMPARISONS:
+        case ast.Compare(ops=[comparison]) if type(comparison) in COMPARISONS:
             children = [node.left, *node.comparators]
         case ast.Call(args=[_], keywords=[]) if _called(node) in (*_FUNCTIONS, *_LEARNED):
             children = node.args
         case _:
             raise refusal(text)
-    return [column for child in children for column in _columns_in(child, text)]
+    return [column for child in children for column in columns_in(child, text)]
 
 
 def _evaluate(node: Any, numbers: Mapping[str, Array], constants: Constants) -> Any:
@@ -167,7 +172,7 @@ def _evaluate(node: Any, numbers: Mapping[str, Array], constants: Constants) -> 
             return _ARITHMETIC[type(node.op)](of(node.left), of(node.right))
         case ast.Compare():
             left, right = of(node.left), of(node.comparators[0])
-            holds = _COMPARISONS[type(node.ops[0])](left, right)
+            holds = COMPARISONS[type(node.ops[0])](left, right)
             return np.where(np.isnan(left) | np.isnan(right), np.nan, holds)
     name, argument = node.func.id, of(node.args[0])
     if name in _FUNCTIONS:

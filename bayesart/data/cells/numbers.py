@@ -24,6 +24,11 @@ _CELL = re.compile(
 )
 _PUNCTUATION = str.maketrans("\u2019\u02bc\u2212\u2013\u2014", "''---")
 _LONGEST_CELL = 400
+# A small m alone may be metres, and a capital K after a blank a currency.
+MULTIPLE = re.compile(
+    r"(?:(?P<e3>[kK]| k| ?(?i:thousand|tsd|tys))|(?P<e6> ?M| ?(?i:mn|mio|mln|mill?ion[es]?|millionen))"
+    r"|(?P<e9> ?(?i:bn|billion|mrd)))\.?(?![^\W\d_])"
+)
 
 
 def _grammar(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -44,6 +49,7 @@ class _Cell(NamedTuple):
     currency: str = ""
     digits: str = ""  # as written
     unreadable: bool = False
+    scaled: bool = False  # as 1.250M is, whose point marks no thousands
 
 
 @dataclass(frozen=True)
@@ -122,6 +128,14 @@ def _read_cell(cell: object) -> _Cell:
     if body[0] == "." and before[-1:].isalpha():  # 'Fr.500' is not half a franc.
         body = body[1:]
     negative = "-" in before or after.strip() == "-" or ("(" in before and ")" in after)
+    scaled, factor = MULTIPLE.match(after), 1.0
+    if not scaled and before.strip("-+( "):  # After a currency, it is millions.
+        scaled = MULTIPLE.match(re.sub("^ ?m$", "M", after))
+    if scaled:
+        after, factor = (
+            after[scaled.end() :].removeprefix("m" if after == " m" else ""),
+            10.0 ** int(str(scaled.lastgroup)[1:]),
+        )
     words = re.sub(r"[-+()']", " ", f"{before} {after}").strip()
     currency = currency_code(words) if words else ""
     values = [
@@ -132,8 +146,8 @@ def _read_cell(cell: object) -> _Cell:
     ]
     if currency is None or np.isnan(values).all():
         return _Cell(unreadable=True)
-    sign = -1 if negative else 1
-    return _Cell(sign * values[0], sign * values[1], currency, body)
+    sign = -factor if negative else factor
+    return _Cell(sign * values[0], sign * values[1], currency, body, scaled=bool(scaled))
 
 
 def _decide(
@@ -156,7 +170,7 @@ def _decide(
     bare = [digits for digits in written if digits.isdigit()]
     if usual:
         return usual
-    if not dotted:
+    if not dotted or any(cell.scaled for cell in cells if "." in cell.digits):
         return "."
     if not any("," in digits for digits in written):
         if not bare and not money:

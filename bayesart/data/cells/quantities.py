@@ -8,6 +8,7 @@ from bayesart.data.cells.columns import cells_at, distinct_cells
 from bayesart.data.cells.labels import label_key
 from bayesart.data.cells.numbers import Numbers, is_number, read_numbers
 from bayesart.data.cells.sentinels import is_spreadsheet_error
+from bayesart.data.cells.sizes import holds_sizes, read_sizes
 from bayesart.errors import BayesartError, listing
 
 # Among numbers these stand for a missing one. Among words they are labels like any other.
@@ -50,6 +51,12 @@ def numbers_and_text(
     column: pd.Series, rows: Array, wanted: Array, decimal: str | None, usual: str | None
 ) -> tuple[Numbers, Array]:
     """The numbers, and the rows that hold text instead."""
+    if holds_sizes(column):
+        sizes = read_sizes(column)
+        note = f"{column.name}: a size is read as its area in square centimetres{f'; {sizes.assumed}' * bool(sizes.assumed)}."
+        return Numbers(
+            np.where(wanted, sizes.area, np.nan), sizes.unread, note=note
+        ), sizes.unread & wanted
     numbers = read_numbers(column, rows, wanted, decimal, usual=usual)
     check_one_currency(column, numbers)
     if pd.api.types.is_numeric_dtype(column):
@@ -65,5 +72,6 @@ def _is_missing(cell: object) -> bool:
 def text_refusal(column: pd.Series, rows: Array, wrong: Array) -> str:
     return (
         f"{column.name} is used as numbers, but holds the text {cells_at(column, rows, wrong)}. "
-        f"Correct or blank it, or write C({column.name}) to use the column as a category."
+        f"Correct or blank it, or write C({column.name}) to use the column as a category. For ranges "
+        f"of money, add --estimate {column.name}."
     )

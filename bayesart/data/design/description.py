@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,15 +10,19 @@ import pandas as pd
 from scipy import sparse
 
 from bayesart.arrays import Array
-from bayesart.data.cells.columns import distinct_cells, find_column
+from bayesart.data.cells.columns import cells_at, distinct_cells, find_column
 from bayesart.data.cells.dates import date_names
 from bayesart.data.cells.labels import BLANK, label_key, read_labels, tidy
 from bayesart.data.cells.quantities import holds_numbers, read_feature
+from bayesart.data.cells.sentinels import blank_missing, without_missing
 from bayesart.data.cells.source import Source
 from bayesart.data.design.formula import Formula
+from bayesart.data.files.tables import as_table
+from bayesart.data.sales.catalogue import READINGS, Catalogue, likely_twins
+from bayesart.data.sales.estimates import Amounts
 from bayesart.data.sales.reading import Reading
-from bayesart.data.sales.roles import guess_date, guess_price
-from bayesart.data.sales.sales import Sales, check_table
+from bayesart.data.sales.roles import Roles
+from bayesart.data.sales.sales import Sales
 from bayesart.errors import BayesartError, listing
 
 _MOST_LEVELS, _MOST_CATEGORIES = 60, 40
@@ -32,16 +37,19 @@ def describe(
     formula: str | None = None,
     **reading: Any,
 ) -> dict[str, pd.DataFrame]:
-    """Tables named `columns`, `periods`, `categories`, `cramers_v`, `dropped` and `notes`.
+    """Tables named `columns`, `periods`, `categories`, `cramers_v`, `readings`, `twins`, `dropped` and `notes`.
+
+    `readings` shows what `size=`, `artist=` and `estimate=` make of their columns, or would.
 
     `price` and `date` are guessed from the columns if left out; where that fails there are
     only `columns` and `notes`. The categories are those in `formula`, or else all columns of
     labels with at most 60 levels.
     """
-    check_table(lots)
+    lots = as_table(lots)
     named = price is not None and date is not None
     date_named = date is not None
-    price, date = price or guess_price(lots), date or guess_date(lots)
+    guessed = Roles.of(lots, reading | {"price": price, "date": date}, strict=False)
+    price, date = price or guessed["price"], date or guessed["date"]
     if price is None or date is None:
         return _columns_only(lots, "Name --price and --date to see prices by period and category.")
     try:
@@ -89,9 +97,47 @@ def describe(
         "cramers_v": pd.DataFrame(
             associations, columns=["first", "second", "cramers_v"]
         ).sort_values("cramers_v", ascending=False, ignore_index=True),
+        "readings": _readings(lots, sales, guessed),
+        "twins": _twins(sales, columns),
         "dropped": cleaning.dropped,
         "notes": pd.DataFrame({"note": cleaning.notes + cleaning.warnings}),
     }
+
+
+def _readings(lots: pd.DataFrame, sales: Sales, roles: Roles) -> pd.DataFrame:
+    reading = replace(sales.reading, size=roles.argument("size"), artist=roles["artist"])
+    try:
+        rows = Catalogue.read(without_missing(lots, reading.missing), reading).readings
+        for name in roles.found.get("estimate", []) + roles.found.get("reserve", []):
+            column = blank_missing(find_column(lots, name), reading.missing)
+            found = Amounts.read(
+                sales.part(np.arange(len(lots))), column, 0.0, sales.offered, sales.decimal
+            )
+            unread, cells = (
+                found.unreadable & sales.offered,
+                np.isfinite(found.values) & sales.offered,
+            )
+            example = f"unread: {cells_at(column, sales.rows, unread)}" if unread.any() else ""
+            rows.append(
+                (
+                    name,
+                    "sums of money, or ranges",
+                    int((cells | unread).sum()),
+                    int(unread.sum()),
+                    example,
+                )
+            )
+    except BayesartError as error:  # A guess must not stop the description.
+        rows = [("", str(error), 0, 0, "")]
+    return pd.DataFrame(rows, columns=READINGS)
+
+
+def _twins(sales: Sales, columns: pd.DataFrame) -> pd.DataFrame:
+    places = np.flatnonzero(
+        (columns["read_as"] == "category") & (2 * columns["distinct"] < len(sales.table) + 20)
+    )
+    found = [twin for i in places for twin in likely_twins(sales.table.iloc[:, i], sales.offered)]
+    return pd.DataFrame(found, columns=["column", "from", "to", "n"])
 
 
 def cramers_v(first: Array, second: Array) -> float:

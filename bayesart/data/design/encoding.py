@@ -20,6 +20,7 @@ MAX_SLOPES = 5000
 
 # Each factor's value on every row: floats, or a Categorical of labels.
 FactorValues = Mapping[str, Array | pd.Categorical]
+Parts = list[tuple[str, str | None]]  # of a design column: each column and its level, or a number
 
 
 @dataclass(frozen=True)
@@ -67,8 +68,11 @@ class Encoding:
 
     @property
     def names(self) -> list[str]:
-        own = (self._name(block, cell) for block in self.blocks for cell in block.cells)
-        return [*own, *self.derived]
+        return [*map(_name, self.parts_of_columns), *self.derived]
+
+    @property
+    def parts_of_columns(self) -> list[Parts]:
+        return [self._parts(block, cell) for block in self.blocks for cell in block.cells]
 
     @property
     def term_of_column(self) -> list[Term]:
@@ -90,7 +94,7 @@ class Encoding:
             cell, entry = _entries(block.coding, values, codes, self.levels, size)
             column = pd.Index(block.cells, dtype=np.int64).get_indexer(cell)
             if (unseen := (cell >= 0) & (column < 0)).any():
-                names = listing(self._name(block, c) for c in pd.unique(cell[unseen]))
+                names = listing(_name(self._parts(block, c)) for c in pd.unique(cell[unseen]))
                 raise BayesartError(
                     f"No fitted lot has the combination {names}, so its price is unknown. "
                     "Leave those lots out, or refit without the interaction."
@@ -102,15 +106,19 @@ class Encoding:
         starts = np.concatenate([[0], np.cumsum(stored.sum(axis=1))])
         return sparse.csr_array((entries[stored], columns[stored], starts), shape=(size, width))
 
-    def _name(self, block: Block, cell: int) -> str:
-        parts = []
+    def _parts(self, block: Block, cell: int) -> Parts:
+        parts: Parts = []
         for text, _ in reversed(block.coding):
             if text in self.levels:
                 cell, code = divmod(cell, len(self.levels[text]))
-                parts.append(f"{self.formula.factors[text].columns[0]}[{self.levels[text][code]}]")
+                parts.append((self.formula.factors[text].columns[0], self.levels[text][code]))
             else:
-                parts.append(text)
-        return ":".join(reversed(parts))
+                parts.append((text, None))
+        return parts[::-1]
+
+
+def _name(parts: Parts) -> str:
+    return ":".join(text if level is None else f"{text}[{level}]" for text, level in parts)
 
 
 def level_codes(labels: pd.Categorical, levels: list[str]) -> Array:

@@ -18,9 +18,10 @@ from bayesart.data.design.features import FeatureColumns, unconverted_money
 from bayesart.data.design.market import Design, Market
 from bayesart.data.design.tiers import placed, sale_term
 from bayesart.data.design.works import UNMATCHED
+from bayesart.data.files.tables import as_table
+from bayesart.data.sales.catalogue import Catalogue
 from bayesart.data.sales.new_money import NewMoney
 from bayesart.data.sales.reading import Reading
-from bayesart.data.sales.sales import check_table
 from bayesart.errors import BayesartError
 from bayesart.terms.pooled import DATE, KINDS, Inputs
 
@@ -41,10 +42,13 @@ class NewLots:
 
     @classmethod
     def read(cls, table: pd.DataFrame, market: Market, reading: Reading, date: object) -> "NewLots":
-        check_table(table)
+        table = as_table(table)
         source, encoding = Source.of(table), market.encoding
         rows, every = source.rows(table), np.ones(len(table), dtype=bool)
-        cells = without_missing(table, reading.missing)
+        catalogued = Catalogue.read(
+            without_missing(table, reading.missing), reading, encoding.formula.columns
+        )
+        cells = catalogued.table
         dates = _dates(cells, market, reading, rows, date)
         period = market.calendar.locate(dates.month)
         if (early := (dates.month >= 0) & (period < 0)).any():
@@ -55,6 +59,9 @@ class NewLots:
         problem = np.where(dates.month < 0, "no date", "").astype(object)
         problem[dates.unreadable] = "unreadable date"
         warnings = source.warnings
+        warnings += [
+            n for n, own in zip(catalogued.notes, catalogued.readings, strict=True) if own[3]
+        ]
         money = NewMoney(cells, reading, rows, dates, market.cleaning.decimal, warnings)
         cells = cells.copy(deep=False)
         lacking = [name for name in _optional(market) if not matching_columns(cells, name)]
@@ -95,7 +102,8 @@ class NewLots:
                     groups[-1] = np.where(catalogue < 0, len(levels) + each, catalogue)
                 if term.of_one_work:
                     codes[labels.categories.str.startswith(UNMATCHED)[labels.codes]] = -1
-                inputs, unseen[term.grouping] = replace(inputs, codes=codes), codes < 0
+                inputs = replace(term.described(levels, inputs), codes=codes)
+                unseen[term.grouping] = codes < 0
             parts.append(term.columns(inputs))
             read.append(inputs)
         features = encoding.matrix(columns.values(usable, constants), int(usable.sum()))

@@ -15,6 +15,7 @@ from scipy import sparse
 
 from bayesart.arrays import Array
 from bayesart.data.cells.columns import find_column, matching_columns
+from bayesart.data.cells.conditions import Condition
 from bayesart.data.cells.dates import date_names
 from bayesart.data.cells.expressions import Constants
 from bayesart.data.cells.labels import read_labels
@@ -43,7 +44,7 @@ _CHUNK_CELLS = 4_000_000
 
 
 def is_large_parquet(path: Path) -> bool:
-    if file_kind(path) != "Parquet":
+    if not path.is_file() or file_kind(path) != "Parquet":
         return False
     from pyarrow import parquet
 
@@ -70,6 +71,7 @@ def stream_market(
         *filter(None, [reading.currency_column, reading.sold]),
         *column_names(file.heading, reading.rate_column),
         *money_columns(file.heading, reading),
+        *(Condition.parse(reading.where).columns if reading.where else ()),
         *filter(may_be_flag, file.heading if reading.sold is None else ()),
     ]
     core = file.table(

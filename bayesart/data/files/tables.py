@@ -6,7 +6,9 @@ import json
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -16,6 +18,7 @@ from bayesart.data.files.charsets import choose_encoding
 from bayesart.data.files.delimited import delimited_rows
 from bayesart.data.files.grid import RAGGED, check_length, check_width, tabulate
 from bayesart.data.files.headers import ROWS_SEARCHED, find_header
+from bayesart.data.files.many import Paths, files_in, joined
 from bayesart.data.files.parquet_times import open_parquet, with_true_times
 from bayesart.data.files.stata import stata_table
 from bayesart.data.files.workbooks import workbook_table
@@ -34,7 +37,7 @@ _SIGNATURES = {
 
 
 def read_table(
-    path: str | Path,
+    path: Paths,
     *,
     sheet: str | int | None = None,
     encoding: str | None = None,
@@ -45,6 +48,7 @@ def read_table(
 ) -> pd.DataFrame:
     """Read CSV, TSV, xlsx, xls, Parquet, JSON records or Stata into a plain DataFrame.
 
+    A list of files, a folder or a pattern gives one table, with each row's `file` and `file_row`.
     Cells that need judgement, such as "1.050" or "31/03/19", stay text; the models read them.
     The options are found from the file unless given. `sheet` is a name or a number from 1, and
     `header_row` counts from 1. `ragged` says what to do with a row that has too few or too many
@@ -55,8 +59,40 @@ def read_table(
         raise unknown("choice for ragged rows", ragged, RAGGED)
     if header_row is not None:
         check_count("header_row", header_row, 1, 100_000)
-    path, source, names = Path(path), Source(), _column_names(columns)
-    kind = file_kind(path)
+    files = files_in(path)
+    read = partial(
+        _one_table,
+        options=(sheet, encoding, delimiter, header_row),
+        ragged=ragged,
+        names=_column_names(columns),
+    )
+    return joined(files, read) if any(files.values()) else read(*files)
+
+
+def as_table(table: Any) -> pd.DataFrame:
+    """A pandas table as it is; a Polars or an Arrow one converted."""
+    if (
+        not isinstance(table, pd.DataFrame)
+        and hasattr(table, "__arrow_c_stream__")
+        and hasattr(table, "columns")
+    ):
+        import pyarrow
+
+        table = with_true_times(pyarrow.table(table)).to_pandas(date_as_object=False)
+    if not isinstance(table, pd.DataFrame):
+        raise BayesartError(
+            f"The sales must be a pandas DataFrame, or a Polars or Arrow table, not a "
+            f"{type(table).__name__}. For a file, call bayesart.read_table first."
+        )
+    if not len(table):
+        raise BayesartError("The table has no rows. Check the file, and the sheet.")
+    return table
+
+
+def _one_table(
+    path: Path, options: tuple[Any, ...], ragged: str, names: list[str] | None
+) -> pd.DataFrame:
+    (sheet, encoding, delimiter, header_row), source, kind = options, Source(), file_kind(path)
     if sheet is not None and kind not in ("xlsx", "xls"):
         raise BayesartError(f"{path} is not a workbook, so it has no sheets. Leave --sheet out.")
     if kind != "Parquet" and path.stat().st_size > MAX_BYTES:

@@ -10,7 +10,7 @@ from bayesart.arrays import Array
 from bayesart.data.cells.columns import cells_at, distinct_cells, find_column
 from bayesart.data.cells.dates import Dates
 from bayesart.data.cells.labels import tidy
-from bayesart.data.cells.numbers import read_numbers
+from bayesart.data.cells.numbers import MULTIPLE, read_numbers
 from bayesart.data.cells.sentinels import is_spreadsheet_error
 from bayesart.data.sales.cleaning import Ledger
 from bayesart.data.sales.denominations import (
@@ -31,6 +31,7 @@ _RANGE = re.compile(
     r"(?:[-\u2010-\u2015\u2212~/]+|\s(?:to|à|a|bis|tot|till|til|do)\s)(\D*\d.*)"
 )
 _POINTS = {0.0: "low end", 0.5: "midpoint", 1.0: "high end"}
+_MARKS = str.maketrans("", "", "., ")
 _LONGEST_RANGE = 100
 _WIDEST_RANGE = 50  # "10-15,000" is short for 10,000 to 15,000, and must not be read as it stands.
 
@@ -161,7 +162,20 @@ def _ends(cell: object) -> tuple[object, object]:
         return cell, cell
     text = "" if is_spreadsheet_error(cell) else _LABEL.sub("", tidy(cell))
     parts = _RANGE.fullmatch(text) if len(text) <= _LONGEST_RANGE else None
-    return (parts[1], parts[2]) if parts else (text, text)
+    if not parts:
+        return text, text
+    low, high = (
+        re.fullmatch(r"(\D*)(\d(?:[\d., ]*\d)?)(\D*)", end.strip()) for end in parts.groups()
+    )
+    if low and high and not low[3] and re.match(f"{MULTIPLE.pattern}|m$", high[3]):
+        # In 1.2-1.5M the M is for both ends, but not in 800-1.2k.
+        first, second = (
+            float(re.split(r"[., ](?!\d{3}\b)", own[2])[0].translate(_MARKS)) for own in (low, high)
+        )
+        return parts[1].strip() + high[3] * (first <= second), low[1] * (not high[1]) + parts[
+            2
+        ].strip()
+    return parts[1], parts[2]
 
 
 def low_estimate_column(table: pd.DataFrame, reading: Reading) -> str | None:

@@ -11,7 +11,15 @@ from bayesart.errors import BayesartError, check_count, unknown
 _DECIMALS = {"point": ".", ".": ".", "comma": ",", ",": ","}
 _BASES = ("hammer", "buyer")
 _UNREADABLE = ("error", "drop")
-_FOR_NEW_LOTS = ("estimate", "reserve", "missing", "currency", "currency_column", "rate_column")
+_FOR_NEW_LOTS: tuple[str, ...] = (
+    "estimate",
+    "reserve",
+    "missing",
+    "currency",
+    "currency_column",
+    "rate_column",
+)
+_FOR_NEW_LOTS += ("size", "artist", "merges")
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +43,10 @@ class Reading:
     unreadable: str = "error"
     premium: Any = None
     basis: str = "hammer"
+    size: str | Sequence[str] | None = None
+    artist: str | None = None
+    merges: Any = None
+    where: str | None = None
 
     def __post_init__(self) -> None:
         months_per_period(self.freq)
@@ -80,6 +92,11 @@ class Reading:
         saved |= {n: v for n in ("rates", "cpi") if isinstance(v := getattr(self, n), dict)}
         saved |= {"premium": self.premium, "basis": self.basis} if self.premium is not None else {}
         return saved | ({"unreadable": "drop"} if self.unreadable == "drop" else {})
+
+    @property
+    def needs_whole_table(self) -> bool:
+        """Whether a large file cannot be read by it in chunks."""
+        return any(own is not None for own in (self.size, self.artist, self.merges))
 
     @property
     def converts(self) -> bool:

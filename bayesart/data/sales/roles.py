@@ -1,62 +1,260 @@
-"""Guessing which columns hold a sale's price and date."""
+"""Each column's role, from its name and its content."""
 
 import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from bayesart.data.cells.columns import distinct_cells
-from bayesart.data.cells.date_forms import Written, parse_date, plain_text
-from bayesart.data.cells.labels import is_filled, label_key
+from bayesart.arrays import Array
+from bayesart.data.cells.columns import distinct_cells, find_column
+from bayesart.data.cells.labels import factorise, is_placeholder, label_key
+from bayesart.data.cells.numbers import is_number, read_numbers, written_currency
+from bayesart.data.cells.outcome_words import Says, meaning, name_words, question
+from bayesart.data.cells.sizes import holds_sizes, unit_named
+from bayesart.data.sales import role_words as words
+from bayesart.data.sales.date_role import date_candidates
+from bayesart.data.sales.denominations import currency_in_name
+from bayesart.data.sales.exchange import column_names
+from bayesart.errors import BayesartError, listing
 
-_PRICE = "price|prix|preis|prezzo|precio|hammer"
-_DATE = re.compile(r"\b(?:\w*dat(?:e|um)|fecha)\b")
-_YEAR = re.compile(r"\b(?:\w*year|\w*jahr|annee|anno|ano|jaar)\b")
-_OF_A_SALE = re.compile(r"\b(?:sale|sold|auction|auktion|end|clos|vente|verkauf|venta|transact)")
-_OF_ANOTHER_EVENT = re.compile(
-    r"birth|death|geburt|naissance|\b(?:born|died|dob|made|creat|execut|paint|produc|complet|built"
-    r"|entsteh|(?:art)?work|artist|vintage|scrap|crawl|updat|modif|export|prev|prior|first|acqui)"
-)
-_CELLS_JUDGED = 50
-
-
-def guess_price(table: pd.DataFrame) -> str | None:
-    for pattern in ("price", _PRICE, rf"(?:.*[\W_])?(?:{_PRICE})(?:[\W_].*)?"):
-        if found := [name for name in table.columns if re.fullmatch(pattern, label_key(name))]:
-            return found[0] if len(found) == 1 else None
-    return None
+_ROWS_JUDGED = 3000
+_ONE_PRICE = 0.9  # the correlation of logs from which two columns are one price in two forms
+_GIVEN = {"currency": "currency_column", "id": "work"}  # a role's argument, if it has another name
 
 
-def guess_date(table: pd.DataFrame) -> str | None:
-    """Full dates come before bare years, which are as often those in which works were made."""
-    ranked: dict[tuple[bool, ...], list[str]] = {}
-    for label, column in table.items():
-        words = re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", str(label))
-        name = plain_text(words)
-        of_a_sale, says_date = bool(_OF_A_SALE.search(name)), bool(_DATE.search(name))
-        if _OF_ANOTHER_EVENT.search(name):
-            continue
-        full = _holds_full_dates(column, says_date or of_a_sale)
-        if full or says_date or _YEAR.search(name):
-            rank = full, full and name == "date", of_a_sale, says_date, name in ("date", "year")
-            ranked.setdefault(rank, []).append(label)
-    best = ranked[max(ranked)] if ranked else []
-    return best[0] if len(best) == 1 else None
+@dataclass
+class Roles:
+    table: pd.DataFrame
+    found: dict[str, list[str]] = field(default_factory=dict)
+    reasons: dict[str, str] = field(default_factory=dict)  # where there was a choice
+
+    @classmethod
+    def of(cls, table: pd.DataFrame, given: Mapping[str, Any], strict: bool = True) -> "Roles":
+        """`given` holds the user's arguments. Unless `strict`, a price or date in doubt is left out."""
+        roles = cls(table)
+        finders: dict[str, Callable[[], list[str]]] = {
+            "date": roles._date,
+            "estimate": roles._estimate,
+            "reserve": lambda: roles._named(words.RESERVE, _holds_money)[:1],
+            "price": roles._price,
+            "sold": roles._sold,
+            "currency": lambda: roles._named(words.CURRENCY, _holds_labels)[:1],
+            "size": roles._size,
+            "artist": roles._artist,
+            "medium": roles._medium,
+            "house": lambda: roles._named(words.HOUSE, _holds_labels, words.ITEM)[:1],
+            "title": lambda: roles._named(words.TITLE, _holds_labels)[:1],
+            "id": lambda: [n for n in roles.free if words.ITEM.fullmatch(name_words(n))][:1],
+        }
+        for role in finders:
+            if (own := given.get(_GIVEN.get(role, role))) is not None:
+                roles.found[role] = [
+                    str(find_column(table, n).name) for n in column_names(table, own)
+                ]
+        for role, find in finders.items():
+            try:
+                roles.found |= {role: own} if role not in roles.found and (own := find()) else {}
+            except BayesartError:
+                if strict:
+                    raise
+        return roles
+
+    def __getitem__(self, role: str) -> str | None:
+        """As a flag takes it."""
+        return ",".join(self.found[role]) if role in self.found else None
+
+    def argument(self, role: str) -> Any:
+        own = self.found.get(role)
+        return own if own is None or len(own) > 1 else own[0]
+
+    @property
+    def free(self) -> list[str]:
+        taken = {name for names in self.found.values() for name in names}
+        return [str(name) for name in self.table.columns if str(name) not in taken]
+
+    def _column(self, name: str) -> pd.Series:
+        column = find_column(self.table, name)
+        return column.iloc[:: max(len(column) // _ROWS_JUDGED, 1)]
+
+    def _named(
+        self,
+        pattern: re.Pattern[str],
+        holds: Callable[[pd.Series], bool],
+        but: re.Pattern[str] | None = None,
+    ) -> list[str]:
+        """The barest names first."""
+        names = [
+            n
+            for n in self.free
+            if pattern.search(own := name_words(n)) and not (but and but.search(own))
+        ]
+        fitting = [name for name in names if holds(self._column(name))]
+        return sorted(fitting, key=lambda name: not pattern.fullmatch(name_words(name)))
+
+    def _date(self) -> list[str]:
+        best, *others = date_candidates(self.table[self.free]) or [[]]
+        if len(best) != 1:
+            doubt = f"{listing(best)} could each be" if best else "No column seems to be"
+            raise BayesartError(f"{doubt} the date of the sale. Name it with --date.")
+        if rivals := [name for rank in others for name in rank]:
+            self.reasons["date"] = (
+                f"and not {listing(rivals)}: full dates come first, then a name that speaks of a sale"
+            )
+        parts = [str(best[0])]
+        for pattern in (
+            "month|mois|monat|mese|mes|maand|miesiac",
+            "day|jour|tag|giorno|dia|dag|dzien",
+        ):
+            wanted = rf"(?:(?:sale|auction) )?(?:{pattern})(?: sold)?"
+            more = [name for name in self.free if re.fullmatch(wanted, name_words(name))]
+            years = pd.to_numeric(self._column(parts[0]).astype(str), errors="coerce").between(
+                1500, 2200
+            )
+            if not more or years.mean() < 0.5:
+                break
+            parts.append(more[0])
+        return parts
+
+    def _price(self) -> list[str]:
+        ranked: dict[tuple[bool, ...], list[str]] = {}
+        for name in self.free:
+            said, column = name_words(name), self._column(name)
+            if any(
+                own.search(said) for own in (words.NOT_THE_PRICE, words.ESTIMATE, words.RESERVE)
+            ):
+                continue
+            in_money = bool(currency_in_name(name)) or "dollar" in said or _names_a_currency(column)
+            named = bool(words.PRICE.search(said))
+            if (named or in_money or words.AMOUNT.search(said)) and _holds_money(column):
+                final = bool(words.PRICE.fullmatch(said) or words.FINAL.search(said))
+                rank = (
+                    named,
+                    bool(words.HAMMER.search(said)),
+                    not words.FEES.search(said),
+                    final,
+                    in_money,
+                )
+                ranked.setdefault(rank, []).append(name)
+        if not ranked:
+            raise BayesartError("No column seems to hold the price. Name it with --price.")
+        best, *rest = (ranked[rank] for rank in sorted(ranked, reverse=True))
+        rivals, why = (
+            best[1:] + [name for own in rest for name in own],
+            "its name says best that it is what was paid",
+        )
+        # A column that is already in one currency beats the same prices in many.
+        named = [
+            n for n in [best[0], *rivals] if currency_in_name(n) and self._one_price(best[0], n)
+        ]
+        if named and self._named(words.CURRENCY, lambda own: own.nunique() > 1):
+            best, why = named[:1], "it is in one currency"
+        elif len(best) > 1:
+            if not all(self._one_price(best[0], other) for other in best[1:]):
+                raise BayesartError(
+                    f"{listing(best)} could each be the price. Name it with --price."
+                )
+            why = "they move together, and it comes first"
+        if rivals := [name for own in ranked.values() for name in own if name != best[0]]:
+            self.reasons["price"] = f"and not {listing(rivals)}: {why}"
+        return best[:1]
+
+    def _one_price(self, first: str, second: str) -> bool:
+        logs = pd.DataFrame(
+            {i: log_amounts(self._column(n)) for i, n in enumerate((first, second))}
+        )
+        return bool(
+            logs.corr(method="spearman").iloc[0, 1]
+            > _ONE_PRICE - 0.3 * bool(currency_in_name(second))
+        )
+
+    def _estimate(self) -> list[str]:
+        named = self._named(words.ESTIMATE, _holds_sums, words.NOT_THE_PRICE)
+        named += [
+            n
+            for n in self.free
+            if name_words(n) in ("low", "high") and _holds_money(self._column(n))
+        ]
+        low, high = (
+            [n for n in named if side.search(name_words(n))] for side in (words.LOW, words.HIGH)
+        )
+        return (
+            low[:1] + [name for name in high if name not in low][:1]
+            if low
+            else [n for n in named if n not in high][:1]
+        )
+
+    def _sold(self) -> list[str]:
+        for name in self.free:
+            asks, cells = question(name), distinct_cells(self._column(name))[1]
+            if asks != Says.OTHER and 1 < len(cells) <= 40:
+                said = set(map(meaning, cells))
+                clear = asks in (Says.SOLD, Says.UNSOLD) or said & {Says.SOLD, Says.UNSOLD}
+                if clear and Says.OTHER not in said:
+                    return [name]
+        return []
+
+    def _size(self) -> list[str]:
+        sides = [self._named(side, _holds_sums)[:1] for side in (words.HEIGHT, words.WIDTH)]
+        if all(sides) and sides[0] != sides[1]:
+            units = self._named(
+                words.UNIT, lambda own: any(map(unit_named, distinct_cells(own)[1][:20]))
+            )
+            return sides[0] + sides[1] + units[:1]
+        texts = [name for name in self.free if holds_sizes(self._column(name))]
+        return sorted(texts, key=lambda name: not words.SIZE.search(name_words(name)))[:1]
+
+    def _artist(self) -> list[str]:
+        """Of several, the tidiest: a column of standard names has fewer than one of spellings."""
+        named = self._named(
+            words.ARTIST, lambda own: own.nunique() > 2 and _holds_labels(own), words.OF_THE_ARTIST
+        )
+        counts = {name: self._column(name).nunique() for name in named}
+        rich = [name for name in named if 5 * counts[name] > max(counts.values())]
+        return sorted(rich, key=counts.__getitem__)[:1]
+
+    def _medium(self) -> list[str]:
+        named = self._named(words.MEDIUM, lambda own: own.nunique() > 1 and _holds_labels(own))
+        coarse = re.compile("materia|support|categor|kategor|object")
+        return sorted(named, key=lambda name: bool(coarse.search(name_words(name))))[:1]
 
 
-def _holds_full_dates(column: pd.Series, likely: bool) -> bool:
-    """A lot number such as 3/2019 or 12-4-1 is a date too, so only a `likely` name allows them."""
-    if column.dtype.kind == "M":
-        return True
-    cells = distinct_cells(column.dropna().iloc[: 100 * _CELLS_JUDGED])[1]
-    dates = [parse_date(cell, likely) for cell in cells[:_CELLS_JUDGED] if is_filled(cell)]
-    if _DATE.search(plain_text(str(column.name).replace("_", " "))) and all(
-        isinstance(date, float) and date > 10_000 for date in dates
-    ):
-        return bool(dates)  # Counts of days or seconds.
-    full = [
-        date
-        for date in dates
-        if isinstance(date, Written) and date.months < 12 and date.month <= 31
-        if likely or (date.day and date.year > 100)
-    ]
-    return 2 * len(full) > len(dates)
+def log_amounts(column: pd.Series) -> Array:
+    """NaN for what is no sum above 0, and for a whole column that cannot be read."""
+    try:
+        values = read_numbers(
+            column, np.arange(len(column)), np.ones(len(column), dtype=bool), usual="."
+        ).values
+    except BayesartError:
+        return np.full(len(column), np.nan)
+    return np.log(np.where(np.isfinite(values) & (values > 0), values, np.nan))
+
+
+def _filled(column: pd.Series) -> list[Any]:
+    return [cell for cell in distinct_cells(column)[1][:300] if not is_placeholder(label_key(cell))]
+
+
+def _holds_money(column: pd.Series) -> bool:
+    cells = _filled(column)
+    return column.dtype.kind not in "bM" and sum(map(is_number, cells)) > max(len(cells) / 2, 2)
+
+
+def _holds_sums(column: pd.Series) -> bool:
+    cells = _filled(column)
+    return column.dtype.kind not in "bM" and sum(
+        bool(re.search(r"\d", str(c))) for c in cells
+    ) > max(len(cells) / 2, 2)
+
+
+def _names_a_currency(column: pd.Series) -> bool:
+    cells = _filled(column)
+    return column.dtype.kind not in "iufbM" and 2 * sum(
+        bool(written_currency(c)) for c in cells
+    ) > len(cells)
+
+
+def _holds_labels(column: pd.Series) -> bool:
+    cells = _filled(column)
+    return len(factorise(column)[1]) > 0 and 2 * sum(map(is_number, cells)) <= len(cells)

@@ -11,10 +11,13 @@ import pandas as pd
 
 from bayesart.arrays import Array
 from bayesart.data.cells.columns import cells_at, find_column, matching_columns
+from bayesart.data.cells.conditions import Condition
 from bayesart.data.cells.dates import Dates, date_column, read_dates
 from bayesart.data.cells.sentinels import without_missing
 from bayesart.data.cells.source import Source
+from bayesart.data.files.tables import as_table
 from bayesart.data.sales.calendar import Calendar, months_per_period
+from bayesart.data.sales.catalogue import Catalogue
 from bayesart.data.sales.cleaning import Cleaning, Ledger, dropped_table
 from bayesart.data.sales.clutter import find_clutter
 from bayesart.data.sales.denominations import codes_in, filled, iso_code
@@ -60,16 +63,22 @@ class Sales(Ledger):
         A table of pairs comes with its two sides stacked, and gives the `source` and `rows` of the
         original. One that holds only some of a file's columns gives the others, to find duplicates.
         """
-        check_table(table)
+        table = as_table(table)
         source = source or Source.of(table)
         sides = 1 if rows is None else 2
         rows = source.rows(table) if rows is None else np.tile(rows, sides)
         table, everything = without_missing(table, reading.missing), np.ones(len(table), dtype=bool)
-        sales = cls(table, reading, rows, everything, source.notes, source.warnings, sides)
+        catalogue = Catalogue.read(table, reading)
+        table, reading = catalogue.table, replace(reading, merges=catalogue.merges or None)
+        sales = cls(
+            table, reading, rows, everything, source.notes + catalogue.notes, source.warnings, sides
+        )
         sales.dropped.append((np.array(source.ragged, dtype=int), "wrong number of cells"))
         price, date = find_column(table, reading.price), date_column(table, reading.date)
         for reason, marked in find_clutter(table, price, date).items():
             sales.drop(marked, reason)
+        if reading.where is not None:
+            sales.keep_where(Condition.parse(reading.where))
         lots = sales.kept
         prices = Prices.read(sales, price)
         sales.price, sales.sold = prices.values, prices.sold
@@ -127,6 +136,22 @@ class Sales(Ledger):
             self.concerns(),
         )
         return calendar, calendar.locate(months), cleaning
+
+    def keep_where(self, condition: Condition) -> None:
+        """In a table of pairs, the condition speaks of the resale."""
+        holds = condition.holds(
+            self.table, self.rows, self.reading.decimal_mark, self.reading.date_order
+        )
+        holds = np.tile(holds[self.described], self.sides)
+        if not holds.any():
+            raise BayesartError(
+                f"No row matches --where {condition.text!r}. Check its labels and its limits."
+            )
+        if holds.all():
+            self.warnings.append(
+                f"Every row matches --where {condition.text!r}, so it leaves nothing out."
+            )
+        self.drop(~holds, "not matched by where")
 
     def place_in_time(self, column: pd.Series, lots: Array, exact: bool) -> Array:
         """Gives the rows that can be placed in a period."""
@@ -224,13 +249,3 @@ class Sales(Ledger):
         table = pd.DataFrame({"offered": offered[shown], "sold": sold[shown]})
         table.insert(0, "period", [calendar.label(place) for place in places[shown].tolist()])
         return table.assign(rate=table["sold"] / table["offered"])
-
-
-def check_table(table: object) -> None:
-    if not isinstance(table, pd.DataFrame):
-        raise BayesartError(
-            f"The sales must be a pandas DataFrame, not a {type(table).__name__}. "
-            "For a file, call bayesart.read_table first."
-        )
-    if not len(table):
-        raise BayesartError("The table has no rows. Check the file, and the sheet.")

@@ -1,0 +1,219 @@
+"""Sizes as catalogues write them, in centimetres."""
+
+import math
+import re
+import unicodedata
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayesart.arrays import Array
+from bayesart.data.cells.columns import distinct_cells
+from bayesart.data.cells.labels import is_placeholder, is_sheet_error, label_key
+from bayesart.data.cells.outcome_words import name_words
+
+_UNITS = {
+    "mm": (0.1, r"mm|мм|mill?imet\w+"),
+    "cm": (1.0, r"cms?|см|[cz]ent[iy]met\w+"),
+    "m": (100.0, r"m|met(?:er|re|ro)s?"),
+    "in": (2.54, r"inch(?:es)?|ins?|\"|''|pouces?|zoll|pollici|pulgadas?"),
+    "ft": (30.48, r"ft|feet|foot|'"),
+}
+_UNIT = rf"(?:{'|'.join(words for _, words in _UNITS.values())})(?![a-wyzа-фц-я])\.?"  # noqa: RUF001
+_NUMBER = r"(?<![\d.,/])(?:\d{1,5}[ -]+\d{1,2}/\d{1,2}|\d{1,2}/\d{1,2}|\d{1,5}(?:[.,]\d{1,8}){0,2})(?![\d/])"
+_SIDES = {
+    "height": r"h|ht|height|high|haut(?:eur)?|hohe|alt(?:ezza|ura|o)?|wys(?:okosc)?",
+    "width": r"w|l|b|width|wide|length|long|larg(?:eur|hezza)?|breite|anch(?:o|ura)|szer(?:okosc)?",
+    "depth": r"d|p|t|depth|deep|prof\w*|tiefe",
+    "diameter": r"[ø⌀]|dia(?:m\w*)?|durchm\w*|srednica",
+}
+_SIDE = rf"(?<![a-z])(?:{'|'.join(_SIDES.values())})(?![a-z])"
+_LENGTH = rf"({_NUMBER}) ?({_UNIT})?"
+_TAGGED = rf"(?:{_SIDE}[.: ]*)?{_LENGTH}(?: ?\(?{_SIDE}\.?\)?)?"
+_BY = r" ?(?:[x×х*]|by|par|por|su|на) ?"  # noqa: RUF001
+_RUN = re.compile(rf"{_TAGGED}{_BY}{_TAGGED}(?:{_BY}{_TAGGED})?")
+_NAMED = re.compile(rf"({_SIDE})[.: =]*{_LENGTH}|{_LENGTH} ?\(?(?:in )?({_SIDE})")
+_ALONE = re.compile(rf"(?:ca?\.? ?)?{_LENGTH}")
+# Of several sizes the image's counts, then an unnamed one, then the sheet's, and last the frame's.
+_PARTS = (
+    re.compile(
+        r"\b(?:image|sight|plate|block|unframed|sujet|darstellung|platte|lastra|swiet\w+)\b"
+    ),
+    re.compile(r"\b(?:sheet|paper|feuille|blatt\w*|foglio|hoja|arkusz\w*)\b"),
+    re.compile(r"\b(?:framed?|overall|mount|cadre|encadre\w*|rahmen\w*|cornice|marco|ram\w)\b"),
+)
+_LONGEST_CELL = 400
+
+
+class Size(NamedTuple):
+    """In its own `unit`, which may be unsaid."""
+
+    height: float = math.nan
+    width: float = math.nan
+    depth: float = math.nan
+    round: bool = False
+    unit: str | None = None
+
+
+class Sizes(NamedTuple):
+    """Each row's, in centimetres."""
+
+    height: Array
+    width: Array
+    depth: Array
+    area: Array
+    unread: Array  # filled, but with no size in it
+    assumed: str  # what is to be said of a unit that the cells leave out
+
+
+def read_sizes(column: pd.Series) -> Sizes:
+    codes, cells = distinct_cells(column)
+    found = [parse_size(cell) for cell in cells]
+    usual, assumed = _usual_unit(column.name, [size.unit for size in found if size])
+    rows = [
+        [*np.multiply(size[:3], _UNITS[size.unit or usual][0]), size.round]
+        if size
+        else [np.nan] * 4
+        for size in [*found, None]
+    ]
+    height, width, depth, is_round = np.array(rows)[codes].T
+    unread = np.array(
+        [*(not s and _is_filled(c) for s, c in zip(found, cells, strict=True)), False]
+    )
+    area = height * width * np.where(is_round == 1, np.pi / 4, 1.0)
+    return Sizes(height, width, depth, area, unread[codes], assumed)
+
+
+def read_lengths(column: pd.Series, units: pd.Series | None) -> tuple[Array, Array, str]:
+    """One side in each cell: centimetres, the unread rows, and what is to be said of the unit."""
+    codes, cells = distinct_cells(column)
+    found = [_one_length(cell) for cell in cells]
+    values = np.array([*(own[0] if own else np.nan for own in found), np.nan])[codes]
+    own = np.array([*(own and own[1] for own in found), None], dtype=object)[codes]
+    if units is not None:
+        places, names = distinct_cells(units)
+        listed = np.array([*map(unit_named, names), None], dtype=object)[places]
+        own = np.where(pd.isna(own), listed, own)
+        values[pd.isna(own) & np.array([*map(_is_filled, names), False])[places]] = np.nan
+    usual, assumed = _usual_unit(column.name, list(own[np.isfinite(values)]))
+    factors = pd.Series(own).fillna(usual).map({name: unit[0] for name, unit in _UNITS.items()})
+    filled = np.array([*(_is_filled(cell) and cell != 0 for cell in cells), False])[codes]
+    return values * factors.to_numpy(dtype=float), filled & np.isnan(values), assumed
+
+
+def holds_sizes(column: pd.Series) -> bool:
+    """Whether most of its filled cells give a height and a width."""
+    if column.dtype.kind in "iufbM":
+        return False
+    cells = [
+        cell for cell in distinct_cells(column.dropna().iloc[:3000])[1][:200] if _is_filled(cell)
+    ]
+    return 2 * sum(bool(size and size.width > 0) for size in map(parse_size, cells)) > len(cells)
+
+
+def unit_named(text: object) -> str | None:
+    word = _plain(text).strip(" .")
+    return next((name for name, (_, words) in _UNITS.items() if re.fullmatch(words, word)), None)
+
+
+def parse_size(cell: object) -> Size | None:
+    if not isinstance(cell, str) or len(cell) > _LONGEST_CELL:
+        return None
+    lines = [_plain(line) for line in re.split(r"[\n\r;|]", cell)]
+    ranked = [own for line in lines for own in _runs(line)]
+    if ranked:
+        return min(ranked, key=lambda own: (own[0], own[1].unit is None))[1]
+    return _named_sides(" ; ".join(lines))
+
+
+def _runs(line: str) -> list[tuple[int, Size]]:
+    """Each `a x b` of a line, with the rank of the part that it measures."""
+    runs = list(_RUN.finditer(line))
+    edges = [0, *(edge for run in runs for edge in run.span()), len(line)]
+    ranks = [_rank(line[start:end]) for start, end in zip(edges[::2], edges[1::2], strict=True)]
+    trailing = ranks[0] is None and ranks[-1] is not None
+    found, rank = [], 1
+    for i in reversed(range(len(runs))) if trailing else range(len(runs)):
+        rank = rank if (own := ranks[i + trailing]) is None else own
+        parts = runs[i].groups()
+        lengths = [
+            (n, u and unit_named(u)) for n, u in zip(parts[::2], parts[1::2], strict=True) if n
+        ]
+        before = re.search(rf"(?<![a-z])({_UNIT}) ?$", line[: runs[i].start()])  # as in cm 30 x 40
+        if size := _in_one_unit(lengths, before and unit_named(before[1])):
+            found.append((rank, size))
+    return found[::-1] if trailing else found
+
+
+def _rank(words: str) -> int | None:
+    return next(
+        (rank for rank, part in zip((0, 2, 3), _PARTS, strict=True) if part.search(words)), None
+    )
+
+
+def _named_sides(text: str) -> Size | None:
+    sides: dict[str, tuple[str, str | None]] = {}
+    for before, number, unit, other_number, other_unit, after in _NAMED.findall(text):
+        word, length = before or after, (number or other_number, unit_named(unit or other_unit))
+        if length[1] or len(word) > 1 or word in "ø⌀":  # A bare "b. 1950" is no breadth.
+            sides.setdefault(
+                next(n for n, own in _SIDES.items() if re.fullmatch(own, word)), length
+            )
+    if "diameter" in sides and "width" not in sides:
+        size = _in_one_unit([sides.get("height", sides["diameter"]), sides["diameter"]], None)
+        return size and size._replace(round="height" not in sides)
+    names = [name for name in ("height", "width", "depth") if name in sides]
+    return (
+        _in_one_unit([sides[name] for name in names[: 1 + 2 * ("width" in names)]], None)
+        if "height" in names
+        else None
+    )
+
+
+def _in_one_unit(lengths: list[tuple[str, str | None]], given: str | None) -> Size | None:
+    unit = next((own for _, own in reversed(lengths) if own), given)
+    values = [
+        _value(number, own or unit) * (_UNITS[own][0] / _UNITS[unit][0] if own and unit else 1)
+        for number, own in lengths
+    ]
+    height, width, depth = [*values, math.nan, math.nan][:3]
+    return Size(height, width, depth, unit=unit) if all(value > 0 for value in values) else None
+
+
+def _one_length(cell: object) -> tuple[float, str | None] | None:
+    if isinstance(cell, int | float | np.number):
+        return (float(cell), None) if 0 < cell < math.inf else None
+    if len(text := str(cell)) > _LONGEST_CELL or not (parts := _ALONE.fullmatch(_plain(text))):
+        return None
+    unit = unit_named(parts[2]) if parts[2] else None
+    return (value, unit) if (value := _value(parts[1], unit)) > 0 else None
+
+
+def _value(number: str, unit: str | None) -> float:
+    if "/" in number:
+        *whole, top, bottom = map(int, re.findall(r"\d+", number))
+        return sum(whole) + top / bottom if bottom else math.nan
+    if unit == "mm" or len(re.findall("[.,]", number)) > 1:
+        number = re.sub(r"[.,](?=\d{3}(?!\d))", "", number, count=1)  # thousands
+    return float(number.replace(",", ".")) if len(re.findall("[.,]", number)) < 2 else math.nan
+
+
+def _usual_unit(name: object, units: list[str | None]) -> tuple[str, str]:
+    if named := next(filter(None, map(unit_named, name_words(name).split()[1:])), None):
+        return named, ""
+    common = Counter(filter(None, units)).most_common(1)
+    unit = common[0][0] if common else "cm"
+    return unit, f"one with no unit is taken to be in {unit}" * (None in units)
+
+
+def _is_filled(cell: object) -> bool:
+    return not (is_placeholder(label_key(cell)) or is_sheet_error(cell))
+
+
+def _plain(text: object) -> str:
+    spaced = re.sub("[\u00bc-\u00be\u2150-\u215e]", r" \g<0>", str(text))
+    spaced = spaced.translate(str.maketrans("\u2033\u201d\u2032\u2019", "\"\"''"))
+    letters = unicodedata.normalize("NFKD", spaced).casefold().replace("\u2044", "/")
+    return " ".join("".join(c for c in letters if not unicodedata.combining(c)).split())

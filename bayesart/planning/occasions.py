@@ -1,0 +1,99 @@
+"""Whether lots come in sales, and how long a period the dates can carry."""
+
+import numpy as np
+import pandas as pd
+
+from bayesart.arrays import Array
+from bayesart.data.cells.columns import find_column
+from bayesart.data.cells.labels import factorise
+from bayesart.data.cells.outcome_words import name_words
+from bayesart.data.sales import role_words as words
+from bayesart.data.sales.calendar import months_per_period
+from bayesart.data.sales.roles import Roles
+from bayesart.data.sales.sales import Sales
+from bayesart.data.sales.timing import date_keys
+
+_FREQS = ("month", "quarter", "half-year", "year", "2y", "5y", "10y")
+_ENOUGH_PERIODS, _FEWEST_PERIODS, _MOST_PERIODS = 30, 5, 150
+_LOTS_TO_SHORTEN, _LOTS_TO_KEEP = 60, 5  # in a usual period
+_SALES_TO_SHORTEN = 3
+_FEWEST_SALES, _LOTS_TO_A_SALE, _BUSIEST = 6, 5, 0.4  # the last is a share of all days
+
+
+def find_sales(sales: Sales, roles: Roles) -> list[str]:
+    """The columns that identify one auction, if the lots come in such batches."""
+    lots, dates = np.flatnonzero(sales.kept), sales.dates
+    day = pd.factorize(date_keys(dates, lots))[0]
+    date = roles.argument("date") if len(roles.found["date"]) == 1 else "date"
+    for name in roles.free:
+        said = name_words(name)
+        if (
+            words.SALE.match(said)
+            and not any(p.search(said) for p in (words.PRICE, words.HOUSE))
+            and "lot" not in said
+        ):
+            codes = factorise(find_column(sales.table, name).iloc[lots])[0]
+            spans = pd.Series(dates.month[lots]).groupby(codes).agg(np.ptp)
+            if (
+                (codes >= 0).all()
+                and (spans <= 1).mean() > 0.9
+                and _in_batches(codes)
+                and len(spans) >= day.max() / 3
+            ):
+                return [name]
+    if not (dates.day[lots] > 0).all() and (dates.months[lots] > 1).mean() > 0.5:
+        return []
+    if (house := roles["house"]) and len(
+        (houses := factorise(find_column(sales.table, house).iloc[lots]))[1]
+    ) > 1:
+        return [date, house] * _in_batches(pd.factorize(day * (len(houses[1]) + 1) + houses[0])[0])
+    share = (day.max() + 1) / (30.4 * (np.ptp(dates.month[lots]) + 1))
+    by_day = (dates.day[lots] > 1).mean() > 0.5  # The first of a month may stand for all of it.
+    return [date] * bool(by_day and share < _BUSIEST and _in_batches(day))
+
+
+def sale_codes(sales: Sales, names: list[str]) -> Array:
+    """For every row."""
+    every = np.arange(len(sales.rows))
+    own = [name for name in names if name not in ("date", sales.reading.date)]
+    parts = [factorise(find_column(sales.table, name))[0] for name in own]
+    parts += [date_keys(sales.dates, every)] * (len(own) < len(names))
+    return np.unique(np.column_stack(parts), axis=0, return_inverse=True)[1].ravel()
+
+
+def choose_freq(sales: Sales, sale: Array | None) -> tuple[str, str]:
+    """A year, unless that is too thin or gives too few periods; and the reason."""
+    months, finest = (
+        sales.dates.month[sales.kept],
+        np.quantile(sales.dates.months[sales.kept], 0.98),
+    )
+    options = [freq for freq in _FREQS if months_per_period(freq) >= min(finest, 12)]
+
+    def shape(freq: str) -> tuple[int, float, float]:
+        period = months // months_per_period(freq)
+        counts = np.bincount(period - period.min())
+        auctions = (
+            np.inf if sale is None else len(np.unique(sale[sales.kept])) / np.count_nonzero(counts)
+        )
+        return np.count_nonzero(counts), float(np.median(counts[counts > 0])), auctions
+
+    place = options.index("year")
+    while place + 1 < len(options) and shape(options[place + 1])[0] >= 2 * _FEWEST_PERIODS:
+        periods, lots, _ = shape(options[place])
+        if lots >= _LOTS_TO_KEEP and periods <= _MOST_PERIODS:
+            break
+        place += 1
+    while place > 0 and (periods := shape(options[place])[0]) < _ENOUGH_PERIODS:
+        _, lots, auctions = shape(options[place - 1])
+        needed = periods < _FEWEST_PERIODS and lots >= _LOTS_TO_KEEP and auctions > 1
+        if not needed and (lots < _LOTS_TO_SHORTEN or auctions < _SALES_TO_SHORTEN):
+            break
+        place -= 1
+    periods, lots, auctions = shape(options[place])
+    held = f" in {auctions:,.1f} auctions" * (sale is not None)
+    return options[place], f"{periods:,} periods have sales, usually {lots:,.0f} lots{held}"
+
+
+def _in_batches(codes: Array) -> bool:
+    count = len(np.unique(codes))
+    return count >= _FEWEST_SALES and len(codes) >= _LOTS_TO_A_SALE * count

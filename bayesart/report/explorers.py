@@ -1,0 +1,102 @@
+"""The data behind the charts that `explore.js` draws."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesart.arrays import Array
+from bayesart.evaluate.opinions import MODEL
+from bayesart.results.index_fit import IndexFit
+from bayesart.results.subindexes import Subindexes
+from bayesart.results.terms_fit import TermsFit
+from bayesart.unsold.fit import UnsoldFit
+
+MOST_PERIODS = 600  # for a band about any base period: the data grow with their square
+MOST_POINTS, MOST_SALES = 100_000, 100_000  # of all levels together
+_BAND = ("index", "lower", "upper")
+
+
+def index_data(fit: IndexFit, ahead: int, opinions: pd.DataFrame | None) -> dict[str, Any]:
+    record = fit.internals
+    table = pd.concat([fit.index(), *([fit.forecast(ahead)] if ahead else [])], ignore_index=True)
+    data = {key: _listed(table[key]) for key in _BAND}
+    data |= {"periods": table["period"].tolist(), "n": record.counts.tolist(), "ahead": ahead}
+    if len(table) <= MOST_PERIODS:
+        path = (
+            record.estimates.extended(record.process, ahead)
+            if ahead
+            else record.estimates.vector("u")
+        )
+        # Row t holds the errors of the log changes from t to each earlier period.
+        errors = record.change_errors(path) * np.log(record.log_base)
+        data["errors"] = [_listed(row[:t], 3) for t, row in enumerate(errors)]
+    others = (
+        []
+        if opinions is None
+        else opinions[opinions["method"] != MODEL].groupby("method", sort=False)
+    )
+    return data | {
+        "opinions": [{"name": name, "index": _listed(own["index"])} for name, own in others]
+    }
+
+
+def levels_data(fit: TermsFit, group: str, table: pd.DataFrame | None) -> dict[str, Any]:
+    """Each level's index from its first sale to its last, for as many of the busiest as fit.
+
+    `table` is `fit.subindex(group)`, if that has been made already.
+    """
+    record, market = fit.internals, fit.internals.market
+    found, prices = Subindexes(record, group), market.log_price
+    if isinstance(fit, UnsoldFit):
+        sold, kept = fit.imputed()["sold lots only"]
+        prices = np.where(kept, sold.log_price, np.nan)
+    lots = pd.DataFrame(
+        {"period": market.period, "price": record.log_base**prices, "row": market.rows}
+    )
+    by_level, names = (
+        lots.groupby(found.term.inputs.codes),
+        np.array(found.busiest(len(found.counts)), dtype=object),
+    )
+    places = found.places(list(names))
+    first, last = (by_level["period"].agg(end).to_numpy()[places] for end in ("min", "max"))
+    fits = (np.cumsum(last - first + 1) <= MOST_POINTS) & (
+        np.cumsum(found.counts[places]) <= MOST_SALES
+    )
+    count = min(max(int(fits.sum()), 1), len(names))
+    table = fit.subindex(group, only=list(names[:count])) if table is None else table
+    bands, rows = table[list(_BAND)].to_numpy(), table.groupby("level", sort=False).indices
+    levels = []
+    for name, place, start, end in zip(names[:count], places, first, last, strict=False):
+        own = lots.iloc[by_level.indices[place][:MOST_SALES]].dropna()
+        if name in rows:
+            band = dict(zip(_BAND, map(_listed, bands[rows[name][start : end + 1]].T), strict=True))
+            sales = {
+                "period": own["period"].tolist(),
+                "price": _listed(own["price"], 7),
+                "row": own["row"].tolist(),
+            }
+            levels.append(
+                {
+                    "name": name,
+                    "first": int(start),
+                    "lots": int(found.counts[place]),
+                    **band,
+                    "sales": sales,
+                }
+            )
+    return {
+        "group": group,
+        "levels": levels,
+        "all": len(names),
+        "periods": record.calendar.labels,
+        "market": _listed(fit.index()["index"]),
+    }
+
+
+def _listed(values: Array | pd.Series, digits: int = 5) -> list[Any]:
+    rounded = (float(f"{value:.{digits}g}") if np.isfinite(value) else None for value in values)
+    return [
+        int(own) if own is not None and own.is_integer() and abs(own) < 1e15 else own
+        for own in rounded
+    ]

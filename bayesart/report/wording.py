@@ -1,0 +1,69 @@
+"""Names for a reader who has not seen the formula."""
+
+import re
+
+from bayesart.data.design.encoding import Encoding
+from bayesart.data.design.tiers import TIER
+from bayesart.results.record import MIN_ESS, Record
+
+_INDEXES = {
+    "fe": "An index with a free level in each period",
+    "re": "An index that scatters about one level",
+    "are": "An index that returns to its mean",
+    "svare": "An index that returns to its mean",
+    "rw": "A random-walk index",
+}
+_ADDITIONS = {
+    "drift": "a trend",
+    "ar": "momentum",
+    "sv": "a changing spread of prices",
+    "msv": "changing volatility",
+    "t": "room for freak prices",
+    "censored": "unsold lots as low bids",
+    "heckman": "a correction for unsold lots",
+}
+_METHODS = {"nuts": "by Bayesian sampling", "ml": "by maximum likelihood"}
+_CALL = re.compile(r"(fill|center|scale|blank|log|log2|log10|log1p|I|C)\((.*)\)")
+_SAID = {
+    "blank": "{} unknown",
+    "log": "log of {}",
+    "log10": "log of {}",
+    "log2": "log of {}",
+    "log1p": "log of {}",
+}
+
+
+def subtitle(record: Record) -> str:
+    spec, *tags = record.label.split("+")
+    added = [_ADDITIONS[tag] for tag in ["sv"] * (spec == "svare") + tags if tag in _ADDITIONS]
+    kind = _INDEXES.get(spec, "An index") if record.unit == "lots" else "A repeat-sales index"
+    parts = (
+        " with " + " and ".join(filter(None, [", ".join(added[:-1]), added[-1]])) if added else ""
+    )
+    method = _METHODS.get(record.method, "by regression")
+    return f"{kind}{parts}, {method}: {record.size:,} {record.unit} in {record.calendar.length:,} periods"
+
+
+def trust(record: Record) -> str:
+    if record.converged and record.estimates.facts.get("min_ess_bulk", MIN_ESS) >= MIN_ESS:
+        return "The computation settled as it should."
+    return "The computation has not settled, so do not rely on this fit. The appendix says why."
+
+
+def number_name(text: str) -> str:
+    """`fill(log(size_area))` is the log of size area."""
+    call = _CALL.fullmatch(text)
+    if not call or ")" in re.sub(r"\([^()]*\)", "", re.sub(r"\([^()]*\)", "", call[2])):
+        return text.replace("`", "").replace("_", " ").replace(" * ", " \N{MULTIPLICATION SIGN} ")
+    inner = number_name(call[2])
+    return _SAID.get(call[1], "{}").format(
+        inner.removeprefix("log of ") if call[1] == "blank" else inner
+    )
+
+
+def slope_names(encoding: Encoding) -> list[str]:
+    def part(column: str, level: str | None) -> str:
+        return number_name(column) if level is None else f"{column.replace('_', ' ')}: {level}"
+
+    own = [", by ".join(part(*own) for own in parts) for parts in encoding.parts_of_columns]
+    return own + ["the sale's tier" if name == TIER else name for name in encoding.derived]
