@@ -10,12 +10,13 @@ if TYPE_CHECKING:
     from bayesart.data.design.description import describe
     from bayesart.data.files.tables import read_table
     from bayesart.evaluate.accuracy import accuracy
+    from bayesart.evaluate.benchmark import against_benchmark
     from bayesart.evaluate.bootstrap import wild_bootstrap
     from bayesart.evaluate.comparison import compare
     from bayesart.evaluate.crosscheck import crosscheck
     from bayesart.evaluate.exogeneity import hausman
     from bayesart.evaluate.holdout import holdout
-    from bayesart.evaluate.nested import likelihood_ratio
+    from bayesart.evaluate.nested import likelihood_ratio, period_test
     from bayesart.evaluate.opinions import second_opinions
     from bayesart.evaluate.revision import revision
     from bayesart.evaluate.risk import market_risk
@@ -41,6 +42,7 @@ if TYPE_CHECKING:
         plot_sales,
         plot_volatility,
     )
+    from bayesart.report.periods import plot_benchmark, plot_boxes
     from bayesart.report.sections import write_report
     from bayesart.report.subindexes import plot_subindexes
     from bayesart.report.terms import plot_term
@@ -56,6 +58,7 @@ __all__ = [
     "Hedonic",
     "RepeatSales",
     "accuracy",
+    "against_benchmark",
     "auto",
     "compare",
     "crosscheck",
@@ -67,7 +70,10 @@ __all__ = [
     "load",
     "local_volatility",
     "market_risk",
+    "period_test",
     "plot_autocorrelations",
+    "plot_benchmark",
+    "plot_boxes",
     "plot_comparison",
     "plot_crosscheck",
     "plot_demand",
@@ -101,6 +107,10 @@ _HOMES = {
     "RepeatSales": "repeat_sales.model",
     "accuracy": "evaluate.accuracy",
     "auto": "cli.auto",
+    "against_benchmark": "evaluate.benchmark",
+    "period_test": "evaluate.nested",
+    "plot_benchmark": "report.periods",
+    "plot_boxes": "report.periods",
     "compare": "evaluate.comparison",
     "crosscheck": "evaluate.crosscheck",
     "describe": "data.design.description",

@@ -175,8 +175,8 @@ def main():
         "## The models",
         """bayesart fits `rw` with a drift and Student-t errors, by ML. Its formulas were chosen from two
         to five candidates, by errors among the nine tenths that are kept. They started from the terms
-        of an earlier trial, which had been scored on held-out tenths of these files. Each peer tries three sizes
-        of tree with early stopping on a tenth of those rows, and is refitted on them all
+        of an earlier trial, which had been scored on held-out tenths of these files. Each peer tries
+        three sizes of tree with early stopping on a tenth of those rows, and is refitted on them all
         (`benchmarks/peers/boosting.py`). GPBoost has random effects for the artist or area, alone
         and by era, and for the artist's media. All three keep their settings for the later years,
         whose rows have thus had a say in them.""",

@@ -13,7 +13,7 @@ PACKAGE = Path(__file__).parents[1] / "bayesart"
 LAYERS = [
     {"__init__", "__main__"},
     {"cli"},
-    {"report", "planning"},
+    {"report", "planning", "publishing"},
     {"segments"},
     {"evaluate"},
     {"loading"},

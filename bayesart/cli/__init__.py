@@ -17,6 +17,7 @@ from bayesart.cli import (
     risk,
     run,
     selection,
+    update,
 )
 from bayesart.cli.expansion import expand_groups
 from bayesart.cli.terminal import complain
@@ -42,6 +43,7 @@ for command in (
     selection.select,
     repeat_sales.repeat_sales,
     run.run,
+    update.update,
 ):
     app.command()(expand_groups(command))
 

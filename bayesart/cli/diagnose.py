@@ -25,6 +25,7 @@ def diagnose(
     import bayesart.evaluate.accuracy as resales
     from bayesart.evaluate.exogeneity import hausman
     from bayesart.evaluate.holdout import holdout
+    from bayesart.evaluate.nested import period_test
     from bayesart.evaluate.revision import revision
     from bayesart.loading import load
 
@@ -41,8 +42,14 @@ def diagnose(
             "autocorrelations": fitted.autocorrelations,
             "spread_autocorrelations": lambda: fitted.autocorrelations("spread"),
             "variance_inflation": fitted.variance_inflation,
+            "period_test": lambda: period_test(fitted),
+            "r_squared": fitted.r_squared,
+            "moments": fitted.moments,
+            "turnover": fitted.turnover,
             "hausman": lambda: hausman(fitted),
         }
+        if fitted.internals.spec.stochastic_volatility:
+            makers["volatility_autocorrelations"] = lambda: fitted.autocorrelations("volatility")
     if refits:
         makers["revision"] = lambda: revision(fitted)
         makers |= (

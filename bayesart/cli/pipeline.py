@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -14,8 +15,10 @@ from bayesart.progress import showing_stages, stage
 if TYPE_CHECKING:
     import pandas as pd
 
+    from bayesart.publishing.edition import Edition
     from bayesart.segments import Segments
 
+PREVIOUS: "ContextVar[Edition | None]" = ContextVar("previous", default=None)  # under `update`
 R = TypeVar("R", bound=IndexRequest)
 
 
@@ -49,7 +52,10 @@ def carry_out(request: R, analyse: "Callable[[R, Any], Findings | Segments]") ->
         if isinstance(found, Findings):
             for name, draw in found.plots.items() if report else ():
                 write_plot(folder / f"{name}.png", title, draw)
-            publish(found.fit, folder, title, found.tables, report, found.show)
+            tables, facts = (
+                previous.followed_by(found.fit) if (previous := PREVIOUS.get()) else ({}, {})
+            )
+            publish(found.fit, folder, title, found.tables | tables, report, found.show, facts)
             written = found.written
         else:
             publish_segments(found, folder, title, report)

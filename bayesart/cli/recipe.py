@@ -12,6 +12,7 @@ from typing import Any
 SIMULATED: ContextVar[str | None] = ContextVar(
     "simulated", default=None
 )  # the market in place of a file
+RATE_OR_FILE = ("premium", "risk_free")
 _OPENING = "Edit this file, and repeat the fit with: bayesart run model.toml --out DIR"
 _NOT_KEPT = ("out", "jobs")
 
@@ -31,8 +32,9 @@ def write_recipe(
             ("simulated" if k == "file" else k): simulated if k == "file" else v
             for k, v in settings.items()
         }
-    if settings.get("premium") and Path(str(settings["premium"])).is_file():
-        settings["premium"] = Path(settings["premium"])
+    for name in RATE_OR_FILE:
+        if Path(str(settings.get(name, ""))).is_file():
+            settings[name] = Path(settings[name])
     lines = [*_comment(_OPENING), ""]
     for name, value in settings.items():
         lines += ["", *_comment(comments[name])] if name in comments else []

@@ -84,7 +84,13 @@ def _analyse(request: RepeatSalesRequest, lots: Any) -> Findings:
     fit = estimate(request, model)
     tables = crosscheck(fit, model.fit) | {
         name: getattr(fit, name)()
-        for name in ("second_stage", "holding_variance", "error_processes", "diagnostics")
+        for name in (
+            "r_squared",
+            "second_stage",
+            "holding_variance",
+            "error_processes",
+            "diagnostics",
+        )
     }
     with collected(fit.warnings):
         if request.goetzmann:

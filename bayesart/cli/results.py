@@ -17,8 +17,7 @@ from bayesart.results.account import heading, health, movement
 from bayesart.results.hedonic_fit import HedonicFit
 from bayesart.results.index_fit import FORECAST_PERIODS
 from bayesart.results.resales import resale_story
-from bayesart.results.subindexes import MAX_ROWS, Subindexes, trends
-from bayesart.results.terms_fit import TermsFit
+from bayesart.results.terms_fit import TermsFit, subindex_tables
 from bayesart.unsold.fit import UnsoldFit
 from bayesart.unsold.heckman import HeckmanFit
 
@@ -38,7 +37,7 @@ def publish(
     tables = {"index": fit.index(), "returns": fit.returns(), "parameters": fit.parameters()}
     if isinstance(fit, TermsFit):
         tables |= {"coefficients": fit.coefficients(), "volatility": fit.volatility()}
-        tables |= _term_tables(fit)
+        tables |= _term_tables(fit, extra)
         stage("Asking for second opinions")
         tables["opinions"] = (opinions := consult(fit)).table
     if isinstance(fit, UnsoldFit):
@@ -74,6 +73,9 @@ def publish(
     if (tables["sell_through"]["rate"] < 1).any():
         show_table("Sell-through", tables["sell_through"])
     show_table("Index, with its 95% band", tables["index"])
+    if "published" in tables:
+        show_table("The published index", tables["published"])
+        show_table("New labels", tables["new_labels"])
     show_table("Parameters", tables["parameters"])
     say()
     for line in [*movement(record), health(record)] + (
@@ -88,7 +90,7 @@ def publish(
     show_warnings(fit.warnings)
 
 
-def _term_tables(fit: TermsFit) -> dict[str, pd.DataFrame]:
+def _term_tables(fit: TermsFit, made: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
     record = fit.internals
     makers = {
         "groups": fit.group_effects,
@@ -101,16 +103,7 @@ def _term_tables(fit: TermsFit) -> dict[str, pd.DataFrame]:
         {"resales": fit.resales()} if "resales" in wanted and isinstance(fit, HedonicFit) else {}
     )
     tables |= {"spread": fit.spread()} if record.market.lot_spread else {}
-    indexes, movers, most = {}, {}, MAX_ROWS // record.calendar.length
-    for group in (term.grouping for term in trends(record)):
-        if len(levels := Subindexes(record, group).busiest(most + 1)) > most:
-            fit.warnings.append(
-                f"subindexes.csv holds only the {most:,} busiest levels of {group}."
-            )
-        indexes[group], movers[group] = fit.subindex(group, only=levels[:most]), fit.movers(group)
-    for name, parts in (("subindexes", indexes), ("movers", movers)) if indexes else ():
-        tables[name] = pd.concat(parts, names=["group"]).reset_index(0)
-    return tables
+    return tables | ({} if "subindexes" in made else subindex_tables(fit))
 
 
 def write_plot(path: Path, title: str, draw: Callable[[Any], Any], height: float = 4.2) -> None:

@@ -9,7 +9,7 @@ import typer
 from typer import Argument, Option
 
 from bayesart.cli.options import NoReport, Out
-from bayesart.cli.recipe import SIMULATED
+from bayesart.cli.recipe import RATE_OR_FILE, SIMULATED
 from bayesart.errors import BayesartError, unknown
 
 _MAX_BYTES = 100_000
@@ -24,6 +24,14 @@ def run(
     data: Annotated[Path | None, Option(metavar="FILE", help="Use this table of sales.")] = None,
 ) -> None:
     """Run a specification that is kept in a file."""
+    settings = read_settings(model, None if data is None else [data])
+    if data is not None:
+        settings.pop("title", None)
+    execute(context, settings | {"out": out or Path("out") / model.stem})
+
+
+def read_settings(model: Path, data: list[Path] | None) -> dict[str, Any]:
+    """`data` takes the place of the file's own sales."""
     try:
         with model.open("rb") as handle:
             content = handle.read(_MAX_BYTES + 1)
@@ -34,19 +42,18 @@ def run(
         raise BayesartError(
             f"Cannot read {model}: {error}. Give a UTF-8 TOML file like those in models/."
         ) from None
-    for key in {"file", "cpi", "rates", "merges", "premium"} & set(settings):
+    for key in {"file", "cpi", "rates", "merges", "benchmark", *RATE_OR_FILE} & set(settings):
         paths = [
             model.parent / str(own)
             for own in (settings[key] if isinstance(settings[key], list) else [settings[key]])
         ]
-        if key != "premium" or paths[0].is_file():
+        if key not in RATE_OR_FILE or paths[0].is_file():
             settings[key] = paths if key == "file" else paths[0]
     if "out" in settings:
         raise BayesartError(f"{model} may not choose where results go. Pass --out instead.")
-    if data is not None:
-        settings = {k: v for k, v in settings.items() if k not in ("simulated", "title")}
-        settings["file"] = [data]
-    _execute(context, settings | {"out": out or Path("out") / model.stem})
+    if data is not None and settings.pop("simulated", None):
+        settings.pop("title", None)
+    return settings | ({} if data is None else {"file": data})
 
 
 def demo(context: typer.Context, out: Out = Path("out/demo"), no_report: NoReport = False) -> None:
@@ -55,13 +62,15 @@ def demo(context: typer.Context, out: Out = Path("out/demo"), no_report: NoRepor
 
     settings = {"simulated": "tribal-art", "title": "Tribal art, SVARE", "formula": FORMULA}
     flags = {"price": "price", "date": "date", "freq": "half-year", "log_base": 10, "seed": 1}
-    _execute(context, settings | flags | {"out": out, "no_report": no_report})
+    execute(context, settings | flags | {"out": out, "no_report": no_report})
 
 
-def _execute(context: Any, settings: dict[str, Any]) -> None:
+def execute(context: Any, settings: dict[str, Any]) -> None:
     """Settings go through the command's own parser, so they make the request that flags would."""
     commands = {
-        k: v for k, v in context.parent.command.commands.items() if k not in ("run", "demo")
+        k: v
+        for k, v in context.parent.command.commands.items()
+        if k not in ("run", "demo", "update")
     }
     name = str(settings.pop("command", "fit"))
     if name not in commands:

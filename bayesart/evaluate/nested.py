@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import replace
 from itertools import permutations
 from math import comb
 
@@ -9,12 +10,15 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from bayesart import ml
 from bayesart.errors import BayesartError, listing, warn_all
 from bayesart.evaluate.comparison import check_same_lots
 from bayesart.evaluate.refits import hedonic
 from bayesart.hedonic import Hedonic
+from bayesart.results.hedonic_fit import HedonicFit
 from bayesart.results.likelihood_fit import LikelihoodFit
 from bayesart.results.record import HedonicRecord
+from bayesart.specification import Specification
 
 _COLUMNS = ["smaller", "larger", "statistic", "df", "on_boundary", "p_value"]
 
@@ -37,11 +41,15 @@ def likelihood_ratio(smaller: LikelihoodFit, larger: LikelihoodFit) -> pd.DataFr
             f"{small.label} is not a special case of {large.label}, which "
             f"lacks {missing}. Give the smaller model first, or use compare, which needs no nesting."
         )
-    df = large.estimates.facts["n_parameters"] - small.estimates.facts["n_parameters"]
-    statistic = max(2 * (_natural_loglik(large) - _natural_loglik(small)), 0.0)
     variances = sum(
         name.startswith("sigma_") or name == "df" for name in _parts(large) - _parts(small)
     )
+    return _test(small, large, variances)
+
+
+def _test(small: HedonicRecord, large: HedonicRecord, variances: int) -> pd.DataFrame:
+    df = large.estimates.facts["n_parameters"] - small.estimates.facts["n_parameters"]
+    statistic = max(2 * (_natural_loglik(large) - _natural_loglik(small)), 0.0)
     p_value = sum(
         comb(variances, j)
         / 2**variances
@@ -55,6 +63,20 @@ def likelihood_ratio(smaller: LikelihoodFit, larger: LikelihoodFit) -> pd.DataFr
     )
     row = small.label, large.label, statistic, df, variances, p_value
     return pd.DataFrame([row], columns=_COLUMNS)
+
+
+def period_test(fit: HedonicFit) -> pd.DataFrame:
+    """The likelihood-ratio test of no period effect at all, with normal errors, in one row.
+
+    As in the papers, the other side is `re`; or `fe`, for a fit of that.
+    """
+    record = hedonic(fit, "period_test")
+    market, spec = record.market, Specification.named("re" if record.process.random else "fe")
+    timeless = replace(market, period=0 * market.period, calendar=market.calendar.between(0, 0))
+    small, large = (
+        ml.fit(*own).internals for own in ((timeless, Specification.named("fe")), (market, spec))
+    )
+    return _test(small, large, int(spec.process.random)).assign(smaller="no period effect")
 
 
 def likelihood_ratios(models: Iterable[Hedonic]) -> pd.DataFrame:

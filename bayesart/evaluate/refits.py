@@ -47,7 +47,7 @@ class Refit:
         priors = priors.overridden(
             {name: written[name] for name in priors.written() if name in written}
         )
-        return cls(sample(Model(subset.market, spec, priors), _settings(record, seed)), subset)
+        return cls(sample(Model(subset.market, spec, priors), settings_like(record, seed)), subset)
 
     def laws(self, wanted: Array) -> Iterator[tuple[Array, Mixture]]:
         """Chunks of the wanted lots that it can value, with their laws. `fe` keeps its last level."""
@@ -86,10 +86,10 @@ def refit_to(record: Record, kept: Array) -> IndexFit:
     if record.method != "nuts":
         return RepeatSalesFit.of(resales, record.method, facts["cluster"], facts["pool"])
     errors = "student-t" if "df" in facts["priors"] else "normal"
-    return RepeatSalesPosterior.sampled(resales, errors, facts["priors"], _settings(record, 0))
+    return RepeatSalesPosterior.sampled(resales, errors, facts["priors"], settings_like(record, 0))
 
 
-def _settings(record: Record, seed: int) -> Settings:
+def settings_like(record: Record, seed: int) -> Settings:
     facts = record.estimates.facts
     return Settings(
         seed,

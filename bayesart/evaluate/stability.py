@@ -54,7 +54,8 @@ def volatility_paths(fit: HedonicFit) -> pd.DataFrame:
 def split_test(fit: HedonicFit, split: str | int | None = None) -> pd.DataFrame:
     """The likelihood-ratio test that both volatilities are the same before `split` and from it on.
 
-    By default the split halves the periods with sales. The result has one row.
+    By default the split halves the periods with sales. The result has one row, which ends with
+    each side's volatilities.
     """
     record = hedonic(fit, "split_test")
     contributions, sold = _contributions(record), np.flatnonzero(record.counts)
@@ -64,9 +65,12 @@ def split_test(fit: HedonicFit, split: str | int | None = None) -> pd.DataFrame:
             f"Each side of the split needs sales in {_FEWEST_ON_A_SIDE} periods. Choose a date "
             "nearer the middle, or a shorter period with --freq."
         )
-    statistic = contributions.split_statistic(first)
+    statistic, sides = contributions.split(first)
     row = {"split": record.calendar.label(first), "statistic": statistic, "df": 2}
-    return pd.DataFrame([row | {"p_value": stats.chi2.sf(statistic, 2)}])
+    row["p_value"] = stats.chi2.sf(statistic, 2)
+    for kind, values in sides._asdict().items():
+        row |= dict(zip((f"{kind}_before", f"{kind}_after"), values, strict=True))
+    return pd.DataFrame([row])
 
 
 def _contributions(record: HedonicRecord) -> Contributions:

@@ -82,8 +82,9 @@ class Contributions:
         variances = np.maximum(weights @ (self.squares[:, None] + self.surprises) / sizes, 1e-300)
         return weights @ self.log_determinants + sizes * np.log(variances), variances
 
-    def split_statistic(self, first: int) -> float:
-        """Twice the log-likelihood gained by giving the periods from `first` their own variances.
+    def split(self, first: int) -> tuple[float, Local]:
+        """Twice the log-likelihood gained by giving the periods from `first` their own variances,
+        and the two sides' standard deviations.
 
         The trend is integrated out, as in REML. Left at its estimate, it flatters a calm market
         on either side, and the test rejects twice as often as it should.
@@ -107,7 +108,7 @@ class Contributions:
             between = kalman.log_determinant + 2 * np.log(factor[:-1]).sum() + factor[-1] ** 2
             return between + (self.counts * step * logs + self.squares / variance).sum()
 
-        def least(start: list[float]) -> float:
+        def least(start: list[float]) -> optimize.OptimizeResult:
             bounds = [(-12 / step, 12 / step)] * (len(start) // 2) + [(None, None)] * (
                 len(start) // 2
             )
@@ -117,10 +118,12 @@ class Contributions:
                 method="L-BFGS-B",
                 jac="3-point",
                 bounds=bounds,
-            ).fun
+            )
 
         origin = restricted(np.array([0.0, 1.0]))
-        return max(least([0, 1]) - least([0, 0, 1, 1]), 0.0)
+        whole, sides = least([0, 1]), least([0, 0, 1, 1])
+        found = Local(abs(shock * sides.x[2:]), np.sqrt(lot * np.exp(step * sides.x[:2])))
+        return max(whole.fun - sides.fun, 0.0), found
 
     def kernel(self, bandwidth: float, own: bool = True) -> Array:
         """Gaussian weights, the largest 1. They widen in a long gap, to reach a few periods."""

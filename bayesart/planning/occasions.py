@@ -75,7 +75,7 @@ def choose_freq(sales: Sales, sale: Array | None) -> tuple[str, str]:
         auctions = (
             np.inf if sale is None else len(np.unique(sale[sales.kept])) / np.count_nonzero(counts)
         )
-        return np.count_nonzero(counts), float(np.median(counts[counts > 0])), auctions
+        return int(np.count_nonzero(counts)), float(np.median(counts[counts > 0])), auctions
 
     place = options.index("year")
     while place + 1 < len(options) and shape(options[place + 1])[0] >= 2 * _FEWEST_PERIODS:

@@ -104,12 +104,10 @@ class Plan:
             if len(counts) > 1 and not converts and 2 * max(counts.values()) > len(table):
                 why = f"most lots are in it. To keep those in {listing(list(counts)[1:])} too, add --rates"
                 self._choose("currency", next(iter(counts)), why)
-        known = {
+        known: dict[str, Any] = {"unreadable": "drop"} | {
             name: self.arguments[name] for name in Reading.option_names() if name in self.arguments
         }
-        reading = Reading(
-            self.arguments["price"], self.arguments["date"], **{"unreadable": "drop"} | known
-        )
+        reading = Reading(self.arguments["price"], self.arguments["date"], **known)
         sales = Sales.read(table, reading)
         bad = sum(
             len(rows) for rows, why in sales.dropped if why.startswith(("unreadable", "negative"))

@@ -78,6 +78,35 @@ class RepeatSalesFit(IndexFit):
         """Squared OLS residuals against the holding period in each form, with criteria of fit."""
         return self._variances.table()
 
+    def r_squared(self) -> pd.DataFrame:
+        """Of the first, unweighted regression and of the fit's own, whose sums are weighted.
+
+        The regression has no constant, so `r2_uncentred` is about 0. `r2` is about the mean gain.
+        """
+        pairs, u = self.internals.resales.pairs, np.nan_to_num(self.internals.estimates.centre("u"))
+        variances = self._used_variances()[np.searchsorted(self._variances.held, pairs.held)]
+        stages = {
+            "first": (self._first_residuals, pairs.weight),
+            "third": (
+                pairs.gain - u[pairs.sold] + u[pairs.bought],
+                pairs.weight / np.maximum(variances, 1e-20),
+            ),
+        }
+        rows = []
+        for stage, (errors, weights) in stages.items():
+            centres = np.average(pairs.gain, weights=weights), 0.0
+            with np.errstate(divide="ignore", invalid="ignore"):
+                rows.append(
+                    [
+                        stage,
+                        *(
+                            1 - weights @ errors**2 / (weights @ (pairs.gain - own) ** 2)
+                            for own in centres
+                        ),
+                    ]
+                )
+        return pd.DataFrame(rows, columns=["stage", "r2", "r2_uncentred"])
+
     def holding_variance(self) -> pd.DataFrame:
         """By holding period: the mean squared residual, the variance `used`, and fitted curves."""
         variances = self._variances

@@ -20,7 +20,7 @@ _BAND = ("index", "lower", "upper")
 def index_data(fit: IndexFit, ahead: int, opinions: pd.DataFrame | None) -> dict[str, Any]:
     record = fit.internals
     table = pd.concat([fit.index(), *([fit.forecast(ahead)] if ahead else [])], ignore_index=True)
-    data = {key: _listed(table[key]) for key in _BAND}
+    data: dict[str, Any] = {key: _listed(table[key]) for key in _BAND}
     data |= {"periods": table["period"].tolist(), "n": record.counts.tolist(), "ahead": ahead}
     if len(table) <= MOST_PERIODS:
         path = (

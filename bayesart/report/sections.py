@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from bayesart.errors import BayesartError
+from bayesart.evaluate.benchmark import DIVIDENDS
 from bayesart.evaluate.comparison import QUESTIONS, readable_parts, verdicts
 from bayesart.evaluate.crosscheck import agreement
 from bayesart.evaluate.opinions import Opinions, consult
@@ -15,6 +16,7 @@ from bayesart.repeat_sales.fit import RepeatSalesFit
 from bayesart.report import checks, figures, terms
 from bayesart.report.explorers import index_data
 from bayesart.report.page import Section, render, write_page
+from bayesart.report.published import published_section
 from bayesart.report.subindexes import subindex_section
 from bayesart.report.unsold import unsold_section
 from bayesart.report.wording import number_name, slope_names, subtitle, trust
@@ -50,7 +52,11 @@ def write_report(
 
 def fit_report(fit: IndexFit, title: str, tables: Tables, opinions: Opinions | None) -> str:
     parts = (_risk, _volatility, _premiums, _holding, _crosscheck, _comparison, _diagnostics, _data)
-    first = [_opening(fit, tables, opinions), *([_opinions(opinions)] if opinions else [])]
+    first = [
+        _opening(fit, tables, opinions),
+        published_section(tables),
+        *([_opinions(opinions)] if opinions else []),
+    ]
     first += [unsold_section(fit)] if isinstance(fit, UnsoldFit) else []
     first += [subindex_section(fit, tables)] if isinstance(fit, TermsFit) else []
     first += [_resales(fit)] if isinstance(fit, HedonicFit) else []
@@ -154,6 +160,9 @@ def _risk(fit: IndexFit, tables: Tables) -> Section:
         section.table("Future returns and drawdowns, in percent", tables["future_returns"])
         section.table("The largest past drawdown, in percent", tables["drawdown"])
         section.table("Tests", tables["tests"])
+        if "benchmark" in tables:
+            section.text(DIVIDENDS)
+            section.table("Against the benchmark, a year", tables["benchmark"])
     return section
 
 
@@ -239,7 +248,9 @@ def _add_sales(section: Section, fit: TermsFit) -> None:
 
 def _add_term(section: Section, record: HedonicRecord, term: Pooled) -> None:
     table, caption = effects_table(record, term, False, 0.95), term.display(record.calendar).caption
-    for text in filter(None, [term.written.value and term.written.value.text, term.grouping]):
+    for text in filter(
+        None, [term.written.value.text if term.written.value else "", term.grouping]
+    ):
         caption = caption.replace(text, number_name(text))
     curves, levels = "at" in table, table["level"].nunique()
     shown = min(levels, terms.MOST_CURVES if curves else figures.MOST_PREMIUMS)

@@ -73,8 +73,10 @@ def _series(residuals: Residuals, of: str) -> tuple[Array, int]:
     counts = residuals.market.counts
     if of == "periods":
         return residuals.innovations[counts > 0], int(bool(residuals.spec.process.correlation))
+    if of == "volatility":
+        return residuals.volatility_shocks[counts > 0][1:], 1
     if of != "spread":
-        raise unknown("series", of, ("periods", "spread"))
+        raise unknown("series", of, ("periods", "spread", "volatility"))
     # A thin period's mean square is noisier, so each is measured in its own standard errors.
     squares = residuals.spread(residuals.scores / residuals.scores.std())[counts > 0] ** 2
     return (np.cbrt(squares) - 1 + 2 / (9 * counts[counts > 0])) * np.sqrt(counts[counts > 0]), 0

@@ -10,6 +10,7 @@ from bayesart.errors import BayesartError, check_count, listing, unknown, warn_a
 from bayesart.results.appraisal import comparables_table, steps_table
 from bayesart.results.archive import Archive
 from bayesart.results.collection import collection_table
+from bayesart.results.descriptives import moments_table, r_squared_table, turnover_table
 from bayesart.results.index_fit import NO_ARITHMETIC_MEAN
 from bayesart.results.packing import pack_estimates, pack_hedonic
 from bayesart.results.resales import resales_table
@@ -126,6 +127,18 @@ class HedonicFit(TermsFit):
             else self.internals.residuals.by_period()
         )
 
+    def r_squared(self) -> pd.DataFrame:
+        """The share of the log prices' variance that the fitted values explain, in one row."""
+        return r_squared_table(self.internals)
+
+    def moments(self) -> pd.DataFrame:
+        """Of the index's estimated shocks (under `rw` and `fe`, its returns) and the lots' errors."""
+        return moments_table(self.internals)
+
+    def turnover(self) -> pd.DataFrame:
+        """The number, the total and the median of each period's fitted prices."""
+        return turnover_table(self.internals)
+
     def diagnostics(self) -> pd.DataFrame:
         """Tests of the model's assumptions and predictive checks, each with a one-line reading."""
         from bayesart.results.diagnostics import diagnose  # scipy.stats is slow to load.
@@ -133,7 +146,9 @@ class HedonicFit(TermsFit):
         return diagnose(self.internals.residuals)
 
     def autocorrelations(self, of: str = "periods", *, lags: int | None = None) -> pd.DataFrame:
-        """ACF, PACF, portmanteau test and S_k of the period residuals, or of the lots' "spread"."""
+        """ACF, PACF, portmanteau test and S_k of the period residuals, of the lots' "spread",
+        or of the shocks to their stochastic "volatility".
+        """
         from bayesart.results.diagnostics import correlogram
 
         return correlogram(self.internals.residuals, of, lags)

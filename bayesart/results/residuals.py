@@ -9,6 +9,8 @@ from scipy import linalg
 
 from bayesart.arrays import Array
 from bayesart.data.design.market import Market
+from bayesart.errors import BayesartError
+from bayesart.processes import Autoregressive
 from bayesart.results.estimates import Estimates, LikelihoodEstimates
 from bayesart.results.predictive import Predictor
 from bayesart.specification import Specification
@@ -86,6 +88,14 @@ class Residuals:
         covariance = paths.T @ paths + np.diag(self.scale[sold] ** 2 / information)
         found[sold] = linalg.solve_triangular(np.linalg.cholesky(covariance), seen, lower=True)
         return found
+
+    @property
+    def volatility_shocks(self) -> Array:
+        """Those of the estimated path of h."""
+        centre = self._centre
+        if "h" not in centre:
+            raise BayesartError("The volatility is constant, and has no shocks. Fit svare.")
+        return Autoregressive().shocks(centre["h"] - centre["h_mean"], centre["delta"])
 
     def spread(self, values: Array) -> Array:
         """The root mean square of the lots' values in each period."""

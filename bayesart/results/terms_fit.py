@@ -14,7 +14,7 @@ from bayesart.results.effects import effects_table, find_term, premiums, sales_t
 from bayesart.results.estimates import Estimates
 from bayesart.results.index_fit import IndexFit
 from bayesart.results.record import HedonicRecord
-from bayesart.results.subindexes import Subindexes
+from bayesart.results.subindexes import MAX_ROWS, Subindexes, trends
 from bayesart.specification import Specification
 
 
@@ -161,3 +161,24 @@ class TermsFit(IndexFit):
         new = NewLots.read(lots, market, reading, date)
         self._ahead(max(int(new.design.period.max(initial=0)) + 1 - market.calendar.length, 0))
         return new
+
+
+def subindex_tables(fit: TermsFit, base: str | None = None) -> dict[str, pd.DataFrame]:
+    """Every trend's indexes and movers, after a column `group`; or nothing, if there is no trend."""
+    record, indexes, movers = fit.internals, {}, {}
+    most = MAX_ROWS // record.calendar.length
+    for group in (term.grouping for term in trends(record)):
+        if len(levels := Subindexes(record, group).busiest(most + 1)) > most:
+            fit.warnings.append(
+                f"subindexes.csv holds only the {most:,} busiest levels of {group}."
+            )
+        indexes[group], movers[group] = (
+            fit.subindex(group, base, only=levels[:most]),
+            fit.movers(group),
+        )
+    both = {"subindexes": indexes, "movers": movers}
+    return {
+        name: pd.concat(parts, names=["group"]).reset_index(0).reset_index(drop=True)
+        for name, parts in both.items()
+        if parts
+    }

@@ -1,4 +1,4 @@
-"""`words(g)`: a premium for each word of a free-text label, so that spellings share what they have in common."""
+"""`words(g)`: a premium for each word of a free-text label, so that like spellings share them."""
 
 import re
 from dataclasses import replace

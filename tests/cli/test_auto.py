@@ -96,7 +96,8 @@ def test_a_messy_catalogue_gets_the_right_index_and_run_repeats_it(command, tmp_
 )
 def test_model_toml_repeats_a_run_that_had_no_seed(arguments, command, tmp_path):
     PLAIN.to_csv(file := tmp_path / 'żółć "lots".csv'.replace('"', "'"), index=False)
-    assert command(*arguments, file, "--no-report", "--out", out := tmp_path / "out")[0] == 0
+    out = tmp_path / "out"
+    assert command(*arguments, file, "--no-report", "--out", out)[0] == 0
     first = (out / "index.csv").read_bytes()
     assert command("run", out / "model.toml", "--out", out)[0] == 0
     assert (out / "index.csv").read_bytes() == first

@@ -146,9 +146,12 @@ def test_the_split_statistic_equals_dense_restricted_likelihoods():
         squares = y @ precision @ y - score @ np.linalg.solve(information, score)
         return squares + np.linalg.slogdet(information)[1] - np.linalg.slogdet(precision)[1]
 
-    one, two = (optimize.minimize(deviance, np.full(size, -2.0)).fun for size in (2, 4))
+    one, two = (optimize.minimize(deviance, np.full(size, -2.0)) for size in (2, 4))
     fit = ba.Hedonic(lots, price="price", date="date", spec="rw", drift=True).fit()
-    assert ba.split_test(fit, 1860)["statistic"].item() == pytest.approx(one - two, abs=1e-3)
+    row = ba.split_test(fit, 1860).iloc[0]
+    assert row["statistic"] == pytest.approx(one.fun - two.fun, abs=1e-3)
+    sides = row[["lot_before", "lot_after", "market_before", "market_after"]].astype(float)
+    np.testing.assert_allclose(sides, np.exp(two.x / 2), atol=0.005)
 
 
 def test_hausman_equals_its_textbook_form():

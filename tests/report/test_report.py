@@ -54,7 +54,8 @@ def test_in_a_browser(report, tmp_path, width):
         assert all(label in page.value("document.body.textContent") for label in LABELS)
         assert page.value("document.documentElement.scrollWidth") <= width
         sizes = page.value(
-            "[...document.images].filter(image => image.offsetParent).map(image => [image.naturalWidth, image.width])"
+            "[...document.images].filter(image => image.offsetParent)"
+            ".map(image => [image.naturalWidth, image.width])"
         )
         assert len(sizes) >= 7  # And the index's own chart.
         assert all(0 < natural < 1.3 * shown for natural, shown in sizes)

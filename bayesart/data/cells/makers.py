@@ -8,14 +8,19 @@ from bayesart.data.cells.labels import tidy
 
 OWN_HAND = "own hand"
 _KINDS = {
-    "after": r"(?:a )?copy (?:after|of)|after|d['\u2019]apr[eè]s|(?:kopie )?nach|copia d[ae]|seg[uú]n|wed[lł]ug|wg|naar",
-    "attributed": r"attributed(?: to)?|attr(?:ib)?(?:\.? to)?|ascribed to|attribu[ée]e?(?: [àa])?|zugeschr(?:ieben)?|"
-    r"attribuit[oa](?: a)?|atribu[ií]d[oa](?: a)?|przypisywan[ye]|toegeschreven(?: aan)?",
-    "studio": r"(?:studio|workshop)(?: of)?|atelier(?: de)?|werkstatt(?: von| des)?|bottega(?: di)?|taller(?: de)?|warsztat",
-    "circle": r"circle(?: of)?|entourage(?: de)?|umkreis(?: von| des)?|cerchia(?: di)?|c[ií]rculo(?: de)?|kr[aą]g|omgeving(?: van)?",
-    "follower": r"follower(?: of)?|suiveur(?: de)?|nachfolger?(?: von| des)?|seguace(?: di)?|seguidor(?: de)?|"
-    r"na[sś]ladowca|navolger(?: van)?|school of|[ée]cole de|scuola di|escuela de|schule (?:von|des)",
-    "manner": r"(?:in the )?(?:manner|style) of|manner|dans le go[uû]t de|(?:in der )?art (?:des|von)|(?:alla )?maniera di|estilo de",
+    "after": r"(?:a )?copy (?:after|of)|after|d['\u2019]apr[eè]s|(?:kopie )?nach|copia d[ae]|seg[uú]n|"
+    r"wed[lł]ug|wg|naar",
+    "attributed": r"attributed(?: to)?|attr(?:ib)?(?:\.? to)?|ascribed to|attribu[ée]e?(?: [àa])?|"
+    r"zugeschr(?:ieben)?|attribuit[oa](?: a)?|atribu[ií]d[oa](?: a)?|przypisywan[ye]|toegeschreven(?: aan)?",
+    "studio": r"(?:studio|workshop)(?: of)?|atelier(?: de)?|werkstatt(?: von| des)?|bottega(?: di)?|"
+    r"taller(?: de)?|warsztat",
+    "circle": r"circle(?: of)?|entourage(?: de)?|umkreis(?: von| des)?|cerchia(?: di)?|c[ií]rculo(?: de)?|"
+    r"kr[aą]g|omgeving(?: van)?",
+    "follower": r"follower(?: of)?|suiveur(?: de)?|nachfolger?(?: von| des)?|seguace(?: di)?|"
+    r"seguidor(?: de)?|na[sś]ladowca|navolger(?: van)?|school of|[ée]cole de|scuola di|escuela de|"
+    r"schule (?:von|des)",
+    "manner": r"(?:in the )?(?:manner|style) of|manner|dans le go[uû]t de|(?:in der )?art (?:des|von)|"
+    r"(?:alla )?maniera di|estilo de",
 }
 _BEFORE = {kind: re.compile(rf"(?i)^\(?(?:{words})[.:)]* ") for kind, words in _KINDS.items()}
 _AFTER = {
@@ -30,7 +35,8 @@ _LIFE = re.compile(
     rf"|(?:ca?\. ?)?{_YEAR} ?[-\u2013\u2014/] ?(?:(?:ca?\. ?)?{_YEAR})?)$"
 )
 _NO_FIRST_NAME = re.compile(
-    r"(?i)(?:[js]r|[ivx]+|the \w+|(?:le|il|der|de) (?:jeune|vieux|\w+ere)|(?:\w\.){2,}|inc|ltd|co)\.?|.*[\d&(].*"
+    r"(?i)(?:[js]r|[ivx]+|the \w+|(?:le|il|der|de) (?:jeune|vieux|\w+ere)"
+    r"|(?:\w\.){2,}|inc|ltd|co)\.?|.*[\d&(].*"
 )
 _LONGEST_CELL = 300
 

@@ -53,7 +53,8 @@ def numbers_and_text(
     """The numbers, and the rows that hold text instead."""
     if holds_sizes(column):
         sizes = read_sizes(column)
-        note = f"{column.name}: a size is read as its area in square centimetres{f'; {sizes.assumed}' * bool(sizes.assumed)}."
+        assumed = f"; {sizes.assumed}" if sizes.assumed else ""
+        note = f"{column.name}: a size is read as its area in square centimetres{assumed}."
         return Numbers(
             np.where(wanted, sizes.area, np.nan), sizes.unread, note=note
         ), sizes.unread & wanted

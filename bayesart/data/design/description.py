@@ -37,7 +37,7 @@ def describe(
     formula: str | None = None,
     **reading: Any,
 ) -> dict[str, pd.DataFrame]:
-    """Tables named `columns`, `periods`, `categories`, `cramers_v`, `readings`, `twins`, `dropped` and `notes`.
+    """Tables: `columns`, `periods`, `categories`, `cramers_v`, `readings`, `twins`, `dropped` and `notes`.
 
     `readings` shows what `size=`, `artist=` and `estimate=` make of their columns, or would.
 

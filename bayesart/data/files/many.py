@@ -75,11 +75,11 @@ def joined(files: dict[Path, str], read: Callable[[Path], pd.DataFrame]) -> pd.D
             source.warnings.append(
                 f"{name}: {len(own.ragged):,} ragged rows are left out: {listing(own.ragged)}."
             )
-        keys = dict(
-            map(unquote, part.split("=", 1))
+        keys = {
+            unquote(part.partition("=")[0]): unquote(part.partition("=")[2])
             for part in path.parent.parts[-name.count("/") :]
             if "=" in part and "/" in name
-        )
+        }
         added = {
             key: None if value == _NO_PARTITION else value
             for key, value in keys.items()

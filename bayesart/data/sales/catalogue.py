@@ -83,7 +83,8 @@ class Catalogue:
             written = " ".join(tidy(column.iloc[row]) for column in columns)
             example = f"{written!r}, which is {sizes.height[row]:.4g} by {sizes.width[row]:.4g}"
         if sizes.unread.any():
-            example += f"{'; ' * bool(example)}unread: {tidy(columns[0].iloc[int(sizes.unread.argmax())])[:60]!r}"
+            first = tidy(columns[0].iloc[int(sizes.unread.argmax())])[:60]
+            example += f"{'; ' * bool(example)}unread: {first!r}"
         what = "sizes in centimetres" + f"; {sizes.assumed}" * bool(sizes.assumed)
         name = ",".join(str(column.name) for column in columns)
         self.readings.append(
@@ -107,13 +108,15 @@ class Catalogue:
             self._set(name, np.array(values)[codes], new=True)
         changed = [i for i, cell in enumerate(cells) if labels[i] != tidy(cell)]
         others = int((self.table[ATTRIBUTION] != OWN_HAND).sum())
-        what = f"names, of which {np.isin(codes, changed).sum():,} are rewritten and {others:,} are not of the artist's own hand"
+        what = f"names, of which {np.isin(codes, changed).sum():,} are rewritten"
+        what += f" and {others:,} are not of the artist's own hand"
         example = f"{tidy(cells[changed[0]])!r}, which is {labels[changed[0]]!r}" if changed else ""
         self.readings.append((str(column.name), what, int((codes >= 0).sum()), 0, example))
 
     def _told_apart(self, makers: list[Maker], column: str) -> list[str]:
         """Namesakes keep their years of birth. Each joins the merges, by which new lots find it."""
-        births, known = defaultdict(set), {label_key(old) for _, old, _ in self.merges}
+        births: dict[str, set[float]] = defaultdict(set)
+        known = {label_key(old) for _, old, _ in self.merges}
         for maker in makers:
             births[label_key(maker.name)] |= {int(maker.born)} if maker.born > 0 else set()
         names = []

@@ -146,11 +146,11 @@ class Roles:
             "its name says best that it is what was paid",
         )
         # A column that is already in one currency beats the same prices in many.
-        named = [
+        converted = [
             n for n in [best[0], *rivals] if currency_in_name(n) and self._one_price(best[0], n)
         ]
-        if named and self._named(words.CURRENCY, lambda own: own.nunique() > 1):
-            best, why = named[:1], "it is in one currency"
+        if converted and self._named(words.CURRENCY, lambda own: own.nunique() > 1):
+            best, why = converted[:1], "it is in one currency"
         elif len(best) > 1:
             if not all(self._one_price(best[0], other) for other in best[1:]):
                 raise BayesartError(

@@ -1,0 +1,1 @@
+"""An index whose final values never change, as new sales come in."""

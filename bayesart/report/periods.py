@@ -1,0 +1,51 @@
+"""Figures of what each period holds, and of the index beside a benchmark."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib import cbook
+from matplotlib.axes import Axes
+
+from bayesart.data.sales.benchmark import Periods, log_levels
+from bayesart.data.sales.money import read_cpi
+from bayesart.errors import unknown
+from bayesart.evaluate.refits import hedonic
+from bayesart.report.figures import plot_index
+from bayesart.report.style import ACCENT, INK, MUTED, axes, period_axis, ratio_scale
+from bayesart.results.hedonic_fit import HedonicFit
+
+
+def plot_boxes(fit: HedonicFit, ax: Axes | None = None, *, of: str = "prices") -> Axes:
+    """Each period's "prices" or "residuals": quartiles, and whiskers to the last within 1.5 boxes."""
+    if of not in ("prices", "residuals"):
+        raise unknown("kind of box plot", of, ("prices", "residuals"))
+    record, ax = hedonic(fit, "plot_boxes"), axes(ax)
+    values = record.market.log_price if of == "prices" else record.residuals.errors
+    sold = np.flatnonzero(record.counts)
+    ordered = values[np.argsort(record.periods, kind="stable")]
+    boxes = cbook.boxplot_stats(np.split(ordered, np.cumsum(record.counts[sold])[:-1]))
+    low, first, middle, third, high = (
+        np.array([record.log_base ** box[key] for box in boxes])
+        for key in ("whislo", "q1", "med", "q3", "whishi")
+    )
+    ax.vlines(sold, low, high, color=MUTED, lw=0.7)
+    ax.bar(sold, third - first, 0.7, first, color="#b9cbdc", zorder=2)
+    ax.hlines(middle, sold - 0.35, sold + 0.35, color=INK, zorder=3)
+    ax.set(yscale="log", ylim=(low.min() / 1.2, 1.2 * high.max()))
+    ratio_scale(ax)
+    ax.set_ylabel("Price" if of == "prices" else "Price over fitted price")
+    period_axis(ax, record.calendar, record.calendar.length)
+    return ax
+
+
+def plot_benchmark(fit: HedonicFit, series: Any, ax: Axes | None = None) -> Axes:
+    """The index beside a benchmark, which is averaged over the same dates and is in the same money."""
+    record = hedonic(fit, "plot_benchmark")
+    periods, ax = Periods(record.calendar, record.cleaning.timing), plot_index(fit, ax)
+    levels = periods.averages(log_levels(series))
+    if (cpi := record.market.reading.cpi) is not None:
+        levels -= periods.averages(np.log(read_cpi(cpi)))
+    ax.plot(100 * np.exp(levels - levels[0]), color=ACCENT, label="benchmark")
+    ratio_scale(ax)
+    ax.legend(frameon=False, fontsize="small")
+    return ax
