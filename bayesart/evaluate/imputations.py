@@ -34,6 +34,12 @@ def leaning(record: HedonicRecord, paths: dict[str, Uncertain]) -> str:
     opening = f"from {first} to {last} the model gives {record.percent(own[1]):+,.0f}%"
     if not others:
         return f"No plainer index spans the same periods: {opening}."
-    gap = max(abs(move - own[1]) for _, move in others) * np.log(record.log_base)
+    plain = np.array([move - own[1] for _, move in others]) * np.log(record.log_base)
+    gap = abs(plain).max()
+    if len(plain) > 1 and np.ptp(plain) <= _MATERIAL < abs(plain).min():
+        return (
+            f"The plain ways with unsold lots agree, and the model stands apart: {opening} ({told}). "
+            "The gap may come from its two equations, as much as from the unsold lots."
+        )
     extent = "leans" if gap > _MATERIAL else "hardly leans"
     return f"The answer {extent} on what is assumed of the unsold lots: {opening} ({told})."

@@ -11,7 +11,9 @@ from support.targets import assert_healthy, assert_same_density, interpreted_den
 
 import bayesart as ba
 from bayesart.bayes.kernels import normal_cdf
+from bayesart.evaluate.imputations import leaning
 from bayesart.laws.bids import LEAST_SCATTER, NO_RESERVE
+from bayesart.results.uncertainty import Normal
 from bayesart.unsold.fit import guide_from
 
 SMALL = lagging_house(years=8, lots=60)
@@ -368,3 +370,21 @@ def test_hong_kongs_chances_hold_on_held_out_lots(real_table):
     valued = pd.concat(parts)
     gaps = valued["dummy_sold"].astype(float) - valued["prob_sold"]
     assert gaps.groupby(pd.qcut(valued["prob_sold"], 5)).mean().abs().max() < 0.05
+
+
+@pytest.mark.parametrize(
+    ("ends", "said"),
+    [
+        ((0.02, -0.05), "hardly leans"),
+        ((0.02, -0.3), "answer leans"),
+        ((-0.3, -0.28), "stands apart"),
+    ],
+)
+def test_a_gap_is_laid_to_the_unsold_lots_only_if_their_treatment_makes_one(ends, said):
+    record = (
+        ba.Hedonic(ba.simulate(periods=6, seed=0).lots, price="price", date="date", spec="fe")
+        .fit()
+        .internals
+    )
+    paths = {str(end): Normal(np.linspace(0, end, 6), np.eye(6)) for end in (0, *ends)}
+    assert said in leaning(record, paths)
