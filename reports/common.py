@@ -64,7 +64,8 @@ def write_sections(title, opening, sections):
     for name in sys.argv[1:] or sections:
         heading, study = sections[name]
         made = {heading: "\n\n".join(_blocks(study()))}
-        old = _page().read_text(encoding="utf-8").rpartition("\n\nRebuild this page")[0]
+        old = _page().read_text(encoding="utf-8") if _page().exists() else ""
+        old = old.rpartition("\n\nRebuild this page")[0]
         texts = dict(part.split("\n\n", 1) for part in old.split("\n\n## ")[1:]) | made
         blocks = [f"## {own}\n\n{texts[own]}" for own, _ in sections.values() if own in texts]
         remark = f" Name sections to rebuild only those: {', '.join(sections)}."

@@ -65,7 +65,8 @@ def test_separate_processes_an_unwritable_home_and_a_damaged_cache(tmp_path):
     for path in (tmp_path / "c").rglob("*"):
         if path.is_file():
             os.truncate(path, path.stat().st_size // 2)
-    assert fitted(environment, "rw") == {"rw": alone["rw"]}
+    # Kernels may reorder their sums, so two builds can differ in the last digits.
+    assert fitted(environment, "rw") == {"rw": ["fast", pytest.approx(alone["rw"][1], rel=1e-10)]}
 
 
 def test_another_models_code_fails_the_proof():

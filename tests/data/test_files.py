@@ -221,7 +221,7 @@ def test_a_file_with_no_header_keeps_its_first_sale(read, kind):
     content = lines(*RECORDS[kind])
     table = read(content)
     assert table.shape == (3, 3)
-    assert "no header" in ba.describe(table)["notes"]["note"][0]
+    assert "no header" in " ".join(ba.describe(table)["notes"]["note"])
     with pytest.raises(ba.BayesartError, match=r"no header.*--columns"):
         fit_of(table)
     headed = read("id,price,date\n" + content)

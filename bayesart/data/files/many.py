@@ -3,6 +3,7 @@
 import glob
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 from urllib.parse import unquote
 
 import pandas as pd
@@ -80,7 +81,7 @@ def joined(files: dict[Path, str], read: Callable[[Path], pd.DataFrame]) -> pd.D
             for part in path.parent.parts[-name.count("/") :]
             if "=" in part and "/" in name
         }
-        added = {
+        added: dict[str, Any] = {
             key: None if value == _NO_PARTITION else value
             for key, value in keys.items()
             if key not in table

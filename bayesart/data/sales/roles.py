@@ -128,7 +128,8 @@ class Roles:
                 continue
             in_money = bool(currency_in_name(name)) or "dollar" in said or _names_a_currency(column)
             named = bool(words.PRICE.search(said))
-            if (named or in_money or words.AMOUNT.search(said)) and _holds_money(column):
+            bare = words.PRICE.fullmatch(said) and any(map(is_number, _filled(column)))
+            if bare or ((named or in_money or words.AMOUNT.search(said)) and _holds_money(column)):
                 final = bool(words.PRICE.fullmatch(said) or words.FINAL.search(said))
                 rank = (
                     named,
