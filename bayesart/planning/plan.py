@@ -43,28 +43,32 @@ class Plan:
 
     @classmethod
     def of(cls, table: pd.DataFrame, given: Mapping[str, Any]) -> "Plan":
-        plan, roles = cls(dict(given)), Roles.of(table, given)
-        sales = plan._read(table, roles)
+        (plan := cls(dict(given))).complete(table)
+        return plan
+
+    def complete(self, table: pd.DataFrame) -> None:
+        given = dict(self.arguments)
+        roles = Roles.of(table, given)
+        sales = self._read(table, roles)
         if names := find_sales(sales, roles):
-            plan._choose(
+            self._choose(
                 "sale", names[0] if len(names) == 1 else names, "the lots come in auctions"
             )
-        names = column_names(table, plan.arguments.get("sale"))
+        names = column_names(table, self.arguments.get("sale"))
         sale = sale_codes(sales, names) if names else None
-        plan._choose("freq", *choose_freq(sales, sale))
-        period = sales.dates.month // months_per_period(plan.arguments["freq"])
-        plan.roles = {role: str(roles[role]) for role in roles.found} | (
+        self._choose("freq", *choose_freq(sales, sale))
+        period = sales.dates.month // months_per_period(self.arguments["freq"])
+        self.roles = {role: str(roles[role]) for role in roles.found} | (
             {"sale": ",".join(names)} if names else {}
         )
         if "formula" not in given:
-            plan._choose_formula(Screen(sales, period, sale), roles, names)
-        if not plan._choose_resales(sales, roles):
-            plan._choose_spec(sales, len(np.unique(period[sales.kept])))
+            self._choose_formula(Screen(sales, period, sale), roles, names)
+        if not self._choose_resales(sales, roles):
+            self._choose_spec(sales, len(np.unique(period[sales.kept])))
         labelled = (
             find_column(sales.table, roles[role]) for role in ("artist", "medium") if roles[role]
         )
-        plan.twins = [twin for column in labelled for twin in likely_twins(column, sales.offered)]
-        return plan
+        self.twins = [twin for column in labelled for twin in likely_twins(column, sales.offered)]
 
     @property
     def sentences(self) -> list[str]:

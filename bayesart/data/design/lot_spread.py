@@ -6,21 +6,41 @@ a broken line in a number. `ml.lot_spread` finds them, and both engines take the
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
+from scipy import sparse
 
 from bayesart.arrays import Array
 from bayesart.data.cells.labels import label_key
+from bayesart.data.design.encoding import Encoding
 from bayesart.data.design.formula import Formula
 from bayesart.errors import BayesartError, listing
+from bayesart.terms.pooled import Columns, Pooled
 from bayesart.terms.syntax import split
-
-if TYPE_CHECKING:
-    from bayesart.data.design.market import Design, Market
 
 PRICE = "price"  # as a name: the lot's expected price, against the market's at the time
 MOST_LOG_STRETCH = 3.0
+
+
+class Described(Protocol):
+    """What is read of a `Market`, which holds the spread and so cannot be imported."""
+
+    @property
+    def encoding(self) -> Encoding: ...
+    @property
+    def pooled(self) -> Sequence[Pooled]: ...
+
+
+class Lots(Protocol):
+    """The same of a `Design`."""
+
+    @property
+    def period(self) -> Array: ...
+    @property
+    def features(self) -> sparse.csr_array: ...
+    @property
+    def pooled(self) -> Sequence[Columns]: ...
 
 
 class Trait(NamedTuple):
@@ -38,7 +58,7 @@ class LotSpread:
     coefficients: Array  # of the first fit, which values a lot: the slopes, then all effects
     parts: list[Array]  # (4, rows) each: the knot or level, its log stretch, its error, its lots
 
-    def of(self, market: "Market", design: "Design") -> Array:
+    def of(self, market: Described, design: Lots) -> Array:
         """The stretch of any lots."""
         logs, value = np.zeros(len(design.period)), value_of(design, self.coefficients)
         found = traits(self.names, market, design, value)
@@ -81,9 +101,7 @@ def _offered(formula: Formula) -> dict[str, tuple[str, ...]]:
     return offered | {own.name: (own.name,) for own in formula.pooled if own.kind == "group"}
 
 
-def traits(
-    names: Sequence[str], market: "Market", design: "Design", value: Array
-) -> Iterator[Trait]:
+def traits(names: Sequence[str], market: Described, design: Lots, value: Array) -> Iterator[Trait]:
     """One for each name that this market has. A part of a market may have lost a feature."""
     encoding, pooled = market.encoding, {term.name: i for i, term in enumerate(market.pooled)}
     for name in names:
@@ -102,7 +120,7 @@ def traits(
             yield Trait(name, design.features[:, columns].toarray()[:, 0])
 
 
-def value_of(design: "Design", coefficients: Array) -> Array:
+def value_of(design: Lots, coefficients: Array) -> Array:
     matrices = [design.features, *(part.design for part in design.pooled)]
     edges = np.cumsum([matrix.shape[1] for matrix in matrices])[:-1]
     return np.sum([m @ c for m, c in zip(matrices, np.split(coefficients, edges), strict=True)], 0)

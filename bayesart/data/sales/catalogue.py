@@ -40,18 +40,21 @@ class Catalogue:
         cls, table: pd.DataFrame, reading: Reading, needed: Collection[str] | None = None
     ) -> "Catalogue":
         """New lots may lack a column, unless it gives one of the `needed`."""
-        found = cls(table, _merges(reading.merges))
+        (found := cls(table, _merges(reading.merges))).rewrite(reading, needed)
+        return found
+
+    def rewrite(self, reading: Reading, needed: Collection[str] | None) -> None:
+        table = self.table
         if reading.size is not None and (needed is None or set(SIZE_COLUMNS) & set(needed)):
-            found._add_sizes(
+            self._add_sizes(
                 [find_column(table, name) for name in column_names(table, reading.size)]
             )
-        found._merge()
+        self._merge()
         if reading.artist is not None and (
             needed is None or matching_columns(table, reading.artist)
         ):
-            found._read_makers(find_column(found.table, reading.artist))
-            found._merge(report=False)  # A merge may name a spelling, or the name that it gives.
-        return found
+            self._read_makers(find_column(self.table, reading.artist))
+            self._merge(report=False)  # A merge may name a spelling, or the name that it gives.
 
     @property
     def notes(self) -> list[str]:

@@ -34,33 +34,36 @@ class Roles:
     @classmethod
     def of(cls, table: pd.DataFrame, given: Mapping[str, Any], strict: bool = True) -> "Roles":
         """`given` holds the user's arguments. Unless `strict`, a price or date in doubt is left out."""
-        roles = cls(table)
+        (roles := cls(table)).find(given, strict)
+        return roles
+
+    def find(self, given: Mapping[str, Any], strict: bool) -> None:
+        table = self.table
         finders: dict[str, Callable[[], list[str]]] = {
-            "date": roles._date,
-            "estimate": roles._estimate,
-            "reserve": lambda: roles._named(words.RESERVE, _holds_money)[:1],
-            "price": roles._price,
-            "sold": roles._sold,
-            "currency": lambda: roles._named(words.CURRENCY, _holds_labels)[:1],
-            "size": roles._size,
-            "artist": roles._artist,
-            "medium": roles._medium,
-            "house": lambda: roles._named(words.HOUSE, _holds_labels, words.ITEM)[:1],
-            "title": lambda: roles._named(words.TITLE, _holds_labels)[:1],
-            "id": lambda: [n for n in roles.free if words.ITEM.fullmatch(name_words(n))][:1],
+            "date": self._date,
+            "estimate": self._estimate,
+            "reserve": lambda: self._named(words.RESERVE, _holds_money)[:1],
+            "price": self._price,
+            "sold": self._sold,
+            "currency": lambda: self._named(words.CURRENCY, _holds_labels)[:1],
+            "size": self._size,
+            "artist": self._artist,
+            "medium": self._medium,
+            "house": lambda: self._named(words.HOUSE, _holds_labels, words.ITEM)[:1],
+            "title": lambda: self._named(words.TITLE, _holds_labels)[:1],
+            "id": lambda: [n for n in self.free if words.ITEM.fullmatch(name_words(n))][:1],
         }
         for role in finders:
             if (own := given.get(_GIVEN.get(role, role))) is not None:
-                roles.found[role] = [
+                self.found[role] = [
                     str(find_column(table, n).name) for n in column_names(table, own)
                 ]
         for role, find in finders.items():
             try:
-                roles.found |= {role: own} if role not in roles.found and (own := find()) else {}
+                self.found |= {role: own} if role not in self.found and (own := find()) else {}
             except BayesartError:
                 if strict:
                     raise
-        return roles
 
     def __getitem__(self, role: str) -> str | None:
         """As a flag takes it."""
