@@ -94,6 +94,9 @@ def sampled():
                 "house": name,
                 "lots": facts["n"],
                 "left out": sum(facts["dropped"].values()),
+                "healthy": "no"
+                if any("not converged" in own for own in facts["warnings"])
+                else "yes",
                 "divergences": facts["divergences"],
                 "R-hat": f"{facts['max_rhat']:.3f}",
                 "least ESS": round(facts["min_ess_bulk"]),
