@@ -21,6 +21,7 @@ from bayesart.errors import BayesartError
 _MOST_LOTS = 30_000
 _MOST_LEVELS, _FEWEST_IN_A_LEVEL = 12, 10  # of a category that is not pooled
 _HANDFUL = 7
+_FEWEST_FOR_A_SMOOTH = 500  # known values; with few, its sigma mixes badly
 _MOST_PLAIN, _MOST_SMOOTHS, _MOST_POOLED = 20, 3, 3
 _NEW_SHARE = 0.03  # of a column's variance, which earlier features must leave unexplained
 _BY_NAME = {
@@ -191,7 +192,7 @@ class Screen:
             f"fill({candidate.expression})" if self._has_blanks(candidate) else candidate.expression
         )
         smooth = (
-            len(self.lots) >= 500
+            np.isfinite(candidate.numbers).sum() >= _FEWEST_FOR_A_SMOOTH
             and len(np.unique(candidate.numbers)) >= 20
             and self._smooths < _MOST_SMOOTHS
         )

@@ -141,6 +141,14 @@ def test_roles_are_found_in_other_languages(names):
     ] == names
 
 
+@pytest.mark.parametrize(("known", "smooth"), [(400, False), (600, True)])
+def test_a_number_that_few_lots_have_is_not_smoothed(known, smooth):
+    lots = PLAIN.assign(weight=PLAIN["area"].sample(known, random_state=0)).drop(columns="area")
+    formula = Plan.of(lots, {}).arguments["formula"]
+    assert "weight" in formula
+    assert ("s(" in formula) == smooth
+
+
 def test_nothing_that_follows_from_the_price_is_a_feature():
     rng, price = np.random.default_rng(0), PLAIN["price"]
     derived = {
