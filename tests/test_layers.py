@@ -70,6 +70,7 @@ def test_no_module_is_in_a_cycle():
 def test_nothing_reads_another_objects_private_fields():
     named_tuples = {"_asdict", "_replace", "_fields"}
     pandas_stata_reader = {"_fmtlist", "_lbllist"}  # It has no public way to a column's format.
+    numba_structs = {"_getvalue"}  # As its guide to extensions has it.
     found = [
         f"{module}:{node.lineno}"
         for module, tree in TREES.items()
@@ -77,7 +78,7 @@ def test_nothing_reads_another_objects_private_fields():
         if isinstance(node, ast.Attribute)
         and node.attr.startswith("_")
         and not node.attr.startswith("__")
-        and node.attr not in named_tuples | pandas_stata_reader
+        and node.attr not in named_tuples | pandas_stata_reader | numba_structs
         and ast.unparse(node.value) not in ("self", "cls", "super()")
     ]
     assert found == []

@@ -74,11 +74,11 @@ def run_nutpie(density: "Density", **settings: Any) -> tuple[Array, dict[str, Ar
     load_sampler()
     from nutpie.compile_pymc import CompiledPyMCModel
 
-    from bayesart.bayes.kernels.whitening import keep_position
+    from bayesart.bayes.kernels.machine import evaluate, keep_position
 
     compiled = CompiledPyMCModel(
         dims={},
-        compiled_logp_func=density.function,
+        compiled_logp_func=evaluate,
         compiled_expand_func=keep_position,
         initial_point_func=density.starting_point,
         shared_data={},
@@ -117,6 +117,9 @@ def run_plainly(
 
 
 def _sample(compiled: Any, settings: dict[str, Any]) -> tuple[dict[str, Array], dict[str, Array]]:
+    """One draw in `thin` is kept. It counts as divergent if any of those was."""
+    settings = dict(settings)
+    thin = settings.pop("thin", 1)
     # Not blocking, as nutpie's blocking call answers Ctrl-C with unfinished chains.
     sampler = load_sampler().sample(compiled, save_warmup=False, blocking=False, **settings)
     try:
@@ -124,7 +127,10 @@ def _sample(compiled: Any, settings: dict[str, Any]) -> tuple[dict[str, Array], 
     except KeyboardInterrupt:
         sampler.cancel()
         raise
-    return (
-        {name: np.asarray(values) for name, values in trace.posterior.data_vars.items()},
-        {name: np.asarray(trace.sample_stats[name]) for name in _STATISTICS},
-    )
+    variables = {
+        name: np.asarray(own)[:, ::thin] for name, own in trace.posterior.data_vars.items()
+    }
+    statistics = {name: np.asarray(trace.sample_stats[name])[:, ::thin] for name in _STATISTICS}
+    diverging = np.asarray(trace.sample_stats["diverging"])
+    statistics["diverging"] = np.asarray(diverging.reshape(len(diverging), -1, thin).any(2))
+    return variables, statistics

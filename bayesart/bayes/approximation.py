@@ -24,7 +24,7 @@ from bayesart.statistics.products import cross_products
 
 _ROUNDS = 7
 _MOST_IN_CORE, _MOST_IN_BLOCK = 2000, 300  # Beyond these, the rarest count as unlinked.
-_WEAKEST_LINK = 0.01  # in standard deviations; weaker ones are left out of the sweep
+_WEAKEST_LINK = 0.02  # in standard deviations; weaker ones are left out of the sweep
 _DEGREES_TRIED = np.array([1.5, 2, 3, 4, 6, 10, 30])
 _LEAST_INFORMATION = 1e-9  # over the prior's
 

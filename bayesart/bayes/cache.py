@@ -10,10 +10,11 @@ import tempfile
 import threading
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
+from subprocess import DEVNULL, Popen
 
 import platformdirs
 
@@ -65,6 +66,30 @@ def entry(name: str, fresh: bool = False) -> Iterator[Path]:
             (folder / _CHECKSUMS).write_text(json.dumps(now), encoding="utf-8")
 
 
+def kernel_entry(module: str, function: str) -> str:
+    sources = ("__init__", "special", "normal_cdf", module)
+    stamp = code_stamp(*(f"bayes/kernels/{name}.py" for name in sources), "laws/bids.py")
+    return f"{module}-{function}-{stamp}"
+
+
+@contextmanager
+def compiled_meanwhile(module: str) -> Iterator[None]:
+    """A second process compiles that kernel, unless it is kept. The entry's lock does the rest."""
+    folder, helper = cache_folder(), None
+    missing = not (folder / kernel_entry(module, "backward") / _CHECKSUMS).is_file()
+    if missing and (os.cpu_count() or 1) > 1 and not getattr(sys, "frozen", False):
+        command = [sys.executable, "-P", "-c", f"import bayesart.bayes.kernels.{module}"]
+        settings = {"BAYESART_CACHE": str(folder), "PYTHONPATH": os.pathsep.join(sys.path)}
+        with suppress(OSError):
+            helper = Popen(command, env=os.environ | settings, stdout=DEVNULL, stderr=DEVNULL)
+    try:
+        yield
+    finally:
+        if helper:
+            helper.kill()
+            helper.wait()
+
+
 @cache
 def code_stamp(*patterns: str) -> str:
     """Changes with the package's files that match, and with the compilers."""
@@ -72,8 +97,13 @@ def code_stamp(*patterns: str) -> str:
     for pattern in patterns:
         for path in sorted(Path(__file__).parents[1].glob(pattern)):
             digest.update(path.read_bytes())
-    digest.update(repr([version(name) for name in ("pymc", "pytensor", "numba", "numpy")]).encode())
+    digest.update(_versions().encode())
     return digest.hexdigest()[:16]
+
+
+@cache
+def _versions() -> str:
+    return repr([version(name) for name in ("pymc", "pytensor", "numba", "numpy")])
 
 
 def _can_write(folder: Path) -> bool:

@@ -1,25 +1,25 @@
-"""A compiled log density bound to its data, in variables that suit the sampler."""
+"""A log density bound to its data, in variables that suit the sampler."""
 
 import ctypes
-from typing import Any
 
 import numpy as np
 from scipy import linalg, optimize
 
 from bayesart.arrays import Array
+from bayesart.bayes.assembler import Assembler, Value, first_address
+from bayesart.bayes.kernels.machine import TABLE, evaluate
+from bayesart.bayes.program import Program
 from bayesart.bayes.target import Target
 from bayesart.errors import BayesartError
 
-_CALL = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)
+_CALL = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)(evaluate.address)
 
 
 class Density:
     """The model's free variables are `centre + scale * position`, the first block rotated."""
 
-    def __init__(self, target: Target, function: Any) -> None:
-        self.target, self.function = target, function
-        self._call = _CALL(self.function.address)
-        self._data = {name: np.array(values, order="C") for name, values in target.data.items()}
+    def __init__(self, target: Target, program: Program) -> None:
+        self.target = target
         starts = [np.ravel(start) for start in target.start.values()]
         self._edges = np.cumsum([0, *map(len, starts)], dtype=np.int64)
         self.centre = np.concatenate(starts).astype(float)
@@ -27,7 +27,12 @@ class Density:
         self.scale = np.ones(self.size)
         self.rotation = np.diag(np.concatenate([np.zeros(0), *target.whitened]))
         self._value, self._gradient = np.zeros(1), np.zeros(self.size)
-        self.table = self._address_table(np.zeros(0))
+        self._noise = np.zeros(sum(len(target.data[name]) for name in target.noise))
+        blurred = np.repeat([name in target.blurred for name in target.start], np.diff(self._edges))
+        self._blur = blurred * np.random.default_rng(0).choice([-1.0, 1.0], self.size)
+        self._link(program)
+        # Once glibc has freed a block this large, it stops handing smaller ones back at each call.
+        np.empty(30_000_000, dtype=np.uint8)
 
     def __call__(self, position: Array) -> tuple[float, Array]:
         """The log density and its gradient; -inf where they are not finite."""
@@ -35,21 +40,23 @@ class Density:
             return -np.inf, np.zeros(self.size)
         return float(self._value[0]), self._gradient.copy()
 
-    def at_centre(self, length: int) -> Array:
+    def at_centre(self, noise: Array) -> Array:
         """The log density, its gradient and the record, end to end; NaN if they are not finite."""
-        record = np.full(length - 1 - self.size, np.nan)
-        failed = self._evaluate(np.zeros(self.size), self._address_table(record))
-        return np.concatenate([self._value, self._gradient, record]) + (np.nan if failed else 0.0)
+        self._noise[:] = noise
+        failed = self._evaluate(np.zeros(self.size), self._recording)
+        self._noise[:] = 0.0
+        found = np.concatenate([self._value, self._gradient, self._record])
+        return found + (np.nan if failed else 0.0)
 
     def whiten(self) -> None:
-        """Centre on the mode and scale by the curvature there, so that tuning starts near its end."""
+        """Centre on the peak and scale by the curvature there, so that tuning starts near its end."""
         origin = np.zeros(self.size)
         for _ in range(2):
             self._rescale()
-            reference = self(origin)[0]
+            reference = self._blurred(origin)[0]
 
             def loss(position: Array, reference: float = reference) -> tuple[float, Array]:
-                value, gradient = self(position)
+                value, gradient = self._blurred(position)
                 return min(reference - value, 1e12), -gradient
 
             mode = optimize.minimize(
@@ -68,14 +75,11 @@ class Density:
         """The recorded variables at (..., size) positions, with integrated-out effects redrawn."""
         sizes = [int(np.prod(shape)) for shape in self.target.recorded.values()]
         flat = np.ascontiguousarray(positions, dtype=float).reshape(-1, self.size)
-        records, record = np.empty((len(flat), sum(sizes))), np.empty(sum(sizes))
-        table = self._address_table(record)
+        records = np.empty((len(flat), sum(sizes)))
         for row, position in zip(records, flat, strict=True):
-            for name in self.target.noise:
-                rng.standard_normal(out=self._data[name])
-            row[:] = np.nan if self._evaluate(position, table) else record
-        for name in self.target.noise:
-            self._data[name][:] = 0.0
+            rng.standard_normal(out=self._noise)
+            row[:] = np.nan if self._evaluate(position, self._recording) else self._record
+        self._noise[:] = 0.0
         parts = np.split(records, np.cumsum(sizes)[:-1], axis=1)
         return {
             name: part.reshape(positions.shape[:-1] + shape)
@@ -84,15 +88,40 @@ class Density:
 
     def _evaluate(self, position: Array, table: Array) -> int:
         arrays = (position, self._gradient, self._value, table)
-        return self._call(self.size, *(array.ctypes.data for array in arrays))
+        return _CALL(self.size, *(array.ctypes.data for array in arrays))
 
-    def _address_table(self, record: Array) -> Array:
-        """A row of (address, length, width) for each array, which must then stay where it is."""
-        arrays = (self._edges, self.centre, self.scale, self.rotation, record, *self._data.values())
-        return np.array([(a.ctypes.data, *a.shape, 0, 0)[:3] for a in arrays], dtype=np.int64)
+    def _link(self, program: Program) -> None:
+        """Make the machine's two tables. The arrays that they point to must stay where they are."""
+        code, target = Assembler(), self.target
+        inputs: list[Value] = [code.new(start.shape) for start in target.start.values()]
+        noise = {name: code.new(target.data[name].shape) for name in target.noise}
+        inputs += [noise.get(name, np.asarray(values)) for name, values in target.data.items()]
+        (density, _), (gradient, needed), (record, every) = program.link(code, inputs)
+        self._record = np.zeros(record.shape)
+        arrays = (*code.finished(), self._noise, self.centre, self.scale, self.rotation)
+        self._kept, first = (arrays, code.borrowed), len(arrays[2])
+        table = dict(zip(TABLE, (a.ctypes.data for a in (*arrays, self._record)), strict=False))
+        table |= {"memory": first + code.size, "first": first}
+        table |= {"noises": len(self._noise), "block": len(self.rotation)}
+        for name, cells in (("density", density), ("gradient", gradient), ("kept", record)):
+            table[name] = first + first_address(cells)
+        self.table, self._recording = (
+            np.array([(table | own)[name] for name in TABLE], dtype=np.int64)
+            for own in (
+                {"instructions": needed, "recorded": 0},
+                {"instructions": every, "recorded": len(self._record)},
+            )
+        )
+
+    def _blurred(self, position: Array) -> tuple[float, Array]:
+        """The mean at two opposite, typical values of the target's `blurred` variables."""
+        if not self.target.blurred:
+            return self(position)
+        first, second = self(position + self._blur), self(position - self._blur)
+        return (first[0] + second[0]) / 2, (first[1] + second[1]) / 2
 
     def _rescale(self) -> None:
-        value, gradient = self(np.zeros(self.size))
+        value, gradient = self._blurred(np.zeros(self.size))
         if not np.isfinite(value):
             raise BayesartError(
                 "The posterior density is not finite where sampling would start. "
@@ -102,7 +131,7 @@ class Density:
         def bend(i: int) -> Array:
             position = np.zeros(self.size)
             position[i] = 1e-3
-            return (gradient - self(position)[1]) / 1e-3
+            return (gradient - self._blurred(position)[1]) / 1e-3
 
         block = len(self.rotation)
         information = np.array([bend(i)[:block] for i in range(block)]).reshape(block, block)

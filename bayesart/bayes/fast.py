@@ -2,12 +2,14 @@
 
 from typing import Any
 
+import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
 from bayesart.arrays import Array
 from bayesart.bayes.distributions import declare_index, declare_inputs, declare_path
 from bayesart.bayes.ops import (
+    bid_density,
     log_normal_cdf,
     lot_density,
     pair_density,
@@ -15,12 +17,12 @@ from bayesart.bayes.ops import (
     sparse_product,
     swept_effects,
 )
+from bayesart.bayes.shared_rows import PARTS
 from bayesart.bayes.target import Structure
+from bayesart.laws.bids import Bids
 from bayesart.laws.outcome import LINEAR
 from bayesart.processes import Autoregressive, RandomWalk
 from bayesart.specification import Specification
-
-_COMPRESSED = ("starts", "columns", "values")
 
 
 def hedonic_model(structure: Structure, families: dict[str, str], data: dict[str, Array]) -> Any:
@@ -44,15 +46,18 @@ def outcome_model(structure: Structure, families: dict[str, str], data: dict[str
         noise = pt.concatenate([pm.Flat("sweep:fixed", shape=(ahead,)), rest])
         level, effects, _ = _index_and_effects(structure.spec, inputs, inputs["guide:h"], noise)
         pm.Deterministic("large", inputs["large:zeros"] * 1.0)
-
-        def product(name: str, vector: Any) -> Any:
-            return sparse_product(vector, *(inputs[f"{name}:{part}"] for part in _COMPRESSED))[0]
-
-        fitted = product("lots", pt.concatenate([effects[:-1], level + inputs["origin"]]))
+        fitted = _product(inputs, "lots", pt.concatenate([effects[:-1], level + inputs["origin"]]))
         own = pm.Normal("own", 0.0, inputs["own:sigma"], shape=inputs["own:sigma"].shape)
-        values = {name: inputs[name] for name in families} | {LINEAR: product("own", own)}
+        values = {name: inputs[name] for name in families} | {LINEAR: _product(inputs, "own", own)}
         arrays = {n.removeprefix("law:"): inputs[n] for n in data if n.startswith("law:")}
-        density = structure.outcome.declare(fitted, values, arrays, lambda x: log_normal_cdf(x)[0])
+        if structure.outcome is Bids:
+            shape = pt.stack(Bids.declare_shape(values, arrays["unit"]))
+            lots = (arrays[name] for name in ("result", "seen", "reserve"))
+            density = bid_density(fitted, values[LINEAR], shape, *lots)[0]
+        else:
+            density = structure.outcome.declare(
+                fitted, values, arrays, lambda x: log_normal_cdf(x)[0]
+            )
         pm.Potential("outcomes", density)
     return model
 
@@ -102,7 +107,7 @@ def _index_and_effects(
         level,
         pt.concatenate([typical, variances]),
         *(inputs[f"sweep:{name}"] for name in ("observed", "loads", "prior", "owner")),
-        *(inputs[f"{name}:{part}"] for name in ("sweep", "root") for part in _COMPRESSED),
+        *(inputs[f"{name}:{part}"] for name in ("sweep", "root") for part in PARTS[:3]),
     )
     pm.Deterministic("effects", effects)
     pm.Potential("effects:density", density)
@@ -122,26 +127,31 @@ def _index_and_effects(
 
 def _prices_by_lot(spec: Specification, inputs: dict[str, Any], h: Any) -> None:
     """Pooled terms, heavy tails or uneven spreads."""
-    h, noise = (
-        h + pt.zeros_like(inputs["level:first"]),
-        pm.Flat("sweep:noise", shape=inputs["sweep:observed"].shape),
-    )
-    level, effects, logs = _index_and_effects(spec, inputs, h, noise)
     if spec.law.shape.is_normal:
-        noise, df = inputs["large:noise"], pt.zeros((), dtype="float64")
+        large, (df, trust) = inputs["large:noise"], pt.as_tensor(np.array([0.0, 1.0]))
     else:
-        noise, df = pm.Flat("large:noise", shape=inputs["large:zeros"].shape), inputs["df"]
+        large, df = pm.Flat("large:noise", shape=inputs["large:zeros"].shape), inputs["df"]
+        # Sigma and df rise together along a ridge, on which what a lot tells hardly changes.
+        trust = (1 + 2 / inputs["guide:df"]) / (1 + 2 / df)
+    noise = pm.Flat("sweep:noise", shape=inputs["sweep:observed"].shape)
+    by_period = h - pt.log(trust) + pt.zeros_like(inputs["level:first"])
+    level, effects, logs = _index_and_effects(spec, inputs, by_period, noise)
     density, large, _ = lot_density(
-        effects,
-        level,
-        h,
-        noise,
-        pt.stack([(inputs["spreads:large"] * pt.exp(logs)).sum(), df]),
-        *(inputs[name] for name in ("prices", "precisions", "weights", "period", "edges")),
-        *(inputs[f"lots:{part}"] for part in _COMPRESSED),
+        _product(inputs, "lots", pt.concatenate([effects[:-1], level])),
+        pt.atleast_1d(h),
+        large,
+        pt.stack([(inputs["spreads:large"] * pt.exp(logs)).sum(), df, trust]),
+        *(
+            inputs[name]
+            for name in ("prices", "precisions", "weights", "period", "edges", "levels")
+        ),
     )
     pm.Deterministic("large", large)
     pm.Potential("lots", density)
+
+
+def _product(inputs: dict[str, Any], name: str, vector: Any) -> Any:
+    return sparse_product(vector, *(inputs[f"{name}:{part}"] for part in PARTS))[0]
 
 
 def _log_spreads(coefficients: Any) -> Any:

@@ -68,7 +68,7 @@ def hedonic_target(model: Model) -> Target:
     target = Target(
         "bayesart.bayes.fast:hedonic_model",
         Structure(spec, by_lot),
-        ("path", "sweep", "lots") if by_lot else ("path", "residuals"),
+        ("path", "sweep", "linear", "lots") if by_lot else ("path", "residuals"),
         lambda: hedonic_target(probe_model(model, by_lot)),
     )
     # The sampled level is that of the average lot, measured from the moments' origin.

@@ -1,11 +1,14 @@
 """The arrays of a target whose likelihood is summed lot by lot, and its pooled terms' draws."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import sparse
 
-from bayesart.arrays import Array
+from bayesart.arrays import Array, membership
 from bayesart.bayes.approximation import Approximation
 from bayesart.bayes.paths import Start, add_path
+from bayesart.bayes.shared_rows import by_kind, compressed, shared_rows
 from bayesart.bayes.target import MOST_WHITENED, Target
 from bayesart.data.design.market import Market
 from bayesart.data.design.stack import Stack
@@ -14,6 +17,7 @@ from bayesart.terms.pooled import Pooled
 
 # With fewer levels, the doubt about a group's mean hangs too much on its sigma to integrate it out.
 _FEWEST_LEVELS_TO_INTEGRATE = 30
+_FIRST_STEP = 0.1  # in a log sigma
 
 
 def ranked_terms(market: Market) -> tuple[list[Pooled], bool]:
@@ -30,6 +34,9 @@ def ranked_terms(market: Market) -> tuple[list[Pooled], bool]:
 
 def add_lots(target: Target, model: Model, trend_prior: Array, variance: float) -> Start:
     """`variance` is a first guess at the errors'."""
+    # The error's own parameters move with the terms' sigmas, so they lead the whitened variables.
+    for name in (name for name in ("sigma", "df") if name in model.priors.parameters):
+        target.add_parameter(name, model.priors.parameters[name], 1.0, _FIRST_STEP)
     rough, stack = add_effects(target, model, trend_prior, variance)
     (large,) = target.recorded["large"]
     if model.spec.law.shape.is_normal:
@@ -37,7 +44,9 @@ def add_lots(target: Target, model: Model, trend_prior: Array, variance: float) 
     else:
         target.add_vector("large:noise", np.zeros(large))
         target.add_parameter("df", model.priors.parameters["df"], rough.df)
-    target.data |= _sorted_lots(model.market, stack.design, large, rough.lot_weights)
+        target.blurred += ["sweep:noise", "large:noise"]
+        target.data["guide:df"] = np.array(rough.df)
+    target.data |= _sorted_lots(model.market, stack.terms, large, rough.lot_weights)
     return Start(rough.levels, rough.variance, lambda: (rough.degrees, rough.squares), rough.df)
 
 
@@ -62,7 +71,7 @@ def add_effects(
     )
     guide, trend = (seen.value[-periods:], np.ones(periods)), spec.process.trend(periods)
     add_path(target, "level", trend, trend_prior, guide, whitened := periods <= MOST_WHITENED)
-    steps = np.full(len(terms), 0.1) if whitened else None
+    steps = np.full(len(terms), _FIRST_STEP) if whitened else None
     target.add_vector("spreads", np.log(rough.variances) / 2, steps)
     shapes = [priors.parameters[term.parameter].log_scale_coefficients for term in terms]
     target.data |= {
@@ -79,7 +88,7 @@ def add_effects(
     target.add_vector("sweep:noise", np.zeros(len(swept) - ahead))
     target.data |= {
         "sweep:observed": seen.value[swept],
-        "sweep:loads": seen.loads[swept],
+        "sweep:loads": seen.loads[swept].T,
         "sweep:prior": np.pad(fixed, ((0, 0), (len(stack.owner), 0)))[:, place[swept]],
         "sweep:owner": owner[place[swept]].astype(np.uint32),
         **compressed(
@@ -120,26 +129,31 @@ def lot_draws(
     return named | {"slopes": record["effects"][..., start:-1].copy()}
 
 
-def compressed(name: str, matrix: sparse.csr_array) -> dict[str, Array]:
-    # Unsigned, so that compiled code need not check for counting from the end.
-    return {
-        f"{name}:starts": matrix.indptr.astype(np.uint32),
-        f"{name}:columns": matrix.indices.astype(np.uint32),
-        f"{name}:values": matrix.data,
-    }
+def lots_design(market: Market, terms: Sequence[Pooled], order: Array) -> dict[str, Array]:
+    """Of those terms' effects, the slopes and the periods' levels."""
+    features = market.moments.columns()[:, :-1]
+    periods = membership(market.period, market.calendar.length)
+    parts, blocks, start = [*(term.design for term in terms), features, periods], [], 0
+    for part in parts:
+        own = by_kind(part) if part is features else [np.arange(part.shape[1])]
+        blocks += [start + columns for columns in own]
+        start += part.shape[1]
+    return shared_rows("lots", sparse.hstack(parts, format="csr")[order], blocks)
 
 
 def _sorted_lots(
-    market: Market, pooled: sparse.csr_array, large: int, weights: Array
+    market: Market, terms: Sequence[Pooled], large: int, weights: Array
 ) -> dict[str, Array]:
-    codes = pooled[:, :large].indices if large else np.zeros(market.size, dtype=int)
-    order = np.argsort(codes, kind="stable")
-    design = sparse.hstack([pooled[:, large:], market.moments.columns()[:, :-1]], format="csr")
+    """Levels of one size stand together, so that the processor foresees where each loop ends."""
+    codes = terms[0].design.indices if large else np.zeros(market.size, dtype=int)
+    sizes = np.bincount(codes, minlength=large)
+    order, levels = np.lexsort((codes, sizes[codes])), np.argsort(sizes, kind="stable")
     return {
         "prices": market.log_price[order] - market.moments.origin[-1],
         "precisions": 1 / market.stretch[order],
         "weights": (weights / market.stretch)[order],
         "period": market.period[order].astype(np.uint32),
-        "edges": np.cumsum([0, *np.bincount(codes, minlength=large)]).astype(np.uint32),
-        **compressed("lots", design[order]),
+        "edges": np.append(0, np.cumsum(sizes[levels])).astype(np.uint32),
+        "levels": levels.astype(np.uint32),
+        **lots_design(market, terms[bool(large) :], order),
     }

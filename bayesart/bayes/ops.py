@@ -7,9 +7,6 @@ import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
-from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
-
-from bayesart.bayes.kernels import by_symbol
 
 
 class Kernel(Op):
@@ -52,24 +49,11 @@ class Kernel(Op):
         L_op = pullback  # Its name before PyTensor 3.
 
 
-@register_funcify_and_cache_key(Kernel)
-def _as_numba(op: Kernel, node: Apply, **_: Any) -> tuple[Any, None]:
-    call = by_symbol(getattr(op.source, op.function))
-
-    def all_outputs(*inputs: Any) -> Any:
-        return call(inputs)
-
-    def only_output(*inputs: Any) -> Any:
-        return call(inputs)[0]
-
-    # No cache key: PyTensor's cache would load this without publishing the symbol that it calls.
-    return numba_njit(all_outputs if len(node.outputs) > 1 else only_output), None
-
-
 latent_path = Kernel("path", "forward", (1, 1, 1, 2), differentiable=5)
 period_residuals = Kernel("residuals", "forward", (1, 1, 1), differentiable=1)
 swept_effects = Kernel("sweep", "forward", (1, 1, 2), differentiable=3)
-lot_density = Kernel("lots", "forward", (1, 1, 1), differentiable=5)
+lot_density = Kernel("lots", "forward", (1, 1, 1), differentiable=4)
+bid_density = Kernel("bids", "forward", (1, 1), differentiable=3)
 pair_density = Kernel("pairs", "forward", (1, 1), differentiable=2)
 sparse_product = Kernel("linear", "forward", (1, 1), differentiable=1)
 log_normal_cdf = Kernel("normal_cdf", "forward", (1, 1), differentiable=1)

@@ -8,18 +8,19 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-from scipy import sparse
 
-from bayesart.arrays import Array, membership
+from bayesart.arrays import Array
 from bayesart.bayes.hedonic import health_labels, in_reported_terms, to_pymc
-from bayesart.bayes.lots import add_effects, compressed
+from bayesart.bayes.lots import add_effects, lots_design
 from bayesart.bayes.paths import add_index_parameters
 from bayesart.bayes.probes import probe_model
 from bayesart.bayes.sampling import Routes, Settings, sample_posterior
+from bayesart.bayes.shared_rows import by_kind, shared_rows
 from bayesart.bayes.target import Structure, Target
 from bayesart.bayes.variables import reported_draws
 from bayesart.data.design.lot_spread import LotSpread
 from bayesart.data.design.market import Market
+from bayesart.laws.bids import AT_START, UNSOLD, Bids
 from bayesart.results.estimates import PosteriorEstimates
 from bayesart.specification import Model
 
@@ -67,7 +68,7 @@ def outcome_target(model: Model, guide: OutcomeGuide) -> Target:
     target = Target(
         "bayesart.bayes.fast:outcome_model",
         Structure(model.spec, True, type(law)),
-        ("path", "sweep", "linear", "normal_cdf"),
+        ("path", "sweep", "linear", "bids" if isinstance(law, Bids) else "normal_cdf"),
         lambda: outcome_target(*_probe(model, guide)),
     )
     # The law's own values move with the level and the slopes, so all are whitened together.
@@ -81,14 +82,18 @@ def outcome_target(model: Model, guide: OutcomeGuide) -> Target:
     variance = guide.scalars["sigma"] ** 2
     rough, stack = add_effects(target, replace(model, market=market), trend_prior, variance, ahead)
     add_index_parameters(target, model.spec.process, priors, rough.levels[market.counts > 0])
-    periods = membership(market.period, market.calendar.length)
-    design = sparse.hstack([stack.design, market.moments.columns()[:, :-1], periods], format="csr")
-    target.data |= compressed("lots", design) | compressed("own", law.design)
+    order, arrays = np.arange(market.size), law.arrays()
+    if isinstance(law, Bids):
+        law = law[order := np.argsort(law.result, kind="stable")]
+        arrays = {"result": law.result, "seen": np.nan_to_num(law.bid), "unit": np.array(law.unit)}
+        arrays["reserve"] = np.where(np.isnan(law.reserve), np.inf, law.reserve)
+    target.data |= lots_design(market, stack.terms, order)
+    target.data |= shared_rows("own", law.design, by_kind(law.design))
     target.data |= {"own:sigma": law.deviations, "origin": np.array(market.moments.origin[-1])}
     target.data["sweep:fixed:zeros"] = np.zeros(ahead)
     # Not the sampled sigma: it trades off against the law's regression, and would drag every effect.
     target.data["guide:h"] = np.full(market.calendar.length, np.log(rough.variance))
-    for name, values in law.arrays().items():
+    for name, values in arrays.items():
         target.data[f"law:{name}"] = (
             values.astype(np.uint32) if values.dtype.kind == "i" else values
         )
@@ -100,6 +105,8 @@ def _probe(like: Model, guide: OutcomeGuide) -> tuple[Model, OutcomeGuide]:
     assert like.outcome
     model, rng = probe_model(like, by_lot=True), np.random.default_rng(0)
     law = like.outcome.example(model.market.log_price, rng)
+    if isinstance(law, Bids) and "start_gap" not in guide.scalars:
+        law = replace(law, result=np.where(law.result == AT_START, UNSOLD, law.result))
     scalars, weights = dict.fromkeys(guide.scalars, 0.6), rng.uniform(0.5, 2, model.market.size)
     made_up = OutcomeGuide(weights, model.market.log_price, scalars, np.zeros(len(law.names)))
     return replace(model, outcome=law), made_up

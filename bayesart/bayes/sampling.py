@@ -3,7 +3,7 @@
 import sys
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,9 +15,12 @@ from bayesart.bayes.target import Target
 from bayesart.errors import BayesartError, check_count, check_seed, unknown
 from bayesart.progress import showing_stages, stage
 from bayesart.results.estimates import PosteriorEstimates
+from bayesart.results.record import MAX_RHAT, MIN_ESS
 
 MAX_STORED_VALUES = 500_000_000
 SAMPLERS = ("fast", "pymc")
+_CAREFUL, _LONGER = 0.99, 3
+_HOPELESS_RHAT, _MOST_STEPS, _MOST_DIVERGED = 1.05, 130, 0.02
 
 Chains = dict[str, Array]  # each (chain, draw, ...)
 
@@ -44,6 +47,22 @@ class Settings:
                 f"target_accept lies from 0.5 to under 1, not {self.target_accept}."
             )
 
+    @property
+    def is_default(self) -> bool:
+        return self == Settings(self.seed, progress=self.progress, sampler=self.sampler)
+
+
+@dataclass(frozen=True)
+class _Run:
+    settings: Settings
+    thin: int  # One draw in this many was kept.
+    chains: Chains
+    statistics: Chains
+    health: dict[str, Any]
+    findings: list[str]  # of the health check
+    warnings: list[str]
+    seconds: dict[str, float]
+
 
 @dataclass(frozen=True)
 class Routes:
@@ -61,38 +80,84 @@ def sample_posterior(
     """`labels` names the items of each vector whose health is checked."""
     target = routes.target
     width = sum(int(np.prod(shape)) for shape in target.recorded.values())
-    if settings.chains * (settings.draws + settings.tune) * width > MAX_STORED_VALUES:
+    if not _fits(settings, width):
         raise BayesartError(
             f"That many draws of {width:,} quantities would pass the limit of "
             f"{MAX_STORED_VALUES:,} stored values. Lower --draws or --chains."
         )
     seed = int(np.random.default_rng().integers(2**31) if settings.seed is None else settings.seed)
     rng = np.random.default_rng(seed)
-    options = {
-        name: getattr(settings, name) for name in ("draws", "tune", "chains", "target_accept")
-    }
-    options |= {"seed": int(rng.integers(2**31)), "progress_bar": settings.progress}
     with showing_stages(settings.progress and sys.stderr.isatty()):
-        stage("Compiling the model (up to a minute, the first time)")
-    sampler, warnings, started = settings.sampler, [], time.perf_counter()
-    if sampler == "fast":
+        stage("Compiling the model (some seconds, the first time)")
+    run = _run(routes, settings, labels, rng)
+    seconds, remedies, warnings = run.seconds, [], run.warnings
+    # Unless the user has set the sampler, it takes its own advice: each remedy once.
+    while settings.is_default and (remedy := _remedy(run, width)):
+        said, changed, thin = remedy
+        remedies.append(said)
+        stage(said)
+        del run  # Frees its draws first.
+        run = _run(routes, changed, labels, rng, thin)
+        seconds = {name: seconds[name] + spent for name, spent in run.seconds.items()}
+        warnings += run.warnings
+    facts = facts | {"seed": seed, "chains": settings.chains, "draws": settings.draws}
+    facts |= {"sampler": run.settings.sampler, "seconds": seconds, "resampled": remedies}
+    estimates = PosteriorEstimates(run.chains, run.statistics, facts | run.health)
+    return estimates, warnings + run.findings
+
+
+def _remedy(run: _Run, width: int) -> tuple[str, Settings, int] | None:
+    """What to say, and the next run's settings and thinning. A run that is far from sound gets none."""
+    health, settings = run.health, run.settings
+    steps, diverged = run.statistics["n_steps"].mean(), run.statistics["diverging"].mean()
+    if not (
+        health["max_rhat"] < _HOPELESS_RHAT and steps < _MOST_STEPS and diverged < _MOST_DIVERGED
+    ):
+        return None
+    if diverged and settings.target_accept < _CAREFUL:
+        said = (
+            f"Sampling again with shorter steps, as {health['divergences']} of the draws diverged"
+        )
+        return said, replace(settings, target_accept=_CAREFUL), run.thin
+    short = not (health["max_rhat"] < MAX_RHAT and health["min_ess_bulk"] >= MIN_ESS)
+    if short and run.thin == 1 and _fits(settings, width, _LONGER):
+        said = f"Sampling again for {_LONGER} times as long, as the chains had not quite mixed"
+        return said, settings, _LONGER
+    return None
+
+
+def _fits(settings: Settings, width: int, thin: int = 1) -> bool:
+    return settings.chains * (thin * settings.draws + settings.tune) * width <= MAX_STORED_VALUES
+
+
+def _run(
+    routes: Routes,
+    settings: Settings,
+    labels: dict[str, list[str]],
+    rng: np.random.Generator,
+    thin: int = 1,
+) -> _Run:
+    options = {name: getattr(settings, name) for name in ("tune", "chains", "target_accept")}
+    options |= {"draws": thin * settings.draws, "thin": thin, "seed": int(rng.integers(2**31))}
+    options["progress_bar"] = settings.progress
+    warnings, started = [], time.perf_counter()
+    if settings.sampler == "fast":
         try:
             chains, statistics, compiled = _fast_route(routes, options, rng)
         except (BayesartError, MemoryError):
             raise
         except Exception as error:  # It rests on private parts of three libraries.
-            sampler, cause = "pymc", f"{type(error).__name__}: {str(error).strip()}".splitlines()[0]
+            cause = f"{type(error).__name__}: {str(error).strip()}".splitlines()[0]
+            settings = replace(settings, sampler="pymc")
             warnings.append(
                 f"The fast sampler could not be used ({cause}), so the same model was sampled by "
                 "PyMC's slower route. Upgrade bayesart, or skip the attempt with --sampler pymc."
             )
-    if sampler == "pymc":
+    if settings.sampler == "pymc":
         chains, statistics, compiled = _plain_route(routes, options)
     seconds = {"compile": compiled - started, "sample": time.perf_counter() - compiled}
     health, findings = check_health(watched(chains, labels), statistics["diverging"])
-    run = {"seed": seed, "chains": settings.chains, "draws": settings.draws, "sampler": sampler}
-    facts = facts | run | {"seconds": seconds} | health
-    return PosteriorEstimates(chains, statistics, facts), warnings + findings
+    return _Run(settings, thin, chains, statistics, health, findings, warnings, seconds)
 
 
 def _fast_route(

@@ -27,12 +27,14 @@ class Target:
     """A PyMC model, named by its builder, and the arrays to run it on.
 
     `builder` is "module:function", called as `function(structure, families, data)`. Targets that
-    differ only in their arrays' values and lengths share one compiled density.
+    differ only in their arrays' values and lengths share one program.
     """
 
     builder: str
     structure: object  # its repr identifies the graph
-    kernels: tuple[str, ...]  # the modules in `kernels` that the graph calls
+    kernels: tuple[
+        str, ...
+    ]  # the modules in `kernels` that the graph calls, the slowest to compile first
     probe: Callable[[], "Target"]  # the same graph on small made-up data: see `proof`
     data: dict[str, Array] = field(default_factory=dict)
     families: dict[str, str] = field(default_factory=dict)  # of the scalar parameters' priors
@@ -42,9 +44,14 @@ class Target:
     recorded: dict[str, tuple[int, ...]] = field(default_factory=dict)  # variables kept, by shape
     # Data that is 0 while sampling, and fresh noise when an integrated-out effect is redrawn.
     noise: list[str] = field(default_factory=list)
+    # Noise at whose very peak heavy tails fit some lots exactly, as no likely draw does.
+    blurred: list[str] = field(default_factory=list)
 
     def add_parameter(self, name: str, prior: Prior, start: float, step: float = 0.0) -> None:
-        """A `step`, in its unconstrained coordinate, puts it among the whitened variables."""
+        """A `step`, in its unconstrained coordinate, puts it among the whitened variables.
+
+        One that is added again keeps its place.
+        """
         self.families[name], deviations = prior.family, np.array([step]) if step else None
         for argument, value in prior.arguments.items():
             self.data[f"{name}:{argument}"] = np.array(float(value))

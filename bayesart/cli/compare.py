@@ -35,7 +35,10 @@ class CompareRequest(IndexRequest):
 
 def compare(request: CompareRequest) -> None:
     """Rank specifications by LOO and by forecasts, and write the best one's results."""
-    carry_out(request, _analyse)
+    from bayesart.ml.memory import remembering
+
+    with remembering():
+        carry_out(request, _analyse)
 
 
 def _analyse(request: CompareRequest, lots: Any) -> Findings:

@@ -11,6 +11,7 @@ from bayesart.arrays import Array, membership
 from bayesart.bayes.posterior import MAX_PARETO_K, Posterior
 from bayesart.errors import BayesartError, listing, warn_all
 from bayesart.evaluate.refits import Refit, rolling_origins, with_terms
+from bayesart.ml.memory import remembering
 from bayesart.results.record import HedonicRecord
 from bayesart.results.terms_fit import TermsFit
 from bayesart.unsold.fit import UnsoldFit
@@ -34,7 +35,8 @@ def compare(fits: Mapping[str, TermsFit], *, origins: int = 20) -> pd.DataFrame:
     `elpd_forecast` scores each lot from an ML refit to earlier periods only, at up to `origins`
     periods in the later half. Fits in different log bases are all put in natural logs.
     """
-    table, warnings = comparison_table(fits, origins)
+    with remembering():
+        table, warnings = comparison_table(fits, origins)
     warn_all(warnings)
     return table
 

@@ -67,7 +67,7 @@ def opinions_on(fit: TermsFit, level: float) -> Opinions:
         if isinstance(fit, UnsoldFit)
         else _Methods(record, notes)
     )
-    with blas_threads(record.market.width):
+    with blas_threads(record.market.crossed_width):
         for name, method in methods:
             try:
                 paths[name] = method()

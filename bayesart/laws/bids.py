@@ -98,17 +98,26 @@ class Bids(Outcome):
         }
 
     @staticmethod
+    def declare_shape(values: Values, unit: Any) -> list[Any]:
+        """In PyTensor: log sigma, the start's gap, and a secret reserve's log share and variance."""
+        import pytensor.tensor as pt
+
+        nothing = np.float64(0.0)
+        share = unit * pt.log(values.get("reserve_share", nothing + 1))
+        scatter = (unit * LEAST_SCATTER) ** 2 + values.get("sigma_reserve", nothing) ** 2
+        return [pt.log(values["sigma"]), values.get("start_gap", nothing), share, scatter]
+
+    @staticmethod
     def declare(fitted: Any, values: Values, arrays: Values, log_cdf: Callable[[Any], Any]) -> Any:
         import pytensor.tensor as pt
 
-        log_scale, gap = pt.log(values["sigma"]) + values[LINEAR], values.get("start_gap", 0.0)
-        share, scatter, inverse = 0.0, 0.0, pt.exp(-log_scale)
+        log_sigma, gap, share, scatter = Bids.declare_shape(values, arrays["unit"])
+        log_scale = log_sigma + values[LINEAR]
+        inverse = pt.exp(-log_scale)
         lots = arrays["priced"]
         errors = (arrays["bids"] - fitted[lots]) * inverse[lots]
         total = -(log_scale[lots] + (errors**2 + np.log(2 * np.pi)) / 2).sum()
         if "reserve_share" in values:
-            share = arrays["unit"] * pt.log(values["reserve_share"])
-            scatter = (arrays["unit"] * LEAST_SCATTER) ** 2 + values["sigma_reserve"] ** 2
             reached = pt.exp(log_cdf((arrays["secret bids"] - share) / pt.sqrt(scatter)))
             total += pt.log(NO_RESERVE + (1 - NO_RESERVE) * reached).sum()
 

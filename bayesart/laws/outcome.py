@@ -69,6 +69,6 @@ class Outcome(ABC):
         """The fields that a kind adds."""
         return {field.name: getattr(self, field.name) for field in fields(self)[4:]}
 
-    def __getitem__(self, lots: slice) -> Self:
+    def __getitem__(self, lots: slice | Array) -> Self:
         each = {name: own[lots] for name, own in self.own().items() if np.ndim(own)}
         return replace(self, design=self.design[lots], **each)

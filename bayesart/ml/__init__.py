@@ -1,12 +1,16 @@
 """Maximum likelihood, in NumPy and SciPy alone. It shares no likelihood code with `bayes`."""
 
+from dataclasses import replace
+
 from bayesart.arrays import blas_threads
 from bayesart.data.design.market import Market
 from bayesart.errors import BayesartError
 from bayesart.ml.approximate import fit_approximately
 from bayesart.ml.gaussian import fit_gaussian
 from bayesart.ml.least_squares import fit_least_squares
+from bayesart.ml.memory import once_for
 from bayesart.ml.stochastic_volatility import fit_stochastic_volatility
+from bayesart.results.estimates import LikelihoodEstimates
 from bayesart.results.likelihood_fit import LikelihoodFit
 from bayesart.specification import Specification
 
@@ -20,15 +24,19 @@ def fit(
         raise BayesartError("REML needs a constant variance. Leave it out, or use spec are.")
     if grid is not None and not exact.stochastic_volatility:
         raise BayesartError(f"Spec {exact.name} needs no quadrature grid. Leave it out.")
-    with blas_threads(market.width):
-        if fitted != exact:
-            estimates, warnings = fit_approximately(market, fitted)
-        elif exact.stochastic_volatility:
-            estimates, warnings = fit_stochastic_volatility(market, spec.process, grid)
-        elif spec.process.random or market.by_lot:
-            estimates, warnings = fit_gaussian(market, spec.process, reml)
-        else:
-            estimates, warnings = fit_least_squares(market, reml), []
+
+    def maximise() -> tuple[LikelihoodEstimates, list[str]]:
+        with blas_threads(market.crossed_width):
+            if fitted != exact:
+                return fit_approximately(market, fitted)
+            if exact.stochastic_volatility:
+                return fit_stochastic_volatility(market, spec.process, grid)
+            if spec.process.random or market.by_lot:
+                return fit_gaussian(market, spec.process, reml)
+            return fit_least_squares(market, reml), []
+
+    estimates, warnings = once_for(market, (fitted, reml, repr(grid)), maximise)
+    estimates, warnings = replace(estimates, facts=dict(estimates.facts)), list(warnings)
     if fitted != spec:
         estimates.facts["nearest_to"] = spec.label
         pooled = " with pooled effects" if market.pooled else ""

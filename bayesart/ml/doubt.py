@@ -122,7 +122,7 @@ class _Average:
         """One solve at a reference variance says all that the prices tell of the path."""
         model, process, periods = self.model, self.model.process, len(self.model.counts)
         regression = model.regression(reference := self._reference(ratios))
-        joint = model.joint(reference, regression, 1.0)
+        joint = model.joint(reference, regression, 1.0, whole=False)
         degrees, squares, restriction, volume = regression.likelihood(model.size, True)
         if not process.random:
             fit, variances = self._fit(np.array([squares]), degrees)

@@ -38,7 +38,7 @@ def with_spread(market: Market, names: Sequence[str]) -> Market:
     """The market with its lots' spreads. They are the same under every spec."""
     if not names:
         return market
-    with blas_threads(market.width):
+    with blas_threads(market.crossed_width):
         errors, doubt, value, coefficients = _first_fit(market)
         found = list(traits(names, market, market.design, value))
         if not found:

@@ -9,7 +9,7 @@ from bayesart.ml.period_model import Derivatives
 from bayesart.ml.search import Coordinates, Objective, moving_coordinates
 
 _MOST_STEPS, _LONGEST_STEP = 14, 1.5
-_CLOSE = 1e-9  # twice the log-likelihood left to gain
+CLOSE = 1e-9  # twice the log-likelihood left to gain
 
 
 def newton(
@@ -18,6 +18,7 @@ def newton(
     start: Array,
     coordinates: Coordinates,
     steps: int = _MOST_STEPS,
+    close: float = CLOSE,
 ) -> tuple[Array, bool]:
     """The last point, and whether it is the peak. Towards a boundary it only makes a start."""
     point, moving, last = start.copy(), moving_coordinates(start, coordinates), None
@@ -30,7 +31,7 @@ def newton(
         if last is not None and abs(moved := point[moving] - last[0]).max() < 0.5:
             information = _with_secant(information, moved, last[1] - score)
         step, last = _bounded_step(information, score), (point[moving], score)
-        if step @ score < _CLOSE and abs(step).max() < 1e-3:
+        if step @ score < close and abs(step).max() < 1e-3:
             return point, True
         height, trial = loglik(point), point.copy()
         for share in (1.0, 0.4, 0.1, 0.02):

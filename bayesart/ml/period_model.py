@@ -54,7 +54,9 @@ class PeriodModel:
         between = self.path(ratios) if self.process.stationary else self.kalman(ratios)
         return Regression.solve(self.within + between.products(self.means), between.log_determinant)
 
-    def joint(self, ratios: Ratios, regression: Regression, variance: float) -> Normal:
+    def joint(
+        self, ratios: Ratios, regression: Regression, variance: float, whole: bool = True
+    ) -> Normal:
         """The BLUP of v and the coefficients, with their comparative covariance."""
         path = self.path(ratios)
         smoothed = path.smooth(self.means)

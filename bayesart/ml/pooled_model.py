@@ -138,17 +138,23 @@ class PooledModel(PeriodModel):
         slopes = unknowns[len(unknowns) - self._market.width :]
         return np.append(slopes, self._stack.root @ unknowns[: self._path.start])
 
-    def joint(self, ratios: Ratios, regression: Regression, variance: float) -> Normal:
-        """(v, trend, slopes, the core's noise); under `fe`, v is the level and the intercept 0."""
+    def joint(
+        self, ratios: Ratios, regression: Regression, variance: float, whole: bool = True
+    ) -> Normal:
+        """(v, trend, slopes) and, if `whole`, the core's noise. Under `fe` the intercept is 0."""
         solved, core, periods = self._solved(ratios), self._order.core, len(self.counts)
         noise, first_slope = int((core < self._path.start).sum()), self.core - self._market.width
         leading = np.arange(noise, first_slope)
         if not self.process.random:
             leading = np.full(periods + 1, -1)
             leading[:-1][self.counts > 0] = np.arange(noise, first_slope)
-        order = np.r_[leading, first_slope : self.core, :noise]
+        order = np.r_[leading, first_slope : self.core, : noise * whole]
         scale = np.where(order < 0, 0.0, solved.scale[core][order])  # Place -1 is a known 0.
-        covariance = solved.factor.core_covariance()[np.ix_(order, order)]
+        factor, places = solved.factor, np.maximum(order - noise * (not whole), 0)
+        covariance = (
+            factor.core_covariance() if whole else factor.last_covariance(self.core - noise)
+        )
+        covariance = covariance.take(places, 0).take(places, 1)
         covariance *= variance * scale
         covariance *= scale[:, None]
         return Normal(self._unknowns(ratios)[core][order] * (order >= 0), covariance)

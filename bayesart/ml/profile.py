@@ -10,7 +10,7 @@ from bayesart.data.design.market import Market
 from bayesart.ml.em import accelerated_em
 from bayesart.ml.gls import Likelihood, Regression
 from bayesart.ml.highest_peak import doubtful_terms, highest_peak
-from bayesart.ml.newton import newton
+from bayesart.ml.newton import CLOSE, newton
 from bayesart.ml.period_model import Derivatives, PeriodModel, Ratios
 from bayesart.ml.pooled_model import PooledModel
 from bayesart.ml.search import (
@@ -25,6 +25,7 @@ from bayesart.processes import Process
 
 FEW_LOTS = 500
 _STEP = 1e-4
+_CLOSE_IF_LARGE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -139,6 +140,7 @@ class PooledProfile(Profile):
 
     def __init__(self, model: PooledModel, reml: bool) -> None:
         super().__init__(model, reml)
+        self._close = _CLOSE_IF_LARGE if model.is_large else CLOSE
         self._remembered = lru_cache(maxsize=2)(model.derivatives)
 
     def derivatives(self, point: Array) -> Derivatives:
@@ -148,8 +150,15 @@ class PooledProfile(Profile):
         return self._settled(self._climb(self.coordinates.start(self)))
 
     def _climb(self, start: Array) -> Array:
-        point, settled = newton(self, self.derivatives, start, self.coordinates)
+        point, settled = newton(self, self.derivatives, start, self.coordinates, close=self._close)
         return point if settled else climb(self, point, self.coordinates, self._score)
+
+    def _settled(self, point: Array) -> Array:
+        """In a large model, a variance that is pinned down is not tried at 0."""
+        if not (self.model.is_large and self._score(point).any()):
+            return super()._settled(point)
+        doubtful = doubtful_terms(self._observed(point).information, point, self.coordinates)
+        return settle_boundaries(self, point, self.coordinates, self._climb, doubtful)
 
     def _scout(self, start: Array) -> Array:
         if self.model.size < FEW_LOTS:

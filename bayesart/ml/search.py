@@ -147,11 +147,15 @@ def scout(loglik: Objective, start: Array, coordinates: Coordinates) -> Array:
 
 
 def settle_boundaries(
-    loglik: Objective, point: Array, coordinates: Coordinates, climb: Climber
+    loglik: Objective,
+    point: Array,
+    coordinates: Coordinates,
+    climb: Climber,
+    only: Array | None = None,
 ) -> Array:
-    """Move a variance onto its boundary wherever that fits as well."""
+    """Move a variance onto its boundary wherever that fits as well. `only` marks those to try."""
     variances = coordinates.variances
-    for i in range(variances):
+    for i in range(variances) if only is None else np.flatnonzero(only):
         candidate = point.copy()
         candidate[i] = -np.inf
         if loglik(candidate) >= loglik(point) - BOUNDARY_TOLERANCE:

@@ -9,6 +9,7 @@ from bayesart.arrays import Array, blas_threads
 from bayesart.data.design.market import Market
 from bayesart.data.design.tiers import sale_term, with_tier
 from bayesart.ml.gaussian import fit_gaussian
+from bayesart.ml.memory import once_for_any_like
 from bayesart.processes import Process
 from bayesart.results.estimates import Conditional, LikelihoodEstimates
 
@@ -21,16 +22,23 @@ def tiered(market: Market) -> Market:
     lasting = tuple(term for term in market.pooled if term.of_the_work)
     if (sale := sale_term(market)) is None or not (market.width or lasting):
         return market
-    first = replace(market, pooled=lasting)
-    with blas_threads(market.width):
-        estimates = fit_gaussian(first, Process(), reml=False, doubt=False)[0]
-        without = values_without_own_sale(first, estimates, codes := sale.inputs.codes)
+    first, codes = replace(market, pooled=lasting), sale.inputs.codes
+    return with_tier(market, *once_for_any_like(first, codes, lambda: _lot_values(first, codes)))
+
+
+def _lot_values(market: Market, codes: Array) -> tuple[Array, Array, Array]:
+    """With the slopes and the effects that gave them."""
+    with blas_threads(market.crossed_width):
+        estimates = fit_gaussian(market, Process(), reml=False, doubt=False)[0]
+        without = values_without_own_sale(market, estimates, codes)
     effects = estimates.conditional.mean if estimates.conditional else np.zeros(0)
     slopes = estimates.centre("slopes")
-    within = market.features @ slopes + sum(t.design @ estimates.centre(t.effects) for t in lasting)
+    within = market.features @ slopes + sum(
+        t.design @ estimates.centre(t.effects) for t in market.pooled
+    )
     # With its own prices a sale's mood passes for its tier; without, its rare artists say nothing.
     share = (1 - 1 / np.bincount(codes)[codes]) / 2
-    return with_tier(market, share * within + (1 - share) * without, slopes, effects)
+    return share * within + (1 - share) * without, slopes, effects
 
 
 def values_without_own_sale(market: Market, estimates: LikelihoodEstimates, sale: Array) -> Array:

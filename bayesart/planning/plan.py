@@ -12,6 +12,7 @@ from bayesart.data.cells.columns import find_column
 from bayesart.data.cells.expressions import in_backticks
 from bayesart.data.cells.labels import factorise, names_nobody
 from bayesart.data.cells.outcome_words import name_words
+from bayesart.data.design.formula import Formula
 from bayesart.data.sales import role_words as words
 from bayesart.data.sales.calendar import months_per_period
 from bayesart.data.sales.catalogue import ATTRIBUTION, SIZE_COLUMNS, likely_twins
@@ -27,6 +28,7 @@ from bayesart.terms.words import words_of
 
 _MOST_UNREADABLE = 0.05
 _FEWEST_FOR_TAILS, _FEWEST_UNSOLD, _LEAST_ESTIMATED = 200, 0.02, 0.9
+_MOST_TIED = 0.1
 _FEWEST_FOR_TRENDS, _BUSY, _KNOTS = 10, 20, 8  # levels, each with that many sales
 _MANY_SPELLINGS, _FEWEST_RESALES = 40, 30
 
@@ -64,7 +66,7 @@ class Plan:
         if "formula" not in given:
             self._choose_formula(Screen(sales, period, sale), roles, names)
         if not self._choose_resales(sales, roles):
-            self._choose_spec(sales, len(np.unique(period[sales.kept])))
+            self._choose_spec(sales, period)
         labelled = (
             find_column(sales.table, roles[role]) for role in ("artist", "medium") if roles[role]
         )
@@ -181,8 +183,8 @@ class Plan:
         )
         return True
 
-    def _choose_spec(self, sales: Sales, periods: int) -> None:
-        if periods < 4:
+    def _choose_spec(self, sales: Sales, period: Array) -> None:
+        if len(np.unique(period[sales.kept])) < 4:
             self._choose("spec", "fe", "the periods are too few for a law of motion")
         self._choose("spec", "rw", "prices wander, and do not return to a mean")
         if self.arguments["spec"] in ("rw", "are", "svare"):
@@ -199,8 +201,22 @@ class Plan:
                     "censored",
                     f"{unsold.sum() / sales.offered.sum():.0%} of the lots did not sell",
                 )
-        if sales.kept.sum() >= _FEWEST_FOR_TAILS and self.arguments.get("unsold") != "heckman":
-            self._choose("errors", "student-t", "some prices are far off any model")
+        if sales.kept.sum() < _FEWEST_FOR_TAILS or self.arguments.get("unsold") == "heckman":
+            return
+        if (tied := self._tied_share(sales, period)) > _MOST_TIED:
+            why = f"{tied:.0%} of the lots repeat another's price and features, as pairs do"
+            self._choose("errors", "normal", f"{why}, and heavy tails would cling to those")
+        self._choose("errors", "student-t", "some prices are far off any model")
+
+    def _tied_share(self, sales: Sales, period: Array) -> float:
+        """Of the lots, those that the model cannot tell from an earlier one."""
+        names = Formula.parse(self.arguments.get("formula")).columns
+        own = [factorise(find_column(sales.table, name))[0] for name in names]
+        return float(
+            pd.DataFrame(np.column_stack([sales.price, period, *own])[sales.kept])
+            .duplicated()
+            .mean()
+        )
 
 
 def _shown(value: Any) -> str:

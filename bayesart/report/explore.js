@@ -16,7 +16,7 @@
 
   function layout(title, more = {}) {
     const fixed = { fixedrange: true, automargin: true };
-    const ratio = text => ({ ...fixed, type: "log", title: { text }, gridcolor: "#e5e7eb", tickformat: ",~r", minorloglabels: "complete" });
+    const ratio = text => ({ ...fixed, type: "log", title: { text }, gridcolor: "#e5e7eb", tickformat: ",~r", minorloglabels: "complete", nticks: 5 });
     return {
       height: 400, margin: { l: 10, r: 15, t: 10, b: 10 }, showlegend: false, dragmode: false,
       font: { family: "system-ui, sans-serif", color: "#1f2937" },

@@ -100,7 +100,7 @@ def plot_demand(table: pd.DataFrame, ax: Axes | None = None, *, of: str = SELL_T
     ax, own = axes(ax, height=3), table[table["measure"] == of].reset_index()
     draw_band(ax, own.index, own, "estimate", INK)
     label_periods(ax, own["period"])
-    ax.set_ylabel("Lots sold" if of == SELL_THROUGH else "Price / low estimate")
+    ax.set_ylabel("Lots sold" if of == SELL_THROUGH else "Price / estimate or reserve")
     if of == SELL_THROUGH:
         ax.yaxis.set_major_formatter(ticker.PercentFormatter(1, decimals=0))
     else:

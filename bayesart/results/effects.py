@@ -35,7 +35,9 @@ def effects_table(record: HedonicRecord, term: Pooled, percent: bool, level: flo
         for name, values in display.slopes.items():
             slopes[:, names.index(name)] = values
         weights["slopes"] = sparse.csr_array(slopes)
-    columns = premiums(record, record.estimates.combination(weights, level), percent)
+    if (term.name, level) not in record.summaries:
+        record.summaries[term.name, level] = record.estimates.combination(weights, level)
+    columns = premiums(record, record.summaries[term.name, level], percent)
     rows = display.rows.reset_index(drop=True)
     return rows.drop(columns="n").assign(**columns, n=rows["n"])
 

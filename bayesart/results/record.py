@@ -115,6 +115,11 @@ class HedonicRecord(Record):
         return self.market.period
 
     @cached_property
+    def summaries(self) -> dict[tuple[str, float], Summary]:
+        """Of the terms' effects, by name and level. The files and the report both ask for them."""
+        return {}
+
+    @cached_property
     def residuals(self) -> Residuals:
         return Residuals(self.market, self.spec, self.estimates)
 

@@ -54,7 +54,12 @@ class Draws:
 
     def summary(self, level: float) -> Summary:
         tail = tail_probability(level)
-        lower, median, upper = np.quantile(self.values, [tail, 0.5, 1 - tail], axis=0).astype(float)
+        # Sorting is several times quicker than np.quantile's three partitions.
+        ordered = np.sort(np.ascontiguousarray(self.values.T)).T
+        places = np.array([tail, 0.5, 1 - tail]) * (len(ordered) - 1)
+        below, above = (ordered[f(places).astype(int)].astype(float) for f in (np.floor, np.ceil))
+        between = below + ((above - below).T * (places % 1)).T
+        lower, median, upper = np.where(np.isnan(ordered[-1]), np.nan, between)
         return Summary(median, self.values.std(axis=0, ddof=1), lower, upper)
 
     def differences(self, later: Array, earlier: Array, level: float) -> Summary:

@@ -17,7 +17,7 @@ from bayesart.arrays import Array
 from bayesart.statistics.products import CHUNK_CELLS, Matrix, cross_products, quadratic_forms
 
 _MOST_DENSE_CELLS = 2_000_000
-_SMALL_CORE = 200
+_SMALL_CORE, _TILE = 200, 128
 _SCATTER_COST = 150  # of adding to a scattered cell, over an operation by BLAS
 _WIDTH_STEP = 1.3  # Blocks are padded to a power of this, so that they can share a batch.
 
@@ -52,6 +52,7 @@ class Elimination:
         firsts = np.arange(len(inner)) + 1 - lengths
         self._pattern = np.arange(starts[-1]) - np.repeat(starts[:-1] - firsts, lengths), starts
         self._last: tuple[bytes, Any] | None = None
+        self._last_core: tuple[Array, Array, Array] | None = None
 
     def _batched(self, cross: sparse.csr_array, widths: Array) -> Iterator[_Batch]:
         sizes, core = np.diff(self.edges), len(self.core)
@@ -117,18 +118,41 @@ class Elimination:
         """
         inner_scale, core_scale = scale[self.inner], scale[self.core]
         if self._last is None or self._last[0] != inner_scale.tobytes():
-            self._last = None  # Frees its matrices first.
+            self._last = self._last_core = None  # Frees their matrices first.
             self._last = inner_scale.tobytes(), self._eliminate(inner_scale)
         parts, inverse_root, coupling, schur, log_determinant = self._last[1]
-        matrix = schur * core_scale
-        matrix *= core_scale[:, None]
+        lower = self._core_factor(schur, core_scale, prior)
+        return Factor(self, parts, inverse_root, coupling, core_scale, lower, log_determinant)
+
+    def _core_factor(self, schur: Array, scale: Array, prior: Array) -> Array:
+        """The last factor's leading columns serve again, as far as nothing in them has changed."""
+        kept = 0
+        if self._last_core and len(scale) > _SMALL_CORE:
+            old_scale, old_prior, old = self._last_core
+            changed = (
+                (scale != old_scale) | (prior != old_prior).any(axis=0) | prior[1:].any(axis=0)
+            )
+            kept = int(np.argmax(changed)) * bool(old_scale[changed].all())
+            kept *= 3 * kept > len(scale)
+        matrix = schur[kept:, kept:] * scale[kept:]
+        matrix *= scale[kept:, None]
         size = len(matrix)
         for lag, band in enumerate(prior):
-            matrix.ravel()[lag :: size + 1][: size - lag] += band[: size - lag]
+            matrix.ravel()[lag :: size + 1][: max(size - lag, 0)] += band[kept : len(band) - lag]
+        if kept:
+            grown = np.divide(
+                scale, old_scale, out=np.ones(len(scale)), where=changed & (old_scale != 0)
+            )
+            side = old[kept:, :kept] * grown[kept:, None]
+            matrix -= side @ side.T
         lower, failed = linalg.lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
         if failed:
             raise np.linalg.LinAlgError("the matrix is not positive definite")
-        return Factor(self, parts, inverse_root, coupling, core_scale, lower, log_determinant)
+        if kept:
+            corner, lower = lower, old.copy(order="F")
+            lower[kept:, :kept], lower[kept:, kept:] = side, corner
+        self._last_core = scale, prior.copy(), lower
+        return lower
 
     def _eliminate(self, scale: Array) -> tuple[list[Any], Matrix, Matrix, Array, float]:
         parts, entries, log_determinant = [], [np.zeros(0)], 0.0
@@ -188,12 +212,11 @@ class Factor:
     @cached_property
     def pull(self) -> Matrix:
         """(inner, core): how far each inner unknown falls as a core one rises."""
-        return self.order.assembled(list(self._pulls(self.core_scale)))
-
-    def _pulls(self, scale: Array) -> Iterator[Array]:
+        pulls, scale = [], self.core_scale
         for batch, (roots, coupling) in zip(self.order.batches, self.parts, strict=True):
             own = scale if batch.columns is None else scale[batch.columns][:, None]
-            yield _times(roots.mT, coupling) * own
+            pulls.append(_times(roots.mT, coupling) * own)
+        return self.order.assembled(pulls)
 
     def core_covariance(self, free: int | None = None) -> Array:
         """The inverse's core block, with all but the first `free` core unknowns held fixed."""
@@ -201,8 +224,16 @@ class Factor:
         if not len(lower):
             return lower
         inverse = linalg.lapack.dpotri(lower, lower=True)[0]
-        inverse += np.tril(inverse, -1).T
+        for start in range(0, len(inverse), _TILE):  # In tiles, which stay in the cache.
+            tile, rest = slice(start, start + _TILE), slice(start + _TILE, None)
+            inverse[tile, tile] += np.tril(inverse[tile, tile], -1).T
+            inverse[tile, rest] = inverse[rest, tile].T
         return inverse.T
+
+    def last_covariance(self, count: int) -> Array:
+        """The inverse's block for the last core unknowns, which needs only their part of the factor."""
+        inverse = linalg.lapack.dtrtri(self.lower[-count:, -count:], lower=True)[0]
+        return inverse.T @ inverse
 
     def variances(self, core_covariance: Array) -> Array:
         """The inverse's diagonal, in the columns' own order."""
@@ -210,14 +241,22 @@ class Factor:
         variances = np.zeros(len(order.inner) + len(order.core))
         variances[order.core[:free]] = np.diag(core_covariance)
         inner, flat = (self.inverse_root**2).sum(axis=0), core_covariance.ravel()
-        pulls = self._pulls(self.core_scale * (np.arange(len(order.core)) < free))
-        for batch, pull in zip(order.batches, pulls, strict=True) if free else ():
+        scale = self.core_scale * (np.arange(len(order.core)) < free)
+        for batch, (roots, coupling) in zip(order.batches, self.parts, strict=True) if free else ():
+            single = roots.shape[1] == 1  # Then its root is a number, and can be applied last.
+            pull = coupling if single else roots.mT @ coupling
             if batch.columns is None:
-                rows = pull.reshape(-1, len(order.core))[:, :free]
-                inner[batch.rows] += quadratic_forms(rows, core_covariance)
+                rows, own = pull.reshape(-1, len(scale))[:, :free], scale[:free]
+                forms = (
+                    quadratic_forms(rows, core_covariance * own * own[:, None])
+                    if len(rows) > 2 * free
+                    else quadratic_forms(rows * own, core_covariance)
+                )
             else:
+                pull = pull * scale[batch.columns][:, None]
                 linked = flat.take(_cells(batch.columns.clip(0, free - 1), free))
-                inner[batch.rows] += np.einsum("bij,bij->bi", pull @ linked, pull).ravel()
+                forms = np.einsum("bij,bij->bi", pull @ linked, pull).ravel()
+            inner[batch.rows] += forms * roots.ravel() ** 2 if single else forms
         variances[order.inner] = inner
         return variances
 

@@ -90,7 +90,7 @@ class CensoredModel(UnsoldModel):
 
     @cached_property
     def _maximum(self) -> Maximum:
-        with blas_threads(self.bids.market.width):
+        with blas_threads(self.bids.market.crossed_width):
             return fit_outcomes(self.bids)
 
     def _joined(

@@ -48,6 +48,7 @@ def _of_draws(first: PosteriorEstimates, second: PosteriorEstimates, columns: Ar
     facts = ours | {
         "priors": ours["priors"] | {prefixed(k): v for k, v in theirs["priors"].items()},
         "seconds": {key: value + theirs["seconds"][key] for key, value in ours["seconds"].items()},
+        "resampled": ours.get("resampled", []) + theirs.get("resampled", []),
         "divergences": ours["divergences"] + theirs["divergences"],
         "max_rhat": float(np.max([ours["max_rhat"], theirs["max_rhat"]])),
         "min_ess_bulk": float(np.min([ours["min_ess_bulk"], theirs["min_ess_bulk"]])),

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import threading
 import warnings
+from itertools import product
 
 import numpy as np
 import pytest
@@ -16,7 +17,6 @@ from support.targets import interpreted_density, whitened
 
 import bayesart as ba
 from bayesart.bayes import cache, proof, sampling
-from bayesart.bayes.compiled import entry_name
 from bayesart.bayes.hedonic import hedonic_target
 from bayesart.repeat_sales.fit import default_pair_priors
 
@@ -44,10 +44,11 @@ def target_of(spec):
 def test_separate_processes_an_unwritable_home_and_a_damaged_cache(tmp_path):
     environment = os.environ | {"BAYESART_CACHE": str(tmp_path / "c")}
     proof.proven_density(target_of("re"))
-    stamp = cache.code_stamp("bayes/kernels/*.py")
-    for pattern in ("path-*", "residuals-*", "whitening-*"):  # Only to save time.
-        for folder in cache.cache_folder().glob(pattern + stamp):
-            shutil.copytree(folder, tmp_path / "c" / folder.name)
+    for module, function in product(
+        ("path", "residuals"), ("forward", "backward")
+    ):  # To save time.
+        name = cache.kernel_entry(module, function)
+        shutil.copytree(cache.cache_folder() / name, tmp_path / "c" / name)
     alone = fitted(environment, "re") | fitted(environment, "rw")
     (tmp_path / "file").touch()  # Not even root can make a folder under it.
     homeless = {k: v for k, v in environment.items() if not k.startswith(("XDG", "PYTENSOR"))}
@@ -71,8 +72,9 @@ def test_separate_processes_an_unwritable_home_and_a_damaged_cache(tmp_path):
 
 def test_another_models_code_fails_the_proof():
     walk, independent = target_of("rw"), target_of("re")
-    right, wrong = (proof.proven_density(target).function for target in (walk, independent))
-    path = cache.cache_folder() / entry_name(walk) / f"{entry_name(walk)}.npz"
+    names = [proof.entry_name(proof.proven_density(own).target) for own in (walk, independent)]
+    right, wrong = (proof._proven[name] for name in names)
+    path = cache.cache_folder() / names[0] / "probe.npz"
     proof._prove(walk, right, path)
     with pytest.raises(proof.WrongDensityError):
         proof._prove(walk, wrong, path)

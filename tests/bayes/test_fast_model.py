@@ -9,7 +9,7 @@ import bayesart as ba
 from bayesart.bayes import proof
 
 CROSSED = "log(area) + signed + (1|artist) + (1|medium)"
-# Each kind of model costs a compilation, so other tests keep to these where they can.
+# Each kind of model's program takes seconds to write, so other tests keep to these where they can.
 CASES = {
     "fe": ("fe", {}),
     "re": ("re", {}),

@@ -1,14 +1,14 @@
-import numba
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import sparse, stats
 from statsmodels.tools.numdiff import approx_fprime
 from support.markets import simulated_model
 
 import bayesart as ba
 from bayesart.bayes.health import check_health
 from bayesart.bayes.hedonic import _product_tables
-from bayesart.bayes.kernels import path, residuals, whitening
+from bayesart.bayes.kernels import linear, path, residuals
+from bayesart.bayes.shared_rows import by_kind, shared_rows
 
 
 def path_inputs(terms):
@@ -91,8 +91,16 @@ def test_bad_settings_are_refused_before_compiling():
             simulated_model("re").sample(**setting)
 
 
-def test_a_kernel_called_by_its_symbol_reads_strided_views():
-    centre, scale, rotation = np.ones(3), np.ones(3), 2 * np.eye(3)
-    every_other = numba.njit(lambda *arrays: whitening.rotate(arrays))
-    view = np.arange(6.0)[::2]
-    np.testing.assert_allclose(every_other(view, centre, scale, rotation), 1 + 2 * view)
+@pytest.mark.parametrize("width", [0, 3, 40])
+def test_shared_rows_give_the_designs_own_products(width):
+    rng = np.random.default_rng(width)
+    numbers = rng.integers(0, 4, (300, width)) * rng.normal(size=width)
+    few, tiny = np.eye(5)[rng.integers(0, 5, 300)], 1e-30 * rng.normal(size=(300, 1))
+    design = sparse.csr_array(np.hstack([few, tiny, numbers]))
+    effects = rng.normal(size=design.shape[1]) * np.append([1] * 5, [1e30] + [1] * width)
+    # In one block, the tiny column is lost in the projection that tells rows apart.
+    for blocks in (by_kind(design), [np.arange(design.shape[1])]):
+        inputs = list(shared_rows("x", design, blocks).values())
+        np.testing.assert_allclose(linear.forward(effects, *inputs)[0], design @ effects)
+    assert_backward_matches(linear, [rng.normal(size=design.shape[1]), *inputs])
+    assert len(shared_rows("x", design[:, :5], [np.arange(5)])["x:values"]) == 5

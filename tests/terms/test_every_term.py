@@ -82,9 +82,7 @@ def test_nuts_has_the_density_of_to_pymc(formula, errors):
 
 def test_both_engines_agree_and_every_result_works(formula, tmp_path):
     model = term_model(formula)
-    # With more effects than lots, sigma has a funnel that needs shorter steps: see docs/terms.md.
-    saturated = sum(term.design.shape[1] for term in model.internals.market.pooled) > len(LOTS)
-    posterior = model.sample(seed=0, **{"target_accept": 0.98} if saturated else {})
+    posterior = model.sample(seed=0)
     ml = model.fit()
     assert_healthy(posterior)
     assert ba.crosscheck(posterior, ml)["agrees"].all()

@@ -2,7 +2,7 @@
 
 Each is a pair. `forward(*inputs)` returns its results and, last, an array of saved work.
 `backward(*inputs, *results, saved, *result_gradients)` returns the gradients of the leading
-inputs.
+inputs. The shapes of the results may depend on the data, and on no variable's value.
 """
 
 from collections.abc import Callable
@@ -10,23 +10,29 @@ from typing import Any
 
 import llvmlite.binding
 import numba
+from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
 
 from bayesart.bayes import cache
 
-_ARRAYS = {"f1": types.double[::1], "f2": types.double[:, ::1], "u1": types.uint32[::1]}
+ENTRIES: dict[Any, Any] = {}  # for each kernel, the C function by which `machine` calls it
+_ARRAYS = {"f1": types.double[::1], "f2": types.double[:, ::1]}
+_ARRAYS |= {"u1": types.uint32[::1], "u2": types.uint32[:, ::1]}
+_signatures: dict[str, Any] = {}
 
 # Strict arithmetic: a helper may be inlined or not, and a seed must give the same draws either way.
-helper = numba.njit(error_model="numpy", fastmath=False)
+helper = numba.njit(
+    error_model="numpy", fastmath=False, no_cpython_wrapper=True, no_cfunc_wrapper=True
+)
+inlined = numba.njit(inline="always")  # for a helper that takes arrays in an inner loop
 
 
 def kept(compiler: Callable[[Any], Any]) -> Callable[[Any], Any]:
     """Keep what a Numba decorator compiles in our cache, since the package may be read-only."""
 
     def compile_or_load(function: Any) -> Any:
-        module = function.__module__.rpartition(".")[2]
-        name = f"{module}-{function.__name__}-{cache.code_stamp('bayes/kernels/*.py')}"
+        name = cache.kernel_entry(function.__module__.rpartition(".")[2], function.__name__)
         try:
             with cache.entry(name):
                 return compiler(function)
@@ -37,57 +43,86 @@ def kept(compiler: Callable[[Any], Any]) -> Callable[[Any], Any]:
     return compile_or_load
 
 
-def kernel(arguments: str) -> Callable[[Any], Any]:
-    """Compile a function of arrays ("f2" is a float matrix), and publish it for `by_symbol`."""
+def kernel(arguments: str, scattered: bool = False) -> Callable[[Any], Any]:
+    """Compile a function of arrays ("f2" is a float matrix), and give it an entry.
+
+    Sums over `scattered` cells keep their order: vectorised, they take twice as long.
+    """
+    liberties = {"contract"} if scattered else {"reassoc", "contract"}
 
     def compile_and_publish(function: Any) -> Any:
         signature = tuple(_ARRAYS[code] for code in arguments.split())
-        options = {"cache": True, "error_model": "numpy", "fastmath": {"reassoc", "contract"}}
-        compiled = kept(numba.njit(signature, **options))(function)
-        result = compiled.overloads[signature]
+        options = {"cache": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+        compiled = kept(numba.njit(signature, fastmath=liberties, **options))(function)
+        result, symbol = compiled.overloads[signature], f"{function.__module__}.{function.__name__}"
+        # Called by its symbol, it is not copied into the entry for Numba to optimise again.
         address = result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
-        llvmlite.binding.add_symbol(_symbol(compiled), address)
+        llvmlite.binding.add_symbol(symbol, address)
+        _signatures[symbol] = result.signature
+
+        def entry(arguments: int, memory: int) -> int:
+            _call_in_place(symbol, arguments, memory)
+            return 1
+
+        # Code that shares a name can stand in for each other once it is loaded.
+        entry.__module__, entry.__name__ = function.__module__, f"{function.__name__}_entry"
+        entry.__qualname__ = entry.__name__
+        ENTRIES[compiled] = kept(numba.cfunc("int64(int64, int64)", cache=True))(entry)
         return compiled
 
     return compile_and_publish
 
 
-def by_symbol(compiled: Any) -> Any:
-    """A call to a kernel that does not copy it into the caller, for Numba to optimise again."""
-    (signature,) = compiled.nopython_signatures
+@extending.intrinsic(prefer_literal=True)
+def _call_in_place(typing: Any, symbol: Any, arguments: Any, memory: Any) -> Any:
+    """`arguments` is the address of rows (in memory?, address or offset, length, width).
 
-    @extending.intrinsic
-    def call(context: Any, arrays: Any) -> Any:
-        for given, expected in zip(arrays, signature.args, strict=True):
-            if (given.dtype, given.ndim) != (expected.dtype, expected.ndim):
-                raise TypeError(f"{_symbol(compiled)} takes {expected}, not {given}")
+    The inputs' rows are followed by those to which the results are copied.
+    """
+    signature = _signatures[symbol.literal_value]
+    takes, returns = signature.args, signature.return_type
 
-        def generate(context: Any, builder: Any, _: Any, packed: Any) -> Any:
-            returns, takes = signature.return_type, signature.args
-            function_type = context.call_conv.get_function_type(returns, takes)
-            function = cgutils.get_or_insert_function(
-                builder.module, function_type, _symbol(compiled)
+    def generate(context: Any, builder: Any, _: Any, given: Any) -> Any:
+        rows = builder.inttoptr(given[1], given[1].type.as_pointer())
+
+        def array_at(row: int, kind: Any) -> Any:
+            inside, place, *shape = (
+                builder.load(cgutils.gep(builder, rows, 4 * row + i)) for i in range(4)
             )
-            values = cgutils.unpack_tuple(builder, packed[0])
-            # PyTensor is free to hand over a strided view, and the kernels read contiguous memory.
-            strided = [i for i, given in enumerate(arrays) if given.layout != "C"]
-            for i in strided:
-                values[i] = context.compile_internal(
-                    builder, lambda view: view.copy(), takes[i](arrays[i]), [values[i]]
-                )
-            status, result = context.call_conv.call_function(
-                builder, function, returns, takes, values
+            array = context.make_array(kind)(context, builder)
+            address = builder.add(place, builder.mul(inside, given[2]))
+            item = context.get_constant(types.intp, kind.dtype.bitwidth // 8)
+            strides = [builder.mul(shape[1], item), item][-kind.ndim :]
+            data = builder.inttoptr(address, array.data.type)
+            return context.populate_array(
+                array,
+                data=data,
+                shape=shape[: kind.ndim],
+                strides=strides,
+                itemsize=item,
+                meminfo=None,
             )
-            for i in strided:
-                context.nrt.decref(builder, takes[i], values[i])
-            with cgutils.if_unlikely(builder, status.is_error):
-                context.call_conv.return_status_propagate(builder, status)
-            return result
 
-        return signature.return_type(arrays), generate
+        function_type = context.call_conv.get_function_type(returns, takes)
+        function = cgutils.get_or_insert_function(
+            builder.module, function_type, symbol.literal_value
+        )
+        inputs = [array_at(row, kind)._getvalue() for row, kind in enumerate(takes)]
+        status, results = context.call_conv.call_function(builder, function, returns, takes, inputs)
+        with cgutils.if_unlikely(builder, status.is_error):
+            context.call_conv.return_status_propagate(builder, status)
+        for i, (kind, result) in enumerate(
+            zip(returns, cgutils.unpack_tuple(builder, results), strict=True)
+        ):
+            out, own = (
+                array_at(len(takes) + i, kind),
+                context.make_array(kind)(context, builder, result),
+            )
+            cgutils.raw_memcpy(builder, out.data, own.data, out.nitems, out.itemsize)
+            # Not by `decref`, which Numba removes from a function that takes and gives no array.
+            release = ir.FunctionType(ir.VoidType(), [own.meminfo.type])
+            release = cgutils.get_or_insert_function(builder.module, release, "NRT_MemInfo_release")
+            builder.call(release, [own.meminfo])
+        return context.get_dummy_value()
 
-    return call
-
-
-def _symbol(compiled: Any) -> str:
-    return f"{compiled.__module__}.{compiled.__name__}"
+    return types.none(symbol, arguments, memory), generate

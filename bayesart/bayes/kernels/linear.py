@@ -1,4 +1,7 @@
-"""A sparse matrix, in compressed rows, times a vector."""
+"""A design times a vector, with the design in the form of `bayes.shared_rows`.
+
+Row i is the sum of the rows `codes[i]` of a sparse matrix, which is in compressed rows.
+"""
 
 import numpy as np
 
@@ -6,30 +9,42 @@ from bayesart.arrays import Array
 from bayesart.bayes.kernels import kernel
 
 
-@kernel("f1  u1 u1 f1")
-def forward(effects: Array, starts: Array, columns: Array, values: Array) -> tuple[Array, Array]:
-    products = np.empty(len(starts) - 1)
-    for i in range(len(products)):
+@kernel("f1  u1 u1 f1 u2", scattered=True)
+def forward(
+    effects: Array, starts: Array, columns: Array, values: Array, codes: Array
+) -> tuple[Array, Array]:
+    parts, products = np.empty(len(starts) - 1), np.empty(len(codes))
+    for i in range(len(parts)):
         total = 0.0
         for j in range(starts[i], starts[i + 1]):
             total += values[j] * effects[columns[j]]
+        parts[i] = total
+    for i in range(len(codes)):
+        total = 0.0
+        for k in range(codes.shape[1]):
+            total += parts[codes[i, k]]
         products[i] = total
     return products, np.empty(0)
 
 
-@kernel("f1  u1 u1 f1  f1 f1  f1")
+@kernel("f1  u1 u1 f1 u2  f1 f1  f1", scattered=True)
 def backward(
     effects: Array,
     starts: Array,
     columns: Array,
     values: Array,
+    codes: Array,
     products: Array,
     saved: Array,
     d_products: Array,
 ) -> tuple[Array]:
-    d_effects = np.zeros(len(effects))
-    for i in range(len(products)):
+    d_parts, d_effects = np.zeros(len(starts) - 1), np.zeros(len(effects))
+    for i in range(len(codes)):
         factor = d_products[i]
+        for k in range(codes.shape[1]):
+            d_parts[codes[i, k]] += factor
+    for i in range(len(d_parts)):
+        factor = d_parts[i]
         for j in range(starts[i], starts[i + 1]):
             d_effects[columns[j]] += values[j] * factor
     return (d_effects,)

@@ -1,10 +1,10 @@
 """The likelihood lot by lot, with the largest group's effects, and its gradient in the same pass.
 
-Lots are sorted by that group, whose level g holds those from `edges[g]` to `edges[g + 1]`. Its
-effect is its conditional mean plus noise[g] conditional deviations. Under normal errors that law
-is exact, so zero noise integrates the effect out. Under Student-t errors it is an approximation, in which
-each lot counts by its weight. `shape` holds the group's sigma (0 if there is no such group) and
-df (0 for normal errors). `starts`, `columns` and `values` are the design in compressed rows.
+Lots are sorted by that group: those from `edges[g]` to `edges[g + 1]` are of its level `levels[g]`.
+The effect is its conditional mean plus noise[g] conditional deviations. Under normal errors that law
+is exact, so zero noise integrates the effect out. Under Student-t errors it is an approximation, in
+which each lot counts by its weight. `shape` holds the group's sigma (0 if there is no such group),
+df (0 for normal errors) and a factor on every weight. `h` has one value, or one for each period.
 A lot's own precision, over its period's, is in `precisions` and is part of its weight.
 """
 
@@ -17,10 +17,9 @@ from bayesart.bayes.kernels import kernel
 from bayesart.bayes.kernels.special import digamma
 
 
-@kernel("f1 f1 f1 f1 f1  f1 f1 f1 u1 u1 u1 u1 f1")
+@kernel("f1 f1 f1 f1  f1 f1 f1 u1 u1 u1", scattered=True)
 def forward(
-    slopes: Array,
-    level: Array,
+    fitted: Array,
     h: Array,
     noise: Array,
     shape: Array,
@@ -29,78 +28,77 @@ def forward(
     weights: Array,
     period: Array,
     edges: Array,
-    starts: Array,
-    columns: Array,
-    values: Array,
+    levels: Array,
 ) -> tuple[Array, Array, Array]:
-    """The log density, the group's effects, and the gradients of the first five inputs."""
-    sigma, df, size, periods = shape[0], shape[1], len(prices), len(level)
-    gradient = np.zeros(len(slopes) + 2 * periods + len(noise) + 2)
-    d_slopes, rest = gradient[: len(slopes)], gradient[len(slopes) :]
-    d_level, d_h, d_noise = rest[:periods], rest[periods : 2 * periods], rest[2 * periods : -2]
+    """The log density, the group's effects, and the gradients of the first four inputs."""
+    sigma, df, trust, size, changing = shape[0], shape[1], shape[2], len(prices), len(h) > 1
+    gradient = np.zeros(size + len(h) + len(noise) + 3)
+    pull, d_h, d_noise = gradient[:size], gradient[size:], gradient[size + len(h) :]
     precision, effects = np.exp(-h), np.zeros(len(noise))
-    residual, pull = np.empty(size), np.empty(size)
-    density = logs = fit = 0.0
-    product = 1.0  # Multiplying first saves a logarithm for nearly every lot.
+    steady, tail, prior = precision[0], 1 / df if df else 0.0, 1 / sigma**2 if sigma else 0.0
+    density, logs, fit, d_trust, d_sigma = 0.0 if changing else -size * h[0] / 2, 0.0, 0.0, 0.0, 0.0
+    product = volume = 1.0  # Multiplying first saves a logarithm for nearly every lot and level.
     for g in range(len(edges) - 1):
-        weight = weighted = 0.0
-        for i in range(edges[g], edges[g + 1]):
-            t, total = period[i], prices[i]
-            for j in range(starts[i], starts[i + 1]):
-                total -= values[j] * slopes[columns[j]]
-            residual[i] = total - level[t]
-            weight += weights[i] * precision[t]
-            weighted += weights[i] * precision[t] * residual[i]
-            density -= h[t] / 2
-        variance = sigma**2 / (1 + weight * sigma**2)
-        deviation = math.sqrt(variance)
-        effect = variance * weighted + (deviation * noise[g] if sigma else 0.0)
+        weight = weighted = effect = deviation = variance = 0.0
+        if sigma:
+            for i in range(edges[g], edges[g + 1]):
+                own = weights[i] * (precision[period[i]] if changing else steady)
+                weight += own
+                weighted += own * (prices[i] - fitted[i])
+            variance = 1 / (prior + trust * weight)
+            deviation = variance**0.5
+            effect = variance * trust * weighted + deviation * noise[g]
         total_pull = 0.0
         for i in range(edges[g], edges[g + 1]):
-            error = residual[i] - effect
-            pull[i] = precisions[i] * precision[period[i]] * error
+            error = prices[i] - fitted[i] - effect
+            own = precisions[i] * (precision[period[i]] if changing else steady) * error
             if df:
-                inflation = 1 + pull[i] * error / df
-                pull[i] *= (df + 1) / (df * inflation)
+                inflation = 1 + own * error * tail
+                own *= (1 + tail) / inflation
                 product *= inflation
                 if product > 1e100:
                     logs += math.log(product)
                     product = 1.0
-            fit += pull[i] * error
-            total_pull += pull[i]
-        d_mean = d_weight = 0.0
+            pull[i] = own
+            fit += own * error
+            total_pull += own
+            if changing:
+                density -= h[period[i]] / 2
+                d_h[period[i]] += (own * error - 1) / 2
         if sigma:
-            effects[g] = effect
-            density += math.log(deviation / sigma) - (effect / sigma) ** 2 / 2
-            d_effect = total_pull - effect / sigma**2
+            effects[levels[g]] = effect
+            density -= effect**2 * prior / 2
+            volume *= variance * prior
+            if volume < 1e-100:
+                density += math.log(volume) / 2
+                volume = 1.0
+            d_effect = total_pull - effect * prior
             d_noise[g], d_mean = d_effect * deviation, d_effect * variance
             d_weight = -variance / 2 - d_mean * (effect - deviation * noise[g] / 2)
-            gradient[-2] += (effect**2 - 2 * d_weight) / sigma**3 - 1 / sigma
-        for i in range(edges[g], edges[g + 1]):
-            t = period[i]
-            own = weights[i] * precision[t]
-            d_fitted = pull[i] - d_mean * own
-            d_level[t] += d_fitted
-            d_h[t] += (pull[i] * (residual[i] - effect) - 1) / 2 - own * (
-                d_mean * residual[i] + d_weight
-            )
-            for j in range(starts[i], starts[i + 1]):
-                d_slopes[columns[j]] += d_fitted * values[j]
+            d_sigma += (effect**2 - 2 * d_weight) * prior - 1
+            d_trust += d_mean * weighted + d_weight * weight
+            for i in range(edges[g], edges[g + 1]):
+                own = trust * weights[i] * (precision[period[i]] if changing else steady)
+                pull[i] -= d_mean * own
+                if changing:
+                    d_h[period[i]] -= own * (d_mean * (prices[i] - fitted[i]) + d_weight)
+    if not changing:
+        d_h[0] = (fit - size) / 2 - trust * d_trust
+    gradient[-3], gradient[-1] = d_sigma / sigma if sigma else 0.0, d_trust
     if df:
         logs += math.log(product)
         constant = math.lgamma((df + 1) / 2) - math.lgamma(df / 2) - math.log(df) / 2
         density += size * constant - (df + 1) * logs / 2
         d_constant = digamma((df + 1) / 2) - digamma(df / 2) - 1 / df
-        gradient[-1] = (size * d_constant - logs + fit / df) / 2
+        gradient[-2] = (size * d_constant - logs + fit / df) / 2
     else:
         density -= fit / 2
-    return np.full(1, density), effects, gradient
+    return np.full(1, density + math.log(volume) / 2), effects, gradient
 
 
-@kernel("f1 f1 f1 f1 f1  f1 f1 f1 u1 u1 u1 u1 f1  f1 f1 f1  f1 f1")
+@kernel("f1 f1 f1 f1  f1 f1 f1 u1 u1 u1  f1 f1 f1  f1 f1")
 def backward(
-    slopes: Array,
-    level: Array,
+    fitted: Array,
     h: Array,
     noise: Array,
     shape: Array,
@@ -109,21 +107,14 @@ def backward(
     weights: Array,
     period: Array,
     edges: Array,
-    starts: Array,
-    columns: Array,
-    values: Array,
+    levels: Array,
     density: Array,
     effects: Array,
     gradient: Array,
     d_density: Array,
     d_effects: Array,
-) -> tuple[Array, Array, Array, Array, Array]:
+) -> tuple[Array, Array, Array, Array]:
     """The effects are only recorded, so nothing flows back through them."""
-    first, periods, factor = len(slopes), len(level), d_density[0]
-    return (
-        factor * gradient[:first],
-        factor * gradient[first : first + periods],
-        factor * gradient[first + periods : first + 2 * periods],
-        factor * gradient[first + 2 * periods : -2],
-        factor * gradient[-2:],
-    )
+    lots, rest = len(fitted), len(fitted) + len(h)
+    whole = gradient if d_density[0] == 1 else d_density[0] * gradient
+    return whole[:lots].copy(), whole[lots:rest].copy(), whole[rest:-3].copy(), whole[-3:].copy()

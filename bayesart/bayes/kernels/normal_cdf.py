@@ -10,7 +10,7 @@ from scipy.interpolate import CubicHermiteSpline
 from scipy.special import log_ndtr
 
 from bayesart.arrays import Array
-from bayesart.bayes.kernels import kernel
+from bayesart.bayes.kernels import helper, kernel
 
 _LOW, _HIGH, _PER_UNIT = -30, 9, 64
 _LOG_ROOT = math.log(2 * math.pi) / 2
@@ -19,21 +19,27 @@ _SLOPES = np.exp(-(_GRID**2) / 2 - _LOG_ROOT - log_ndtr(_GRID))
 _CUBICS = np.ascontiguousarray(CubicHermiteSpline(_GRID, log_ndtr(_GRID), _SLOPES).c.T)
 
 
+@helper
+def log_cdf(x: float) -> tuple[float, float]:
+    """With its slope."""
+    if _LOW < x < _HIGH:
+        cell = min(int((x - _LOW) * _PER_UNIT), len(_CUBICS) - 1)
+        t, a, b = x - _LOW - cell / _PER_UNIT, _CUBICS[cell, 0], _CUBICS[cell, 1]
+        value = ((a * t + b) * t + _CUBICS[cell, 2]) * t + _CUBICS[cell, 3]
+        return value, (3 * a * t + 2 * b) * t + _CUBICS[cell, 2]
+    if x >= _HIGH:
+        return 0.0, 0.0
+    small = 1 / x**2  # A NaN stays one.
+    series = small * (1 - small * (5 / 2 - small * 37 / 3))
+    value = -(x**2) / 2 - math.log(-x) - _LOG_ROOT - series
+    return value, -x - (1 - small * (2 - small * (10 - small * 74))) / x
+
+
 @kernel("f1")
 def forward(points: Array) -> tuple[Array, Array]:
-    values, slopes = np.zeros(len(points)), np.zeros(len(points))
+    values, slopes = np.empty(len(points)), np.empty(len(points))
     for i in range(len(points)):
-        x = points[i]
-        if _LOW < x < _HIGH:
-            cell = min(int((x - _LOW) * _PER_UNIT), len(_CUBICS) - 1)
-            t, a, b = x - _LOW - cell / _PER_UNIT, _CUBICS[cell, 0], _CUBICS[cell, 1]
-            values[i] = ((a * t + b) * t + _CUBICS[cell, 2]) * t + _CUBICS[cell, 3]
-            slopes[i] = (3 * a * t + 2 * b) * t + _CUBICS[cell, 2]
-        elif not x >= _HIGH:  # A NaN stays one.
-            small = 1 / x**2
-            series = small * (1 - small * (5 / 2 - small * 37 / 3))
-            values[i] = -(x**2) / 2 - math.log(-x) - _LOG_ROOT - series
-            slopes[i] = -x - (1 - small * (2 - small * (10 - small * 74))) / x
+        values[i], slopes[i] = log_cdf(points[i])
     return values, slopes
 
 

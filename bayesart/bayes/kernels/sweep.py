@@ -1,7 +1,7 @@
 """Coefficients one after another, each as its conditional mean plus a standardised deviation.
 
 Coefficient j has a normal prior, and an approximate observation: `observed[j]` less a sparse sum
-over the levels and the earlier coefficients, with the variance `loads[j] @ variances`. The map is
+over the levels and the earlier coefficients, with the variance `variances @ loads[:, j]`. The map is
 one to one whatever the observations are, so they only decide how easy the sampler's job is.
 
 `variances` holds the lots' error's and then each pooled term's. A coefficient's prior has the mean
@@ -14,10 +14,38 @@ import math
 import numpy as np
 
 from bayesart.arrays import Array
-from bayesart.bayes.kernels import kernel
+from bayesart.bayes.kernels import helper, inlined, kernel
 
 
-@kernel("f1 f1 f1  f1 f2 f2 u1  u1 u1 f1  u1 u1 f1")
+@inlined
+def _row_times(j: int, starts: Array, columns: Array, values: Array, vector: Array) -> float:
+    total = 0.0
+    for i in range(starts[j], starts[j + 1]):
+        total += values[i] * vector[columns[i]]
+    return total
+
+
+@helper
+def _dot(left: Array, right: Array) -> float:
+    """In four parts, so that no addition waits for the last."""
+    a = b = c = d = 0.0
+    for i in range(len(left) // 4):
+        a += left[4 * i] * right[4 * i]
+        b += left[4 * i + 1] * right[4 * i + 1]
+        c += left[4 * i + 2] * right[4 * i + 2]
+        d += left[4 * i + 3] * right[4 * i + 3]
+    for i in range(len(left) // 4 * 4, len(left)):
+        a += left[i] * right[i]
+    return a + b + c + d
+
+
+@inlined
+def _add_row(j: int, starts: Array, columns: Array, values: Array, by: float, to: Array) -> None:
+    for i in range(starts[j], starts[j + 1]):
+        to[columns[i]] += values[i] * by
+
+
+@kernel("f1 f1 f1  f1 f2 f2 u1  u1 u1 f1  u1 u1 f1", scattered=True)
 def forward(
     noise: Array,
     level: Array,
@@ -35,35 +63,38 @@ def forward(
 ) -> tuple[Array, Array, Array]:
     """The effects, and the coefficients' log prior density plus the map's log Jacobian."""
     periods, size = len(level), len(noise)
-    saved, density, product = np.empty((4, periods + size)), 0.0, 1.0
-    known, surprise, doubt, kept = saved[0], saved[1], saved[2], saved[3]
+    saved, density, product = np.empty((5, periods + size)), 0.0, 1.0
+    known, surprise, own, gain, kept = saved[0], saved[1], saved[2], saved[3], saved[4]
+    # Divisions and roots come first, in loops that can be vectorised.
+    for j in range(size):
+        own[j], kept[j] = variances[owner[j]] if owner[j] else prior[1, j], 0.0
+    for k in range(len(variances)):
+        load, variance = loads[k], variances[k]
+        for j in range(size):
+            kept[j] += load[j] * variance
+    for j in range(size):
+        whole = 1 / (kept[j] + own[j])
+        gain[j], kept[j] = own[j] * whole, kept[j] * whole
+        surprise[j] = (own[j] * kept[j]) ** 0.5 * noise[j]
     for t in range(periods):
         known[t] = level[t]
+    coefficients = known[periods:]
     for j in range(size):
-        total, variance = observed[j] - prior[0, j], 0.0
-        for i in range(starts[j], starts[j + 1]):
-            total -= values[i] * known[columns[i]]
-        for k in range(len(variances)):
-            variance += loads[j, k] * variances[k]
-        own = variances[owner[j]] if owner[j] else prior[1, j]
-        surprise[j], doubt[j], kept[j] = total, variance, variance / (variance + own)
-        deviation = own / (variance + own) * total + math.sqrt(own * kept[j]) * noise[j]
-        known[periods + j] = prior[0, j] + deviation
-        density -= deviation**2 / own
+        total = observed[j] - prior[0, j] - _row_times(j, starts, columns, values, known)
+        deviation, surprise[j] = gain[j] * total + surprise[j], total
+        coefficients[j] = prior[0, j] + deviation
+        density -= deviation**2 / own[j]
         product *= kept[j]  # Multiplying first saves a logarithm for nearly every coefficient.
         if product < 1e-100:
             density += math.log(product)
             product = 1.0
-    effects, coefficients = np.empty(len(root_starts) - 1), known[periods:]
+    effects = np.empty(len(root_starts) - 1)
     for j in range(len(effects)):
-        total = 0.0
-        for i in range(root_starts[j], root_starts[j + 1]):
-            total += root_values[i] * coefficients[root_columns[i]]
-        effects[j] = total
+        effects[j] = _row_times(j, root_starts, root_columns, root_values, coefficients)
     return effects, np.full(1, (density + math.log(product)) / 2), saved
 
 
-@kernel("f1 f1 f1  f1 f2 f2 u1  u1 u1 f1  u1 u1 f1  f1 f1 f2  f1 f1")
+@kernel("f1 f1 f1  f1 f2 f2 u1  u1 u1 f1  u1 u1 f1  f1 f1 f2  f1 f1", scattered=True)
 def backward(
     noise: Array,
     level: Array,
@@ -85,33 +116,26 @@ def backward(
     d_density: Array,
 ) -> tuple[Array, Array, Array]:
     periods, size, weight = len(level), len(noise), d_density[0]
-    known, surprise, doubt, kept = saved[0], saved[1], saved[2], saved[3]
-    d_known, d_noise, d_variances = (
-        np.zeros(periods + size),
-        np.empty(size),
-        np.zeros(len(variances)),
-    )
-    d_coefficients = d_known[periods:]
+    known, surprise, own, gain, kept = saved[0], saved[1], saved[2], saved[3], saved[4]
+    d_known, d_noise, d_doubt = np.zeros(periods + size), np.empty(size), np.empty(size)
+    d_coefficients, d_variances = d_known[periods:], np.zeros(len(variances))
+    coefficients, d_own = known[periods:], np.empty(size)
+    for j in range(size):
+        d_coefficients[j] = -weight * (coefficients[j] - prior[0, j]) / own[j]
     for j in range(len(effects)):
-        factor = d_effects[j]
-        for i in range(root_starts[j], root_starts[j + 1]):
-            d_coefficients[root_columns[i]] += root_values[i] * factor
+        _add_row(j, root_starts, root_columns, root_values, d_effects[j], d_coefficients)
     for j in range(size - 1, -1, -1):
-        own = variances[owner[j]] if owner[j] else prior[1, j]
-        deviation, spread = known[periods + j] - prior[0, j], math.sqrt(own * kept[j])
-        d_deviation = d_coefficients[j] - weight * deviation / own
-        d_noise[j], gain = d_deviation * spread, own / (doubt[j] + own)
+        _add_row(j, starts, columns, values, -d_coefficients[j] * gain[j], d_known)
+    for j in range(size):
+        d_noise[j], precision = d_coefficients[j] * (own[j] * kept[j]) ** 0.5, 1 / own[j]
+        moved, deviation = d_noise[j] * noise[j], coefficients[j] - prior[0, j]
         # In the log of the observation's variance over the prior's.
-        d_ratio = gain * (
-            (weight + d_noise[j] * noise[j]) / 2 - d_deviation * surprise[j] * kept[j]
-        )
-        if owner[j]:
-            d_own = (d_noise[j] * noise[j] + weight * deviation**2 / own) / 2 - d_ratio
-            d_variances[owner[j]] += d_own / own
-        factor = d_ratio / doubt[j]
-        for k in range(len(variances)):
-            d_variances[k] += factor * loads[j, k]
-        factor = d_deviation * gain
-        for i in range(starts[j], starts[j + 1]):
-            d_known[columns[i]] -= factor * values[i]
+        d_ratio = gain[j] * ((weight + moved) / 2 - d_coefficients[j] * surprise[j] * kept[j])
+        d_own[j] = ((moved + weight * deviation**2 * precision) / 2 - d_ratio) * precision
+        d_doubt[j] = d_ratio * gain[j] * precision / kept[j]
+    for j in range(size):
+        d_variances[owner[j]] += d_own[j]
+    d_variances[0] = 0.0
+    for k in range(len(variances)):
+        d_variances[k] += _dot(loads[k], d_doubt)
     return d_noise, d_known[:periods].copy(), d_variances

@@ -16,9 +16,10 @@ SHEET_ERRORS = frozenset([*_ERRORS.split(), UNCALCULATED])
 _PLACEHOLDERS = frozenset(["", "n/a", "na", "nan", "none", "null", "unknown", "?", "-"])
 _NOBODY = re.compile(
     r"\W*|\(blank\)|n\.? ?n\.?|(?:(?:artist|artiste|autor|künstler) )?(?:anon(?:\.|ym\w*|im\w*)?|unknown"
-    r"|unidentified|unattributed|unbekannt\w*|inconnu|desconocido|ignoto|nieznany)(?: (?:artist|künstler))?"
+    r"|non[- ]?unique|various"
+    r"|unidentified|unattributed|unbekannt\w*|inconnu|desconocido|ignoto|nieznany)"
+    r"(?: (?:artist|künstler))?"
 )
-_INVISIBLE = dict.fromkeys(map(ord, "\u200b\ufeff"))
 _TYPOGRAPHY = str.maketrans("\u2018\u2019\u201c\u201d\u2013\u2014", "''\"\"--")
 
 
@@ -26,7 +27,9 @@ def tidy(cell: object) -> str:
     """A cell as text, with single blanks between words and none around them."""
     if isinstance(cell, float | np.floating) and float(cell).is_integer():
         cell = int(cell)
-    return " ".join(unicodedata.normalize("NFC", str(cell)).translate(_INVISIBLE).split())
+    if not (text := str(cell)).isascii():
+        text = unicodedata.normalize("NFC", text).replace("\u200b", "").replace("\ufeff", "")
+    return " ".join(text.split())
 
 
 def is_filled(cell: object) -> bool:
@@ -38,7 +41,11 @@ def is_sheet_error(cell: object) -> bool:
 
 
 def label_key(label: object) -> str:
-    return tidy(label).casefold().translate(_TYPOGRAPHY)
+    return _key(tidy(label))
+
+
+def _key(tidied: str) -> str:
+    return tidied.lower() if tidied.isascii() else tidied.casefold().translate(_TYPOGRAPHY)
 
 
 def is_placeholder(key: str) -> bool:
@@ -62,17 +69,18 @@ def factorise(column: pd.Series) -> tuple[Array, pd.Index]:
 def read_labels(column: pd.Series) -> pd.Categorical:
     """Levels are sorted and shown in their commonest spelling; a Categorical keeps its order."""
     codes, cells = factorise(column)
-    spellings = [tidy(cell) or BLANK for cell in cells] + [BLANK]
+    spellings = [tidy(cell) or BLANK for cell in cells.tolist()] + [BLANK]
     counts = np.bincount(codes % len(spellings), minlength=len(spellings))
-    shown: dict[str, str] = {}
-    for i in sorted(np.flatnonzero(counts), key=lambda i: (-counts[i], spellings[i])):
-        shown.setdefault(label_key(spellings[i]), spellings[i])
+    own_keys, shown = list(map(_key, spellings)), dict[str, str]()
+    for rarity, spelling, key in sorted(zip((-counts).tolist(), spellings, own_keys, strict=True)):
+        if rarity:
+            shown.setdefault(key, spelling)
     keys = sorted(shown, key=_natural_order)
     if isinstance(column.dtype, pd.CategoricalDtype):
         given = [label_key(level) for level in column.cat.categories]
         keys = [key for key in dict.fromkeys([*given, *keys]) if key in shown]
     place = {key: code for code, key in enumerate(keys)}
-    recode = np.array([place.get(label_key(spelling), -1) for spelling in spellings])
+    recode = np.array([place.get(key, -1) for key in own_keys])
     levels = pd.Index([shown[key] for key in keys], dtype=object)
     return pd.Categorical.from_codes(recode[codes], levels)
 

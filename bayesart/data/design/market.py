@@ -87,6 +87,14 @@ class Market:
         return len(self.encoding.term_of_column)
 
     @property
+    def crossed_width(self) -> int:
+        """Roughly the size of ML's dense matrix: the slopes, and what crosses the largest term."""
+        main = max(self.pooled, key=lambda term: term.design.shape[1], default=None)
+        keys = set(main.written.keys[:1] if main else ())
+        crossing = (term for term in self.pooled if not keys & set(term.written.keys))
+        return self.width + sum(term.design.shape[1] for term in crossing)
+
+    @property
     def by_lot(self) -> bool:
         """Whether its lots differ in more than per-period statistics can hold."""
         return bool(self.pooled or self.lot_spread)

@@ -48,7 +48,13 @@ class Stack:
         best, least = np.full(len(self.owner), -1), np.inf
         if len(self.owner) >= _FEWEST_TO_BLOCK:
             keys = {term.written.keys: term.inputs.codes for term in self.terms if term.levels}
-            for block in map(self._levels_of_columns, keys.values()):
+            for key, codes in keys.items():
+                # A sale's variance is varied alone for the bands, which is cheap in the core.
+                apart = [
+                    own.within_periods and not set(key) <= set(own.written.keys)
+                    for own in self.terms
+                ]
+                block = np.where(np.array(apart)[self.owner], -1, self._levels_of_columns(codes))
                 sizes = np.bincount(block[block >= 0]).astype(float)
                 core = float(others + (block < 0).sum())
                 work = _BLOCK_COST * (sizes**3).sum() + core**3

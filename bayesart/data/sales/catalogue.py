@@ -109,6 +109,8 @@ class Catalogue:
         _, *parts = zip(*makers, Maker(""), strict=True)
         for name, values in zip((ATTRIBUTION, "artist_born", "artist_died"), parts, strict=True):
             self._set(name, np.array(values)[codes], new=True)
+        kinds = [OWN_HAND, *sorted(set(parts[0]) - {OWN_HAND})]  # The first is the baseline.
+        self._set(ATTRIBUTION, pd.Categorical(self.table[ATTRIBUTION], kinds), new=False)
         changed = [i for i, cell in enumerate(cells) if labels[i] != tidy(cell)]
         others = int((self.table[ATTRIBUTION] != OWN_HAND).sum())
         what = f"names, of which {np.isin(codes, changed).sum():,} are rewritten"
