@@ -1,8 +1,9 @@
 """Everything that depends on the generation of nutpie and ArviZ that is installed."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
-from functools import cache
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from functools import cache, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -69,7 +70,9 @@ def load_sampler() -> Any:
     return nutpie
 
 
-def run_nutpie(density: "Density", **settings: Any) -> tuple[Array, dict[str, Array]]:
+def run_nutpie(
+    density: "Density", starts: Array | None = None, **settings: Any
+) -> tuple[Array, dict[str, Array]]:
     """Positions of shape (chain, draw, size), and the sampler's statistics."""
     load_sampler()
     from nutpie.compile_pymc import CompiledPyMCModel
@@ -92,7 +95,16 @@ def run_nutpie(density: "Density", **settings: Any) -> tuple[Array, dict[str, Ar
         _coords={},
         **{key: {} for key in CompiledPyMCModel.__dataclass_fields__ if key == "shared_var_keys"},
     )
-    variables, statistics = _sample(compiled, settings)
+    jobs = [(compiled, settings)]
+    if starts is not None:  # nutpie does not say which chain asks for a start, so each runs alone.
+        jobs = [
+            (
+                replace(compiled, initial_point_func=lambda seed, start=start: start.copy()),
+                settings | {"chains": 1, "seed": settings["seed"] + i, "progress_bar": False},
+            )
+            for i, start in enumerate(starts)
+        ]
+    variables, statistics = _sample(jobs)
     positions = variables["position"]
     if not np.isclose(
         density(positions[0, -1])[0], statistics["logp"][0, -1], rtol=1e-9, atol=1e-6
@@ -111,26 +123,28 @@ def run_plainly(
     model: Any, compiled: Any, **settings: Any
 ) -> tuple[dict[str, Array], dict[str, Array]]:
     """The model's free and deterministic variables, and the sampler's statistics."""
-    variables, statistics = _sample(compiled, settings)
+    variables, statistics = _sample([(compiled, settings)])
     names = [variable.name for variable in (*model.free_RVs, *model.deterministics)]
     return {name: variables[name] for name in names if name in variables}, statistics
 
 
-def _sample(compiled: Any, settings: dict[str, Any]) -> tuple[dict[str, Array], dict[str, Array]]:
-    """One draw in `thin` is kept. It counts as divergent if any of those was."""
-    settings = dict(settings)
-    thin = settings.pop("thin", 1)
+def _sample(jobs: list[tuple[Any, dict[str, Any]]]) -> tuple[dict[str, Array], dict[str, Array]]:
     # Not blocking, as nutpie's blocking call answers Ctrl-C with unfinished chains.
-    sampler = load_sampler().sample(compiled, save_warmup=False, blocking=False, **settings)
+    sample = partial(load_sampler().sample, save_warmup=False, blocking=False)
+    samplers = [sample(compiled, **settings) for compiled, settings in jobs]
     try:
-        trace = sampler.wait()
+        traces = [sampler.wait() for sampler in samplers]
     except KeyboardInterrupt:
-        sampler.cancel()
+        for sampler in samplers:
+            with suppress(ValueError, RuntimeError):  # It has finished.
+                sampler.cancel()
         raise
-    variables = {
-        name: np.asarray(own)[:, ::thin] for name, own in trace.posterior.data_vars.items()
-    }
-    statistics = {name: np.asarray(trace.sample_stats[name])[:, ::thin] for name in _STATISTICS}
-    diverging = np.asarray(trace.sample_stats["diverging"])
-    statistics["diverging"] = np.asarray(diverging.reshape(len(diverging), -1, thin).any(2))
-    return variables, statistics
+
+    def joined(group: str, name: str) -> Array:
+        parts = [np.asarray(getattr(trace, group)[name]) for trace in traces]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+    return (
+        {name: joined("posterior", name) for name in traces[0].posterior.data_vars},
+        {name: joined("sample_stats", name) for name in _STATISTICS},
+    )

@@ -12,7 +12,8 @@ from bayesart.bayes.lots import add_lots, lot_draws
 from bayesart.bayes.paths import Guide, Start, add_index_parameters, add_path, index_draws
 from bayesart.bayes.posterior import Posterior
 from bayesart.bayes.probes import probe_model
-from bayesart.bayes.sampling import Routes, Settings, sample_posterior
+from bayesart.bayes.runs import Routes
+from bayesart.bayes.sampling import Settings, sample_posterior
 from bayesart.bayes.target import Structure, Target
 from bayesart.bayes.variables import reported_draws
 from bayesart.data.design.market import Market

@@ -14,7 +14,8 @@ from bayesart.bayes.hedonic import health_labels, in_reported_terms, to_pymc
 from bayesart.bayes.lots import add_effects, lots_design
 from bayesart.bayes.paths import add_index_parameters
 from bayesart.bayes.probes import probe_model
-from bayesart.bayes.sampling import Routes, Settings, sample_posterior
+from bayesart.bayes.runs import Routes
+from bayesart.bayes.sampling import Settings, sample_posterior
 from bayesart.bayes.shared_rows import by_kind, shared_rows
 from bayesart.bayes.target import Structure, Target
 from bayesart.bayes.variables import reported_draws

@@ -7,7 +7,8 @@ import numpy as np
 from bayesart.arrays import Array
 from bayesart.bayes.paths import add_index_parameters, add_path
 from bayesart.bayes.probes import probe_priors, probe_resales
-from bayesart.bayes.sampling import Routes, Settings, sample_posterior
+from bayesart.bayes.runs import Routes
+from bayesart.bayes.sampling import Settings, sample_posterior
 from bayesart.bayes.target import MOST_WHITENED, Target
 from bayesart.data.sales.pairs import Resales
 from bayesart.priors import Priors

@@ -161,7 +161,7 @@ def test_a_changed_private_interface_leads_to_the_public_route(monkeypatch):
         raise ReachedError
 
     monkeypatch.delattr(nutpie.compile_pymc, "CompiledPyMCModel")
-    monkeypatch.setattr(sampling, "_plain_route", reached)
+    monkeypatch.setattr(sampling, "plain_run", reached)
     with pytest.raises(ReachedError):
         simulated_model("re").sample(draws=20)
 

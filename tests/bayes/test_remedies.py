@@ -1,10 +1,12 @@
-"""At its defaults the sampler takes its own advice, once for each trouble, and says so."""
+"""At its defaults the sampler takes its own advice, within bounds, and says so."""
 
 import numpy as np
 import pytest
 from support.markets import simulated_model
+from support.targets import whitened
 
-from bayesart.bayes import adapter, sampling
+from bayesart.bayes import runs as engine
+from bayesart.bayes.hedonic import hedonic_target
 
 
 @pytest.fixture
@@ -12,19 +14,21 @@ def troubled(monkeypatch):
     """Spoil each run in turn, and collect the settings that the runs had."""
 
     def start(*troubles):
-        runs, real = [], sampling.run_nutpie
+        runs, real = [], engine.run_nutpie
 
-        def run(density, **settings):
-            positions, statistics = real(density, **settings)
+        def run(density, *starts, **settings):
+            positions, statistics = real(density, *starts, **settings)
             trouble = troubles[len(runs)] if len(runs) < len(troubles) else ""
             runs.append((settings["target_accept"], settings["draws"]))
             diverging = np.zeros_like(statistics["diverging"])
-            diverging[0, : {"one diverges": 1, "many diverge": 500}.get(trouble, 0)] = True
+            diverging[0, 1 : {"one diverges": 2, "many diverge": 500}.get(trouble, 0)] = True
             positions = positions.copy()
             positions[0] += {"slow": 0.45, "stuck": 5.0}.get(trouble, 0.0) * positions.std((0, 1))
+            if trouble == "sticky":
+                positions = np.repeat(positions[:, ::12], 12, axis=1)[:, :1000]
             return positions, statistics | {"diverging": diverging}
 
-        monkeypatch.setattr(sampling, "run_nutpie", run)
+        monkeypatch.setattr(engine, "run_nutpie", run)
         return runs
 
     return start
@@ -35,8 +39,9 @@ def troubled(monkeypatch):
     [
         ([], {}, [(0.9, 1000)], False),
         (["one diverges"], {}, [(0.9, 1000), (0.99, 1000)], False),
-        (["slow"], {}, [(0.9, 1000), (0.9, 3000)], False),
-        (["one diverges", "slow", "slow"], {}, [(0.9, 1000), (0.99, 1000), (0.99, 3000)], True),
+        (["sticky"], {}, [(0.9, 1000), (0.9, 1000)], False),
+        (["slow"] * 3, {}, [(0.9, 1000), (0.9, 1000), (0.9, 2000)], True),
+        (["slow", "one diverges"], {}, [(0.9, 1000), (0.9, 1000), (0.99, 1000)], False),
         (["one diverges"] * 2, {}, [(0.9, 1000), (0.99, 1000)], True),
         (["many diverge"], {}, [(0.9, 1000)], True),
         (["stuck"], {}, [(0.9, 1000)], True),
@@ -52,15 +57,10 @@ def test_which_runs_are_repeated(troubled, troubles, settings, expected, warned)
     assert any("diverged" in text or "converged" in text for text in posterior.warnings) == warned
 
 
-def test_thinning_hides_no_divergence(monkeypatch):
-    from types import SimpleNamespace as Parts
-
-    statistics = {name: np.zeros((2, 6)) for name in adapter._STATISTICS}
-    statistics["diverging"] = np.arange(12).reshape(2, 6) == 4
-    trace = Parts(posterior=Parts(data_vars={"x": np.arange(12).reshape(2, 6)}))
-    trace.sample_stats = statistics
-    nutpie = Parts(sample=lambda *_, **__: Parts(wait=lambda: trace))
-    monkeypatch.setattr(adapter, "load_sampler", lambda: nutpie)
-    variables, kept = adapter._sample(None, {"thin": 3})
-    assert variables["x"].tolist() == [[0, 3], [6, 9]]
-    assert kept["diverging"].tolist() == [[False, True], [False, False]]
+def test_each_chain_goes_on_from_its_own_end():
+    density = whitened(hedonic_target(simulated_model("re").internals))
+    starts = np.outer([-30.0, 30.0], np.eye(density.size)[0])
+    settings = {"tune": 1, "draws": 1, "seed": 0, "maxdepth": 1, "initial_step": 1e-3}
+    positions, _ = engine.run_nutpie(density, starts, **settings)
+    assert np.sign(positions[:, 0, 0]).tolist() == [-1, 1]
+    assert (abs(positions[:, 0, 0]) > 3).all()
