@@ -13,7 +13,7 @@ IN_VENV := "$(VENV)/$(BIN)/python"
 IN_PEERS := "$(PEERS)/$(BIN)/python"
 TOUCH = $(PYTHON) -c "import pathlib; pathlib.Path('$@').touch()"
 
-.PHONY: demo test test-versions lint install peers benchmark notebooks
+.PHONY: demo test test-versions lint install peers benchmark notebooks docs
 
 demo: $(READY)
 	$(IN_VENV) -m bayesart demo --out out/demo
@@ -37,6 +37,10 @@ install: $(READY)
 notebooks: $(READY)
 	$(IN_VENV) notebooks/execute.py
 
+# Any warning, such as one for a broken link, fails the build.
+docs: $(VENV)/.docs
+	$(IN_VENV) -m sphinx --quiet --fail-on-warning --fresh-env -d out/doctrees -c docs . out/site
+
 peers: $(PEERS)/.installed
 
 benchmark: $(READY) $(PEERS)/.installed
@@ -46,6 +50,10 @@ benchmark: $(READY) $(PEERS)/.installed
 $(PEERS)/.installed:
 	$(PYTHON) -m venv $(PEERS)
 	$(IN_PEERS) -m pip install --quiet bambi nutpie catboost gpboost "matplotlib<3.11; python_version<'3.12'"
+	$(TOUCH)
+
+$(VENV)/.docs: $(READY)
+	$(IN_VENV) -m pip install --quiet --editable ".[docs]"
 	$(TOUCH)
 
 $(READY): pyproject.toml

@@ -3,10 +3,12 @@
 import json
 import sys
 import time
+import tracemalloc
 import warnings
 
 import numpy as np
 import pandas as pd
+import tables
 
 import bayesart as ba
 
@@ -116,28 +118,100 @@ def by_lots(lots):
     return {"ml": timed(lambda: model().fit(), 3)[0]} | sampled(model())
 
 
-def by_periods(periods):
-    """Seconds for one gradient of the compiled density, less the cost of calling it from Python."""
+def gradient(model):
+    """Seconds for one gradient, less the cost of calling it from Python; and the bytes that it uses."""
     from bayesart.bayes.density import _CALL
     from bayesart.bayes.hedonic import hedonic_target
+    from bayesart.bayes.kernels.machine import TABLE, keep_position
     from bayesart.bayes.proof import proven_density
 
-    market = ba.simulate("svare", periods=int(periods), freq="quarter", seed=1)
-    model = ba.Hedonic(market.lots, formula=market.formula, freq="quarter", **COLUMNS)
     density = proven_density(hedonic_target(model.internals))
-    density.whiten()
-    arrays = (density.starting_point(0), np.zeros(density.size), np.zeros(1), density.table)
-    arguments = (density.size, *(array.ctypes.data for array in arrays))
-    from numba import cfunc
+    position = np.random.default_rng(0).standard_normal(density.size)
+    arrays = (position, np.zeros(density.size), np.zeros(1), density.table)
+    addresses = [array.ctypes.data for array in arrays]
+    idle, repeats = type(_CALL)(keep_position.address), max(200_000 // density.size // 10, 20)
+    work = timed(lambda: [_CALL(density.size, *addresses) for _ in range(repeats)])[0]
+    overhead = timed(lambda: [idle(0, *addresses) for _ in range(repeats)])[0]
+    used = sum(np.asarray(own).nbytes for own in density.target.data.values())
+    used += 8 * int(density.table[TABLE.index("memory")]) + density.rotation.nbytes
+    return {"seconds": (work - overhead) / repeats, "bytes": used}
 
-    from bayesart.bayes.compiled import SIGNATURE
 
-    idle = cfunc(SIGNATURE)(lambda size, position, gradient, value, table: 0)
-    calls = (_CALL(function.address) for function in (density.function, idle))
-    work, overhead = (
-        timed(lambda call=call: [call(*arguments) for _ in range(5000)])[0] for call in calls
+def by_periods(periods):
+    market = ba.simulate("svare", periods=int(periods), freq="quarter", seed=1)
+    return gradient(ba.Hedonic(market.lots, formula=market.formula, freq="quarter", **COLUMNS))
+
+
+def mixed_model(file, features, groups):
+    """The first group is the period."""
+    lots, (period, *groups) = pd.read_csv(file, keep_default_na=False), groups.split(",")
+    formula = " + ".join([*features.split(","), *(f"(1|{group})" for group in groups)])
+    return lambda spec="re": ba.Hedonic(
+        lots, price="price", date=period, formula=formula, spec=spec
     )
-    return {"seconds": (work - overhead) / 5000}
+
+
+def mixed_ml(file, features, groups, runs):
+    model = mixed_model(file, features, groups)
+
+    def work():
+        fit = model().fit()
+        return {"index": log_index(fit), "loglik": fit.loglik}
+
+    started = time.perf_counter()
+    seconds, result = timed(work, int(runs)) if int(runs) > 1 else (None, work())
+    return result | {"seconds": seconds or time.perf_counter() - started}
+
+
+def mixed_nuts(file, features, groups, spec):
+    fit = mixed_model(file, features, groups)(spec).sample(seed=1, progress=False)
+    facts, band = fit.summary(), np.log(fit.index()["upper"] / fit.index()["lower"])
+    found = {"seconds": facts["seconds"]["sample"], "ess": facts["min_ess_bulk"]}
+    return found | {"index": log_index(fit), "se": band.max() / 4}
+
+
+def valued(file):
+    """Every tenth lot, by the Agra-Art terms of reports/valuation.md with normal errors."""
+    lots = pd.read_csv(file, keep_default_na=False)
+    formula = "s(size) + (0 + size|artist) + trend(artist) + trend(technique, k=6) + (1|material)"
+    formula += " + (1|artist:technique) + (1|artist:material)"
+    held, started = np.arange(len(lots)) % 10 == 9, time.perf_counter()
+    fit = ba.Hedonic(lots[~held], formula=formula, spec="rw", drift=True, **COLUMNS).fit()
+    errors = np.log(fit.predict(lots[held])["estimate"].to_numpy() / lots["price"][held].to_numpy())
+    return {"seconds": time.perf_counter() - started, "rmse": float(np.sqrt(np.mean(errors**2)))}
+
+
+def other_terms():
+    """The seconds before sampling starts, and the new entries in the cache."""
+    from bayesart.bayes.cache import cache_folder
+
+    lots = ba.simulate("are", artists=60, seed=1).lots
+
+    def wait(formula):
+        fit = ba.Hedonic(lots, formula=formula, **COLUMNS).sample(draws=10, tune=20, progress=False)
+        return fit.summary()["seconds"]["compile"]
+
+    _, again, entries = wait("(1|artist)"), wait("(1|artist)"), set(cache_folder().iterdir())
+    other = wait("s(log(area)) + trend(artist) + (1|medium) + (0 + signed|artist)")
+    return {"again": again, "other": other, "new": len(set(cache_folder().iterdir()) - entries)}
+
+
+def grown(lots, artists, periods):
+    """ML from the table, and a gradient, with the artists' trends and the sales."""
+    table = tables.auctions(int(lots), int(artists), int(periods), sales=300, media=20)
+
+    def model():
+        named = {"price": "price", "date": "year", "sale": "sale", "spec": "rw"}
+        return ba.Hedonic(table, formula="size + trend(artist)", **named)
+
+    started = time.perf_counter()
+    (built := model()).fit()
+    seconds = time.perf_counter() - started
+    tracemalloc.start()
+    model().fit()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return {"ML": {"seconds": seconds, "bytes": peak}, "a gradient": gradient(built)}
 
 
 def write_parquet(file):

@@ -4,368 +4,57 @@ import argparse
 import json
 import os
 import platform
-import subprocess
 import sys
 import tempfile
-import time
 from importlib.metadata import version
 from pathlib import Path
 
-import numpy as np
-import pandas as pd
+import auctions
+import papers
+from measuring import HERE
+from tables import AGRA_ART, KNOEDLER
 
-HERE = Path(__file__).parent
 PAGE, MARK = HERE.parent / "docs" / "performance.md", "<!-- benchmarks/run.py -->"
-KNOEDLER = (
-    Path(os.environ.get("BAYESART_DATA", HERE.parents[1] / "shared" / "data")) / "knoedler.csv"
-)
-FORMULA = "genre + object_type + nationality"
+MEASURED = HERE / "measured.json"  # each group's last rows
 COLUMNS = ("Work", "bayesart", "Beside", "Measured", "Target", "Met", "Same answer")
-
-
-def process(*command, **environment):
-    """Its wall time and peak memory, with the JSON on its last line if there is any."""
-    with tempfile.TemporaryFile("w+") as printed:
-        started = time.perf_counter()
-        child = subprocess.Popen(
-            list(map(str, command)), stdout=printed, stderr=printed, env=os.environ | environment
-        )
-        _, status, usage = os.wait4(child.pid, 0)
-        facts = {
-            "wall": time.perf_counter() - started,
-            "gb": usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e9 / 1024),
-        }
-        printed.seek(0)
-        lines = printed.read().splitlines()
-    if status:
-        sys.exit("\n".join([f"{command} failed:", *lines[-20:]]))
-    return facts | json.loads(next((line for line in lines[::-1] if line.startswith("{")), "{}"))
-
-
-def typical(*command):
-    """The median of three runs, after one that fills the caches."""
-    return sorted([process(*command) for _ in range(4)][1:], key=lambda run: run["wall"])[1]
-
-
-def case(*arguments):
-    return process(sys.executable, HERE / "cases.py", *arguments)
-
-
-def command(python, out, *arguments):
-    return python, "-m", "bayesart", *arguments, "--no-report", "--out", out
-
-
-def same_index(ours, theirs, tolerance):
-    gap = abs(np.array(ours) - np.array(theirs)).max()
-    if not gap <= tolerance:
-        sys.exit(f"The indexes differ by {gap:.2%}, so the times cannot be compared.")
-    return f"index within {max(100 * gap, 0.001):.2g}%"
-
-
-def written_index(out):
-    return np.log(pd.read_csv(out / "index.csv")["index"] / 100)
-
-
-def seconds(value):
-    return (
-        f"{value:,.3g} s"
-        if value >= 1
-        else f"{1e3 * value:.3g} ms"
-        if value >= 1e-3
-        else f"{1e6 * value:.3g} µs"
-    )
-
-
-def at_least(work, ours, theirs, ratio, target, answer=""):
-    return (
-        work,
-        ours,
-        theirs,
-        f"{ratio:,.{0 if ratio >= 20 else 1}f} times",
-        f"{target:,} or more",
-        ratio >= target,
-        answer,
-    )
-
-
-def at_most(work, ours, theirs, value, target, answer="", unit="times"):
-    return (
-        work,
-        ours,
-        theirs,
-        f"{value:,.2f} {unit}",
-        f"at most {target:,}",
-        value <= target,
-        answer,
-    )
-
-
-def against_bambi(options, out):
-    flags = "--price", "price", "--date", "year", "--formula", FORMULA, "--spec", "re", "--seed", 1
-    ours = typical(*command(sys.executable, out, "fit", KNOEDLER, *flags))
-    ess = json.loads((out / "summary.json").read_text())["min_ess_bulk"]
-    script = options.peers, HERE / "peers" / "bambi_re.py", KNOEDLER
-    # The first run of each form warms its cache; the form with more ESS a second is the peer.
-    runs = [process(*script, centred) for centred in ("yes", "yes", "no", "no")][1::2]
-    peer = max(runs, key=lambda run: run["ess"] / run["wall"])
-    answer, work = (
-        same_index(written_index(out), peer["index"], 0.05),
-        "RE by NUTS on Knoedler, whole process",
-    )
-    yield at_least(
-        work,
-        seconds(ours["wall"]),
-        f"bambi with nutpie, {seconds(peer['wall'])}",
-        peer["wall"] / ours["wall"],
-        3,
-        answer,
-    )
-    ratio = ess / ours["wall"] / (peer["ess"] / peer["wall"])
-    yield at_least(
-        "The same, least ESS a second", f"ESS {ess:,.0f}", f"ESS {peer['ess']:,.0f}", ratio, 30
-    )
-
-
-def against_textbook(options, out):
-    ours, peer = case("svare_nuts"), case("svare_textbook")
-    said = [f"ESS {run['ess']:,.0f} in {seconds(run['seconds'])}" for run in (ours, peer)]
-    ratio = ours["ess"] / ours["seconds"] / (peer["ess"] / peer["seconds"])
-    work = "SVARE by NUTS at the paper's size, least ESS a second of sampling"
-    yield at_least(
-        work,
-        said[0],
-        f"textbook PyMC, {said[1]}",
-        ratio,
-        1000,
-        same_index(ours["index"], peer["index"], 0.02),
-    )
-    yield at_most(
-        "The same, compile time of a second fit",
-        seconds(ours["compile_again"]),
-        "",
-        ours["compile_again"],
-        0.1,
-        unit="s",
-    )
-
-
-def whole_process(options, out):
-    for python in (sys.executable, *filter(None, [options.other])):
-        generation = subprocess.check_output(
-            [python, "-c", "import importlib.metadata as m; print(m.version('pymc'))"], text=True
-        ).strip()
-        demo, work = (
-            command(python, out, "demo"),
-            f"SVARE by NUTS at the paper's size, whole process, PyMC {generation}",
-        )
-        ours, imports = typical(*demo), typical(python, "-c", "import pymc, nutpie")
-        yield at_most(
-            work,
-            seconds(ours["wall"]),
-            f"importing pymc and nutpie, {seconds(imports['wall'])}",
-            ours["wall"] / imports["wall"],
-            3,
-        )
-        yield at_most("The same, peak memory", "", "", ours["gb"], 1, unit="GB")
-        with tempfile.TemporaryDirectory() as empty:
-            cold = process(
-                *demo,
-                BAYESART_CACHE=empty,
-                NUMBA_CACHE_DIR=empty,
-                PYTENSOR_FLAGS=f"base_compiledir={empty}",
-            )
-        yield (
-            "The same, cold cache",
-            seconds(cold["wall"]),
-            "",
-            f"{cold['wall'] / imports['wall']:.1f} times",
-            "",
-            None,
-            "",
-        )
-
-
-def against_r(options, out):
-    for name, spec, formula, work, tool, target in (
-        ("are", "are", FORMULA, "ARE by ML on Knoedler, from DataFrame to index", "glmmTMB", 30),
-        ("re", "re", FORMULA, "RE by ML on Knoedler", "lme4", 10),
-        (
-            "artists",
-            "are",
-            "genre + object_type + (1|artist)",
-            "ARE with `(1\\|artist)` by ML",
-            "glmmTMB",
-            10,
-        ),
-    ):
-        ours, peer = (
-            case("knoedler_ml", KNOEDLER, spec, formula),
-            process("Rscript", HERE / "peers" / "mixed_models.R", KNOEDLER, name),
-        )
-        if (gap := abs(ours["loglik"] - peer["loglik"])) > 0.01:
-            sys.exit(f"The log-likelihoods of {name} differ by {gap:.3g}.")
-        answer = f"{same_index(ours['index'], peer['index'], 0.001)}, log-likelihood {gap:.1g}"
-        theirs = f"{tool} {peer['version']}, {seconds(peer['seconds'])}"
-        yield at_least(
-            work,
-            seconds(ours["seconds"]),
-            theirs,
-            peer["seconds"] / ours["seconds"],
-            target,
-            answer,
-        )
-
-
-def against_the_grid(options, out):
-    run = case("svare_ml")
-    if not run["converged"] or run["shortfall"] < -1e-3 or run["slope_gap"] > 1:
-        sys.exit(f"The two SVARE fits disagree: {run}")
-    answer = (
-        f"slopes within {run['slope_gap']:.2f} se; the grid's log-likelihood is off by "
-        f"{abs(run['peer_error']):.2f}, and its peak is {run['shortfall']:.2f} too low"
-    )
-    theirs = f"61 x 61 grid, numerical gradient, {seconds(run['peer_seconds'])}"
-    yield at_least(
-        "SVARE by ML at the paper's size",
-        seconds(run["seconds"]),
-        theirs,
-        run["peer_seconds"] / run["seconds"],
-        100,
-        answer,
-    )
-    run = case("bootstrap")
-    theirs = f"one fit from the table, {seconds(run['fit'])}"
-    yield at_most(
-        "999 bootstrap replicates of ARE at the paper's size",
-        seconds(run["seconds"]),
-        theirs,
-        run["seconds"] / run["fit"],
-        100,
-    )
-
-
-def scaling(options, out):
-    def grown(work, small, large, key, of, target):
-        return at_most(
-            work,
-            seconds(large[key]),
-            f"{of}, {seconds(small[key])}",
-            large[key] / small[key],
-            target,
-        )
-
-    lots = [case("by_lots", count) for count in (100_000, 1_000_000)]
-    yield grown("SVARE on a million lots, sampling", *lots, "seconds", "100,000 lots", 1.5)
-    yield grown("SVARE on a million lots, ML from the table", *lots, "ml", "100,000 lots", 12)
-    yield grown(
-        "SVARE over 300 periods, one gradient",
-        case("by_periods", 30),
-        case("by_periods", 300),
-        "seconds",
-        "30 periods",
-        15,
-    )
-    pairs = [case("pairs", count) for count in (100_000, 1_000_000)]
-    yield grown(
-        "A million pairs over 240 periods, flexible GLS", *pairs, "seconds", "100,000 pairs", 12
-    )
-    yield at_most("The same, peak memory", "", "", pairs[1]["gb"], 1, unit="GB")
-
-
-def memory(options, out):
-    run = case("many_artists")
-    answer = f"sigma_artist {run['sigma']:.3f}, truly 0.8"
-    yield at_most(
-        f"{run['levels']:,} artists on 500,000 lots, ARE by ML",
-        seconds(run["seconds"]),
-        "",
-        run["gb"],
-        4,
-        answer,
-        "GB",
-    )
-    truth, formula = (
-        case("write_parquet", file := out / "lots.parquet"),
-        " + ".join(f"x{i}" for i in range(50)),
-    )
-    run = process(
-        *command(
-            sys.executable,
-            out,
-            "fit",
-            file,
-            "--price",
-            "price",
-            "--date",
-            "date",
-            "--formula",
-            formula,
-            "--seed",
-            1,
-        )
-    )
-    answer = f"{same_index(written_index(out), truth['index'], 0.01)} of the truth"
-    yield at_most(
-        "Ten million lots with 50 slopes from Parquet, SVARE by NUTS",
-        seconds(run["wall"]),
-        "",
-        run["gb"],
-        4,
-        answer,
-        "GB",
-    )
-
-
-GROUPS = {
-    group.__name__: group
-    for group in (
-        against_bambi,
-        against_textbook,
-        whole_process,
-        against_r,
-        against_the_grid,
-        scaling,
-        memory,
-    )
-}
+GROUPS = {group.__name__: group for group in (*auctions.GROUPS, *papers.GROUPS)}
 
 
 def line(cells):
-    return (
-        "| "
-        + " | ".join({True: "yes", False: "**no**", None: ""}.get(cell, cell) for cell in cells)
-        + " |"
-    )
+    said = ({True: "yes", False: "**no**", None: ""}.get(cell, cell) for cell in cells)
+    return f"| {' | '.join(said)} |"
+
+
+def write_page(heading, measured):
+    table = [row for name in GROUPS for row in measured.get(name, [])]
+    machine = f"{os.cpu_count()} {platform.machine()} cores under {platform.system()}"
+    note = f"Measured on {machine}, with Python {platform.python_version()} and PyMC {version('pymc')}."
+    before, _, after = PAGE.read_text(encoding="utf-8").split(MARK)
+    lines = [before + MARK, "", *heading, *table, "", note, "", MARK + after]
+    PAGE.write_text("\n".join(lines), encoding="utf-8")
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "--peers", default=".venv-peers/bin/python", help="a Python that has bambi and nutpie"
-    )
+    parser.add_argument("--peers", default=".venv-peers/bin/python", help="the peers' Python")
     parser.add_argument("--other", help="a Python with bayesart under the other generation of PyMC")
     parser.add_argument(
-        "--only", nargs="+", choices=GROUPS, help="print these, and leave the page alone"
+        "--only", nargs="+", choices=GROUPS, help="the other groups keep their rows"
     )
     options = parser.parse_args()
-    if not KNOEDLER.is_file():
-        sys.exit(
-            f"There is no {KNOEDLER}. Set BAYESART_DATA to the folder that holds knoedler.csv."
-        )
-    table = [line(COLUMNS), line(["---"] * len(COLUMNS))]
-    print(*table, sep="\n")
+    for file in (KNOEDLER, AGRA_ART):
+        if not file.is_file():
+            sys.exit(f"There is no {file}. Set BAYESART_DATA to the folder that holds {file.name}.")
+    measured = json.loads(MEASURED.read_bytes()) if options.only and MEASURED.is_file() else {}
+    print(*(heading := [line(COLUMNS), line(["---"] * len(COLUMNS))]), sep="\n")
     for name in options.only or GROUPS:
+        measured[name] = []
         with tempfile.TemporaryDirectory() as out:
             for row in GROUPS[name](options, Path(out)):
-                table.append(line(row))
-                print(table[-1], flush=True)
-    if not options.only:
-        machine = f"{os.cpu_count()} {platform.machine()} cores under {platform.system()}"
-        note = f"Measured on {machine}, with Python {platform.python_version()} and PyMC {version('pymc')}."
-        before, _, after = PAGE.read_text(encoding="utf-8").split(MARK)
-        PAGE.write_text(
-            "\n".join([before + MARK, *table, "", note, MARK + after]), encoding="utf-8"
-        )
+                measured[name].append(line(row))
+                print(measured[name][-1], flush=True)
+        MEASURED.write_text(json.dumps(measured, indent=1, ensure_ascii=False) + "\n", "utf-8")
+        write_page(heading, measured)
 
 
 if __name__ == "__main__":

@@ -1,0 +1,159 @@
+"""The rows on the models that real auctions need."""
+
+import io
+import subprocess
+import sys
+import tarfile
+
+import tables
+from measuring import HERE, at_least, at_most, case, process, same_index, seconds
+
+RELEASE = "1a7b276"
+CROSSED = "size", "year,artist,date,technique,material"
+ARTISTS = "genre,object_type", "year,artist"
+_PATIENCE = 2  # times bayesart's own time, on a million lots
+
+
+def agra_art(out):
+    tables.agra_art().to_csv(file := out / "agra-art.csv", index=False)
+    return file
+
+
+def same_peak(ours, peer):
+    """A peer may stop short of the peak, or estimate the likelihood by simulation."""
+    if abs(gap := ours["loglik"] - peer["loglik"]) > 1e-4 * abs(ours["loglik"]) + 1:
+        sys.exit(f"The log-likelihoods differ by {gap:.3g}.")
+    return f"{same_index(ours['index'], peer['index'], 0.1)}, log-likelihood {gap:+.2g}"
+
+
+def gpboost(options, file, model, solver, runs, patience=None):
+    script = HERE / "peers" / "gpboost_ml.py"
+    run = process(options.peers, script, file, solver, *model, runs, patience=patience)
+    return run | {"name": f"GPBoost {run.get('version', '')} ({solver})".replace("  ", " ")}
+
+
+def against_mixed_models(options, out):
+    for work, file, model, targets in (
+        ("ML, Agra-Art with four crossed groups", agra_art(out), CROSSED, (3, 5)),
+        ("ML, Knoedler, RE with `(1\\|artist)`", tables.KNOEDLER, ARTISTS, (5, 5)),
+    ):
+        ours = case("mixed_ml", file, *model, 5)
+        solvers = [gpboost(options, file, model, own, 3) for own in ("cholesky", "iterative")]
+        lme4 = process("Rscript", HERE / "peers" / "lme4_ml.R", file, *model)
+        lme4["name"] = f"lme4 {lme4['version']}"
+        peers = min(solvers, key=lambda run: run["seconds"]), lme4
+        for said, peer, target in zip((work, "The same"), peers, targets, strict=True):
+            theirs, ratio = (
+                f"{peer['name']}, {seconds(peer['seconds'])}",
+                peer["seconds"] / ours["seconds"],
+            )
+            yield at_least(
+                said, seconds(ours["seconds"]), theirs, ratio, target, same_peak(ours, peer)
+            )
+
+
+def a_million_lots(options, out):
+    tables.auctions().to_csv(file := out / "lots.csv", index=False)
+    model = "size", "year,artist,sale,medium"
+    ours = case("mixed_ml", file, *model, 1)
+    work, patience = (
+        "ML, a million lots, 50,000 artists, 5,000 sales, 500 media",
+        _PATIENCE * ours["wall"],
+    )
+    for solver in ("iterative", "cholesky"):
+        peer = gpboost(options, file, model, solver, 1, patience)
+        spent = peer.get("seconds", peer["wall"])
+        answer = "the peer was stopped" if "unfinished" in peer else same_peak(ours, peer)
+        theirs = f"{peer['name']}, {'over ' * ('unfinished' in peer)}{seconds(spent)}"
+        yield at_least(work, seconds(ours["seconds"]), theirs, spent / ours["seconds"], 1, answer)
+        work, patience = "The same", min(patience, 1.2 * ours["wall"])
+    yield at_most("The same, peak memory", "", "", ours["gb"], 4, unit="GB")
+
+
+def by_ess(work, ours, peer, name, target, tolerance):
+    said = [f"ESS {run['ess']:,.0f} in {seconds(run['seconds'])}" for run in (ours, peer)]
+    ratio = ours["ess"] / ours["seconds"] / (peer["ess"] / peer["seconds"])
+    answer = same_index(ours["index"], peer["index"], tolerance)
+    return at_least(
+        f"{work}, least ESS a second", said[0], f"{name}, {said[1]}", ratio, target, answer
+    )
+
+
+def crossed_by_nuts(options, out):
+    file = agra_art(out)
+    ours = case("mixed_nuts", file, *CROSSED, "re")
+    script = options.peers, HERE / "peers" / "bambi_crossed.py", file
+    runs = [process(*script, centred) for centred in ("yes", "no")]
+    peer = max(runs, key=lambda run: run["ess"] / run["seconds"])
+    work = "NUTS, Agra-Art with four crossed groups"
+    yield by_ess(work, ours, peer, "bambi with nutpie", 100, ours["se"])
+
+
+def against_the_release(options, out):
+    archive = subprocess.check_output(["git", "archive", RELEASE, "bayesart"], cwd=HERE.parent)
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(out, filter="data")
+    work = "mixed_nuts", tables.KNOEDLER, *ARTISTS, "svare"
+    ours, peer = case(*work), case(*work, PYTHONPATH=str(out))
+    yield by_ess(
+        "NUTS, Knoedler, SVARE with `(1\\|artist)`", ours, peer, f"release {RELEASE}", 3, 0.03
+    )
+
+
+def against_catboost(options, out):
+    file = agra_art(out)
+    ours, peer = (
+        case("valued", file),
+        process(options.peers, HERE / "peers" / "catboost_value.py", file),
+    )
+    yield at_least(
+        "ML, Agra-Art with trends and interactions: fit, and value a held-out tenth",
+        seconds(ours["seconds"]),
+        f"CatBoost {peer['version']}, {seconds(peer['seconds'])}",
+        peer["seconds"] / ours["seconds"],
+        3,
+        f"RMSE {ours['rmse']:.3f}, and the peer's {peer['rmse']:.3f}",
+    )
+
+
+def other_terms(options, out):
+    run = case("other_terms", BAYESART_CACHE=str(out))
+    yield (
+        "The wait for NUTS on a formula with other terms",
+        seconds(run["other"]),
+        f"the same fit repeated, {seconds(run['again'])}",
+        f"{run['new']} new compilations",
+        "none",
+        not run["new"],
+        "",
+    )
+
+
+def tenfold(options, out):
+    usual = {"lots": 20_000, "artists": 300, "periods": 15}
+    small = case("grown", *usual.values())
+    for name, count in usual.items():
+        large = case("grown", *(usual | {name: 10 * count}).values())
+        for task in ("ML", "a gradient"):
+            before, after = small[task], large[task]
+            time, memory = (after[key] / before[key] for key in ("seconds", "bytes"))
+            yield (
+                f"{10 * count:,} {name} with `trend(artist)` and `sale=`, {task}",
+                seconds(after["seconds"]),
+                f"{count:,} {name}, {seconds(before['seconds'])}",
+                f"{time:.1f} times; memory {memory:.1f}",
+                "at most 15",
+                max(time, memory) <= 15,
+                "",
+            )
+
+
+GROUPS = (
+    against_mixed_models,
+    a_million_lots,
+    crossed_by_nuts,
+    against_the_release,
+    against_catboost,
+    other_terms,
+    tenfold,
+)
