@@ -11,7 +11,7 @@ from measuring import HERE, at_least, at_most, case, process, same_index, second
 RELEASE = "1a7b276"
 CROSSED = "size", "year,artist,date,technique,material"
 ARTISTS = "genre,object_type", "year,artist"
-_PATIENCE = 2  # times bayesart's own time, on a million lots
+_PATIENCE = 1.2  # times bayesart's own time, on a million lots
 
 
 def agra_art(out):
@@ -66,7 +66,7 @@ def a_million_lots(options, out):
         answer = "the peer was stopped" if "unfinished" in peer else same_peak(ours, peer)
         theirs = f"{peer['name']}, {'over ' * ('unfinished' in peer)}{seconds(spent)}"
         yield at_least(work, seconds(ours["seconds"]), theirs, spent / ours["seconds"], 1, answer)
-        work, patience = "The same", min(patience, 1.2 * ours["wall"])
+        work = "The same"
     yield at_most("The same, peak memory", "", "", ours["gb"], 4, unit="GB")
 
 
@@ -83,7 +83,8 @@ def crossed_by_nuts(options, out):
     file = agra_art(out)
     ours = case("mixed_nuts", file, *CROSSED, "re")
     script = options.peers, HERE / "peers" / "bambi_crossed.py", file
-    runs = [process(*script, centred) for centred in ("yes", "no")]
+    runs = [process(*script, centred, patience=300) for centred in ("yes", "no")]
+    runs = [run for run in runs if "unfinished" not in run] or sys.exit("bambi did not finish.")
     peer = max(runs, key=lambda run: run["ess"] / run["seconds"])
     work = "NUTS, Agra-Art with four crossed groups"
     yield by_ess(work, ours, peer, "bambi with nutpie", 100, ours["se"])

@@ -129,6 +129,8 @@ def _prices_by_lot(spec: Specification, inputs: dict[str, Any], h: Any) -> None:
     """Pooled terms, heavy tails or uneven spreads."""
     if spec.law.shape.is_normal:
         large, (df, trust) = inputs["large:noise"], pt.as_tensor(np.array([0.0, 1.0]))
+        within = inputs["merged:counts"] * h + inputs["merged:squares"] * pt.exp(-h)
+        pm.Potential("merged", -within.sum() / 2)
     else:
         large, df = pm.Flat("large:noise", shape=inputs["large:zeros"].shape), inputs["df"]
         # Sigma and df rise together along a ridge, on which what a lot tells hardly changes.

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from bayesart.arrays import Array, membership
@@ -46,7 +47,9 @@ def add_lots(target: Target, model: Model, trend_prior: Array, variance: float) 
         target.add_parameter("df", model.priors.parameters["df"], rough.df)
         target.blurred += ["sweep:noise", "large:noise"]
         target.data["guide:df"] = np.array(rough.df)
-    target.data |= _sorted_lots(model.market, stack.terms, large, rough.lot_weights)
+    lots = _sorted_lots(model.market, stack.terms, large, rough.lot_weights)
+    periods = model.market.calendar.length
+    target.data |= _merged(lots, periods) if model.spec.law.shape.is_normal else lots
     return Start(rough.levels, rough.variance, lambda: (rough.degrees, rough.squares), rough.df)
 
 
@@ -156,4 +159,28 @@ def _sorted_lots(
         "edges": np.append(0, np.cumsum(sizes[levels])).astype(np.uint32),
         "levels": levels.astype(np.uint32),
         **lots_design(market, terms[bool(large) :], order),
+    }
+
+
+def _merged(lots: dict[str, Array], periods: int) -> dict[str, Array]:
+    """Under normal errors, lots that share a fitted value enter by their mean.
+
+    How many were merged away, and their squares about those means, are summed by period.
+    """
+    edges, precisions, period = lots["edges"], lots["precisions"], lots["period"]
+    cell = np.repeat(np.arange(len(edges) - 1), np.diff(edges))
+    for codes in lots["lots:codes"].T:
+        cell = pd.factorize(cell * (int(codes.max()) + 1) + codes)[0]
+    first, totals = np.unique(cell, return_index=True)[1], np.bincount(cell, precisions)
+    means = np.bincount(cell, precisions * lots["prices"]) / totals
+    squares = precisions * (lots["prices"] - means[cell]) ** 2
+    return lots | {
+        "prices": means,
+        "precisions": totals,
+        "weights": totals,
+        "period": period[first],
+        "edges": np.searchsorted(first, edges).astype(np.uint32),
+        "lots:codes": lots["lots:codes"][first],
+        "merged:counts": np.bincount(period[first], np.bincount(cell) - 1.0, periods),
+        "merged:squares": np.bincount(period, squares, periods),
     }

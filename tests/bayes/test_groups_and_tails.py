@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 from support.markets import estimates, model_of, simulated_model
-from support.targets import assert_healthy
+from support.targets import assert_healthy, assert_same_density
 
 import bayesart as ba
+from bayesart.bayes.hedonic import hedonic_target
 
 
 def test_knoedler_with_artists_is_healthy_and_agrees_with_ml_unless_tilted(real_table):
@@ -62,3 +63,11 @@ def test_all_the_parts_together_recover_the_truth():
     assert check["agrees"].all()
     assert "ml_approximation" in check
     assert {"sigma_artist", "df", "h_mean"} <= set(check["term"])
+
+
+@pytest.mark.parametrize("spec", ["re", "svare"])
+def test_lots_that_share_a_fitted_value_are_merged_without_loss(spec):
+    lots = ba.simulate("re", periods=5, lots_per_period=60, artists=32, seed=0).lots
+    model = ba.Hedonic(lots, price="price", date="date", formula="signed + (1|artist)", spec=spec)
+    assert len(hedonic_target(model.internals).data["prices"]) < 0.7 * len(lots)
+    assert_same_density(model, points=2)
