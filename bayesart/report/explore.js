@@ -16,7 +16,7 @@
 
   function layout(title, more = {}) {
     const fixed = { fixedrange: true, automargin: true };
-    const ratio = text => ({ ...fixed, type: "log", title: { text }, gridcolor: "#e5e7eb", tickformat: ",~r", minorloglabels: "complete", nticks: 5 });
+    const ratio = text => ({ ...fixed, type: "log", title: { text }, gridcolor: "#e5e7eb", tickformat: ",~r", minorloglabels: "complete" });
     return {
       height: 400, margin: { l: 10, r: 15, t: 10, b: 10 }, showlegend: false, dragmode: false,
       font: { family: "system-ui, sans-serif", color: "#1f2937" },
@@ -55,6 +55,12 @@
     });
     return (traces, settings, texts, note) => {
       [lines, place, readout.textContent] = [texts, -1, note];
+      for (const [axis, name] of [["yaxis", undefined], ["yaxis2", "y2"]]) {
+        // Over a middling range Plotly would label every digit, and the labels would overlap.
+        const values = traces.filter(trace => trace.yaxis === name).flatMap(trace => trace.y).filter(y => y > 0);
+        const range = values.reduce((a, b) => Math.max(a, b), 0) / values.reduce((a, b) => Math.min(a, b), Infinity);
+        if (settings[axis] && range > 5) settings[axis].dtick = range > 300 ? 1 : "D2";
+      }
       Plotly.react(chart, traces, settings, CONFIG);
     };
   }
