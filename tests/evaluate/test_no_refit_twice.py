@@ -27,7 +27,7 @@ def test_compare_fits_each_model_and_each_tier_once(command, tmp_path, monkeypat
     )
     LOTS.to_csv(tmp_path / "lots.csv", index=False)
     flags = "--price price --date date --formula medium+(1|artist) --sale auction --specs re,are,rw"
-    flags += " --origins 2 --draws 20 --tune 20 --no-report"
+    flags += " --origins 2 --draws 100 --tune 50 --no-report"
     status, printed = command(
         "compare", tmp_path / "lots.csv", *flags.split(), "--out", tmp_path / "o"
     )
