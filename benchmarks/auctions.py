@@ -20,10 +20,12 @@ def agra_art(out):
 
 
 def same_peak(ours, peer):
-    """A peer may stop short of the peak, or estimate the likelihood by simulation."""
-    if abs(gap := ours["loglik"] - peer["loglik"]) > 1e-4 * abs(ours["loglik"]) + 1:
+    """At its defaults GPBoost stops short of the peak, so there the index's gap is only shown."""
+    gap, rough = ours["loglik"] - peer["loglik"], peer["name"].endswith(("cholesky)", "iterative)"))
+    if abs(gap) > (1e-4 * abs(ours["loglik"]) if rough else 0.01):
         sys.exit(f"The log-likelihoods differ by {gap:.3g}.")
-    return f"{same_index(ours['index'], peer['index'], 0.1)}, log-likelihood {gap:+.2g}"
+    index = same_index(ours["index"], peer["index"], float("inf") if rough else 0.01)
+    return f"{index}, our log-likelihood {gap:+.2g}"
 
 
 def gpboost(options, file, model, solver, runs, patience=None):
@@ -34,15 +36,18 @@ def gpboost(options, file, model, solver, runs, patience=None):
 
 def against_mixed_models(options, out):
     for work, file, model, targets in (
-        ("ML, Agra-Art with four crossed groups", agra_art(out), CROSSED, (3, 5)),
-        ("ML, Knoedler, RE with `(1\\|artist)`", tables.KNOEDLER, ARTISTS, (5, 5)),
+        ("ML, Agra-Art with four crossed groups", agra_art(out), CROSSED, (3, 3, 5)),
+        ("ML, Knoedler, RE with `(1\\|artist)`", tables.KNOEDLER, ARTISTS, (5, 5, 5)),
     ):
         ours = case("mixed_ml", file, *model, 5)
-        solvers = [gpboost(options, file, model, own, 3) for own in ("cholesky", "iterative")]
+        solvers = [
+            gpboost(options, file, model, *own) for own in (("cholesky", 3), ("iterative", 1))
+        ]
+        strict = gpboost(options, file, model, "cholesky, strict", 1)
         lme4 = process("Rscript", HERE / "peers" / "lme4_ml.R", file, *model)
         lme4["name"] = f"lme4 {lme4['version']}"
-        peers = min(solvers, key=lambda run: run["seconds"]), lme4
-        for said, peer, target in zip((work, "The same"), peers, targets, strict=True):
+        peers = min(solvers, key=lambda run: run["seconds"]), strict, lme4
+        for said, peer, target in zip((work, "The same", "The same"), peers, targets, strict=True):
             theirs, ratio = (
                 f"{peer['name']}, {seconds(peer['seconds'])}",
                 peer["seconds"] / ours["seconds"],
@@ -83,7 +88,7 @@ def crossed_by_nuts(options, out):
     file = agra_art(out)
     ours = case("mixed_nuts", file, *CROSSED, "re")
     script = options.peers, HERE / "peers" / "bambi_crossed.py", file
-    runs = [process(*script, centred, patience=300) for centred in ("yes", "no")]
+    runs = [process(*script, centred, patience=240) for centred in ("yes", "no")]
     runs = [run for run in runs if "unfinished" not in run] or sys.exit("bambi did not finish.")
     peer = max(runs, key=lambda run: run["ess"] / run["seconds"])
     work = "NUTS, Agra-Art with four crossed groups"

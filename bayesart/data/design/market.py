@@ -23,6 +23,8 @@ from bayesart.data.sales.sales import Sales
 from bayesart.errors import BayesartError
 from bayesart.terms.pooled import Columns, Pooled
 
+_FEWEST_CROSSED_FOR_THREADS = 3000  # At 2,000, a second thread made a fit half again as slow.
+
 
 @dataclass(frozen=True)
 class Design:
@@ -88,11 +90,12 @@ class Market:
 
     @property
     def crossed_width(self) -> int:
-        """Roughly the size of ML's dense matrix: the slopes, and what crosses the largest term."""
+        """For `blas_threads`: the slopes and, if they are many, the effects that cross the main group."""
         main = max(self.pooled, key=lambda term: term.design.shape[1], default=None)
         keys = set(main.written.keys[:1] if main else ())
         crossing = (term for term in self.pooled if not keys & set(term.written.keys))
-        return self.width + sum(term.design.shape[1] for term in crossing)
+        crossed = sum(term.design.shape[1] for term in crossing)
+        return self.width + crossed * (crossed >= _FEWEST_CROSSED_FOR_THREADS)
 
     @property
     def by_lot(self) -> bool:
