@@ -71,13 +71,11 @@ class Assembler:
         if isinstance(value, Cells):
             return value.addresses
         values = np.ravel(value).astype(float)
-        if not (uniform := (values == values[:1]).all()) or values[:1].tolist() not in ([0], [1]):
-            self._constants.append(values := values[:1] if uniform else values)
-            self._lowest -= len(values)
-            if not uniform:
-                return self._lowest + np.arange(len(values)).reshape(value.shape)
-            return np.full(value.shape, self._lowest)
-        return np.full(value.shape, _ONE if values[0] else _ZERO)
+        if not (values == values[:1]).all():
+            return self._stored(values) + np.arange(len(values)).reshape(value.shape)
+        if len(values) and values[0] in (0, 1):
+            return np.full(value.shape, _ONE if values[0] else _ZERO)
+        return np.full(value.shape, self._stored(values[:1]))
 
     def apply(self, name: str, *values: Value) -> Value:
         if not any(isinstance(value, Cells) for value in values):
@@ -139,6 +137,12 @@ class Assembler:
             arguments[:, 0], 8 * (arguments[:, 1] - self._lowest), arguments[:, 1]
         )
         return code, arguments, np.concatenate(self._constants[::-1])
+
+    def _stored(self, constants: Array) -> int:
+        """The first one's address."""
+        self._constants.append(constants)
+        self._lowest -= len(constants)
+        return self._lowest
 
     def _pass(self, cells: Cells) -> None:
         self._arguments.append([1, first_address(cells), *cells.shape, 0][:4])

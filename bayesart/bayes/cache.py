@@ -67,9 +67,7 @@ def entry(name: str, fresh: bool = False) -> Iterator[Path]:
 
 
 def kernel_entry(module: str, function: str) -> str:
-    sources = ("__init__", "special", "normal_cdf", module)
-    stamp = code_stamp(*(f"bayes/kernels/{name}.py" for name in sources), "laws/bids.py")
-    return f"{module}-{function}-{stamp}"
+    return f"{module}-{function}-{code_stamp('bayes/kernels/*.py', 'laws/bids.py')}"
 
 
 @contextmanager

@@ -83,11 +83,12 @@ def outcome_target(model: Model, guide: OutcomeGuide) -> Target:
     variance = guide.scalars["sigma"] ** 2
     rough, stack = add_effects(target, replace(model, market=market), trend_prior, variance, ahead)
     add_index_parameters(target, model.spec.process, priors, rough.levels[market.counts > 0])
-    order, arrays = np.arange(market.size), law.arrays()
     if isinstance(law, Bids):
         law = law[order := np.argsort(law.result, kind="stable")]
         arrays = {"result": law.result, "seen": np.nan_to_num(law.bid), "unit": np.array(law.unit)}
         arrays["reserve"] = np.where(np.isnan(law.reserve), np.inf, law.reserve)
+    else:
+        order, arrays = np.arange(market.size), law.arrays()
     target.data |= lots_design(market, stack.terms, order)
     target.data |= shared_rows("own", law.design, by_kind(law.design))
     target.data |= {"own:sigma": law.deviations, "origin": np.array(market.moments.origin[-1])}

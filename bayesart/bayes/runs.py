@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -35,7 +35,7 @@ class Run:
     seconds: tuple[float, float]  # compiling and sampling
     thin: int = 1  # One draw in this many is kept.
     # On the fast route: the density, and where each chain ended.
-    resumable: Any = field(default=None)
+    resumable: Any = None
 
 
 def fast_run(routes: Routes, options: dict[str, Any], rng: np.random.Generator) -> Run:

@@ -32,9 +32,7 @@ class Target:
 
     builder: str
     structure: object  # its repr identifies the graph
-    kernels: tuple[
-        str, ...
-    ]  # the modules in `kernels` that the graph calls, the slowest to compile first
+    kernels: tuple[str, ...]  # the modules that the graph calls, the slowest to compile first
     probe: Callable[[], "Target"]  # the same graph on small made-up data: see `proof`
     data: dict[str, Array] = field(default_factory=dict)
     families: dict[str, str] = field(default_factory=dict)  # of the scalar parameters' priors

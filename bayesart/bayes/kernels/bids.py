@@ -90,6 +90,5 @@ def backward(
     gradient: Array,
     d_density: Array,
 ) -> tuple[Array, Array, Array]:
-    size = len(fitted)
-    whole = gradient if d_density[0] == 1 else d_density[0] * gradient
-    return whole[:size].copy(), whole[size:-4].copy(), whole[-4:].copy()
+    size, factor = len(fitted), d_density[0]
+    return factor * gradient[:size], factor * gradient[size:-4], factor * gradient[-4:]

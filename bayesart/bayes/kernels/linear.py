@@ -6,7 +6,21 @@ Row i is the sum of the rows `codes[i]` of a sparse matrix, which is in compress
 import numpy as np
 
 from bayesart.arrays import Array
-from bayesart.bayes.kernels import kernel
+from bayesart.bayes.kernels import inlined, kernel
+
+
+@inlined
+def row_times(j: int, starts: Array, columns: Array, values: Array, vector: Array) -> float:
+    total = 0.0
+    for i in range(starts[j], starts[j + 1]):
+        total += values[i] * vector[columns[i]]
+    return total
+
+
+@inlined
+def add_row(j: int, starts: Array, columns: Array, values: Array, by: float, to: Array) -> None:
+    for i in range(starts[j], starts[j + 1]):
+        to[columns[i]] += values[i] * by
 
 
 @kernel("f1  u1 u1 f1 u2", scattered=True)
@@ -15,10 +29,7 @@ def forward(
 ) -> tuple[Array, Array]:
     parts, products = np.empty(len(starts) - 1), np.empty(len(codes))
     for i in range(len(parts)):
-        total = 0.0
-        for j in range(starts[i], starts[i + 1]):
-            total += values[j] * effects[columns[j]]
-        parts[i] = total
+        parts[i] = row_times(i, starts, columns, values, effects)
     for i in range(len(codes)):
         total = 0.0
         for k in range(codes.shape[1]):
@@ -44,7 +55,5 @@ def backward(
         for k in range(codes.shape[1]):
             d_parts[codes[i, k]] += factor
     for i in range(len(d_parts)):
-        factor = d_parts[i]
-        for j in range(starts[i], starts[i + 1]):
-            d_effects[columns[j]] += values[j] * factor
+        add_row(i, starts, columns, values, d_parts[i], d_effects)
     return (d_effects,)

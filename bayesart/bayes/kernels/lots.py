@@ -115,6 +115,10 @@ def backward(
     d_effects: Array,
 ) -> tuple[Array, Array, Array, Array]:
     """The effects are only recorded, so nothing flows back through them."""
-    lots, rest = len(fitted), len(fitted) + len(h)
-    whole = gradient if d_density[0] == 1 else d_density[0] * gradient
-    return whole[:lots].copy(), whole[lots:rest].copy(), whole[rest:-3].copy(), whole[-3:].copy()
+    lots, rest, factor = len(fitted), len(fitted) + len(h), d_density[0]
+    return (
+        factor * gradient[:lots],
+        factor * gradient[lots:rest],
+        factor * gradient[rest:-3],
+        factor * gradient[-3:],
+    )

@@ -14,15 +14,8 @@ import math
 import numpy as np
 
 from bayesart.arrays import Array
-from bayesart.bayes.kernels import helper, inlined, kernel
-
-
-@inlined
-def _row_times(j: int, starts: Array, columns: Array, values: Array, vector: Array) -> float:
-    total = 0.0
-    for i in range(starts[j], starts[j + 1]):
-        total += values[i] * vector[columns[i]]
-    return total
+from bayesart.bayes.kernels import helper, kernel
+from bayesart.bayes.kernels.linear import add_row, row_times
 
 
 @helper
@@ -37,12 +30,6 @@ def _dot(left: Array, right: Array) -> float:
     for i in range(len(left) // 4 * 4, len(left)):
         a += left[i] * right[i]
     return a + b + c + d
-
-
-@inlined
-def _add_row(j: int, starts: Array, columns: Array, values: Array, by: float, to: Array) -> None:
-    for i in range(starts[j], starts[j + 1]):
-        to[columns[i]] += values[i] * by
 
 
 @kernel("f1 f1 f1  f1 f2 f2 u1  u1 u1 f1  u1 u1 f1", scattered=True)
@@ -80,7 +67,7 @@ def forward(
         known[t] = level[t]
     coefficients = known[periods:]
     for j in range(size):
-        total = observed[j] - prior[0, j] - _row_times(j, starts, columns, values, known)
+        total = observed[j] - prior[0, j] - row_times(j, starts, columns, values, known)
         deviation, surprise[j] = gain[j] * total + surprise[j], total
         coefficients[j] = prior[0, j] + deviation
         density -= deviation**2 / own[j]
@@ -90,7 +77,7 @@ def forward(
             product = 1.0
     effects = np.empty(len(root_starts) - 1)
     for j in range(len(effects)):
-        effects[j] = _row_times(j, root_starts, root_columns, root_values, coefficients)
+        effects[j] = row_times(j, root_starts, root_columns, root_values, coefficients)
     return effects, np.full(1, (density + math.log(product)) / 2), saved
 
 
@@ -123,9 +110,9 @@ def backward(
     for j in range(size):
         d_coefficients[j] = -weight * (coefficients[j] - prior[0, j]) / own[j]
     for j in range(len(effects)):
-        _add_row(j, root_starts, root_columns, root_values, d_effects[j], d_coefficients)
+        add_row(j, root_starts, root_columns, root_values, d_effects[j], d_coefficients)
     for j in range(size - 1, -1, -1):
-        _add_row(j, starts, columns, values, -d_coefficients[j] * gain[j], d_known)
+        add_row(j, starts, columns, values, -d_coefficients[j] * gain[j], d_known)
     for j in range(size):
         d_noise[j], precision = d_coefficients[j] * (own[j] * kept[j]) ** 0.5, 1 / own[j]
         moved, deviation = d_noise[j] * noise[j], coefficients[j] - prior[0, j]
