@@ -164,14 +164,14 @@ class Hedonic:
         draws: int = 1000,
         tune: int = 500,
         chains: int = 4,
-        target_accept: float = 0.9,
+        target_accept: float | None = None,
         progress: bool = True,
         sampler: str = "fast",
     ) -> Any:
         """Draw from the posterior by NUTS, for a `Posterior` or an `UnsoldFit`.
 
         The same seed gives the same draws. `sampler="pymc"` samples `to_pymc()` by nutpie's own
-        route, which is far slower.
+        route, which is far slower. Left alone, `target_accept` is 0.9, or 0.75 for a large model.
         """
         from bayesart.bayes.hedonic import sample
         from bayesart.bayes.sampling import Settings

@@ -1,6 +1,8 @@
 """A log density bound to its data, in variables that suit the sampler."""
 
 import ctypes
+import os
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from scipy import linalg, optimize
@@ -9,14 +11,20 @@ from bayesart.arrays import Array
 from bayesart.bayes.assembler import Assembler, Value, first_address
 from bayesart.bayes.kernels.machine import TABLE, evaluate
 from bayesart.bayes.program import Program
+from bayesart.bayes.stretching import MOST_DIRECTIONS, uneven_directions
 from bayesart.bayes.target import Target
 from bayesart.errors import BayesartError
 
 _CALL = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)(evaluate.address)
 
+_POINTS, _BLOCK = 8, 250
+
 
 class Density:
-    """The model's free variables are `centre + scale * position`, the first block rotated."""
+    """The model's free variables are `centre + scale * position`, the first block rotated.
+
+    The position is first multiplied by each of `stretches` along its row of `directions`.
+    """
 
     def __init__(self, target: Target, program: Program) -> None:
         self.target = target
@@ -28,8 +36,10 @@ class Density:
         self.rotation = np.diag(np.concatenate([np.zeros(0), *target.whitened]))
         self._value, self._gradient = np.zeros(1), np.zeros(self.size)
         self._noise = np.zeros(sum(len(target.data[name]) for name in target.noise))
-        blurred = np.repeat([name in target.blurred for name in target.start], np.diff(self._edges))
-        self._blur = blurred * np.random.default_rng(0).choice([-1.0, 1.0], self.size)
+        self.directions = np.zeros((MOST_DIRECTIONS * bool(target.swept), self.size))
+        self.stretches = np.ones(len(self.directions))
+        signs = np.random.default_rng(0).choice([-1.0, 1.0], self.size)
+        self._blur = self._among(target.blurred) * signs
         self._link(program)
         # Once glibc has freed a block this large, it stops handing smaller ones back at each call.
         np.empty(30_000_000, dtype=np.uint8)
@@ -51,6 +61,7 @@ class Density:
     def whiten(self) -> None:
         """Centre on the peak and scale by the curvature there, so that tuning starts near its end."""
         origin = np.zeros(self.size)
+        self._stretch(self.directions[:0], self.stretches[:0])
         for _ in range(2):
             self._rescale()
             reference = self._blurred(origin)[0]
@@ -66,6 +77,8 @@ class Density:
             self.centre[:block] += self.rotation @ mode[:block]
             self.centre[block:] += (self.scale * mode)[block:]
         self._rescale()
+        if self.target.swept:
+            self._even_out()
 
     def starting_point(self, seed: int) -> Array:
         """Spread a little wider than the posterior, so that R-hat has something to detect."""
@@ -76,15 +89,47 @@ class Density:
         sizes = [int(np.prod(shape)) for shape in self.target.recorded.values()]
         flat = np.ascontiguousarray(positions, dtype=float).reshape(-1, self.size)
         records = np.empty((len(flat), sum(sizes)))
-        for row, position in zip(records, flat, strict=True):
-            rng.standard_normal(out=self._noise)
-            row[:] = np.nan if self._evaluate(position, self._recording) else self._record
-        self._noise[:] = 0.0
+        blocks = [slice(start, start + _BLOCK) for start in range(0, len(flat), _BLOCK)]
+        # Each block has its own noise, so the draws do not depend on the number of threads.
+        with ThreadPoolExecutor(os.cpu_count() if self.target.is_large else 1) as pool:
+            work = ((flat[own] for own in blocks), (records[own] for own in blocks))
+            list(pool.map(self._fill, *work, rng.spawn(len(blocks))))
         parts = np.split(records, np.cumsum(sizes)[:-1], axis=1)
         return {
             name: part.reshape(positions.shape[:-1] + shape)
             for (name, shape), part in zip(self.target.recorded.items(), parts, strict=True)
         }
+
+    def _fill(self, positions: Array, records: Array, rng: np.random.Generator) -> None:
+        table, noise = self._recording.copy(), np.empty(len(self._noise))
+        scratch = np.empty(self.size), np.empty(1), table
+        addresses = [array.ctypes.data for array in scratch]
+        table[TABLE.index("noise")] = noise.ctypes.data
+        for position, row in zip(positions, records, strict=True):
+            rng.standard_normal(out=noise)
+            table[TABLE.index("record")] = row.ctypes.data
+            if _CALL(self.size, position.ctypes.data, *addresses):
+                row[:] = np.nan
+
+    def _among(self, names: list[str]) -> Array:
+        return np.repeat([name in names for name in self.target.start], np.diff(self._edges))
+
+    def _even_out(self) -> None:
+        """By the mean curvature at some typical points: at any one, heavy tails add their own."""
+        swept, rng = self._among(self.target.swept), np.random.default_rng(0)
+        points = rng.choice([-1.0, 1.0], (_POINTS, self.size)) * (swept | (self._blur != 0))
+        points[1::2] = -points[::2]
+
+        def slope(move: Array | float) -> Array:
+            return np.mean([self(point + move)[1] for point in points], axis=0)
+
+        here = slope(0.0)
+        self._stretch(*uneven_directions(lambda move: (here - slope(1e-3 * move)) / 1e-3, swept))
+
+    def _stretch(self, directions: Array, stretches: Array) -> None:
+        count = len(stretches)
+        self.directions[:count], self.stretches[:count] = directions, stretches
+        self.table[TABLE.index("stretched")] = self._recording[TABLE.index("stretched")] = count
 
     def _evaluate(self, position: Array, table: Array) -> int:
         arrays = (position, self._gradient, self._value, table)
@@ -103,6 +148,8 @@ class Density:
         table = dict(zip(TABLE, (a.ctypes.data for a in (*arrays, self._record)), strict=False))
         table |= {"memory": first + code.size, "first": first}
         table |= {"noises": len(self._noise), "block": len(self.rotation)}
+        table |= {name: getattr(self, name).ctypes.data for name in ("directions", "stretches")}
+        table["stretched"] = 0
         for name, cells in (("density", density), ("gradient", gradient), ("kept", record)):
             table[name] = first + first_address(cells)
         self.table, self._recording = (

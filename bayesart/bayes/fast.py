@@ -11,10 +11,11 @@ from bayesart.bayes.distributions import declare_index, declare_inputs, declare_
 from bayesart.bayes.ops import (
     bid_density,
     log_normal_cdf,
-    lot_density,
+    normal_density,
     pair_density,
     period_residuals,
     sparse_product,
+    student_density,
     swept_effects,
 )
 from bayesart.bayes.shared_rows import PARTS
@@ -127,27 +128,29 @@ def _index_and_effects(
 
 def _prices_by_lot(spec: Specification, inputs: dict[str, Any], h: Any) -> None:
     """Pooled terms, heavy tails or uneven spreads."""
-    if spec.law.shape.is_normal:
-        large, (df, trust) = inputs["large:noise"], pt.as_tensor(np.array([0.0, 1.0]))
-        within = inputs["merged:counts"] * h + inputs["merged:squares"] * pt.exp(-h)
-        pm.Potential("merged", -within.sum() / 2)
-    else:
+    trust = pt.as_tensor(np.array(1.0))
+    if not (is_normal := spec.law.shape.is_normal):
         large, df = pm.Flat("large:noise", shape=inputs["large:zeros"].shape), inputs["df"]
         # Sigma and df rise together along a ridge, on which what a lot tells hardly changes.
         trust = (1 + 2 / inputs["guide:df"]) / (1 + 2 / df)
     noise = pm.Flat("sweep:noise", shape=inputs["sweep:observed"].shape)
     by_period = h - pt.log(trust) + pt.zeros_like(inputs["level:first"])
     level, effects, logs = _index_and_effects(spec, inputs, by_period, noise)
-    density, large, _ = lot_density(
-        _product(inputs, "lots", pt.concatenate([effects[:-1], level])),
-        pt.atleast_1d(h),
-        large,
-        pt.stack([(inputs["spreads:large"] * pt.exp(logs)).sum(), df, trust]),
-        *(
-            inputs[name]
-            for name in ("prices", "precisions", "weights", "period", "edges", "levels")
-        ),
-    )
+    fitted = _product(inputs, "lots", pt.concatenate([effects[:-1], level]))
+    sigma = (inputs["spreads:large"] * pt.exp(logs)).sum()
+    prices = inputs["prices"], inputs["precisions"]
+    places = inputs["period"], inputs["edges"], inputs["levels"]
+    if is_normal:
+        within = inputs["counts"] * h + inputs["merged:squares"] * pt.exp(-h)
+        pm.Potential("within", -within.sum() / 2)
+        density, large, _ = normal_density(
+            fitted, pt.atleast_1d(h), pt.stack([sigma]), inputs["large:noise"], *prices, *places
+        )
+    else:
+        shape = pt.stack([sigma, df, trust])
+        density, large, _ = student_density(
+            fitted, pt.atleast_1d(h), large, shape, *prices, inputs["weights"], *places
+        )
     pm.Deterministic("large", large)
     pm.Potential("lots", density)
 

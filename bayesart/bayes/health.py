@@ -25,18 +25,22 @@ def watched(chains: dict[str, Array], labels: dict[str, list[str]]) -> dict[str,
 
 
 def check_health(
-    quantities: dict[str, Array], diverging: Array
+    quantities: dict[str, Array], diverging: Array, careful: bool = False
 ) -> tuple[dict[str, Any], list[str]]:
-    """Facts for the summary and warnings, from named (chain, draw) arrays."""
+    """Facts for the summary and warnings, from named (chain, draw) arrays.
+
+    `careful` says that the steps were already as short as is useful.
+    """
     names = [name for name, values in quantities.items() if np.ptp(values) != 0]
     rhat, ess = convergence(np.stack([quantities[name] for name in names]))
     chains, draws = diverging.shape
     divergences = int(diverging.sum())
     messages = []
     if divergences:
+        remedy = "Use" if careful else "Raise --target-accept to 0.99, or use"
         messages.append(
             f"{divergences:,} of {diverging.size:,} draws diverged, so the sampler may have missed "
-            "part of the posterior. Raise --target-accept to 0.99, or use a simpler spec."
+            f"part of the posterior. {remedy} a simpler spec, or narrower priors."
         )
     if not rhat.max() < MAX_RHAT:
         messages.append(

@@ -66,10 +66,11 @@ def hedonic_target(model: Model) -> Target:
         market.by_lot or not spec.law.shape.is_normal,
         bool(spec.law.spread.paths),
     )
+    lots = "normal_lots" if spec.law.shape.is_normal else "student_lots"
     target = Target(
         "bayesart.bayes.fast:hedonic_model",
         Structure(spec, by_lot),
-        ("path", "sweep", "linear", "lots") if by_lot else ("path", "residuals"),
+        ("path", "sweep", "linear", lots) if by_lot else ("path", "residuals"),
         lambda: hedonic_target(probe_model(model, by_lot)),
     )
     # The sampled level is that of the average lot, measured from the moments' origin.

@@ -18,11 +18,12 @@ from bayesart.terms.pooled import Pooled
 
 # With fewer levels, the doubt about a group's mean hangs too much on its sigma to integrate it out.
 _FEWEST_LEVELS_TO_INTEGRATE = 30
+_MANY_LOTS = 5000
 _FIRST_STEP = 0.1  # in a log sigma
 
 
 def ranked_terms(market: Market) -> tuple[list[Pooled], bool]:
-    """The largest first, and whether that is a plain group, which `kernels.lots` then handles."""
+    """The largest first, and whether that is a plain group, which the lots' kernel then handles."""
 
     def is_large(term: Pooled) -> bool:
         size, design = term.design.shape[1], term.design
@@ -48,8 +49,7 @@ def add_lots(target: Target, model: Model, trend_prior: Array, variance: float) 
         target.blurred += ["sweep:noise", "large:noise"]
         target.data["guide:df"] = np.array(rough.df)
     lots = _sorted_lots(model.market, stack.terms, large, rough.lot_weights)
-    periods = model.market.calendar.length
-    target.data |= _merged(lots, periods) if model.spec.law.shape.is_normal else lots
+    target.data |= _merged(lots, model.market.counts) if model.spec.law.shape.is_normal else lots
     return Start(rough.levels, rough.variance, lambda: (rough.degrees, rough.squares), rough.df)
 
 
@@ -89,6 +89,8 @@ def add_effects(
     owner = np.append(stack.owner + 1, np.zeros(fixed.shape[1], dtype=int))
     root = sparse.block_diag([stack.root, sparse.eye_array(fixed.shape[1])], format="csr")
     target.add_vector("sweep:noise", np.zeros(len(swept) - ahead))
+    target.is_large = market.size >= _MANY_LOTS
+    target.swept += ["level:noise", "sweep:noise"]
     target.data |= {
         "sweep:observed": seen.value[swept],
         "sweep:loads": seen.loads[swept].T,
@@ -162,10 +164,10 @@ def _sorted_lots(
     }
 
 
-def _merged(lots: dict[str, Array], periods: int) -> dict[str, Array]:
+def _merged(lots: dict[str, Array], counts: Array) -> dict[str, Array]:
     """Under normal errors, lots that share a fitted value enter by their mean.
 
-    How many were merged away, and their squares about those means, are summed by period.
+    Their squares about those means are summed by period.
     """
     edges, precisions, period = lots["edges"], lots["precisions"], lots["period"]
     cell = np.repeat(np.arange(len(edges) - 1), np.diff(edges))
@@ -174,13 +176,12 @@ def _merged(lots: dict[str, Array], periods: int) -> dict[str, Array]:
     first, totals = np.unique(cell, return_index=True)[1], np.bincount(cell, precisions)
     means = np.bincount(cell, precisions * lots["prices"]) / totals
     squares = precisions * (lots["prices"] - means[cell]) ** 2
-    return lots | {
+    return {name: own for name, own in lots.items() if name != "weights"} | {
         "prices": means,
         "precisions": totals,
-        "weights": totals,
         "period": period[first],
         "edges": np.searchsorted(first, edges).astype(np.uint32),
         "lots:codes": lots["lots:codes"][first],
-        "merged:counts": np.bincount(period[first], np.bincount(cell) - 1.0, periods),
-        "merged:squares": np.bincount(period, squares, periods),
+        "counts": counts.astype(float),
+        "merged:squares": np.bincount(period, squares, len(counts)),
     }

@@ -78,6 +78,7 @@ def outcome_target(model: Model, guide: OutcomeGuide) -> Target:
     target.add_vector("own", guide.coefficients, _FIRST_STEP * law.deviations)
     ahead = min(market.width, _MOST_SLOPES_WHITENED) + 1
     target.add_vector("sweep:fixed", np.zeros(ahead), np.ones(ahead))
+    target.swept += ["own", "sweep:fixed"]
     trend_prior = priors.normals(model.spec.process.trend_terms)
     trend_prior[0, 0] -= market.moments.origin[-1]
     variance = guide.scalars["sigma"] ** 2

@@ -15,7 +15,8 @@ from bayesart.results.record import MAX_RHAT, MIN_ESS
 
 MAX_STORED_VALUES = 500_000_000
 SAMPLERS = ("fast", "pymc")
-_CAREFUL, _MOST_THINNING = 0.99, 4
+_BOLD, _USUAL, _CAREFUL = 0.75, 0.9, 0.99  # acceptance rates
+_MOST_THINNING = 4
 _HOPELESS_RHAT, _MOST_STEPS, _MOST_DIVERGED = 1.05, 130, 0.02
 
 
@@ -25,7 +26,7 @@ class Settings:
     draws: int = 1000
     tune: int = 500
     chains: int = 4
-    target_accept: float = 0.9
+    target_accept: float | None = None
     progress: bool = True
     sampler: str = "fast"
 
@@ -36,7 +37,7 @@ class Settings:
         check_count("draws", self.draws, 10, 1_000_000)
         check_count("tune", self.tune, 20, 1_000_000)
         check_count("chains", self.chains, 2, 64)
-        if not 0.5 <= self.target_accept < 1:
+        if self.target_accept is not None and not 0.5 <= self.target_accept < 1:
             raise BayesartError(
                 f"target_accept lies from 0.5 to under 1, not {self.target_accept}."
             )
@@ -66,17 +67,26 @@ def sample_posterior(
     seconds = np.array(run.seconds)
     # Unless the user has set the sampler, it takes its own advice.
     while True:
-        health, findings = check_health(watched(run.chains, labels), run.statistics["diverging"])
-        if not (settings.is_default and _is_nearly_sound(run, health)):
-            break
+        health, findings = check_health(
+            watched(run.chains, labels),
+            run.statistics["diverging"],
+            run.options["target_accept"] >= _CAREFUL,
+        )
         rhat, ess, diverged = (health[key] for key in ("max_rhat", "min_ess_bulk", "divergences"))
+        acceptance = run.options["target_accept"]
+        too_bold = bool(diverged and acceptance < _USUAL)
+        if not (settings.is_default and (too_bold or _is_nearly_sound(run, health))):
+            break
         has_room = settings.chains * settings.draws * (run.thin + 1) * width <= MAX_STORED_VALUES
-        if diverged and run.options["target_accept"] < _CAREFUL:
+        if diverged and acceptance < _CAREFUL:
             remedies.append(
                 f"Sampled again with shorter steps, as {diverged} of the draws diverged."
             )
             stage(f"Starting again with shorter steps, as {diverged} of the draws diverged")
-            careful = {"target_accept": _CAREFUL, "seed": int(rng.integers(2**31))}
+            careful = {
+                "target_accept": _USUAL if too_bold else _CAREFUL,
+                "seed": int(rng.integers(2**31)),
+            }
             run = fast_run(routes, run.options | careful, rng)
         elif (rhat >= MAX_RHAT or ess < MIN_ESS) and run.thin < _MOST_THINNING and has_room:
             why = f"as R-hat was {rhat:.3f} and the least ESS {ess:,.0f}"
@@ -102,13 +112,14 @@ def _is_nearly_sound(run: Run, health: dict[str, Any]) -> bool:
 def _first_run(
     routes: Routes, settings: Settings, rng: np.random.Generator, warnings: list[str]
 ) -> Run:
-    options = {
-        name: getattr(settings, name) for name in ("draws", "tune", "chains", "target_accept")
-    }
+    options = {name: getattr(settings, name) for name in ("draws", "tune", "chains")}
+    options["target_accept"] = settings.target_accept or _USUAL
     options |= {"seed": int(rng.integers(2**31)), "progress_bar": settings.progress}
     if settings.sampler == "fast":
+        # A large model is near normal and slow, so longer steps pay. They are taken back if need be.
+        bold = {"target_accept": _BOLD} if settings.is_default and routes.target.is_large else {}
         try:
-            return fast_run(routes, options, rng)
+            return fast_run(routes, options | bold, rng)
         except (BayesartError, MemoryError):
             raise
         except Exception as error:  # It rests on private parts of three libraries.

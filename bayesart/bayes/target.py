@@ -44,6 +44,9 @@ class Target:
     noise: list[str] = field(default_factory=list)
     # Noise at whose very peak heavy tails fit some lots exactly, as no likely draw does.
     blurred: list[str] = field(default_factory=list)
+    # Variables that would be independent and standard normal, were no link left out of the sweep.
+    swept: list[str] = field(default_factory=list)
+    is_large: bool = False  # whether each gradient passes over thousands of lots
 
     def add_parameter(self, name: str, prior: Prior, start: float, step: float = 0.0) -> None:
         """A `step`, in its unconstrained coordinate, puts it among the whitened variables.

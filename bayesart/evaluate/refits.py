@@ -20,7 +20,7 @@ from bayesart.repeat_sales.fit import PairsRecord, RepeatSalesFit, RepeatSalesPo
 from bayesart.results.estimates import LikelihoodEstimates
 from bayesart.results.hedonic_fit import HedonicFit
 from bayesart.results.index_fit import IndexFit
-from bayesart.results.predictive import Mixture, Predictor
+from bayesart.results.predictive import Mixture, lot_by_lot
 from bayesart.results.record import HedonicRecord, Record
 from bayesart.results.terms_fit import TermsFit
 from bayesart.specification import Model, Specification, default_priors
@@ -58,7 +58,7 @@ class Refit:
             wanted = wanted & (market.counts[np.maximum(period, 0)] > 0)
         places = np.flatnonzero(wanted & subset.estimable & (period >= 0))
         ahead = int(period[places].max(initial=0)) + 1 - market.calendar.length
-        predictor = Predictor(market, record.spec, record.estimates.draws(), ahead)
+        predictor = lot_by_lot(market, record.spec, record.estimates, ahead)
         for chunk in predictor.chunks(len(places)):
             lots = places[chunk]
             yield lots, predictor.law(replace(subset.design, period=period)[lots], market.log_base)

@@ -141,11 +141,18 @@ class _Average:
             squares + pull @ path.mean,
             degrees,
         )
-        nodes = []
-        for correlation, prior in self.correlations:
-            node, variance = self._over_sigma(evidence, correlation)
-            law = _with_drift(node.law, joint, precision, variance, process)
-            nodes.append(node._replace(log_weight=node.log_weight + prior - volume / 2, law=law))
+        nodes, best = [], -np.inf
+        nearest = int(
+            np.argmin([abs(value - ratios.correlation) for value, _ in self.correlations])
+        )
+        for side in (self.correlations[nearest:], self.correlations[:nearest][::-1]):
+            for correlation, prior in side:
+                node, variance = self._over_sigma(evidence, correlation)
+                law = _with_drift(node.law, joint, precision, variance, process)
+                weight = node.log_weight + prior - volume / 2
+                nodes.append(node._replace(log_weight=weight, law=law))
+                if weight < (best := max(best, weight)) - _NEGLIGIBLE:
+                    break
         return nodes
 
     def _reference(self, ratios: Ratios) -> Ratios:
@@ -153,7 +160,8 @@ class _Average:
 
     def _over_sigma(self, seen: "_Evidence", correlation: float) -> tuple[_Node, float]:
         """The path's law, and the errors' mean variance. One decomposition serves every ratio."""
-        root = self.model.process.run(np.eye(len(seen.pull)), correlation).T
+        steps = self.model.process.shocks(np.eye(len(seen.pull)), correlation)
+        root = linalg.lapack.dtrtri(steps.T, lower=True)[0]
         strengths, directions = np.linalg.eigh(root.T @ seen.information @ root)
         basis, strengths = root @ directions, np.maximum(strengths, 0.0)
         pull, noise = basis.T @ seen.pull, -np.log(self.model.counts.mean()) / 2
@@ -169,10 +177,11 @@ class _Average:
             weights += logs - (sigmas / self.spread) ** 2 / 2
             step, likely = logs[1] - logs[0], logs[weights > weights.max() - _NEGLIGIBLE]
             low, high = likely[0] - step, likely[-1] + step
-        shares, means = np.exp(weights - logsumexp(weights)), gains * pull
+        total = np.logaddexp.reduce(weights)
+        shares, means = np.exp(weights - total), gains * pull
         apart = np.sqrt(shares)[:, None] * (means - shares @ means)
         own = Normal(shares @ means, np.diag((shares * variances) @ gains) + apart.T @ apart)
-        weight = logsumexp(weights) + np.log(step)
+        weight = total + np.log(step)
         return _Node(weight, _mapped(own, basis), correlation, sigmas, shares), shares @ variances
 
     def _fit(self, squares: Array, degrees: int) -> tuple[Array, Array]:

@@ -108,7 +108,7 @@ class RepeatSales:
         draws: int = 1000,
         tune: int = 500,
         chains: int = 4,
-        target_accept: float = 0.9,
+        target_accept: float | None = None,
         progress: bool = True,
         sampler: str = "fast",
     ) -> RepeatSalesPosterior:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from bayesart.arrays import SIMULATION_SEED, Array, gathered
+from bayesart.arrays import SIMULATION_SEED, Array, gathered, membership
 from bayesart.processes import Autoregressive, Process
 from bayesart.results.uncertainty import Draws, Normal, Scalar, Summary
 from bayesart.statistics.products import product, quadratic_forms
@@ -160,20 +160,14 @@ class LikelihoodEstimates:
 
     def combination(self, weights: Weights, level: float = 0.95) -> Summary:
         """Of the sum of each matrix times the vector that it is named for."""
-        means, shared, own, effects = [], [], [], self.conditional
-        for name, matrix in weights.items():
-            if effects and (rows := effects.blocks.get(name)):
-                means.append(matrix @ effects.mean[rows])
-                shared.append(-matrix @ effects.pull[rows])
-                own.append(matrix @ effects.own[rows])
-            else:
-                means.append(matrix @ self.vector(name).mean)
-                shared.append(
-                    matrix @ sparse.eye_array(len(self.joint.mean), format="csr")[self.blocks[name]]
-                )
-        variance = quadratic_forms(sum(shared[1:], shared[0]), self.joint.covariance)
-        variance += sum(own[1:], own[0]).power(2).sum(axis=1) if own else 0.0
-        return Summary.normal(sum(means), variance, level)
+        mean = sum(matrix @ self.centre(name) for name, matrix in weights.items())
+        shared, variance = _placed(weights, self.blocks, len(self.joint.mean)), 0.0
+        if effects := self.conditional:
+            pooled = _placed(weights, effects.blocks, len(effects.mean))
+            shared -= pooled @ effects.pull
+            variance = (pooled @ effects.own).power(2).sum(axis=1)
+        variance = variance + quadratic_forms(shared, self.joint.covariance)
+        return Summary.normal(mean, variance, level)
 
     def moments(self, weights: Weights) -> tuple[Array, Array]:
         size, step = next(iter(weights.values())).shape[0], _CELLS_AT_ONCE // len(self.joint.mean)
@@ -219,6 +213,38 @@ class LikelihoodEstimates:
             draws |= {"sigma_eta": np.resize(doubt.sigma_eta, len(errors))} if self.states else {}
         return draws
 
+    def draws_of_spread(self, size: int = _LIKELIHOOD_DRAWS) -> dict[str, Array]:
+        """As `draws`, but whatever log price is linear in stands at its mean, in a single row."""
+        draws = {name: self.centre(name)[None] for name in self.blocks}
+        if effects := self.conditional:
+            draws |= {name: self.centre(name)[None] for name in effects.blocks}
+        draws["u"] = np.broadcast_to(draws["u"], (size, draws["u"].size))
+        for name in self.parameter_names:
+            draws[name] = np.full(size, draws[name].item() if name in draws else self.value(name))
+        if self.h:
+            half = np.random.default_rng(SIMULATION_SEED).standard_normal(
+                (size // 2, len(self.h.mean))
+            )
+            draws["h"] = self.h.mean + self.h.deviations(np.vstack([half, -half]))
+        if self.doubt and self.states:
+            draws["sigma_eta"] = np.resize(self.doubt.sigma_eta, size)
+        return draws
+
+    def price_variances(self, process: Process, period: Array, others: Weights) -> Array:
+        """Of the expected log prices of lots in those periods, with the slopes' and effects' weights."""
+        periods = self.blocks["u"].stop
+        steps = max(int(period.max(initial=0)) + 1 - periods, 0)
+        later = self._carried(process, self.value(process.correlation), steps)
+        levels = np.vstack([np.eye(periods, later.shape[1]), later])
+        of_lots = sparse.csr_array(levels)[period]
+        weights = others | {"u": of_lots[:, :periods], "intercept": membership(0 * period, 1)}
+        weights |= {"drift": of_lots[:, periods:]} if "drift" in self.blocks else {}
+        variances = self.moments(weights)[1]
+        if self.doubt:  # It is about u's changes, and leaves the mean level alone.
+            levels[:, :periods] -= 1 / periods
+            variances += quadratic_forms(levels, self.doubt.covariance)[period]
+        return variances
+
     def value(self, name: str | None) -> float:
         """A scalar's estimate; 0 where it is absent or the fit leaves it undefined."""
         return float(np.nan_to_num(self.scalars[name].estimate)) if name in self.scalars else 0.0
@@ -255,6 +281,17 @@ class LikelihoodEstimates:
 
 
 Estimates = PosteriorEstimates | LikelihoodEstimates
+
+
+def _placed(weights: Weights, blocks: dict[str, slice], width: int) -> sparse.csr_array:
+    """The weights of a longer vector, from those of such of its blocks as have any."""
+    whole = sparse.csr_array((next(iter(weights.values())).shape[0], width))
+    for name in (name for name in weights if name in blocks):
+        own = sparse.csr_array(weights[name])
+        whole += sparse.csr_array(
+            (own.data, own.indices + blocks[name].start, own.indptr), whole.shape
+        )
+    return whole
 
 
 def future_levels(

@@ -7,7 +7,7 @@ from scipy.special import log_ndtr, logsumexp, ndtr, ndtri
 
 from bayesart.arrays import SIMULATION_SEED, Array, gathered
 from bayesart.data.design.market import Design, Market
-from bayesart.results.estimates import future_levels
+from bayesart.results.estimates import Estimates, LikelihoodEstimates, future_levels
 from bayesart.specification import Specification
 
 _CHUNK_CELLS = 1_000_000
@@ -52,10 +52,41 @@ class Predictor:
         for variance, columns in zip(self._term_variances, design.pooled, strict=True):
             new = columns.unseen > 0
             variances[new] += np.outer(columns.unseen[new], variance)
-        if design.vague is not None:
-            variances += design.vague @ self.slopes**2
+        variances += self._undrawn(design)
         unit = np.log(log_base)
         return Mixture(unit * self.means(design), unit * np.sqrt(variances))
+
+    def _undrawn(self, design: Design) -> Array | float:
+        """The variance of a lot's expected log price, beyond what differs between the draws."""
+        return 0.0 if design.vague is None else design.vague @ self.slopes**2
+
+
+class _IntegratedPredictor(Predictor):
+    """ML's coefficients are normal, so their share of a lot's variance is known without draws."""
+
+    def __init__(
+        self, market: Market, spec: Specification, estimates: LikelihoodEstimates, steps: int
+    ) -> None:
+        is_normal = spec.law.shape.is_normal and not estimates.h and steps <= 0
+        draws = estimates.draws_of_spread(1) if is_normal else estimates.draws_of_spread()
+        super().__init__(market, spec, draws, steps)
+        self._estimates, self._process, self._terms = estimates, spec.process, market.pooled
+
+    def _undrawn(self, design: Design) -> Array:
+        parts = zip(self._terms, design.pooled, strict=True)
+        weights = {"slopes": design.features} | {term.effects: own.design for term, own in parts}
+        variances = self._estimates.price_variances(self._process, design.period, weights)
+        if design.vague is not None:
+            slopes = self._estimates.vector("slopes")
+            variances += design.vague @ (slopes.mean**2 + np.diag(slopes.covariance))
+        return variances[:, None]
+
+
+def lot_by_lot(market: Market, spec: Specification, estimates: Estimates, steps: int) -> Predictor:
+    """One whose `law` is right for each lot alone. It need not show how lots move together."""
+    if isinstance(estimates, LikelihoodEstimates):
+        return _IntegratedPredictor(market, spec, estimates, steps)
+    return Predictor(market, spec, estimates.draws(), steps)
 
 
 @dataclass(frozen=True)
@@ -90,7 +121,7 @@ class Mixture:
         point = np.clip(
             self.means.mean(axis=1) + target * np.hypot(typical, self.means.std(axis=1)), low, high
         )
-        moving = np.arange(len(point))
+        moving = np.flatnonzero(high > low)
         for _ in range(100):
             deviations = self.deviations[moving]
             z = (point[moving, None] - self.means[moving]) / deviations

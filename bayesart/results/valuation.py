@@ -12,8 +12,9 @@ from bayesart.data.design.market import Market
 from bayesart.data.design.new_lots import NewLots
 from bayesart.data.sales.cleaning import Cleaning
 from bayesart.errors import BayesartError, listing
+from bayesart.results.estimates import Estimates
 from bayesart.results.extrapolation import far_outside
-from bayesart.results.predictive import Mixture, Predictor
+from bayesart.results.predictive import Mixture, Predictor, lot_by_lot
 from bayesart.results.record import HedonicRecord
 from bayesart.results.uncertainty import tail_probability
 from bayesart.specification import Specification
@@ -28,11 +29,15 @@ class Valued(NamedTuple):
 
 
 def predictor_for(
-    new: NewLots, market: Market, spec: Specification, draws: dict[str, Array]
+    new: NewLots, market: Market, spec: Specification, known: Estimates | dict[str, Array]
 ) -> Predictor:
+    """Give it draws, and not estimates, if its own must pair with those of something else."""
     period = new.design.period
-    predictor = Predictor(
-        market, spec, draws, int(period.max(initial=0)) + 1 - market.calendar.length
+    steps = int(period.max(initial=0)) + 1 - market.calendar.length
+    predictor = (
+        Predictor(market, spec, known, steps)
+        if isinstance(known, dict)
+        else lot_by_lot(market, spec, known, steps)
     )
     if (blank := np.unique(period[np.isnan(predictor.levels[period, 0])])).size:
         raise BayesartError(
@@ -43,7 +48,7 @@ def predictor_for(
 
 
 def priced(new: NewLots, record: HedonicRecord) -> Iterator[Valued]:
-    predictor = predictor_for(new, record.market, record.spec, record.estimates.draws())
+    predictor = predictor_for(new, record.market, record.spec, record.estimates)
     for lots in predictor.chunks(len(new.design.period)):
         yield Valued(lots, predictor.law(new.design[lots], record.log_base))
 

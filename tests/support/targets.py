@@ -29,6 +29,9 @@ class GivenNoise:
     def __init__(self, values):
         self.values = list(values)
 
+    def spawn(self, count):
+        return [self] * count
+
     def standard_normal(self, out):
         out[:], self.values = self.values[: len(out)], self.values[len(out) :]
 

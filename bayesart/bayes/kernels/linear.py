@@ -30,11 +30,15 @@ def forward(
     parts, products = np.empty(len(starts) - 1), np.empty(len(codes))
     for i in range(len(parts)):
         parts[i] = row_times(i, starts, columns, values, effects)
-    for i in range(len(codes)):
-        total = 0.0
-        for k in range(codes.shape[1]):
-            total += parts[codes[i, k]]
-        products[i] = total
+    if codes.shape[1] == 1:  # Without an inner loop it is three times as quick.
+        for i in range(len(codes)):
+            products[i] = parts[codes[i, 0]]
+    else:
+        for i in range(len(codes)):
+            total = 0.0
+            for k in range(codes.shape[1]):
+                total += parts[codes[i, k]]
+            products[i] = total
     return products, np.empty(0)
 
 
@@ -50,10 +54,14 @@ def backward(
     d_products: Array,
 ) -> tuple[Array]:
     d_parts, d_effects = np.zeros(len(starts) - 1), np.zeros(len(effects))
-    for i in range(len(codes)):
-        factor = d_products[i]
-        for k in range(codes.shape[1]):
-            d_parts[codes[i, k]] += factor
+    if codes.shape[1] == 1:
+        for i in range(len(codes)):
+            d_parts[codes[i, 0]] += d_products[i]
+    else:
+        for i in range(len(codes)):
+            factor = d_products[i]
+            for k in range(codes.shape[1]):
+                d_parts[codes[i, k]] += factor
     for i in range(len(d_parts)):
         add_row(i, starts, columns, values, d_parts[i], d_effects)
     return (d_effects,)

@@ -2,7 +2,8 @@
 
 An instruction is an operation, a length, and the start and stride in memory of its result and of
 up to three operands. A call holds the kernel's address and its first row of arguments instead.
-The model's variables are centre + scale * position, with the first block rotated.
+The model's variables are centre + scale * position, with the first block rotated. Before that, the
+position is stretched along a few directions.
 """
 
 import math
@@ -40,12 +41,13 @@ SQRT, EXP, LOG, LOG1P, SIGMOID, SWITCH, GT, GE, LT, LE, EQ, AND, OR = range(10, 
 TABLE = (
     *("code", "arguments", "constants", "noise", "centre", "scale", "rotation", "record"),
     *("instructions", "memory", "first", "noises", "block", "density", "gradient"),
-    *("kept", "recorded"),
+    *("kept", "recorded", "directions", "stretches", "stretched"),
 )
 _CODE, _ARGUMENTS, _CONSTANTS, _NOISE, _CENTRE, _SCALE, _ROTATION, _RECORD = range(8)
 _INSTRUCTIONS, _MEMORY, _FIRST, _NOISES, _BLOCK, _DENSITY, _GRADIENT, _KEPT, _RECORDED = range(
     8, 17
 )
+_DIRECTIONS, _STRETCHES, _STRETCHED = range(17, len(TABLE))
 _DOUBLES, _INTEGERS = types.CPointer(types.double), types.CPointer(types.int64)
 
 
@@ -136,6 +138,18 @@ def _run(table: Any, memory: Any, base: int) -> bool:
     return True
 
 
+@numba.njit(inline="always")
+def _stretch(size: int, vector: Any, table: Any) -> None:
+    """The directions are orthonormal, so the map is its own transpose."""
+    for k in range(table[_STRETCHED]):
+        direction, along = _doubles(table[_DIRECTIONS] + 8 * k * size), 0.0
+        for i in range(size):
+            along += direction[i] * vector[i]
+        along *= _doubles(table[_STRETCHES])[k] - 1
+        for i in range(size):
+            vector[i] += along * direction[i]
+
+
 @numba.njit(error_model="numpy", fastmath={"reassoc", "contract"}, no_cpython_wrapper=True)
 def _evaluate(size: int, position: Any, gradient: Any, value: Any, table: Any, own: Array) -> int:
     base = np.int64(own.ctypes.data)
@@ -145,13 +159,17 @@ def _evaluate(size: int, position: Any, gradient: Any, value: Any, table: Any, o
     rotation, record = _doubles(table[_ROTATION]), _doubles(table[_RECORD])
     for i in range(first):
         memory[i] = constants[i]
+    moved = gradient  # Its room is free until the end.
+    for i in range(size):
+        moved[i] = position[i]
+    _stretch(size, moved, table)
     for i in range(block):
         total = centre[i]
         for j in range(i, block):  # It is upper triangular.
-            total += rotation[i * block + j] * position[j]
+            total += rotation[i * block + j] * moved[j]
         memory[first + i], gradient[i] = total, 0.0
     for i in range(block, size):
-        memory[first + i] = centre[i] + scale[i] * position[i]
+        memory[first + i] = centre[i] + scale[i] * moved[i]
     for i in range(table[_NOISES]):
         memory[first + size + i] = noise[i]
     if not _run(table, memory, base):
@@ -163,6 +181,7 @@ def _evaluate(size: int, position: Any, gradient: Any, value: Any, table: Any, o
             gradient[j] += rotation[i * block + j] * factor
     for i in range(block, size):
         gradient[i] = scale[i] * memory[slope + i]
+    _stretch(size, gradient, table)
     for i in range(table[_RECORDED]):
         record[i] = memory[table[_KEPT] + i]
     total = value[0]

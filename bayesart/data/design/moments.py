@@ -99,8 +99,13 @@ class Moments:
         if self._gaps.any():  # An origin that was given can lie in a column with unstored zeros.
             ones = sparse.csr_array(np.ones((features.shape[0], 1)))
             shifted -= ones @ sparse.csr_array((self.origin[:-1] - origin)[None])
-        price = sparse.csr_array((self._log_price[rows] - self.origin[-1])[:, None])
-        return sparse.hstack([shifted, price], format="csr")
+        ends, price = shifted.indptr[1:], self._log_price[rows] - self.origin[-1]
+        entries = (
+            np.insert(shifted.data, ends, price),
+            np.insert(shifted.indices, ends, len(origin)),
+        )
+        starts = shifted.indptr + np.arange(len(ends) + 1, dtype=ends.dtype)
+        return sparse.csr_array((*entries, starts), shape=(len(ends), self.width))
 
     @cached_property
     def pooled(self) -> PairProducts:

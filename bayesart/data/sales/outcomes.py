@@ -122,8 +122,8 @@ def _in_words(column: pd.Series, tried: Array) -> bool:
     if column.dtype.kind not in "OU":
         return False
     says = set()
-    for cell in column.iloc[tried].dropna():
-        says.add(meaning(cell))
+    for cell in map(column.array.__getitem__, tried.tolist()):
+        says.add(Says.NOTHING if pd.isna(cell) is True else meaning(cell))
         if not says <= {*_WORDS, Says.NOTHING}:
             return False  # Most columns show it in their first cell.
     return Says.SOLD in says

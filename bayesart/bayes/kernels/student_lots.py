@@ -1,11 +1,8 @@
-"""The likelihood lot by lot, with the largest group's effects, and its gradient in the same pass.
+"""Student-t errors lot by lot, with the largest group's effects, and the gradient in the same pass.
 
-Lots are sorted by that group: those from `edges[g]` to `edges[g + 1]` are of its level `levels[g]`.
-The effect is its conditional mean plus noise[g] conditional deviations. Under normal errors that law
-is exact, so zero noise integrates the effect out. Under Student-t errors it is an approximation, in
-which each lot counts by its weight. `shape` holds the group's sigma (0 if there is no such group),
-df (0 for normal errors) and a factor on every weight. `h` has one value, or one for each period.
-A lot's own precision, over its period's, is in `precisions` and is part of its weight.
+The lots, `h` and `precisions` are as in `normal_lots`. An effect is its conditional mean plus
+noise[g] conditional deviations, under a normal approximation in which each lot counts by its weight.
+`shape` holds the group's sigma (0 if there is no such group), df, and a factor on every weight.
 """
 
 import math
@@ -35,7 +32,7 @@ def forward(
     gradient = np.zeros(size + len(h) + len(noise) + 3)
     pull, d_h, d_noise = gradient[:size], gradient[size:], gradient[size + len(h) :]
     precision, effects = np.exp(-h), np.zeros(len(noise))
-    steady, tail, prior = precision[0], 1 / df if df else 0.0, 1 / sigma**2 if sigma else 0.0
+    steady, tail, prior = precision[0], 1 / df, 1 / sigma**2 if sigma else 0.0
     density, logs, fit, d_trust, d_sigma = 0.0 if changing else -size * h[0] / 2, 0.0, 0.0, 0.0, 0.0
     product = volume = 1.0  # Multiplying first saves a logarithm for nearly every lot and level.
     for g in range(len(edges) - 1):
@@ -52,13 +49,12 @@ def forward(
         for i in range(edges[g], edges[g + 1]):
             error = prices[i] - fitted[i] - effect
             own = precisions[i] * (precision[period[i]] if changing else steady) * error
-            if df:
-                inflation = 1 + own * error * tail
-                own *= (1 + tail) / inflation
-                product *= inflation
-                if product > 1e100:
-                    logs += math.log(product)
-                    product = 1.0
+            inflation = 1 + own * error * tail
+            own *= (1 + tail) / inflation
+            product *= inflation
+            if product > 1e100:
+                logs += math.log(product)
+                product = 1.0
             pull[i] = own
             fit += own * error
             total_pull += own
@@ -85,14 +81,11 @@ def forward(
     if not changing:
         d_h[0] = (fit - size) / 2 - trust * d_trust
     gradient[-3], gradient[-1] = d_sigma / sigma if sigma else 0.0, d_trust
-    if df:
-        logs += math.log(product)
-        constant = math.lgamma((df + 1) / 2) - math.lgamma(df / 2) - math.log(df) / 2
-        density += size * constant - (df + 1) * logs / 2
-        d_constant = digamma((df + 1) / 2) - digamma(df / 2) - 1 / df
-        gradient[-2] = (size * d_constant - logs + fit / df) / 2
-    else:
-        density -= fit / 2
+    logs += math.log(product)
+    constant = math.lgamma((df + 1) / 2) - math.lgamma(df / 2) - math.log(df) / 2
+    density += size * constant - (df + 1) * logs / 2
+    d_constant = digamma((df + 1) / 2) - digamma(df / 2) - 1 / df
+    gradient[-2] = (size * d_constant - logs + fit / df) / 2
     return np.full(1, density + math.log(volume) / 2), effects, gradient
 
 
