@@ -18,6 +18,7 @@ from bayesart.errors import BayesartError
 _CALL = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)(evaluate.address)
 
 _POINTS, _BLOCK = 8, 250
+_MEMORY_FOR_THREADS = 50_000  # cells; with fewer, threads would mostly wait for the interpreter
 
 
 class Density:
@@ -91,7 +92,8 @@ class Density:
         records = np.empty((len(flat), sum(sizes)))
         blocks = [slice(start, start + _BLOCK) for start in range(0, len(flat), _BLOCK)]
         # Each block has its own noise, so the draws do not depend on the number of threads.
-        with ThreadPoolExecutor(os.cpu_count() if self.target.is_large else 1) as pool:
+        is_slow = self.table[TABLE.index("memory")] > _MEMORY_FOR_THREADS
+        with ThreadPoolExecutor(os.cpu_count() if is_slow else 1) as pool:
             work = ((flat[own] for own in blocks), (records[own] for own in blocks))
             list(pool.map(self._fill, *work, rng.spawn(len(blocks))))
         parts = np.split(records, np.cumsum(sizes)[:-1], axis=1)

@@ -72,6 +72,7 @@ def hedonic_target(model: Model) -> Target:
         Structure(spec, by_lot),
         ("path", "sweep", "linear", lots) if by_lot else ("path", "residuals"),
         lambda: hedonic_target(probe_model(model, by_lot)),
+        lots=market.size,
     )
     # The sampled level is that of the average lot, measured from the moments' origin.
     trend_prior = priors.normals(process.trend_terms)

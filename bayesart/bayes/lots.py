@@ -18,7 +18,6 @@ from bayesart.terms.pooled import Pooled
 
 # With fewer levels, the doubt about a group's mean hangs too much on its sigma to integrate it out.
 _FEWEST_LEVELS_TO_INTEGRATE = 30
-_MANY_LOTS = 5000
 _FIRST_STEP = 0.1  # in a log sigma
 
 
@@ -89,7 +88,6 @@ def add_effects(
     owner = np.append(stack.owner + 1, np.zeros(fixed.shape[1], dtype=int))
     root = sparse.block_diag([stack.root, sparse.eye_array(fixed.shape[1])], format="csr")
     target.add_vector("sweep:noise", np.zeros(len(swept) - ahead))
-    target.is_large = market.size >= _MANY_LOTS
     target.swept += ["level:noise", "sweep:noise"]
     target.data |= {
         "sweep:observed": seen.value[swept],

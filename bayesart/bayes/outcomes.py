@@ -71,6 +71,7 @@ def outcome_target(model: Model, guide: OutcomeGuide) -> Target:
         Structure(model.spec, True, type(law)),
         ("path", "sweep", "linear", "bids" if isinstance(law, Bids) else "normal_cdf"),
         lambda: outcome_target(*_probe(model, guide)),
+        lots=market.size,
     )
     # The law's own values move with the level and the slopes, so all are whitened together.
     for name, value in guide.scalars.items():

@@ -16,7 +16,7 @@ from bayesart.results.record import MAX_RHAT, MIN_ESS
 MAX_STORED_VALUES = 500_000_000
 SAMPLERS = ("fast", "pymc")
 _BOLD, _USUAL, _CAREFUL = 0.75, 0.9, 0.99  # acceptance rates
-_MOST_THINNING = 4
+_MANY_LOTS, _MOST_THINNING = 5000, 4
 _HOPELESS_RHAT, _MOST_STEPS, _MOST_DIVERGED = 1.05, 130, 0.02
 
 
@@ -74,20 +74,16 @@ def sample_posterior(
         )
         rhat, ess, diverged = (health[key] for key in ("max_rhat", "min_ess_bulk", "divergences"))
         acceptance = run.options["target_accept"]
-        too_bold = bool(diverged and acceptance < _USUAL)
+        too_bold = acceptance < _USUAL and (diverged or not rhat < _HOPELESS_RHAT)
         if not (settings.is_default and (too_bold or _is_nearly_sound(run, health))):
             break
         has_room = settings.chains * settings.draws * (run.thin + 1) * width <= MAX_STORED_VALUES
-        if diverged and acceptance < _CAREFUL:
-            remedies.append(
-                f"Sampled again with shorter steps, as {diverged} of the draws diverged."
-            )
-            stage(f"Starting again with shorter steps, as {diverged} of the draws diverged")
-            careful = {
-                "target_accept": _USUAL if too_bold else _CAREFUL,
-                "seed": int(rng.integers(2**31)),
-            }
-            run = fast_run(routes, run.options | careful, rng)
+        if too_bold or (diverged and acceptance < _CAREFUL):
+            why = f"as {diverged} of the draws diverged" if diverged else f"as R-hat was {rhat:.3f}"
+            remedies.append(f"Sampled again with shorter steps, {why}.")
+            stage(f"Starting again with shorter steps, {why}")
+            shorter = {"target_accept": _USUAL if too_bold else _CAREFUL}
+            run = fast_run(routes, run.options | shorter | {"seed": int(rng.integers(2**31))}, rng)
         elif (rhat >= MAX_RHAT or ess < MIN_ESS) and run.thin < _MOST_THINNING and has_room:
             why = f"as R-hat was {rhat:.3f} and the least ESS {ess:,.0f}"
             remedies.append(f"Sampled for as long again, {why}.")
@@ -116,8 +112,9 @@ def _first_run(
     options["target_accept"] = settings.target_accept or _USUAL
     options |= {"seed": int(rng.integers(2**31)), "progress_bar": settings.progress}
     if settings.sampler == "fast":
-        # A large model is near normal and slow, so longer steps pay. They are taken back if need be.
-        bold = {"target_accept": _BOLD} if settings.is_default and routes.target.is_large else {}
+        # Many lots make a posterior near normal, where longer steps halve the work.
+        is_bold = settings.is_default and routes.target.lots >= _MANY_LOTS
+        bold = {"target_accept": _BOLD} if is_bold else {}
         try:
             return fast_run(routes, options | bold, rng)
         except (BayesartError, MemoryError):

@@ -46,7 +46,7 @@ class Target:
     blurred: list[str] = field(default_factory=list)
     # Variables that would be independent and standard normal, were no link left out of the sweep.
     swept: list[str] = field(default_factory=list)
-    is_large: bool = False  # whether each gradient passes over thousands of lots
+    lots: int = 0  # of a hedonic model
 
     def add_parameter(self, name: str, prior: Prior, start: float, step: float = 0.0) -> None:
         """A `step`, in its unconstrained coordinate, puts it among the whitened variables.

@@ -1,5 +1,7 @@
 """The command line. Commands import the library when they run, so that --help is instant."""
 
+import atexit
+import gc
 import io
 import sys
 from collections.abc import Sequence
@@ -49,6 +51,11 @@ for command in (
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    if (
+        arguments is None
+    ):  # The process is ours. Searching the libraries for garbage takes a second.
+        gc.set_threshold(30_000)
+        atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # Not every terminal can show every name.
     try:

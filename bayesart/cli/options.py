@@ -159,7 +159,8 @@ class SamplerFlags:
     tune: Annotated[int, Option(help="Warm-up steps in each chain.")] = 500
     chains: Annotated[int, Option(help="The number of chains.")] = 4
     target_accept: Annotated[
-        float | None, Option(help="Raise it towards 1 if draws diverge.", show_default="0.75 or 0.9")
+        float | None,
+        Option(help="Raise it towards 1 if draws diverge.", show_default="0.75 or 0.9"),
     ] = None
     sampler: Annotated[str, Option(help="fast, or pymc for the plain model.")] = "fast"
 

@@ -161,12 +161,13 @@ class LikelihoodEstimates:
     def combination(self, weights: Weights, level: float = 0.95) -> Summary:
         """Of the sum of each matrix times the vector that it is named for."""
         mean = sum(matrix @ self.centre(name) for name, matrix in weights.items())
-        shared, variance = _placed(weights, self.blocks, len(self.joint.mean)), 0.0
+        shared = _placed(weights, self.blocks, len(self.joint.mean))
+        variance = np.zeros(shared.shape[0])
         if effects := self.conditional:
             pooled = _placed(weights, effects.blocks, len(effects.mean))
             shared -= pooled @ effects.pull
             variance = (pooled @ effects.own).power(2).sum(axis=1)
-        variance = variance + quadratic_forms(shared, self.joint.covariance)
+        variance += quadratic_forms(shared, self.joint.covariance)
         return Summary.normal(mean, variance, level)
 
     def moments(self, weights: Weights) -> tuple[Array, Array]:
@@ -213,8 +214,9 @@ class LikelihoodEstimates:
             draws |= {"sigma_eta": np.resize(doubt.sigma_eta, len(errors))} if self.states else {}
         return draws
 
-    def draws_of_spread(self, size: int = _LIKELIHOOD_DRAWS) -> dict[str, Array]:
-        """As `draws`, but whatever log price is linear in stands at its mean, in a single row."""
+    def draws_of_spread(self, single: bool) -> dict[str, Array]:
+        """As `draws`, but whatever log price is linear in stands at its mean, in one row."""
+        size = 1 if single else _LIKELIHOOD_DRAWS
         draws = {name: self.centre(name)[None] for name in self.blocks}
         if effects := self.conditional:
             draws |= {name: self.centre(name)[None] for name in effects.blocks}

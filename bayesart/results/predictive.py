@@ -11,6 +11,8 @@ from bayesart.results.estimates import Estimates, LikelihoodEstimates, future_le
 from bayesart.specification import Specification
 
 _CHUNK_CELLS = 1_000_000
+# Drawing more takes seconds. Smaller fits keep their draws, so that saved ones value as they did.
+_MOST_EFFECTS_DRAWN = 10_000
 
 
 class Predictor:
@@ -68,8 +70,7 @@ class _IntegratedPredictor(Predictor):
         self, market: Market, spec: Specification, estimates: LikelihoodEstimates, steps: int
     ) -> None:
         is_normal = spec.law.shape.is_normal and not estimates.h and steps <= 0
-        draws = estimates.draws_of_spread(1) if is_normal else estimates.draws_of_spread()
-        super().__init__(market, spec, draws, steps)
+        super().__init__(market, spec, estimates.draws_of_spread(single=is_normal), steps)
         self._estimates, self._process, self._terms = estimates, spec.process, market.pooled
 
     def _undrawn(self, design: Design) -> Array:
@@ -84,7 +85,8 @@ class _IntegratedPredictor(Predictor):
 
 def lot_by_lot(market: Market, spec: Specification, estimates: Estimates, steps: int) -> Predictor:
     """One whose `law` is right for each lot alone. It need not show how lots move together."""
-    if isinstance(estimates, LikelihoodEstimates):
+    effects = sum(term.design.shape[1] for term in market.pooled)
+    if isinstance(estimates, LikelihoodEstimates) and effects > _MOST_EFFECTS_DRAWN:
         return _IntegratedPredictor(market, spec, estimates, steps)
     return Predictor(market, spec, estimates.draws(), steps)
 

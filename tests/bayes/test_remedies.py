@@ -57,6 +57,32 @@ def test_which_runs_are_repeated(troubled, troubles, settings, expected, warned)
     assert any("diverged" in text or "converged" in text for text in posterior.warnings) == warned
 
 
+@pytest.mark.parametrize(
+    ("troubles", "settings", "expected"),
+    [
+        ([], {}, [0.75]),
+        (["many diverge"], {}, [0.75, 0.9]),
+        (["stuck"], {}, [0.75, 0.9]),
+        (["one diverges"] * 2, {}, [0.75, 0.9, 0.99]),
+        ([], {"target_accept": 0.9}, [0.9]),
+        ([], {"draws": 900}, [0.9]),
+    ],
+)
+def test_a_large_market_tries_longer_steps_first(troubled, troubles, settings, expected):
+    runs = troubled(*troubles)
+    posterior = simulated_model("re", lots=200, periods=30).sample(seed=0, **settings)
+    assert [acceptance for acceptance, _ in runs] == expected
+    assert len(posterior.summary()["resampled"]) == len(expected) - 1
+
+
+@pytest.mark.parametrize(("acceptance", "advised"), [(0.95, True), (0.99, False)])
+def test_shorter_steps_are_advised_only_if_untried(troubled, acceptance, advised):
+    troubled("one diverges")
+    posterior = simulated_model("re").sample(seed=0, draws=100, target_accept=acceptance)
+    (warning,) = (text for text in posterior.warnings if "diverged" in text)
+    assert ("--target-accept" in warning) == advised
+
+
 def test_each_chain_goes_on_from_its_own_end():
     density = whitened(hedonic_target(simulated_model("re").internals))
     starts = np.outer([-30.0, 30.0], np.eye(density.size)[0])
