@@ -12,6 +12,7 @@ RELEASE = "1a7b276"
 CROSSED = "size", "year,artist,date,technique,material"
 ARTISTS = "genre,object_type", "year,artist"
 _PATIENCE = 1.2  # times bayesart's own time, on a million lots
+_BAMBI_SECONDS = 420
 
 
 def agra_art(out):
@@ -58,9 +59,11 @@ def against_mixed_models(options, out):
 
 
 def a_million_lots(options, out):
-    tables.auctions().to_csv(file := out / "lots.csv", index=False)
+    (lots := tables.auctions()).to_csv(file := out / "lots.csv", index=False)
     model = "size", "year,artist,sale,medium"
     ours = case("mixed_ml", file, *model, 1)
+    # The sales' own effects leave each period's change a standard error of 0.03.
+    truth = same_index(ours["index"], lots.attrs["index"], 0.12)
     work, patience = (
         "ML, a million lots, 50,000 artists, 5,000 sales, 500 media",
         _PATIENCE * ours["wall"],
@@ -68,7 +71,8 @@ def a_million_lots(options, out):
     for solver in ("iterative", "cholesky"):
         peer = gpboost(options, file, model, solver, 1, patience)
         spent = peer.get("seconds", peer["wall"])
-        answer = "the peer was stopped" if "unfinished" in peer else same_peak(ours, peer)
+        stopped = f"the peer was stopped; {truth} of the truth"
+        answer = stopped if "unfinished" in peer else same_peak(ours, peer)
         theirs = f"{peer['name']}, {'over ' * ('unfinished' in peer)}{seconds(spent)}"
         yield at_least(work, seconds(ours["seconds"]), theirs, spent / ours["seconds"], 1, answer)
         work = "The same"
@@ -88,7 +92,7 @@ def crossed_by_nuts(options, out):
     file = agra_art(out)
     ours = case("mixed_nuts", file, *CROSSED, "re")
     script = options.peers, HERE / "peers" / "bambi_crossed.py", file
-    runs = [process(*script, centred, patience=240) for centred in ("yes", "no")]
+    runs = [process(*script, centred, patience=_BAMBI_SECONDS) for centred in ("yes", "no")]
     runs = [run for run in runs if "unfinished" not in run] or sys.exit("bambi did not finish.")
     peer = max(runs, key=lambda run: run["ess"] / run["seconds"])
     work = "NUTS, Agra-Art with four crossed groups"
@@ -112,6 +116,8 @@ def against_catboost(options, out):
         case("valued", file),
         process(options.peers, HERE / "peers" / "catboost_value.py", file),
     )
+    if ours["rmse"] > 1.05 * peer["rmse"]:
+        sys.exit(f"Our values are worse than CatBoost's: RMSE {ours['rmse']:.3f}.")
     yield at_least(
         "ML, Agra-Art with trends and interactions: fit, and value a held-out tenth",
         seconds(ours["seconds"]),

@@ -175,8 +175,9 @@ def valued(file):
     lots = pd.read_csv(file, keep_default_na=False)
     formula = "s(size) + (0 + size|artist) + trend(artist) + trend(technique, k=6) + (1|material)"
     formula += " + (1|artist:technique) + (1|artist:material)"
-    held, started = np.arange(len(lots)) % 10 == 9, time.perf_counter()
-    fit = ba.Hedonic(lots[~held], formula=formula, spec="rw", drift=True, **COLUMNS).fit()
+    held, model = np.arange(len(lots)) % 10 == 9, ba.Hedonic  # Neither side's import is timed.
+    started = time.perf_counter()
+    fit = model(lots[~held], formula=formula, spec="rw", drift=True, **COLUMNS).fit()
     errors = np.log(fit.predict(lots[held])["estimate"].to_numpy() / lots["price"][held].to_numpy())
     return {"seconds": time.perf_counter() - started, "rmse": float(np.sqrt(np.mean(errors**2)))}
 

@@ -1,6 +1,7 @@
 """Run bayesart beside its peers, check that they agree, and rewrite the table in docs/performance.md."""
 
 import argparse
+import compileall
 import json
 import os
 import platform
@@ -45,6 +46,7 @@ def main():
     for file in (KNOEDLER, AGRA_ART):
         if not file.is_file():
             sys.exit(f"There is no {file}. Set BAYESART_DATA to the folder that holds {file.name}.")
+    compileall.compile_dir(HERE.parent / "bayesart", quiet=1)  # as pip has done for the peers
     measured = json.loads(MEASURED.read_bytes()) if options.only and MEASURED.is_file() else {}
     print(*(heading := [line(COLUMNS), line(["---"] * len(COLUMNS))]), sep="\n")
     for name in options.only or GROUPS:

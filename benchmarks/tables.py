@@ -29,9 +29,12 @@ def auctions(lots=1_000_000, artists=50_000, periods=50, sales=5000, media=500):
 
     artist, medium, sale = levels(artists), levels(media), rng.integers(sales, size=lots)
     period, size = sale * periods // sales, rng.normal(size=lots)
-    log_price = 8 + 0.4 * size + rng.normal(0, 0.6, lots) + rng.normal(0, 0.3, periods)[period]
+    errors, u = rng.normal(0, 0.6, lots), rng.normal(0, 0.3, periods)
+    log_price = 8 + 0.4 * size + errors + u[period]
     for codes, sigma in ((artist, 0.8), (medium, 0.4), (sale, 0.2)):
         log_price += rng.normal(0, sigma, codes.max() + 1)[codes]
     log_price += rng.normal(0, 0.2, artists)[artist] * (period / periods - 0.5)
     named = {"artist": artist, "medium": medium, "sale": sale, "size": size}
-    return pd.DataFrame({"price": np.exp(log_price), "year": 2020 - periods + period, **named})
+    table = pd.DataFrame({"price": np.exp(log_price), "year": 2020 - periods + period, **named})
+    table.attrs["index"] = (u - u[0]).tolist()
+    return table

@@ -60,7 +60,10 @@ class ObservedPath:
         return self.ratio * self._solve(np.eye(len(self.weights)))
 
     def _solve(self, right: Array) -> Array:
-        return linalg.lapack.dpbtrs(self._factor, right, lower=True)[0]
+        if self.dynamics.lag2 or len(right) < 2:
+            return linalg.lapack.dpbtrs(self._factor, right, lower=True)[0]
+        diagonal, below = self._factor[:2]  # LAPACK's tridiagonal solver is three times as quick.
+        return linalg.lapack.dpttrs(diagonal**2, (below / diagonal)[:-1], right)[0]
 
 
 class ChainMoments(NamedTuple):

@@ -136,7 +136,8 @@ def _pull(mix: Array, prices: Array, gaps: Array | None = None) -> float:
 def _unsold(market: Market, span: Span) -> str:
     """Where more lots fail, those that sell are a stronger selection. The bias follows the Mills ratio."""
     table = market.cleaning.sell_through
-    table = table[table["period"].isin(market.calendar.labels[span.first : span.last + 1])]
+    sound = set(market.calendar.labels[span.first : span.last + 1])
+    table = table.loc[[period in sound for period in table["period"].tolist()]]
     offered, sold = (table[name].to_numpy(dtype=float) for name in ("offered", "sold"))
     if (used := offered > 0).sum() < 2 or not 0 < (usual := sold.sum() / offered.sum()) < 1:
         return ""

@@ -21,7 +21,7 @@ compiled, started = (
     nutpie.compile_pymc_model(model.backend.model, var_names=names),
     time.perf_counter(),
 )
-trace = nutpie.sample(compiled, draws=200, tune=150, chains=2, seed=1, progress_bar=False)
+trace = nutpie.sample(compiled, draws=1000, tune=500, chains=4, seed=1, progress_bar=False)
 seconds = time.perf_counter() - started
 ess, u = az.ess(trace, var_names=names), np.asarray(trace.posterior["1|year"])
 index = np.median(u - u[..., :1], axis=(0, 1)).tolist()
