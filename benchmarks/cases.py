@@ -165,8 +165,15 @@ def mixed_ml(file, features, groups, runs):
 
 def mixed_nuts(file, features, groups, spec):
     fit = mixed_model(file, features, groups)(spec).sample(seed=1, progress=False)
-    facts, band = fit.summary(), np.log(fit.index()["upper"] / fit.index()["lower"])
-    found = {"seconds": facts["seconds"]["sample"], "ess": facts["min_ess_bulk"]}
+    import arviz
+
+    draws, band = fit.idata.posterior, np.log(fit.index()["upper"] / fit.index()["lower"])
+    # Each side's own least ESS is over different pooled effects, so none of those counts.
+    scalars = [name for name in fit.parameters()["term"] if name in draws]
+    names = [*scalars, *(name for name in ("slopes", "u", "h") if name in draws)]
+    ess = arviz.ess(fit.idata, var_names=names)
+    found = {"seconds": fit.summary()["seconds"]["sample"]}
+    found["ess"] = min(float(ess[name].min()) for name in names)
     return found | {"index": log_index(fit), "se": band.max() / 4}
 
 
