@@ -27,8 +27,12 @@ def against_bambi(options, out):
     ours = typical(*command(sys.executable, out, "fit", KNOEDLER, *flags))
     ess = json.loads((out / "summary.json").read_text())["min_ess_bulk"]
     script = options.peers, HERE / "peers" / "bambi_re.py", KNOEDLER
-    # The first run of each form warms its cache; the form with more ESS a second is the peer.
-    runs = [process(*script, centred) for centred in ("yes", "yes", "no", "no")][1::2]
+    # A short run warms each form's cache, and more BLAS threads would fight its chains.
+    runs = [
+        process(*script, centred, draws, OPENBLAS_NUM_THREADS="1")
+        for centred in ("yes", "no")
+        for draws in (10, 1000)
+    ][1::2]
     peer = max(runs, key=lambda run: run["ess"] / run["wall"])
     answer, work = (
         same_index(written_index(out), peer["index"], 0.05),

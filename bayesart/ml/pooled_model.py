@@ -36,17 +36,6 @@ class _Solved:
     regression: Regression
 
 
-class _Rest(NamedTuple):
-    """The cross-products of (path, fixed columns, price), with the pooled terms integrated out.
-
-    They serve for every variance and correlation of the path, so a scan of those costs little.
-    """
-
-    ratios: Ratios  # at which they were found
-    products: Array
-    log_determinant: float
-
-
 class Sites(NamedTuple):
     """Weighted values that stand in for the log prices."""
 
@@ -85,19 +74,9 @@ class PooledModel(PeriodModel):
         self.core = len(self._order.core)
         self.is_large = self.core > _LARGE_CORE or len(block) > _LARGE_MODEL
         self._solved = lru_cache(maxsize=1)(self._solve)
-        self._rest: _Rest | None = None
 
     def regression(self, ratios: Ratios) -> Regression:
-        rest = self._rest
-        if rest is None or rest.ratios.pooled != ratios.pooled or rest.ratios == ratios:
-            return self._solved(ratios).regression
-        periods = len(self.counts)
-        scale = np.append(np.full(periods, np.sqrt(ratios.period)), np.ones(self._fixed + 1))
-        matrix = rest.products * scale * scale[:, None]
-        matrix[:periods, :periods] += self._path_precision(ratios)
-        lower, start = np.linalg.cholesky(matrix), self.process.dynamics(ratios.correlation).start
-        volume = np.log(lower.diagonal()[:periods]).sum() - np.log(start)
-        return Regression(lower[periods:, periods:], rest.log_determinant + 2 * volume)
+        return self._solved(ratios).regression
 
     def derivatives(self, ratios: Ratios, reml: bool, known: float | None = None) -> Derivatives:
         """The exact score, and the average of the observed and the expected information.
@@ -228,21 +207,11 @@ class PooledModel(PeriodModel):
         last[:-1, :-1], last[-1, :-1] = factor.lower[random:, random:], core[random:]
         last[-1, -1] = np.sqrt(squares)
         volume = np.log(factor.lower.diagonal()[:random]).sum() - np.log(dynamics.start)
-        others = factor.inner_log_determinant - self._log_weights
-        # Beside a far stronger prior, what the prices say of the path would be lost to rounding.
-        if self.is_large and self.process.random and ratios.period * self.counts.max() > 1e-2:
-            first = random - periods
-            lower = linalg.block_diag(factor.lower[first:, first:], last[-1, -1])
-            lower[-1, :-1] = core[first:]
-            products, own = lower @ lower.T, np.append(scale[self._path.start :], 1.0)
-            products[:periods, :periods] -= self._path_precision(ratios)
-            leading = 2 * np.log(factor.lower.diagonal()[:first]).sum()
-            self._rest = _Rest(ratios, products / own / own[:, None], others + leading)
-        return _Solved(factor, scale, Regression(last, others + 2 * volume))
-
-    def _path_precision(self, ratios: Ratios) -> Array:
-        steps = self.process.shocks(np.eye(len(self.counts)), ratios.correlation)
-        return steps @ steps.T
+        return _Solved(
+            factor,
+            scale,
+            Regression(last, factor.inner_log_determinant + 2 * volume - self._log_weights),
+        )
 
     def _path_derivatives(
         self, ratios: Ratios, path: Array, covariance: Array

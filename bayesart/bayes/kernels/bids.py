@@ -57,7 +57,7 @@ def forward(
             d_gap += (d_half - d_middle) * inverse / 2
         else:
             own = 1 / (1 + scatter * inverse**2) if secret else 1.0  # the bid's share of the doubt
-            steep = inverse * math.sqrt(own) if secret else inverse
+            steep = inverse * own**0.5 if secret else inverse
             short = ((share if secret else reserve[i] - gap) - fitted[i]) * steep
             if result[i] == UNSOLD:
                 value, slope = log_cdf(short)

@@ -48,7 +48,7 @@ def forward(
                 weighted += weights[i] * errors[i]
             variance = 1 / (prior + weight)
             mean = variance * weighted
-            effects[levels[g]] = mean + math.sqrt(variance) * noise[g]
+            effects[levels[g]] = mean + variance**0.5 * noise[g]
             penalty += mean**2 * prior
             seen += weight * variance
             volume *= variance * prior

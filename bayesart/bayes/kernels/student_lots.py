@@ -43,7 +43,7 @@ def forward(
                 weight += own
                 weighted += own * (prices[i] - fitted[i])
             variance = 1 / (prior + trust * weight)
-            deviation = math.sqrt(variance)
+            deviation = variance**0.5
             effect = variance * trust * weighted + deviation * noise[g]
         total_pull = 0.0
         for i in range(edges[g], edges[g + 1]):

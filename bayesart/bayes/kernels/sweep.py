@@ -62,7 +62,7 @@ def forward(
     for j in range(size):
         whole = 1 / (kept[j] + own[j])
         gain[j], kept[j] = own[j] * whole, kept[j] * whole
-        surprise[j] = math.sqrt(own[j] * kept[j]) * noise[j]
+        surprise[j] = (own[j] * kept[j]) ** 0.5 * noise[j]
     for t in range(periods):
         known[t] = level[t]
     coefficients = known[periods:]
@@ -114,7 +114,7 @@ def backward(
     for j in range(size - 1, -1, -1):
         add_row(j, starts, columns, values, -d_coefficients[j] * gain[j], d_known)
     for j in range(size):
-        d_noise[j], precision = d_coefficients[j] * math.sqrt(own[j] * kept[j]), 1 / own[j]
+        d_noise[j], precision = d_coefficients[j] * (own[j] * kept[j]) ** 0.5, 1 / own[j]
         moved, deviation = d_noise[j] * noise[j], coefficients[j] - prior[0, j]
         # In the log of the observation's variance over the prior's.
         d_ratio = gain[j] * ((weight + moved) / 2 - d_coefficients[j] * surprise[j] * kept[j])
