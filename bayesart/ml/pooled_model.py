@@ -27,6 +27,7 @@ from bayesart.statistics.elimination import Elimination, Factor
 MAX_CORE = 20_000
 MAX_BLOCK_CELLS = 100_000_000
 _LARGE_CORE, _LARGE_MODEL = 500, 3000  # unknowns
+_FEW_EFFECTS = 60
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,9 @@ class PooledModel(PeriodModel):
         self._others, gram = others, self._stack.gram(others, self._weights)
         right = gram[[-1]].toarray()[0]
         self._right, self._squares = right[:-1], right[-1]
-        self._order = Elimination(gram[:-1, :-1], block)
+        # A term with few effects has a doubtful variance, which the search will scan.
+        many = np.bincount(self._stack.owner)[self._stack.owner] > _FEW_EFFECTS
+        self._order = Elimination(gram[:-1, :-1], block, leading=np.flatnonzero(many))
         self._by_period = gram[self._path, :-1]
         self.core = len(self._order.core)
         self.is_large = self.core > _LARGE_CORE or len(block) > _LARGE_MODEL

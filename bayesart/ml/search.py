@@ -160,8 +160,9 @@ def settle_boundaries(
         candidate[i] = -np.inf
         if loglik(candidate) >= loglik(point) - BOUNDARY_TOLERANCE:
             point = climb(candidate)
-    if np.isfinite(largest := point[:variances].max(initial=-np.inf)):
-        # As sigma vanishes, all the ratios grow together.
+    largest = point[:variances].max(initial=-np.inf)
+    # As sigma vanishes, all the ratios grow together, so the largest is not pinned down.
+    if np.isfinite(largest) and (only is None or only[point[:variances].argmax()]):
         candidate = point.copy()
         candidate[:variances] = point[:variances] - largest + LOG_RATIO_BOUNDS[1]
         if loglik(candidate) >= loglik(point) - BOUNDARY_TOLERANCE:

@@ -32,10 +32,15 @@ class _Batch(NamedTuple):
 
 
 class Elimination:
-    """`block` numbers each column's block, or is -1 for the core. Each part keeps its order."""
+    """`block` numbers each column's block, or is -1 for the core. Each part keeps its order.
 
-    def __init__(self, gram: sparse.csr_array, block: Array) -> None:
+    But in a large core the `leading` columns come first, as later ones are cheaper to vary.
+    """
+
+    def __init__(self, gram: sparse.csr_array, block: Array, leading: Array | None = None) -> None:
         self.core, inner = np.flatnonzero(block < 0), np.flatnonzero(block >= 0)
+        if leading is not None and len(self.core) > _SMALL_CORE:
+            self.core = self.core[np.argsort(~np.isin(self.core, leading), kind="stable")]
         self._core_gram = gram[self.core][:, self.core].toarray()
         _, block, sizes = np.unique(block[inner], return_inverse=True, return_counts=True)
         cross = gram[inner][:, self.core]

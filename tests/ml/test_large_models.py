@@ -1,0 +1,40 @@
+"""A large model's short cuts give the plain search's answers."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayesart as ba
+from bayesart.ml import pooled_model
+
+pytestmark = pytest.mark.filterwarnings("ignore::bayesart.BayesartWarning")
+
+
+def fitted(noise):
+    rng, count = np.random.default_rng(0), 4000
+    levels = {"year": 8, "artist": 500, "dealer": 230, "frame": 5}
+    lots = pd.DataFrame({name: rng.integers(0, size, count) for name, size in levels.items()})
+    log_price = sum(rng.normal(0, 0.5, size)[lots[name]] for name, size in levels.items())
+    lots["price"] = np.exp(8 + log_price + rng.normal(0, noise, count))
+    lots["year"] += 2000
+    formula = "(1|frame) + (1|artist) + (1|dealer)"
+    return ba.Hedonic(lots, price="price", date="year", formula=formula, spec="re").fit()
+
+
+def test_moving_small_terms_to_the_end_of_the_core_changes_nothing(monkeypatch):
+    moved = fitted(0.4)
+    monkeypatch.setattr(pooled_model, "_FEW_EFFECTS", 0)
+    plain = fitted(0.4)
+    means = [fit.internals.estimates.joint.mean[-235:] for fit in (moved, plain)]
+    np.testing.assert_allclose(means[0], np.roll(means[1], -5), atol=1e-6)
+    for table in ("index", "parameters", "group_effects"):
+        pd.testing.assert_frame_equal(getattr(moved, table)(), getattr(plain, table)(), atol=1e-6)
+
+
+@pytest.mark.parametrize("noise", [0.4, 1e-3, 2e-5])
+def test_trying_only_doubtful_boundaries_finds_the_same_peak(noise, monkeypatch):
+    plain = fitted(noise)
+    monkeypatch.setattr(pooled_model, "_LARGE_MODEL", 0)
+    quick = fitted(noise)
+    assert quick.loglik == pytest.approx(plain.loglik, abs=0.01)
+    np.testing.assert_allclose(quick.index()["index"], plain.index()["index"], rtol=1e-4)
