@@ -44,9 +44,13 @@ def process(*command, patience=None, **environment):
     return facts | json.loads(next((line for line in lines[::-1] if line.startswith("{")), "{}"))
 
 
-def typical(*command):
-    """The median of three runs, after one that fills the caches."""
-    return sorted([process(*command) for _ in range(4)][1:], key=lambda run: run["wall"])[1]
+def typical(*commands, by="wall"):
+    """Each command's median of five runs, after one that fills the caches.
+
+    They take turns, so that a drift in the machine's speed falls on all alike.
+    """
+    rounds = [[process(*own) for own in commands] for _ in range(6)][1:]
+    return [sorted(runs, key=lambda run: run[by])[2] for runs in zip(*rounds, strict=True)]
 
 
 def case(*arguments, **environment):

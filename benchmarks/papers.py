@@ -24,7 +24,7 @@ FORMULA = "genre + object_type + nationality"
 
 def against_bambi(options, out):
     flags = "--price", "price", "--date", "year", "--formula", FORMULA, "--spec", "re", "--seed", 1
-    ours = typical(*command(sys.executable, out, "fit", KNOEDLER, *flags))
+    (ours,) = typical(command(sys.executable, out, "fit", KNOEDLER, *flags))
     ess = json.loads((out / "summary.json").read_text())["min_ess_bulk"]
     script = options.peers, HERE / "peers" / "bambi_re.py", KNOEDLER
     # A short run warms each form's cache, and more BLAS threads would fight its chains.
@@ -84,7 +84,7 @@ def whole_process(options, out):
             command(python, out, "demo"),
             f"SVARE by NUTS at the paper's size, whole process, PyMC {generation}",
         )
-        ours, imports = typical(*demo), typical(python, "-c", "import pymc, nutpie")
+        ours, imports = typical(demo, (python, "-c", "import pymc, nutpie"))
         yield at_most(
             work,
             seconds(ours["wall"]),
@@ -189,7 +189,8 @@ def scaling(options, out):
         "30 periods",
         15,
     )
-    pairs = [case("pairs", count) for count in (100_000, 1_000_000)]
+    script = sys.executable, HERE / "cases.py", "pairs"
+    pairs = typical((*script, 100_000), (*script, 1_000_000), by="seconds")
     yield grown(
         "A million pairs over 240 periods, flexible GLS", *pairs, "seconds", "100,000 pairs", 12
     )
