@@ -108,8 +108,7 @@ def sampled():
         wide = opinions.pivot(index="period", columns="method", values="index")
         shown = wide.iloc[:: -(len(wide) // 6)].sort_index().round().astype(int)
         parts += [f"**{name}**: `{facts['formula']}`.", shown.reset_index()]
-    yield """Both as `bayesart auto` fits them, by NUTS at the defaults, on two cores
-        (Hong Kong's had other work too).
+    yield """Both as `bayesart auto` fits them, by NUTS at the defaults, on two cores.
         The plain indexes are by ML with one equation and normal errors, so their gap from the model is not
         all the unsold lots' doing.
         The results are kept in `out`, so delete those that should be found again."""
