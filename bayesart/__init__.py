@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from bayesart.evaluate.holdout import holdout
     from bayesart.evaluate.nested import likelihood_ratio, period_test
     from bayesart.evaluate.opinions import second_opinions
+    from bayesart.evaluate.recovery import recovery
     from bayesart.evaluate.revision import revision
     from bayesart.evaluate.risk import market_risk
     from bayesart.evaluate.selection import select_features
@@ -89,6 +90,7 @@ __all__ = [
     "plot_term",
     "plot_volatility",
     "read_table",
+    "recovery",
     "revision",
     "second_opinions",
     "select_features",
@@ -137,6 +139,7 @@ _HOMES = {
     "plot_term": "report.terms",
     "plot_volatility": "report.figures",
     "read_table": "data.files.tables",
+    "recovery": "evaluate.recovery",
     "revision": "evaluate.revision",
     "second_opinions": "evaluate.opinions",
     "select_features": "evaluate.selection",

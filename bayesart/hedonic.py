@@ -1,18 +1,22 @@
 """The hedonic model: a table of sales, a formula and a specification."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from bayesart import ml
 from bayesart.data.design.collinearity import check_rank
+from bayesart.data.design.derived import with_straight_parts
 from bayesart.data.design.formula import Formula
 from bayesart.data.design.lot_spread import spread_names
-from bayesart.data.design.market import Market, read_log_base
+from bayesart.data.design.market import Market, SummaryMarket, read_log_base
 from bayesart.data.design.streaming import is_large_parquet, stream_market
-from bayesart.data.design.tiers import sale_term
+from bayesart.data.design.tiers import has_tier, sale_term
 from bayesart.data.design.unsold import censored_market, selected_markets
 from bayesart.data.files.parquet_columns import ParquetColumns
 from bayesart.data.files.tables import as_table, read_table
@@ -23,11 +27,14 @@ from bayesart.ml.lot_spread import with_spread
 from bayesart.ml.tier import tiered
 from bayesart.progress import stage
 from bayesart.results.index_fit import announce
+from bayesart.results.weighting import VALUE, check_weighting, trends
 from bayesart.simulation.prior_check import prior_predictive
 from bayesart.specification import Model, Specification, default_priors
-from bayesart.unsold.censored import CensoredModel
+from bayesart.unsold.beside import warnings_of_offered, with_offered
+from bayesart.unsold.censored import CensoredFit, CensoredModel
 from bayesart.unsold.fit import UNSOLD, UnsoldModel
 from bayesart.unsold.heckman import HeckmanModel, heckman_spec
+from bayesart.unsold.sums import of_bids
 
 if TYPE_CHECKING:
     from bayesart.bayes.posterior import Posterior
@@ -52,9 +59,13 @@ class Hedonic:
         The column, or columns, that identify one work, so that its resales inform the model.
     spread
         What the size of a lot's error depends on: "price", and features or groups of the formula.
+    weighting
+        Whose index the tables give, where levels have trends: "lots" counts every lot alike, and
+        "value" each by its price. By default it is the "common" walk that the levels share.
     unsold, selection
         "ignore" leaves unsold lots out. "censored" takes each as a bid under its reserve, and needs
-        `estimate` or `reserve`. "heckman" adds a probit of selling on the formula `selection`.
+        `estimate` or `reserve`. "beside" leaves them out, and fits "censored" by ML too, as the
+        fit's `offered`. "heckman" adds a probit of selling on the formula `selection`.
     freq
         "year", "half-year", "quarter", "month", or a run of years such as "2y".
     spec
@@ -86,6 +97,7 @@ class Hedonic:
         sale: str | Sequence[str] | None = None,
         work: str | Sequence[str] | None = None,
         spread: str | Sequence[str] | None = None,
+        weighting: str | None = None,
         unsold: str = "ignore",
         selection: str | None = None,
         freq: str = "year",
@@ -108,11 +120,13 @@ class Hedonic:
             market_volatility=market_volatility,
         )
         _check_unsold(unsold, selection, spread)
+        check_weighting(weighting)
         choices, base = Reading.given(price, date, freq, reading), read_log_base(log_base)
         parsed = Formula.parse(formula)  # A wrong one is refused before a long read.
         # A segment's names were checked against the whole formula, of which it may lack some.
         names = (spread or ()) if isinstance(lots, Sales) else spread_names(spread, parsed, price)
         self._unsold: UnsoldModel | None = None
+        self._beside: CensoredModel | None = None
         if (
             unsold == "ignore"
             and not choices.needs_whole_table
@@ -123,21 +137,34 @@ class Hedonic:
             law = specification.law
             needs = bool(names) or not law.shape.is_normal, bool(law.spread.paths)
             market = stream_market(Path(lots), choices, parsed, base, *needs)
-            market = _completed(market, specification, names)
+            market = _completed(market, specification, names, weighting)
         else:
             sales, parsed = _read_sales(lots, choices, parsed, sale, work)
+
+            def censored(own: Sales) -> CensoredModel:
+                market, bids = censored_market(own, parsed, base)
+                market = _completed(market, specification, names, weighting)
+                return CensoredModel(market, specification, bids, priors)
+
+            if unsold == "beside":
+                try:
+                    self._beside = censored(sales.part(np.arange(len(sales.rows))))
+                except BayesartError as error:
+                    sales.warnings.append(f"There is no index of the lots offered. {error}")
+                priors = {name: own for name, own in (priors or {}).items() if not of_bids(name)}
             if unsold == "censored":
-                market, bids = censored_market(sales, parsed, base)
-                market = _completed(market, specification, names)
-                self._unsold = CensoredModel(market, specification, bids, priors)
+                self._unsold = censored(sales)
+                market = self._unsold.main.market
             elif unsold == "heckman":
                 specification, said = heckman_spec(specification)
                 sales.warnings += said
                 market, selling = selected_markets(sales, parsed, selection, base)
-                market = _completed(market, specification, names, needs_index=False)
+                market = _completed(market, specification, names, weighting, needs_index=False)
                 self._unsold = HeckmanModel(market, specification, selling, priors)
             else:
-                market = _completed(Market.prepare(sales, parsed, base), specification, names)
+                market = _completed(
+                    Market.prepare(sales, parsed, base), specification, names, weighting
+                )
         # For this package alone: it may change in any release.
         self.internals = (
             self._unsold.main
@@ -180,8 +207,7 @@ class Hedonic:
         posterior = (
             self._unsold.sample(settings) if self._unsold else sample(self.internals, settings)
         )
-        warn_all(announce(posterior))
-        return posterior
+        return self._announced(posterior)
 
     def fit(
         self, *, reml: bool = False, grid: tuple[int, int] | None = None, two_step: bool = False
@@ -200,8 +226,7 @@ class Hedonic:
         market, spec = self.internals.market, self.internals.spec
         stage("Maximising the likelihood")
         result = self._unsold.fit(two_step) if self._unsold else ml.fit(market, spec, reml, grid)
-        warn_all(announce(result))
-        return result
+        return self._announced(result)
 
     def to_pymc(self, likelihood: Callable[..., Any] | None = None) -> Any:
         """The plain lot-level PyMC model with explicit latent states, to read or extend.
@@ -225,9 +250,22 @@ class Hedonic:
             raise BayesartError(
                 "Draws with unsold lots cannot be read back. Study them with ArviZ."
             )
-        posterior = from_pymc(self.internals, idata)
-        warn_all(announce(posterior))
-        return posterior
+        return self._announced(from_pymc(self.internals, idata))
+
+    def _announced(self, fit: Any) -> Any:
+        fit = with_offered(fit, self._offered) if self._beside else fit
+        warn_all(announce(fit))
+        if self._beside:
+            warn_all(more := warnings_of_offered(fit))
+            fit.warnings += more
+        return fit
+
+    @cached_property
+    def _offered(self) -> CensoredFit:
+        assert self._beside
+        stage("Allowing for the unsold lots")
+        announce(fit := self._beside.fit(two_step=False))
+        return fit
 
 
 def _check_unsold(unsold: str, selection: str | None, spread: object) -> None:
@@ -250,13 +288,19 @@ def _read_sales(
 
 
 def _completed(
-    market: Market, spec: Specification, spread: Sequence[str], needs_index: bool = True
+    market: Market,
+    spec: Specification,
+    spread: Sequence[str],
+    weighting: str | None,
+    needs_index: bool = True,
 ) -> Market:
     """Checked, and with what first fits find: the sales' tiers and the lots' spreads."""
     if needs_index or spec.process.random or market.calendar.length > 1:
         spec.check(market)  # One period under `fe` is the textbook's selection model.
     check_rank(market.moments, market.encoding.names)
-    market = with_spread(tiered(market), spread)
+    if not isinstance(market, SummaryMarket):  # That has no trends.
+        market = replace(market, weighting=weighting)
+    market = with_spread(tiered(with_straight_parts(market)), spread)
     market.cleaning.cautions.extend(_cautions(market))
     return market
 
@@ -266,7 +310,12 @@ def _cautions(market: Market) -> list[str]:
     kinds = {own.kind for own in market.encoding.formula.pooled} - {t.kind for t in market.pooled}
     if "work" in kinds:
         messages.append("No two lots could be matched as one work, so this is the hedonic model.")
-    if sale_term(market) and not market.encoding.derived:
+    if market.weighting == VALUE and not trends(market):
+        messages.append(
+            "Without a trend all lots move alike in the model, so its index by value is its index by "
+            "lots. Add one, such as trend(artist)."
+        )
+    if sale_term(market) and not has_tier(market):
         messages.append(
             "The sales have no tier, which needs features or artists that differ between the sales "
             "of a period. Without it, a shift towards cheaper sales shows as a fall in prices."

@@ -13,6 +13,8 @@ from bayesart.errors import BayesartError, check_count, unknown
 
 _MAX_SPECS = 20
 
+_PRICES_PAID = ("ignore", "beside")
+
 
 @dataclass(frozen=True, kw_only=True)
 class CompareRequest(IndexRequest):
@@ -29,7 +31,7 @@ class CompareRequest(IndexRequest):
     def __post_init__(self) -> None:
         super().__post_init__()
         check_count("origins", self.origins, 0, 5000)
-        if self.holdout and self.model.unsold != "ignore":
+        if self.holdout and self.model.unsold not in _PRICES_PAID:
             raise BayesartError("--holdout knows nothing of unsold lots. Leave one of the two out.")
 
 
@@ -57,7 +59,7 @@ def _analyse(request: CompareRequest, lots: Any) -> Findings:
         ]
     tables = crosscheck(best, models[name].fit)
     tables["comparison"] = table
-    if request.model.unsold == "ignore":
+    if request.model.unsold in _PRICES_PAID:
         tables["likelihood_ratios"] = likelihood_ratios(models.values())
     if request.holdout:
         tables["holdout"], more = holdouts(fits, request.sampler.seed or 0)

@@ -18,7 +18,8 @@ def diagnose(
     fit: Saved,
     out: Out,
     refits: Annotated[
-        bool, Option("--refits", help="Also refit, for held-out errors and revisions.")
+        bool,
+        Option("--refits", help="Also refit, for held-out errors, revisions and a planted index."),
     ] = False,
 ) -> None:
     """Test a saved fit's assumptions, and write its residuals."""
@@ -26,6 +27,7 @@ def diagnose(
     from bayesart.evaluate.exogeneity import hausman
     from bayesart.evaluate.holdout import holdout
     from bayesart.evaluate.nested import period_test
+    from bayesart.evaluate.recovery import recovery
     from bayesart.evaluate.revision import revision
     from bayesart.loading import load
 
@@ -53,7 +55,7 @@ def diagnose(
     if refits:
         makers["revision"] = lambda: revision(fitted)
         makers |= (
-            {"holdout": lambda: holdout(fitted)}
+            {"holdout": lambda: holdout(fitted), "recovery": lambda: recovery(fitted)}
             if is_hedonic
             else {"accuracy": lambda: resales.accuracy(fitted)}
         )
@@ -64,7 +66,7 @@ def diagnose(
             except BayesartError as error:
                 warnings.append(f"There is no {name}.csv. {error}")
         add_tables(folder, out, tables)
-    for name in ("diagnostics", "hausman", "holdout", "accuracy"):
+    for name in ("diagnostics", "hausman", "holdout", "accuracy", "recovery"):
         if name in tables:
             show_table(name.capitalize(), tables[name], 30)
     show_warnings(warnings)

@@ -22,6 +22,9 @@ Sale = Annotated[
 Work = Annotated[
     str | None, Option(metavar="COL", help="What identifies a work: 'id' or 'artist,title'.")
 ]
+Weighting = Annotated[
+    str | None, Option(help="With trends, whose index it is: lots, value or common.")
+]
 Errors = Annotated[str, Option(help="normal or student-t.")]
 Prior = Annotated[
     list[str] | None, Option(help="Override a prior, as in 'sigma_eta=HalfNormal(0.1)'.")
@@ -129,9 +132,10 @@ class ModelFlags:
     spread: Annotated[
         str | None, Option(help="What the size of a lot's error depends on: 'price,medium'.")
     ] = None
-    unsold: Annotated[str, Option(help="How unsold lots enter: ignore, censored or heckman.")] = (
-        "ignore"
-    )
+    weighting: Weighting = None
+    unsold: Annotated[
+        str, Option(help="How unsold lots enter: ignore, beside, censored or heckman.")
+    ] = "ignore"
     selection: Annotated[str | None, Option(help="Under heckman, the features of selling.")] = None
     drift: Annotated[bool, Option("--drift", help="Give the index a mean return.")] = False
     errors: Errors = "normal"

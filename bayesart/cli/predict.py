@@ -40,9 +40,9 @@ def predict(
         raise BayesartError(
             f"{fit} is a repeat-sales index, which has no features. Use `bayesart fit`."
         )
-    if not (is_plain := hasattr(fitted, "explain")) and (explain or comparables or collection):
+    if not hasattr(fitted, "explain") and (explain or comparables or collection):
         raise BayesartError("Steps, comparables and totals need a fit without --unsold. Refit.")
-    if is_plain and reserve is not None:
+    if (is_plain := not hasattr(fitted, "demand")) and reserve is not None:
         raise BayesartError("--reserve needs a fit with --unsold censored. Refit, or use --below.")
     warnings = [f"In the saved fit: {message}" for message in fitted.warnings]
     options, more = {"date": date, **dataclasses.asdict(cells)}, {}

@@ -12,12 +12,14 @@ from bayesart.cli.terminal import say, show_table, show_warnings
 from bayesart.errors import BayesartError
 from bayesart.evaluate.crosscheck import agreement
 from bayesart.evaluate.opinions import consult
+from bayesart.evaluate.other_indexes import beside_the_index, has_more_indexes
 from bayesart.progress import stage
 from bayesart.results.account import heading, health, movement
 from bayesart.results.hedonic_fit import HedonicFit
 from bayesart.results.index_fit import FORECAST_PERIODS
 from bayesart.results.resales import resale_story
 from bayesart.results.terms_fit import TermsFit, subindex_tables
+from bayesart.unsold.beside import WithOffered
 from bayesart.unsold.fit import UnsoldFit
 from bayesart.unsold.heckman import HeckmanFit
 
@@ -38,9 +40,10 @@ def publish(
     if isinstance(fit, TermsFit):
         tables |= {"coefficients": fit.coefficients(), "volatility": fit.volatility()}
         tables |= _term_tables(fit, extra)
+        tables |= {"indexes": fit.indexes()} if has_more_indexes(fit) else {}
         stage("Asking for second opinions")
         tables["opinions"] = (opinions := consult(fit)).table
-    if isinstance(fit, UnsoldFit):
+    if isinstance(fit, UnsoldFit | WithOffered):
         tables["demand"] = fit.demand()
         tables |= {"selection": fit.selection()} if isinstance(fit, HeckmanFit) else {}
     if record.process.random:
@@ -59,6 +62,8 @@ def publish(
         ahead = FORECAST_PERIODS * record.can_forecast
         write_plot(folder / "index.png", title, lambda ax: plot_index(fit, ax, forecast=ahead))
     summary = {"title": title, **fit.summary(), **facts}
+    beside = beside_the_index(fit, tables["indexes"]) if "indexes" in tables else []
+    summary |= {"indexes": beside} if beside else {}
     summary |= {"opinions": [opinions.sentence, *opinions.notes]} if opinions else {}
     stage("Saving")
     write_tables(folder, tables)
@@ -67,7 +72,8 @@ def publish(
 
     say(title, "bold")
     say(heading(record))
-    for note in summary["notes"] + summary.get("weighting", []):
+    of_pairs = [] if isinstance(fit, TermsFit) else summary.get("weighting", [])
+    for note in summary["notes"] + of_pairs:
         if not note.startswith("Chosen "):  # Those were said before the fit.
             say(note)
     if (tables["sell_through"]["rate"] < 1).any():
@@ -78,7 +84,7 @@ def publish(
         show_table("New labels", tables["new_labels"])
     show_table("Parameters", tables["parameters"])
     say()
-    for line in [*movement(record), health(record)] + (
+    for line in [*movement(record), *beside, health(record)] + (
         [agreement(tables["crosscheck"])] if "crosscheck" in tables else []
     ):
         say(line)

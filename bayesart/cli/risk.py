@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from bayesart.cli.options import Formula, Sale, Work
+from bayesart.cli.options import Formula, Sale, Weighting, Work
 from bayesart.cli.pipeline import Findings, carry_out, crosscheck, estimate, hedonic_model
 from bayesart.cli.request import IndexRequest
 from bayesart.cli.terminal import say, show_table
@@ -19,6 +19,7 @@ class RiskRequest(IndexRequest):
     formula: Formula = None
     sale: Sale = None
     work: Work = None
+    weighting: Weighting = None
     rho_returns: Annotated[bool, Option("--rho-returns", help="Let returns be autocorrelated.")] = (
         False
     )
@@ -51,6 +52,7 @@ class RiskRequest(IndexRequest):
             "formula": self.formula,
             "sale": self.sale,
             "work": self.work,
+            "weighting": self.weighting,
             **walk,
         } | super().model_arguments()
 

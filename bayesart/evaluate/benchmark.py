@@ -98,7 +98,7 @@ def benchmark_table(
     over = periods.averages(cash)
     if (cpi := record.market.reading.cpi) is not None:  # Excess returns are the same in any money.
         over = over - periods.averages(np.log(read_cpi(cpi)))
-    market = _with_benchmark(record.market, columns, over)
+    market = _with_benchmark(record.index_market, columns, over)
     draws, more = (
         _by_nuts(record, market, 1 + lag) if record.method == "nuts" else _by_ml(market, 1 + lag)
     )

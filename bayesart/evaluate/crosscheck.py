@@ -70,7 +70,7 @@ def _table(posterior: Record, ml: Record) -> pd.DataFrame:
                 # ML divides by n, not n - p, which is this many standard errors too low.
                 parts[-1]["allowed"] += fixed_effects / np.sqrt(2 * (ml.size - fixed_effects))
     index = _index_rows(posterior, ml)
-    index["allowed"] += _DOUBT * _share_of_doubt(*fits)
+    index["allowed"] += _DOUBT * _share_of_doubt(posterior.index, ml.likelihood)
     table = pd.concat([*(part for part in parts if len(part)), index], ignore_index=True)
     table = table[table["ml"].notna()].reset_index(drop=True)
     draws = max(np.nan_to_num(fits[0].facts["min_ess_bulk"]), 100)
@@ -160,7 +160,7 @@ def _index_rows(posterior: Record, other: Record) -> pd.DataFrame:
     later = np.arange(1, posterior.calendar.length)
     labels = [f"index[{label}]" for label in posterior.calendar.labels[1:]]
     changes = [
-        record.changes(record.estimates.vector("u"), later, 0 * later, 0.95)
+        record.changes(record.index.vector("u"), later, 0 * later, 0.95)
         for record in (posterior, other)
     ]
     if not isinstance(posterior, HedonicRecord):
@@ -197,6 +197,7 @@ def _check_same_sales(posterior: Record, ml: Record) -> None:
             "lots": record.size,
             "periods": record.calendar,
             "log base": record.log_base,
+            "weighting": record.weighting,
             "features": record.market.encoding.names if isinstance(record, HedonicRecord) else None,
         }
         for record in (posterior, ml)

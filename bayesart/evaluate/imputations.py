@@ -1,25 +1,41 @@
 """An index that allows for unsold lots, beside the plain ways of treating them."""
 
+from collections.abc import Callable, Iterator
+from functools import partial
+
 import numpy as np
 
 from bayesart import ml
 from bayesart.arrays import Array
 from bayesart.data.design.market import Market
+from bayesart.data.sales.calendar import Calendar
 from bayesart.evaluate.refits import subset_of
+from bayesart.evaluate.verdict import MATERIAL
 from bayesart.results.record import HedonicRecord
 from bayesart.results.uncertainty import Normal, Uncertain
 from bayesart.specification import Specification
+from bayesart.unsold.fit import UnsoldFit
 
-_MATERIAL = 0.1  # in natural logs
 
-
-def plain_path(record: HedonicRecord, market: Market, kept: Array) -> Normal:
+def plain_ways(fit: UnsoldFit, calendar: Calendar) -> Iterator[tuple[str, Callable[[], Uncertain]]]:
     """By ML with the fit's process and terms, and normal errors of one size."""
-    part, spec = subset_of(market.with_even_spread(), kept).market, Specification(record.process)
-    spec.check(part)
-    first = (part.calendar.start - market.calendar.start) // market.calendar.months
-    path = ml.fit(part, spec).internals.likelihood.vector("u")
-    return path.placed(first + np.arange(part.calendar.length), market.calendar.length)
+
+    def path(market: Market, kept: Array) -> Normal:
+        part = subset_of(market.with_even_spread(), kept).market
+        (spec := Specification(fit.internals.process)).check(part)
+        found = ml.fit(part, spec).internals.index.vector("u")
+        assert isinstance(found, Normal)
+        return on_calendar(found, part.calendar, calendar)
+
+    for name, imputed in fit.imputed().items():
+        yield name, partial(path, *imputed)
+
+
+def on_calendar(path: Normal, own: Calendar, wanted: Calendar) -> Normal:
+    """Blank where its own calendar does not reach."""
+    places = (own.start - wanted.start) // wanted.months + np.arange(own.length)
+    inside = np.flatnonzero((places >= 0) & (places < wanted.length))
+    return path[inside].placed(places[inside], wanted.length)
 
 
 def leaning(record: HedonicRecord, paths: dict[str, Uncertain]) -> str:
@@ -36,10 +52,10 @@ def leaning(record: HedonicRecord, paths: dict[str, Uncertain]) -> str:
         return f"No plainer index spans the same periods: {opening}."
     plain = np.array([move - own[1] for _, move in others]) * np.log(record.log_base)
     gap = abs(plain).max()
-    if len(plain) > 1 and np.ptp(plain) <= _MATERIAL < abs(plain).min():
+    if len(plain) > 1 and np.ptp(plain) <= MATERIAL < abs(plain).min():
         return (
             f"The plain ways with unsold lots agree, and the model stands apart: {opening} ({told}). "
             "The gap may come from its two equations, as much as from the unsold lots."
         )
-    extent = "leans" if gap > _MATERIAL else "hardly leans"
+    extent = "leans" if gap > MATERIAL else "hardly leans"
     return f"The answer {extent} on what is assumed of the unsold lots: {opening} ({told})."

@@ -9,25 +9,41 @@ import pandas as pd
 
 from bayesart import ml
 from bayesart.arrays import Array, blas_threads
+from bayesart.data.design.derived import without_features
+from bayesart.data.design.makers import Labels, like_lots, makers_of
+from bayesart.data.design.market import Market
 from bayesart.data.design.moments import Moments
-from bayesart.data.design.tiers import without_tier
+from bayesart.data.design.subsets import Subset
+from bayesart.data.design.tiers import TIER
+from bayesart.data.sales.calendar import Calendar
 from bayesart.data.sales.pairs import Pairs, Resales
 from bayesart.errors import BayesartError, warn_all
 from bayesart.evaluate.handbook import Regressions, median_prices
-from bayesart.evaluate.imputations import leaning, plain_path
+from bayesart.evaluate.imputations import leaning, on_calendar, plain_ways
+from bayesart.evaluate.matched import Matched
 from bayesart.evaluate.refits import with_terms
+from bayesart.evaluate.verdict import (
+    MATCHED,
+    MATERIAL,
+    MEDIAN,
+    MODEL,
+    RESALES,
+    known_periods,
+    verdict,
+)
 from bayesart.repeat_sales.fit import RepeatSalesFit
 from bayesart.results.record import HedonicRecord
 from bayesart.results.terms_fit import TermsFit
-from bayesart.results.uncertainty import Normal, Summary, Uncertain
+from bayesart.results.uncertainty import Normal, Uncertain
 from bayesart.specification import Specification
-from bayesart.unsold.fit import UnsoldFit
+from bayesart.unsold.beside import WithOffered
+from bayesart.unsold.fit import SOLD, UnsoldFit
 
-MODEL, MEDIAN, DISAGREE = "model", "median", "methods-disagree"
+DISAGREE = "methods-disagree"
+Method = tuple[str, Callable[[], Uncertain]]
 _SHORTEST_WINDOW = 5  # periods; a year and one period if that is more
 _FEWEST_PAIRS = 20
 _MOST_CELLS = 30_000_000  # of the arrays behind the methods that refit in every period
-_APART, _MATERIAL = 3.0, 0.1  # in the larger standard error, and in natural logs
 
 
 @dataclass(frozen=True)
@@ -39,9 +55,9 @@ class Opinions:
 
 
 def second_opinions(fit: TermsFit, *, level: float = 0.95) -> pd.DataFrame:
-    """The fit's index beside the median price, time-dummy, Fisher and repeat-sales indexes.
+    """The fit's index beside the median price, time-dummy, Fisher, matched and repeat-sales ones.
 
-    Beside a fit with unsold lots stand the sold lots' index, and plain values for the unsold.
+    With unsold lots there are also the sold lots' index, and plain values for the unsold.
     The table is method,period,index,lower,upper. A warning says if the methods disagree.
     """
     with_terms(fit, "second_opinions")
@@ -61,49 +77,89 @@ def consult(fit: TermsFit) -> Opinions:
 
 def opinions_on(fit: TermsFit, level: float) -> Opinions:
     record, notes = fit.internals, list[str]()
-    paths: dict[str, Uncertain] = {MODEL: record.estimates.vector("u")}
-    methods: Iterable[tuple[str, Callable[[], Normal]]] = (
-        [(name, partial(plain_path, record, *own)) for name, own in fit.imputed().items()]
-        if isinstance(fit, UnsoldFit)
-        else _Methods(record, notes)
-    )
-    with blas_threads(record.market.crossed_width):
+    paths: dict[str, Uncertain] = {MODEL: record.index.vector("u")}
+
+    def made(methods: Iterable[Method]) -> dict[str, Uncertain]:
+        found: dict[str, Uncertain] = {}
         for name, method in methods:
             try:
-                paths[name] = method()
+                found[name] = method()
             except (BayesartError, np.linalg.LinAlgError) as error:
                 notes.append(f"There is no {name} index. {error}")
+        return found
+
+    with blas_threads(record.market.crossed_width):
+        if isinstance(fit, UnsoldFit):
+            paths |= made(plain_ways(fit, record.calendar))
+            sentence, disagree = leaning(record, paths), False
+            checks = made(_Methods(*_sold_lots(fit), record.calendar, notes).unshrunk())
+            if checks and SOLD in paths:
+                more, disagree = verdict(record, {SOLD: paths[SOLD]} | checks)
+                sentence = f"{sentence} {more}"
+            paths |= checks
+        else:
+            methods = _Methods(record.market, _works(record.market), record.calendar, notes)
+            paths |= made([*methods.handbook(), *methods.unshrunk()])
+            sentence, disagree = verdict(record, paths)
+        notes += _widest(record, paths)
+        if isinstance(fit, WithOffered):
+            ways = (way for way in plain_ways(fit.offered, record.calendar) if way[0] != SOLD)
+            paths |= {SOLD: paths[MODEL]} | made(ways)
     own = paths[MODEL].differences(*_from(0, np.arange(record.calendar.length)), level).estimate
     tables = {name: _table(record, path, own, level) for name, path in paths.items()}
     table = pd.concat(tables, names=["method"]).reset_index(0).reset_index(drop=True)
-    verdict = (
-        (leaning(record, paths), False) if isinstance(fit, UnsoldFit) else _verdict(record, paths)
+    return Opinions(table, sentence, disagree, notes)
+
+
+def _works(market: Market) -> Array:
+    given = next((term for term in market.pooled if term.of_one_work), None)
+    return given.inputs.codes if given else market.clues.works
+
+
+def _sold_lots(fit: UnsoldFit) -> tuple[Market, Array]:
+    """Their market, and their works."""
+    whole, kept = fit.imputed()[SOLD]
+    market, works = (
+        Subset.of(without_features(whole, whole.encoding.derived), kept).market,
+        _works(whole),
     )
-    return Opinions(table, *verdict, notes + _widest(record, table))
+    return market, works[np.isin(whole.rows, market.rows)] if len(works) else works
 
 
 class _Methods:
     """None allows for sales. Other pooled terms keep their effects in the time-dummy fit."""
 
-    def __init__(self, record: HedonicRecord, notes: list[str]) -> None:
-        market = without_tier(record.market.with_even_spread())
+    def __init__(self, market: Market, works: Array, calendar: Calendar, notes: list[str]) -> None:
+        market = without_features(market.with_even_spread(), (TIER,))
         lasting = tuple(
             term for term in market.pooled if not (term.within_periods or term.of_one_work)
         )
+        self._makers = makers_of(market)
         self.market = market if lasting == market.pooled else replace(market, pooled=lasting)
-        given = next((term for term in market.pooled if term.of_one_work), None)
-        self._works = given.inputs.codes if given else market.clues.works
-        self.notes = notes
+        self._works, self._calendar, self.notes = works, calendar, notes
 
-    def __iter__(self) -> Iterator[tuple[str, Callable[[], Normal]]]:
+    def handbook(self) -> Iterator[Method]:
         market = self.market
         window = max(_SHORTEST_WINDOW, int(market.calendar.periods_per_year) + 1)
         yield MEDIAN, lambda: self._spread(median_prices(market.log_price, market.period))
-        yield "time-dummy", lambda: self._time_dummy.likelihood.vector("u")
+        yield "time-dummy", lambda: self._time_dummy.index.vector("u")
         yield "rolling time-dummy", lambda: self._spread(self._by_period.rolling_time_dummy(window))
         yield "chained Fisher", lambda: self._spread(self._by_period.chained_fisher())
+
+    def unshrunk(self) -> Iterator[Method]:
+        """Those that compare like with like, and pool nothing."""
+        if self._makers:
+            yield MATCHED, partial(self._matched, like_lots(self.market, self._makers))
         if self._works.max(initial=-1) >= 0:
-            yield "repeat sales", self._repeat_sales
+            yield RESALES, self._repeat_sales
+
+    def _matched(self, cells: Labels) -> Normal:
+        found = Matched.of(self.market, cells)
+        self.notes.append(
+            f"The matched index compares lots of the same {' and '.join(cells.keys)}, with nothing "
+            f"pooled. {found.size:,} lots have such a match in another period."
+        )
+        return on_calendar(found.path, self.market.calendar, self._calendar)
 
     @cached_property
     def _time_dummy(self) -> HedonicRecord:
@@ -120,7 +176,11 @@ class _Methods:
             raise BayesartError("It would take too long with this many periods and slopes.")
         rest = market.log_price - market.features @ estimates.centre("slopes")
         rest -= sum(term.design @ estimates.centre(term.effects) for term in market.pooled)
-        moments = Moments(market.features, rest, market.period, market.calendar.length)
+        if offset := self._time_dummy.offset:
+            rest += offset.mean(estimates)[market.period]
+        # A cohort's slope belongs with its pooled term, and stands as that does.
+        features = without_features(market, market.encoding.derived).features
+        moments = Moments(features, rest, market.period, market.calendar.length)
         variance = estimates.value("sigma") ** 2
         variance *= market.size / (market.size - periods - market.width)
         return Regressions(moments, market.period, variance)
@@ -149,20 +209,17 @@ class _Methods:
     def _spread(self, path: Normal, places: Array | None = None) -> Normal:
         """Over the whole calendar, with blanks."""
         places = np.flatnonzero(self.market.counts) if places is None else places
-        return path.placed(places, self.market.calendar.length)
+        own = self.market.calendar
+        return on_calendar(path.placed(places, own.length), own, self._calendar)
 
 
 def _from(first: int, later: Array) -> tuple[Array, Array]:
     return later, np.full_like(later, first)
 
 
-def _known(path: Uncertain) -> Array:
-    return np.flatnonzero(np.isfinite(path.summary(0.95).estimate))
-
-
 def _table(record: HedonicRecord, path: Uncertain, model: Array, level: float) -> pd.DataFrame:
     """An index that starts late starts from the model's value there."""
-    first = int(_known(path)[0])
+    first = int(known_periods(path)[0])
     change = path.differences(*_from(first, np.arange(len(model))), level)
     columns = change.band(lambda u: 100 * record.log_base ** (u + model[first]))
     return pd.DataFrame(
@@ -170,64 +227,17 @@ def _table(record: HedonicRecord, path: Uncertain, model: Array, level: float) -
     )
 
 
-def _verdict(record: HedonicRecord, paths: dict[str, Uncertain]) -> tuple[str, bool]:
-    """Each method's change between the headline's periods, or the nearest that it covers."""
-    span, label, apart = record.span, record.calendar.label, []
-    moves: dict[str, Summary] = {}
-
-    def change(name: str, first: int, last: int) -> Summary:
-        return Summary(*np.ravel(paths[name].differences(*_from(first, np.array([last])), 0.95)))
-
-    def written(move: Summary) -> str:
-        return f"{record.percent(move.estimate):+,.0f}%"
-
-    for name, path in paths.items():
-        known = _known(path)
-        if len(known := known[(known >= span.first) & (known <= span.last)]) < 2:
-            continue
-        theirs, ours = (change(own, known[0], known[-1]) for own in (name, MODEL))
-        whole = (known[0], known[-1]) == (span.first, span.last)
-        moves |= {name: theirs} if whole else {}
-        gap = abs(theirs.estimate - ours.estimate)
-        material = gap * np.log(record.log_base) > _MATERIAL
-        if name != MEDIAN and material and gap > _APART * max(theirs.se, ours.se):
-            own = f" from {label(known[0])} to {label(known[-1])} (the model {written(ours)})"
-            apart.append(f"the {name} index {written(theirs)}{own * (not whole)}")
-    opening = (
-        f"from {label(span.first)} to {label(span.last)} the model gives {written(moves[MODEL])}"
-    )
-    if apart:
-        return (
-            f"The answer hangs on the method: {opening}, and {', '.join(apart)}, which is more "
-            "than their bands explain; see opinions.csv, and quote the range.",
-            True,
-        )
-    median = (
-        f"; the median price, which ignores the mix, gives {written(moves[MEDIAN])}"
-        if MEDIAN in moves
-        else ""
-    )
-    others = sorted(move for name, move in moves.items() if name not in (MODEL, MEDIAN))
-    if not others:
-        return f"No other like-for-like method could be applied: {opening}{median}.", False
-    reach = " to ".join(dict.fromkeys([written(others[0]), written(others[-1])]))
-    gap = max(abs(move.estimate - moves[MODEL].estimate) for move in others)
-    extent = "hardly hangs on the method"
-    if gap * np.log(record.log_base) > _MATERIAL:
-        extent = "hangs on the method, though by no more than the bands allow"
-    return (
-        f"The answer {extent}: {opening}, and the other like-for-like methods {reach}{median}.",
-        False,
-    )
-
-
-def _widest(record: HedonicRecord, table: pd.DataFrame) -> list[str]:
+def _widest(record: HedonicRecord, paths: dict[str, Uncertain]) -> list[str]:
     """Methods that end together may part on the way."""
-    wide = table[table["method"] != MEDIAN].pivot(index="period", columns="method", values="index")
-    spread = (wide.max(axis=1) / wide.min(axis=1))[record.calendar.labels]
-    if not np.log(spread.max()) > _MATERIAL:
+    first = next(iter(paths.values())).differences(
+        *_from(0, np.arange(record.calendar.length)), 0.95
+    )
+    like = (path for name, path in paths.items() if name != MEDIAN)
+    wide = pd.concat([_table(record, path, first.estimate, 0.95)["index"] for path in like], axis=1)
+    spread = wide.max(axis=1) / wide.min(axis=1)
+    if not np.log(spread.max()) > MATERIAL:
         return []
     return [
-        f"The like-for-like methods are furthest apart in {spread.idxmax()}, where the highest is "
-        f"{spread.max():,.2f} times the lowest."
+        f"The like-for-like methods are furthest apart in {record.calendar.label(spread.idxmax())}, "
+        f"where the highest is {spread.max():,.2f} times the lowest."
     ]

@@ -9,9 +9,10 @@ from bayesart import ml
 from bayesart.arrays import Array
 from bayesart.bayes.hedonic import sample
 from bayesart.bayes.sampling import Settings
+from bayesart.data.design.derived import straight_parts_added, with_straight_parts, without_features
 from bayesart.data.design.market import Market
 from bayesart.data.design.subsets import Subset
-from bayesart.data.design.tiers import placed, sale_term, without_tier
+from bayesart.data.design.tiers import placed, sale_term
 from bayesart.data.sales.pairs import Resales
 from bayesart.errors import BayesartError, check_count, listing
 from bayesart.ml.lot_spread import with_spread
@@ -65,9 +66,10 @@ class Refit:
 
 
 def subset_of(whole: Market, kept: Array) -> Subset:
-    """Tiers and spreads are found anew, or they would carry the prices that are left out."""
-    subset = Subset.of(without_tier(whole), kept)
-    market, design = tiered(subset.market), subset.design
+    """Cohorts, tiers and spreads are found anew, or they would carry the sales that are left out."""
+    subset = Subset.of(without_features(whole, whole.encoding.derived), kept)
+    market = tiered(with_straight_parts(subset.market))
+    design = straight_parts_added(market, subset.design)
     if sale := sale_term(whole):
         design = placed(market, design, sale.inputs.codes)
     market = with_spread(market, whole.lot_spread.names if whole.lot_spread else ())
@@ -101,11 +103,15 @@ def settings_like(record: Record, seed: int) -> Settings:
 
 
 def constant_variance_estimates(record: HedonicRecord) -> tuple[LikelihoodEstimates, list[str]]:
-    """By ML, with normal errors of one variance; and the warnings of the refit, if it takes one."""
+    """By ML, with normal errors of one variance; and the warnings of the refit, if it takes one.
+
+    They are of `record.index_market`.
+    """
     spec = Specification(record.process)
-    if record.method == "ml" and record.spec == spec and not record.market.lot_spread:
+    market = record.index_market.with_even_spread()
+    if record.method == "ml" and record.spec == spec and market is record.market:
         return record.likelihood, []
-    refit = ml.fit(record.market.with_even_spread(), spec)
+    refit = ml.fit(market, spec)
     return refit.internals.likelihood, refit.warnings
 
 

@@ -147,7 +147,7 @@ def _from_moments(
     record: HedonicRecord, averaging: Averaging, level: float, warnings: list[str]
 ) -> dict[str, Rows]:
     try:
-        found = MomentEstimates.of(record.market)
+        found = MomentEstimates.of(record.index_market)
     except BayesartError as error:
         warnings.append(f"There are no moment estimates, which need a fixed-effects index. {error}")
         return {}
@@ -200,7 +200,7 @@ def _from_likelihood(
 
 def _from_posterior(record: HedonicRecord, shown: float, wider: float, level: float) -> Rows:
     """A volatility that changes is averaged: over periods for the market, over lots for a lot."""
-    draws = record.estimates.draws()
+    draws = record.index.draws()
     sigma_eta = draws["sigma_eta"]
     if "h_market" in draws:
         sigma_eta = sigma_eta * np.sqrt(np.exp(draws["h_market"]).mean(axis=1))

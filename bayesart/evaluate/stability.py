@@ -77,4 +77,4 @@ def _contributions(record: HedonicRecord) -> Contributions:
     if not record.process.random:
         raise BayesartError("A fe index has no market volatility. Fit spec rw.")
     estimates, _ = constant_variance_estimates(record)
-    return Contributions.of(record.market, record.process, estimates)
+    return Contributions.of(record.index_market, record.process, estimates)

@@ -25,7 +25,11 @@ _AT_ZERO = {
 
 def boundary_warning(name: str, value: float) -> str:
     if value == 0:
-        meaning = _AT_ZERO.get(name, "its levels differ no more than chance allows")
+        is_curve = name.startswith(("sigma_s(", "sigma_cohort("))
+        usual = (
+            "the curve is straight" if is_curve else "its levels differ no more than chance allows"
+        )
+        meaning = _AT_ZERO.get(name, usual)
         return f"{name} is on its boundary, 0, and has no standard error: {meaning}."
     return f"{name} is on its boundary, {value:g}, and has no standard error."
 

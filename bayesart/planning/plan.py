@@ -10,7 +10,7 @@ import pandas as pd
 from bayesart.arrays import Array
 from bayesart.data.cells.columns import find_column
 from bayesart.data.cells.expressions import in_backticks
-from bayesart.data.cells.labels import factorise, names_nobody
+from bayesart.data.cells.labels import factorise, joint_labels, names_nobody
 from bayesart.data.cells.outcome_words import name_words
 from bayesart.data.design.formula import Formula
 from bayesart.data.sales import role_words as words
@@ -24,12 +24,15 @@ from bayesart.data.sales.sales import Sales
 from bayesart.errors import listing
 from bayesart.planning.occasions import choose_freq, find_sales, sale_codes
 from bayesart.planning.screening import Candidate, Screen
+from bayesart.terms.resold import resold_text
 from bayesart.terms.words import words_of
+from bayesart.terms.work import work_keys
 
 _MOST_UNREADABLE = 0.05
 _FEWEST_FOR_TAILS, _FEWEST_UNSOLD, _LEAST_ESTIMATED = 200, 0.02, 0.9
 _MOST_TIED = 0.1
 _FEWEST_FOR_TRENDS, _BUSY, _KNOTS = 10, 20, 8  # levels, each with that many sales
+_FEWEST_FOR_COHORTS, _MORE_CELLS = 10, 1.05  # levels; and artists by medium, over either alone
 _MANY_SPELLINGS, _FEWEST_RESALES = 40, 30
 
 
@@ -158,6 +161,11 @@ class Plan:
                 terms.append(
                     f"words({name})" if own.name == medium and _is_free_text(own) else f"(1|{name})"
                 )
+        if leader:
+            pooled = {own.name: own for own in [*groups, *always]}
+            terms += _cohorts(pooled.get(leader), pooled.get(medium or ""))
+        if (work := self.arguments.get("work")) is not None:
+            terms.append(resold_text(work_keys(work, table)))
         self.left_out = {name: why for name, why in screen.left_out.items() if name != ATTRIBUTION}
         self.roles |= {"place": places[0]} if places else {}
         floor = [
@@ -170,7 +178,7 @@ class Plan:
 
     def _choose_resales(self, sales: Sales, roles: Roles) -> bool:
         """With nothing to describe the lots, only an item's own resales compare like with like."""
-        hedonic = {"formula", "spec", "work", "unsold", "spread"} & set(self.arguments)
+        hedonic = {"formula", "spec", "work", "unsold", "spread", "weighting"} & set(self.arguments)
         if hedonic or not (name := roles["id"]):
             return False
         codes = factorise(find_column(sales.table, name)[sales.kept])[0]
@@ -189,6 +197,7 @@ class Plan:
         self._choose("spec", "rw", "prices wander, and do not return to a mean")
         if self.arguments["spec"] in ("rw", "are", "svare"):
             self._choose("drift", True, "they may trend")
+        self._choose("weighting", "lots", "every lot then counts alike")
         unsold, anchor = (
             sales.offered & ~sales.sold,
             sales.reserve if sales.low is None else sales.low,
@@ -198,8 +207,9 @@ class Plan:
             if usable >= _LEAST_ESTIMATED:
                 self._choose(
                     "unsold",
-                    "censored",
-                    f"{unsold.sum() / sales.offered.sum():.0%} of the lots did not sell",
+                    "beside",
+                    f"{unsold.sum() / sales.offered.sum():.0%} of the lots did not sell. The index is "
+                    "of the prices paid, and one that allows for the rest stands beside it",
                 )
         if sales.kept.sum() < _FEWEST_FOR_TAILS or self.arguments.get("unsold") == "heckman":
             return
@@ -226,6 +236,23 @@ def _shown(value: Any) -> str:
 def _varies(candidate: Candidate) -> bool:
     assert candidate.labels is not None
     return 1 < len(candidate.labels.categories) < len(candidate.labels)
+
+
+def _cohorts(leader: Candidate | None, medium: Candidate | None) -> list[str]:
+    """The terms by which who enters the market, and in what medium, is kept out of the index."""
+    if leader is None or leader.labels is None:
+        return []
+    name, levels = in_backticks(leader.name), len(leader.labels.categories)
+    terms = [f"cohort({name})"] * (levels >= _FEWEST_FOR_COHORTS)
+    if medium is not None and medium.labels is not None:
+        both, cells = (
+            f"{name}:{in_backticks(medium.name)}",
+            joint_labels([leader.labels, medium.labels]),
+        )
+        count = len(cells.categories)
+        if _MORE_CELLS * max(levels, len(medium.labels.categories)) <= count <= len(cells) / 2:
+            terms.append(f"cohort({both})" if terms else f"(1|{both})")
+    return terms
 
 
 def _can_drift(candidate: Candidate, period: Array) -> bool:

@@ -24,6 +24,7 @@ _HANDFUL = 7
 _FEWEST_FOR_A_SMOOTH = 500  # known values; with few, its sigma mixes badly
 _MOST_PLAIN, _MOST_SMOOTHS, _MOST_POOLED = 20, 3, 3
 _NEW_SHARE = 0.03  # of a column's variance, which earlier features must leave unexplained
+_DATED_SHARE = 0.25  # of the variance of a column's being blank, which the periods explain
 _BY_NAME = {
     "it is money, or follows from the price": (
         words.PRICE,
@@ -191,15 +192,22 @@ class Screen:
         text = (
             f"fill({candidate.expression})" if self._has_blanks(candidate) else candidate.expression
         )
+        # Blanks that come and go with the date tell of the record-keeping. A slope for them, or a bend
+        # where they are filled in, would take that for a change in the lots.
+        blanks = columns.shape[1] > 1
+        dated = blanks and bool(
+            columns[:, 1].var() < (1 - _DATED_SHARE) * np.isnan(candidate.numbers).var()
+        )
         smooth = (
-            np.isfinite(candidate.numbers).sum() >= _FEWEST_FOR_A_SMOOTH
+            not dated
+            and np.isfinite(candidate.numbers).sum() >= _FEWEST_FOR_A_SMOOTH
             and len(np.unique(candidate.numbers)) >= 20
             and self._smooths < _MOST_SMOOTHS
         )
         self._smooths += smooth
         return [
             f"s({text})" if smooth else text,
-            *[f"blank({candidate.expression})"] * (columns.shape[1] > 1),
+            *[f"blank({candidate.expression})"] * (blanks and not dated),
         ]
 
     def _has_blanks(self, candidate: Candidate) -> bool:

@@ -11,7 +11,7 @@ from bayesart.data.sales.money import read_cpi
 from bayesart.repeat_sales.fit import PairsRecord
 from bayesart.results.index_fit import IndexFit
 from bayesart.results.record import HedonicRecord
-from bayesart.unsold.fit import UnsoldFit
+from bayesart.unsold.fit import SOLD, UnsoldFit
 
 _LEARNED = re.compile(r"\b(?:center|scale|fill)\(")  # Their values move with the other lots.
 _DIGITS = 6
@@ -96,7 +96,7 @@ def _lots(fit: IndexFit) -> pd.DataFrame:
     assert isinstance(record, HedonicRecord)
     market, prices = record.market, record.market.log_price
     if isinstance(fit, UnsoldFit):
-        sold, kept = fit.imputed()["sold lots only"]
+        sold, kept = fit.imputed()[SOLD]
         prices = np.where(kept, sold.log_price, np.nan)
     prices = prices * np.log(record.log_base)
     if market.reading.cpi is not None:  # Each fit is in the money of its own last sale.

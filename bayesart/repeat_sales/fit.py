@@ -161,8 +161,8 @@ class RepeatSalesFit(IndexFit):
             self._variances, self.method, self.internals.estimates.facts["pool"]
         )[0]
 
-    def _arithmetic_path(self) -> Uncertain:
-        path, time = self.internals.estimates.vector("u"), np.arange(self.internals.calendar.length)
+    def _arithmetic_path(self, path: Uncertain) -> Uncertain:
+        time = np.arange(self.internals.calendar.length)
         if self.method == "arithmetic":
             return path
         slope = self.internals.estimates.parameter("variance_slope")
@@ -220,7 +220,7 @@ class RepeatSalesPosterior(RepeatSalesFit):
         )
         return 2 * sale**2 + self._variances.held * holding**2
 
-    def _arithmetic_path(self) -> Uncertain:
+    def _arithmetic_path(self, path: Uncertain) -> Uncertain:
         draws = self.internals.posterior.draws()
         if "df" in draws:
             raise BayesartError(NO_ARITHMETIC_MEAN)

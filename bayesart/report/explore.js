@@ -3,7 +3,7 @@
 "use strict";
 (() => {
   const INK = "#1f4e79", ACCENT = "#c55a11", MUTED = "#6b7280", Z = 1.959964;
-  const OTHERS = [[MUTED, "dot"], [ACCENT, "solid"], ["#2e7d32", "dash"], ["#7b52ab", "dashdot"], ["#000", "dash"]];
+  const DASHES = { solid: "solid", dashed: "dash", dotted: "dot", dashdot: "dashdot" };
   const CONFIG = { displayModeBar: false, responsive: true };
 
   const escaped = text => text.replace(/&/g, "&amp;").replace(/</g, "&lt;").replace(/>/g, "&gt;");
@@ -70,9 +70,10 @@
     const base = add(add(controls, "label", { textContent: "100 in " }), "select", { name: "base" });
     data.periods.slice(0, fitted).forEach((period, i) =>
       data.index[i] == null || add(base, "option", { value: i, textContent: period }));
-    const boxes = data.opinions.map((opinion, i) => {
-      const label = add(controls, "label"), box = add(label, "input", { type: "checkbox" });
-      add(label, "span", { textContent: ` ${opinion.name}` }).style.color = OTHERS[i % OTHERS.length][0];
+    const others = [...data.beside, ...data.opinions];
+    const boxes = others.map((other, i) => {
+      const label = add(controls, "label"), box = add(label, "input", { type: "checkbox", checked: i < data.beside.length });
+      add(label, "span", { textContent: ` ${other.name}` }).style.color = other.style[0];
       return box;
     });
     const draw = chartIn(root, "The index");
@@ -97,11 +98,11 @@
         style[0], style[1], texts.slice(from, to), style[2]);
       const traces = part(0, fitted, INK, "#1f4e792e");
       if (data.ahead) traces.push(...part(fitted - 1, undefined, ACCENT, "#c55a1126", "dash"));
-      data.opinions.forEach((opinion, i) => {
-        const [color, dash] = OTHERS[i % OTHERS.length], own = opinion.index[origin] ?? data.index[origin];
-        const y = opinion.index.map(value => value == null ? null : 100 * value / own);
-        const text = y.map((value, t) => escaped(`${opinion.name}, ${data.periods[t]}: ${shown(value)}`));
-        if (boxes[i].checked) traces.push({ x: data.periods, y, text, hoverinfo: "text", mode: "lines", connectgaps: true, line: { color, dash, width: 1.4 } });
+      others.forEach((other, i) => {
+        const [color, dashes] = other.style, own = other.index[origin] ?? data.index[origin];
+        const y = other.index.map(value => value == null ? null : 100 * value / own);
+        const text = y.map((value, t) => escaped(`${other.name}, ${data.periods[t]}: ${shown(value)}`));
+        if (boxes[i].checked) traces.push({ x: data.periods, y, text, hoverinfo: "text", mode: "lines", connectgaps: true, line: { color, dash: DASHES[dashes], width: 1.4 } });
       });
       const bandless = origin && !data.errors ? " With so many periods, only the first base has a band." : "";
       draw(traces, layout(`Index (${data.periods[origin]} = 100)`), texts, `Point at the line, or use the arrow keys, for its values.${bandless}`);
@@ -125,12 +126,13 @@
       if (!level) return draw([], layout(""), [], "");
       const x = data.periods.slice(level.first, level.first + level.index.length), { period, price, row } = level.sales;
       const texts = x.map((own, i) => described(own, level, i));
-      const market = { x: data.periods, y: data.market, mode: "lines", hoverinfo: "skip", line: { color: MUTED, width: 1, dash: "dash" } };
+      const rebased = data.market.map(value => value == null ? null : 100 * value / data.market[level.first]);
+      const market = { x: data.periods, y: rebased, mode: "lines", hoverinfo: "skip", line: { color: MUTED, width: 1, dash: "dash" } };
       const sales = {
         x: period.map(t => data.periods[t]), y: price, yaxis: "y2", mode: "markers", hoverinfo: "text", marker: { color: INK, opacity: 0.45, size: 6 },
         text: period.map((t, i) => `${data.periods[t]}: sold for ${shown(price[i])} (row ${row[i]})`),
       };
-      const settings = layout("Index", { below: "Prices" });
+      const settings = layout(`Index (${x[0]} = 100)`, { below: "Prices" });
       settings.xaxis.anchor = "y2";
       draw([market, ...band(x, level, INK, "#1f4e792e", texts), sales], settings, texts, "The dashed line is the market. Each point below is a sale.");
     }

@@ -6,50 +6,53 @@ import numpy as np
 import pandas as pd
 
 from bayesart.arrays import Array
-from bayesart.evaluate.opinions import MODEL
+from bayesart.evaluate.verdict import MODEL
+from bayesart.report.style import line_style
 from bayesart.results.index_fit import IndexFit
 from bayesart.results.subindexes import Subindexes
-from bayesart.results.terms_fit import TermsFit
-from bayesart.unsold.fit import UnsoldFit
+from bayesart.results.terms_fit import OWN, TermsFit
+from bayesart.unsold.fit import SOLD, UnsoldFit
 
 MOST_PERIODS = 600  # for a band about any base period: the data grow with their square
 MOST_POINTS, MOST_SALES = 100_000, 100_000  # of all levels together
 _BAND = ("index", "lower", "upper")
 
 
-def index_data(fit: IndexFit, ahead: int, opinions: pd.DataFrame | None) -> dict[str, Any]:
+def index_data(
+    fit: IndexFit, ahead: int, beside: pd.DataFrame, opinions: pd.DataFrame | None
+) -> dict[str, Any]:
+    """The indexes `beside` the fit's own are shown from the start, and the opinions on request."""
     record = fit.internals
     table = pd.concat([fit.index(), *([fit.forecast(ahead)] if ahead else [])], ignore_index=True)
     data: dict[str, Any] = {key: _listed(table[key]) for key in _BAND}
     data |= {"periods": table["period"].tolist(), "n": record.counts.tolist(), "ahead": ahead}
     if len(table) <= MOST_PERIODS:
-        path = (
-            record.estimates.extended(record.process, ahead)
-            if ahead
-            else record.estimates.vector("u")
-        )
+        path = record.index.extended(record.process, ahead) if ahead else record.index.vector("u")
         # Row t holds the errors of the log changes from t to each earlier period.
         errors = record.change_errors(path) * np.log(record.log_base)
         data["errors"] = [_listed(row[:t], 3) for t, row in enumerate(errors)]
-    others = (
-        []
-        if opinions is None
-        else opinions[opinions["method"] != MODEL].groupby("method", sort=False)
-    )
-    return data | {
-        "opinions": [{"name": name, "index": _listed(own["index"])} for name, own in others]
-    }
+
+    def lines(table: pd.DataFrame, key: str) -> list[dict[str, Any]]:
+        return [
+            {
+                "name": name,
+                "index": _listed(own.set_index("period")["index"].reindex(record.calendar.labels)),
+                "style": line_style(str(name)),
+            }
+            for name, own in table.groupby(key, sort=False)
+            if name != MODEL
+        ]
+
+    data["opinions"] = [] if opinions is None else lines(opinions, "method")
+    return data | {"beside": lines(beside, "name")}
 
 
-def levels_data(fit: TermsFit, group: str, table: pd.DataFrame | None) -> dict[str, Any]:
-    """Each level's index from its first sale to its last, for as many of the busiest as fit.
-
-    `table` is `fit.subindex(group)`, if that has been made already.
-    """
+def levels_data(fit: TermsFit, group: str) -> dict[str, Any]:
+    """Each level's index from its first sale, where it is 100, to its last; for as many as fit."""
     record, market = fit.internals, fit.internals.market
     found, prices = Subindexes(record, group), market.log_price
     if isinstance(fit, UnsoldFit):
-        sold, kept = fit.imputed()["sold lots only"]
+        sold, kept = fit.imputed()[SOLD]
         prices = np.where(kept, sold.log_price, np.nan)
     lots = pd.DataFrame(
         {"period": market.period, "price": record.log_base**prices, "row": market.rows}
@@ -64,7 +67,7 @@ def levels_data(fit: TermsFit, group: str, table: pd.DataFrame | None) -> dict[s
         np.cumsum(found.counts[places]) <= MOST_SALES
     )
     count = min(max(int(fits.sum()), 1), len(names))
-    table = fit.subindex(group, only=list(names[:count])) if table is None else table
+    table = fit.subindex(group, OWN, only=list(names[:count]))
     bands, rows = table[list(_BAND)].to_numpy(), table.groupby("level", sort=False).indices
     levels = []
     for name, place, start, end in zip(names[:count], places, first, last, strict=False):

@@ -20,6 +20,7 @@ from bayesart.report.style import (
     inches,
     label_periods,
     label_rows,
+    line_style,
     named_legend,
     period_axis,
     ratio_scale,
@@ -31,7 +32,6 @@ from bayesart.unsold.demand import SELL_THROUGH
 
 MOST_PREMIUMS, MOST_INDEXES = 30, 10
 _MOST_BANDS = 5
-_OPINION_STYLES = ((INK, "-"), (MUTED, ":"), (ACCENT, "-"), ("C2", "--"), ("C4", "-."), ("k", "--"))
 
 
 def plot_index(
@@ -78,19 +78,33 @@ def plot_opinions(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     """A table from `second_opinions`: the model's index with its band, and the other methods'."""
     ax, methods = axes(ax), list(table["method"].unique())
     lines: list[Line2D] = []
-    for method, (color, dashes) in zip(methods, _OPINION_STYLES, strict=False):
+    for method in methods:
         own = table[table["method"] == method].reset_index()
         if not lines:
-            lines.append(draw_band(ax, own.index, own, "index", color))
+            lines.append(draw_band(ax, own.index, own, "index", INK))
             lines[0].set(lw=2.2, zorder=3)
             label_periods(ax, own["period"])
         else:
-            known = own["index"].dropna()
-            lines += ax.plot(known.index, known, color=color, ls=dashes, lw=1.2)
+            lines.append(_draw_line(ax, method, own["index"].dropna()))
     _index_scale(ax)
     ax.set_ylabel(f"Index ({table['period'].iloc[0]} = 100)")
     named_legend(ax, lines, methods)
     return ax
+
+
+def draw_other_indexes(table: pd.DataFrame, periods: list[str], ax: Axes) -> None:
+    """Rows of a fit's `indexes`, as lines beside its own."""
+    for name, own in table.groupby("name", sort=False):
+        _draw_line(
+            ax, str(name), own["index"].set_axis(pd.Index(periods).get_indexer(own["period"]))
+        )
+    ratio_scale(ax)
+    ax.legend(frameon=False, fontsize="small", ncols=1 + (len(table) > 0 and inches(ax) > 5))
+
+
+def _draw_line(ax: Axes, name: str, index: pd.Series) -> Line2D:
+    color, dashes = line_style(name)
+    return ax.plot(index.index, index, color=color, ls=dashes, lw=1.2, label=name)[0]
 
 
 def plot_demand(table: pd.DataFrame, ax: Axes | None = None, *, of: str = SELL_THROUGH) -> Axes:

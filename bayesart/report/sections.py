@@ -12,6 +12,7 @@ from bayesart.evaluate.benchmark import DIVIDENDS
 from bayesart.evaluate.comparison import QUESTIONS, readable_parts, verdicts
 from bayesart.evaluate.crosscheck import agreement
 from bayesart.evaluate.opinions import Opinions, consult
+from bayesart.evaluate.other_indexes import beside_the_index, has_more_indexes, unlike_the_index
 from bayesart.repeat_sales.fit import RepeatSalesFit
 from bayesart.report import checks, figures, terms
 from bayesart.report.explorers import index_data
@@ -30,6 +31,7 @@ from bayesart.results.terms_fit import TermsFit
 from bayesart.results.uncertainty import Summary
 from bayesart.segments import Segments
 from bayesart.terms.pooled import Pooled
+from bayesart.unsold.beside import WithOffered
 from bayesart.unsold.fit import UnsoldFit
 
 Tables = Mapping[str, pd.DataFrame]
@@ -57,7 +59,7 @@ def fit_report(fit: IndexFit, title: str, tables: Tables, opinions: Opinions | N
         published_section(tables),
         *([_opinions(opinions)] if opinions else []),
     ]
-    first += [unsold_section(fit)] if isinstance(fit, UnsoldFit) else []
+    first += [unsold_section(fit)] if isinstance(fit, UnsoldFit | WithOffered) else []
     first += [subindex_section(fit, tables)] if isinstance(fit, TermsFit) else []
     first += [_resales(fit)] if isinstance(fit, HedonicFit) else []
     return render(
@@ -87,16 +89,23 @@ def _opening(fit: IndexFit, tables: Tables, opinions: Opinions | None) -> Sectio
     coded = [f"{text} [{code}]" for code, text in record.concerns.items()]
     section.items(record.concerns.values(), "warnings")
     section.text(*movement(record))
+    others = pd.DataFrame({"name": []})
+    if isinstance(fit, TermsFit) and has_more_indexes(fit):
+        indexes = tables["indexes"] if "indexes" in tables else fit.indexes()
+        for sentence in beside_the_index(fit, indexes):
+            section.text(sentence)
+        others = unlike_the_index(fit, indexes)
     checked = [agreement(tables["crosscheck"])] if "crosscheck" in tables else []
     section.text(
         trust(record), *checked, *(verdicts(tables["comparison"]) if "comparison" in tables else [])
     )
     section.items((message for message in fit.warnings if message not in coded), "notes")
-    section.explorer("index", index_data(fit, ahead, opinions.table if opinions else None))
+    section.explorer("index", index_data(fit, ahead, others, opinions.table if opinions else None))
 
     def draw(index: Any, sales: Any) -> None:
         figures.plot_sales(fit, sales)
         figures.plot_index(fit, index, forecast=ahead)
+        figures.draw_other_indexes(others, fit.internals.calendar.labels, index)
 
     section.figure(
         "The index on a ratio scale, where equal steps are equal percentages, and the sales "
@@ -106,6 +115,7 @@ def _opening(fit: IndexFit, tables: Tables, opinions: Opinions | None) -> Sectio
         1,
     )
     section.table("Index", fit.index())
+    section.table("The other indexes", others, folded=True)
     if ahead:
         section.table("Forecast", fit.forecast(ahead), folded=True)
     section.table("Returns, in percent", fit.returns(), folded=True)

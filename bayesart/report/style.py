@@ -10,6 +10,25 @@ from matplotlib.axes import Axes
 from bayesart.data.sales.calendar import Calendar
 
 INK, ACCENT, MUTED = "#1f4e79", "#c55a11", "#6b7280"
+# By the name of an index or of a second opinion: each keeps its look in every chart.
+_LINES = {
+    "lots": ("#111827", "dashed"),
+    "value": ("#111827", "solid"),
+    "dear": ("#b91c1c", "solid"),
+    "middle": ("#a16207", "solid"),
+    "cheap": ("#2e7d32", "solid"),
+    "offered": ("#7b52ab", "dashed"),
+    "constant-age": ("#0891b2", "dashdot"),
+    "median": (MUTED, "dotted"),
+    "time-dummy": (ACCENT, "solid"),
+    "rolling time-dummy": ("#2e7d32", "dashed"),
+    "chained Fisher": ("#7b52ab", "dashdot"),
+    "matched": ("#b91c1c", "dashed"),
+    "repeat sales": ("#000000", "dashed"),
+    "sold lots only": (MUTED, "dashed"),
+    "unsold at the reserve": ("#0891b2", "dotted"),
+    "unsold at half the reserve": ("#a16207", "dotted"),
+}
 _WIDE_FONTS = (
     *(
         "Noto Sans CJK JP",
@@ -32,6 +51,11 @@ def axes(ax: Axes | None, grid: Any = "y", height: float = 4.2) -> Axes:
     ax.grid(axis=grid, color="#e5e7eb", lw=0.6)
     ax.set_axisbelow(True)
     return ax
+
+
+def line_style(name: str) -> tuple[str, str]:
+    """A colour, and dashes as matplotlib names them."""
+    return _LINES.get(name, (MUTED, "solid"))
 
 
 def literal() -> dict[str, Any]:

@@ -13,8 +13,9 @@ from bayesart.evaluate.refits import with_terms
 from bayesart.report.explorers import levels_data
 from bayesart.report.page import Section
 from bayesart.report.style import INK, MUTED, axes, draw_band, literal, ratio_scale
-from bayesart.results.subindexes import Subindexes, trends
-from bayesart.results.terms_fit import TermsFit
+from bayesart.results.subindexes import Subindexes
+from bayesart.results.terms_fit import OWN, TermsFit
+from bayesart.results.weighting import trends
 
 _SHOWN, _MOST_PANELS, _MOVERS = 12, 60, 10
 
@@ -28,14 +29,17 @@ def plot_subindexes(
     base: str | int | None = None,
     most: int = _SHOWN,
 ) -> Figure:
-    """A panel for each level in `only`, or for the `most` with most sales, beside the market."""
+    """A panel for each level in `only`, or for the `most` with most sales, beside the market.
+
+    Without a `base` each starts from 100 at its own first sale, so its band is of its own change.
+    """
     check_count("most", most, 1, _MOST_PANELS)
     only = (
         Subindexes(with_terms(fit, "plot_subindexes"), group).busiest(most)
         if only is None
         else only
     )
-    table, market = fit.subindex(group, base, only=only), fit.index(base)
+    table, market = fit.subindex(group, OWN if base is None else base, only=only), fit.index()
     if (count := table["level"].nunique()) > _MOST_PANELS:
         raise BayesartError(f"One figure holds up to {_MOST_PANELS} levels. Name fewer.")
     if figure is None:
@@ -45,17 +49,22 @@ def plot_subindexes(
     columns = min(count, 3 if figure.get_figwidth() > 5 else 2)
     panels = figure.subplots(-(-count // columns), columns, sharey=True, squeeze=False).ravel()
     for ax, (level, own) in zip(panels, table.groupby("level", sort=False), strict=False):
-        _draw_panel(axes(ax), str(level), own, market)
+        _draw_panel(axes(ax), str(level), own.reset_index(), market, base)
     for ax in panels[count:]:
         ax.remove()
     ratio_scale(panels[0])
     return figure
 
 
-def _draw_panel(ax: Axes, level: str, table: pd.DataFrame, market: pd.DataFrame) -> None:
+def _draw_panel(
+    ax: Axes, level: str, table: pd.DataFrame, market: pd.DataFrame, base: str | int | None
+) -> None:
     x, sold = market.index, table["n"].to_numpy() > 0
-    ax.plot(x, market["index"], color=MUTED, lw=1, ls="--")
-    draw_band(ax, x, table, "index", INK)
+    career = table[sold.argmax() : len(sold) - sold[::-1].argmax()]
+    shown = career if base in (None, OWN) else table
+    start = (shown["index"] - 100).abs().idxmin()  # the base
+    ax.plot(x, 100 * market["index"] / market["index"][start], color=MUTED, lw=1, ls="--")
+    draw_band(ax, shown.index, shown, "index", INK)
     ax.plot(x[sold], np.zeros(sold.sum()), "|", color=INK, transform=ax.get_xaxis_transform())
     name = level if len(level) <= 22 else f"{level[:21]}…"
     ax.set_title(f"{name} ({table['n'].sum():,})", loc="left", fontsize="small", **literal())
@@ -68,21 +77,21 @@ def subindex_section(fit: TermsFit, tables: Mapping[str, pd.DataFrame]) -> Secti
     """It uses those of the `tables` that a command has made already."""
     section, record = Section("Sub-indexes"), fit.internals
     first, last = (record.calendar.label(end) for end in (record.span.first, record.span.last))
-    for group in (term.grouping for term in trends(record)):
-        made = {
-            name: tables[name][tables[name]["group"] == group].drop(columns="group")
-            for name in ("subindexes", "movers")
-            if name in tables
-        }
-        section.explorer("levels", levels_data(fit, group, made.get("subindexes")))
+    for group in (term.grouping for term in trends(record.market)):
+        section.explorer("levels", levels_data(fit, group))
         shown = len(Subindexes(record, group).busiest(_SHOWN))
         section.figure(
             f"The index of each {group}, for the {shown} with most sales, which are in brackets. "
-            "The dashed line is the market, and the marks below are periods with sales.",
+            "Each starts from 100 at its first sale. The dashed line is the market, and the "
+            "marks below are periods with sales.",
             partial(_draw_in_place, fit, group),
             0.4 + 1.7 * -(-shown // 3),
         )
-        movers = made["movers"].reset_index(drop=True) if made else fit.movers(group)
+        if "movers" in tables:
+            own = tables["movers"][tables["movers"]["group"] == group]
+            movers = own.drop(columns="group").reset_index(drop=True)
+        else:
+            movers = fit.movers(group)
         ends = movers[(movers.index < _MOVERS) | (movers.index >= len(movers) - _MOVERS)]
         section.table(f"Risers and fallers by {group}, {first} to {last}, in percent", ends)
     return section

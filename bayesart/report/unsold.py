@@ -4,6 +4,7 @@ from functools import partial
 
 from bayesart.report.figures import plot_demand
 from bayesart.report.page import Section
+from bayesart.unsold.beside import WithOffered
 from bayesart.unsold.demand import PRICES, SELL_THROUGH
 from bayesart.unsold.fit import UnsoldFit
 from bayesart.unsold.heckman import HeckmanFit
@@ -14,10 +15,11 @@ _CAPTIONS = {
 }
 
 
-def unsold_section(fit: UnsoldFit) -> Section:
+def unsold_section(fit: UnsoldFit | WithOffered) -> Section:
     section, table = Section("Unsold lots"), fit.demand()
     section.text(
-        "The index follows what all the lots on offer were worth, whether they sold or not.",
+        f"The index {'called offered ' * isinstance(fit, WithOffered)}follows what all the lots on "
+        "offer were worth, whether they sold or not.",
         "Selling is taken to go with the part of the price that the features do not explain."
         if isinstance(fit, HeckmanFit)
         else "An unsold lot counts as a best bid somewhere under its reserve.",

@@ -7,6 +7,12 @@ import pandas as pd
 
 from bayesart.results.formatting import format_cell
 from bayesart.results.record import MIN_ESS, Record
+from bayesart.results.weighting import LOTS, VALUE
+
+_WHOSE: dict[str | None, str] = {
+    LOTS: ", in the index by lots, where every lot counts alike",
+    VALUE: ", in the index by value, where a lot counts by its price",
+}
 
 
 def heading(record: Record) -> str:
@@ -18,7 +24,7 @@ def movement(record: Record) -> list[str]:
     """How far prices moved, and how sure that is, between periods that raise no concern."""
     span, calendar = record.span, record.calendar
     first, later = calendar.label(span.first), np.arange(span.first, span.last + 1)
-    change = record.changes(record.estimates.vector("u"), later, 0 * later + span.first, 0.95)
+    change = record.changes(record.index.vector("u"), later, 0 * later + span.first, 0.95)
     index = pd.DataFrame(change.band(lambda u: 100 * record.log_base**u), later).dropna(
         subset="estimate"
     )
@@ -31,7 +37,8 @@ def movement(record: Record) -> list[str]:
         yearly = f", or {100 * ((last['estimate'] / 100) ** (1 / years) - 1):+,.1f}% a year"
     moved = (
         f"From {first} to {calendar.label(int(index.index[-1]))} like-for-like prices "
-        f"{'rose' if last['estimate'] >= 100 else 'fell'} by {abs(last['estimate'] - 100):,.0f}%{yearly}."
+        f"{'rose' if last['estimate'] >= 100 else 'fell'} by {abs(last['estimate'] - 100):,.0f}%{yearly}"
+        f"{_WHOSE.get(record.weighting, '')}."
     )
     if pd.isna(last["lower"]):
         return [moved, "There are too few sales to say how sure that is."]

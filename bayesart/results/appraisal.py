@@ -9,6 +9,7 @@ from bayesart.arrays import Array
 from bayesart.data.cells.labels import names_nobody
 from bayesart.data.design.market import Design
 from bayesart.data.design.new_lots import NewLots
+from bayesart.data.design.tiers import TIER
 from bayesart.errors import BayesartError
 from bayesart.results.record import HedonicRecord
 
@@ -81,8 +82,7 @@ class _Distance:
     def __init__(self, record: HedonicRecord, new: NewLots) -> None:
         market, self._labels = record.market, []
         ours, theirs = _parts(record, new.design), _parts(record, market.design)
-        for name in market.encoding.derived:
-            del ours[name]
+        ours.pop(TIER, None)
         for term, inputs in zip(market.pooled, new.inputs, strict=True):
             if term.levels or not term.of_the_work:
                 del ours[term.name]
@@ -110,7 +110,7 @@ def _parts(record: HedonicRecord, design: Design) -> dict[str, Array]:
     slopes = centre("slopes")
     parts = {name: design.features @ (slopes * (names == name)) for name in dict.fromkeys(names)}
     for term, columns in zip(market.pooled, design.pooled, strict=True):
-        straight = [parts.pop(name) for name in term.written.implies if name in parts]
+        straight = [parts.pop(name) for name in (term.name, *term.written.implies) if name in parts]
         parts[term.name] = columns.design @ centre(term.effects) + sum(straight)
     return parts
 

@@ -14,7 +14,7 @@ import numpy as np
 from bayesart.arrays import Array
 from bayesart.errors import BayesartError
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 _MAX_EXPANSION = 1100  # Deflate cannot pack tighter than this.
 _BY_CHAIN = ("posterior", "sample_stats")
 

@@ -6,7 +6,7 @@ from scipy import sparse
 
 from bayesart.arrays import Array
 from bayesart.data.design.lot_spread import PRICE, traits, value_of
-from bayesart.data.design.tiers import sale_term
+from bayesart.data.design.tiers import has_tier, sale_term
 from bayesart.errors import BayesartError, unknown
 from bayesart.results.record import HedonicRecord
 from bayesart.results.uncertainty import Summary
@@ -32,8 +32,8 @@ def effects_table(record: HedonicRecord, term: Pooled, percent: bool, level: flo
     weights = {term.effects: display.weights}
     if display.slopes:
         slopes = np.zeros((len(display.rows), len(names)))
-        for name, values in display.slopes.items():
-            slopes[:, names.index(name)] = values
+        for name in display.slopes.keys() & set(names):  # One that others repeat was left out.
+            slopes[:, names.index(name)] = display.slopes[name]
         weights["slopes"] = sparse.csr_array(slopes)
     if (term.name, level) not in record.summaries:
         record.summaries[term.name, level] = record.estimates.combination(weights, level)
@@ -49,7 +49,7 @@ def sales_table(record: HedonicRecord, percent: bool, level: float) -> pd.DataFr
     tier = sale.learned.get("tier", np.full(len(rows), np.nan))
     weights = {sale.effects: sale.root}
     own = premiums(record, record.estimates.combination(weights, level), percent)["estimate"]
-    if record.market.encoding.derived:
+    if has_tier(record.market):
         others = sparse.csr_array((len(rows), record.market.width - 1))
         weights["slopes"] = sparse.hstack([others, sparse.csr_array(tier[:, None])], format="csr")
     whole = premiums(record, record.estimates.combination(weights, level), percent)

@@ -79,6 +79,15 @@ class PosteriorEstimates:
         means = np.sum([own @ self.centre(name) for name, own in weights.items()], axis=0)
         return means, np.concatenate(variances)
 
+    def covariance(self, first: Weights, second: Weights) -> Array:
+        """Between the rows of two such sums."""
+        draws = self.draws()
+        ours, theirs = (
+            np.sum([gathered(rows, draws[name].T) for name, rows in weights.items()], axis=0)
+            for weights in (first, second)
+        )
+        return ours @ (theirs.T - theirs.mean(axis=1)) / (ours.shape[1] - 1)
+
     def mean_square(self, name: str) -> float:
         return float(np.mean(self.chains[name] ** 2))
 
@@ -161,14 +170,23 @@ class LikelihoodEstimates:
     def combination(self, weights: Weights, level: float = 0.95) -> Summary:
         """Of the sum of each matrix times the vector that it is named for."""
         mean = sum(matrix @ self.centre(name) for name, matrix in weights.items())
-        shared = _placed(weights, self.blocks, len(self.joint.mean))
-        variance = np.zeros(shared.shape[0])
-        if effects := self.conditional:
-            pooled = _placed(weights, effects.blocks, len(effects.mean))
-            shared -= pooled @ effects.pull
-            variance = (pooled @ effects.own).power(2).sum(axis=1)
-        variance += quadratic_forms(shared, self.joint.covariance)
+        shared, private = self._errors(weights)
+        variance = private.power(2).sum(axis=1) + quadratic_forms(shared, self.joint.covariance)
         return Summary.normal(mean, variance, level)
+
+    def covariance(self, first: Weights, second: Weights) -> Array:
+        """Between the rows of two such sums, at the estimated variances."""
+        (shared, private), (others, theirs) = self._errors(first), self._errors(second)
+        spread = np.ascontiguousarray(product(others, self.joint.covariance).T)
+        return product(shared, spread) + (private @ theirs.T).toarray()
+
+    def _errors(self, weights: Weights) -> tuple[sparse.csr_array, sparse.csr_array]:
+        """A sum's weights on the error in `joint`, and on independent standard normal noise."""
+        shared = _placed(weights, self.blocks, len(self.joint.mean))
+        if not (effects := self.conditional):
+            return shared, shared[:, :0]
+        pooled = _placed(weights, effects.blocks, len(effects.mean))
+        return shared - pooled @ effects.pull, pooled @ effects.own
 
     def moments(self, weights: Weights) -> tuple[Array, Array]:
         size, step = next(iter(weights.values())).shape[0], _CELLS_AT_ONCE // len(self.joint.mean)

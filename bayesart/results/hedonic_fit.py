@@ -85,9 +85,9 @@ class HedonicFit(TermsFit):
         """The standard deviation of the index's shock in each period."""
         if not self.internals.process.random:
             raise BayesartError("A fe index has no market volatility. Fit spec rw.")
-        summary = self.internals.estimates.parameter("sigma_eta", level)
+        summary = self.internals.index.parameter("sigma_eta", level)
         if self.internals.spec.market_volatility:
-            draws = self.internals.estimates.draws()
+            draws = self.internals.index.draws()
             summary = Draws(draws["sigma_eta"][:, None] * np.exp(draws["h_market"] / 2)).summary(
                 level
             )
@@ -158,10 +158,9 @@ class HedonicFit(TermsFit):
         pack_estimates(archive, self.internals.estimates)
         return archive
 
-    def _arithmetic_path(self) -> Uncertain:
+    def _arithmetic_path(self, path: Uncertain) -> Uncertain:
         if not self.internals.spec.law.shape.has_mean_price:
             raise BayesartError(NO_ARITHMETIC_MEAN)
-        path = self.internals.estimates.vector("u")
         if not self.internals.spec.law.spread.paths:
             return path  # The same correction in every period cancels in the ratio.
 

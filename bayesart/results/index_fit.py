@@ -61,27 +61,29 @@ class IndexFit(ABC):
         return self.internals.cleaning.sell_through.copy()
 
     def index(
-        self, base: str | int | None = None, *, mean: str = "geometric", level: float = 0.95
+        self,
+        base: str | int | None = None,
+        *,
+        mean: str = "geometric",
+        level: float = 0.95,
+        weighting: str | None = None,
     ) -> pd.DataFrame:
         """The index, 100 in the `base` period (the first by default).
 
         It follows the geometric mean price of a lot with fixed features, or with
-        `mean="arithmetic"` that lot's expected price.
+        `mean="arithmetic"` that lot's expected price. `weighting` takes the place of the model's own.
         """
         if mean not in ("geometric", "arithmetic"):
             raise BayesartError(f"mean must be 'geometric' or 'arithmetic', not {mean!r}.")
-        path = (
-            self.internals.estimates.vector("u") if mean == "geometric" else self._arithmetic_path()
-        )
+        path = self.internals.weighted(weighting).vector("u")
+        path = path if mean == "geometric" else self._arithmetic_path(path)
         table = self._index_table(path, self.internals.calendar, 0, base, level)
         return table.assign(n=self.internals.counts)
 
     def returns(self, *, level: float = 0.95) -> pd.DataFrame:
         """The index's change into each period, in percent."""
         later = np.arange(1, self.internals.calendar.length)
-        change = self.internals.changes(
-            self.internals.estimates.vector("u"), later, later - 1, level
-        )
+        change = self.internals.changes(self.internals.index.vector("u"), later, later - 1, level)
         return pd.DataFrame(
             {"period": self.internals.calendar.labels[1:], **change.band(self.internals.percent)}
         )
@@ -101,7 +103,7 @@ class IndexFit(ABC):
     ) -> pd.DataFrame:
         """The index in each of the next `periods` periods."""
         self._check_horizon(periods)
-        path = self.internals.estimates.extended(self.internals.process, periods)
+        path = self.internals.index.extended(self.internals.process, periods)
         future = self.internals.calendar.following(periods)
         return self._index_table(path, future, self.internals.calendar.length, base, level)
 
@@ -112,7 +114,7 @@ class IndexFit(ABC):
         is passed only with probability 1 - `level`.
         """
         self._check_horizon(periods)
-        draws, rng = self.internals.estimates.draws(), np.random.default_rng(SIMULATION_SEED)
+        draws, rng = self.internals.index.draws(), np.random.default_rng(SIMULATION_SEED)
         change = future_levels(self.internals.process, draws, periods, rng) - draws["u"][:, -1:]
         summary, falls = Draws(change).summary(level), _falls(np.pad(change, ((0, 0), (1, 0))))
         worst = -self.internals.percent(-np.maximum.accumulate(falls, axis=1)[:, 1:])
@@ -132,7 +134,7 @@ class IndexFit(ABC):
             raise BayesartError(
                 f"A {self.spec} index is too noisy for a drawdown. Fit a random walk."
             )
-        u = self.internals.estimates.draws()["u"]
+        u = self.internals.index.draws()["u"]
         falls = _falls(u)
         trough = falls.argmax(axis=1)
         peak = np.where(np.arange(u.shape[1]) <= trough[:, None], u, -np.inf).argmax(axis=1)
@@ -181,6 +183,10 @@ class IndexFit(ABC):
 
     def save(self, path: str | Path) -> None:
         """Write the whole fit, with its lots, to one NetCDF file that `bayesart.load` opens."""
+        write_archive(Path(path), self.archive())
+
+    def archive(self) -> Archive:
+        """For this package alone: all that `save` writes."""
         archive = self._packed()
         archive.facts["concerns"] = self.internals.findings
         pack_fit(
@@ -189,15 +195,19 @@ class IndexFit(ABC):
             self.internals.calendar,
             self.warnings,
         )
-        write_archive(Path(path), archive)
+        return archive
+
+    def examine(self) -> dict[str, str]:
+        """For this package alone: a new fit's concerns."""
+        return self.internals.examine()
 
     @abstractmethod
     def _packed(self) -> Archive:
         """The model, its data and its estimates."""
 
     @abstractmethod
-    def _arithmetic_path(self) -> Uncertain:
-        """u, corrected to follow the arithmetic mean."""
+    def _arithmetic_path(self, path: Uncertain) -> Uncertain:
+        """The index, corrected to follow the arithmetic mean."""
 
     def _check_horizon(self, periods: int) -> None:
         if not self.internals.process.random:
@@ -225,7 +235,7 @@ class IndexFit(ABC):
 def announce(fit: IndexFit) -> list[str]:
     """Complete a new fit's warnings, and give those that the model's constructor has not."""
     record = fit.internals
-    record.findings.update(record.examine())
+    record.findings.update(fit.examine())
     own = [f"{text} [{code}]" for code, text in record.concerns.items()] + fit.warnings
     fit.warnings = fit.internals.cleaning.warnings + own
     return own

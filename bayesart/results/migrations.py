@@ -30,8 +30,8 @@ def _before_sales(archive: Archive) -> None:
     archive.facts |= {"derived": [], "concerns": {}}
 
 
-def _before_spreads(archive: Archive) -> None:
-    """Format 4 only adds parts that a fit may lack. An older reader would overlook them."""
+def _unchanged(archive: Archive) -> None:
+    """Formats 4 and 5 only add parts that a fit may lack. An older reader would overlook them."""
 
 
-_STEPS = {1: _from_groups_to_terms, 2: _before_sales, 3: _before_spreads}
+_STEPS = {1: _from_groups_to_terms, 2: _before_sales, 3: _unchanged, 4: _unchanged}

@@ -129,6 +129,7 @@ def pack_hedonic(market: Market, spec: Specification) -> Archive:
             "constants": encoding.constants,
             "columns": [[block.term, block.coding, block.cells] for block in encoding.blocks],
             "derived": encoding.derived,
+            "weighting": market.weighting,
             "terms": {t.name: {"kind": t.kind, "levels": t.levels} for t in market.pooled},
         }
     )
@@ -168,6 +169,7 @@ def unpack_hedonic(archive: Archive, beside: Market | None = None) -> tuple[Mark
             tuple(facts["derived"]),
         ),
         "log_base": facts["log_base"],
+        "weighting": facts.get("weighting"),
         "reading": Reading(**facts["reading"]),
         "cleaning": beside.cleaning if beside else unpack_cleaning(archive),
     }

@@ -1,7 +1,7 @@
 """What a fit is made of. A fit holds one record, and evaluators take it. It is not public."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,12 +10,15 @@ from bayesart.arrays import Array
 from bayesart.data.design.market import Market
 from bayesart.data.sales.calendar import Calendar
 from bayesart.data.sales.cleaning import Cleaning
+from bayesart.errors import BayesartError
 from bayesart.processes import Process
 from bayesart.results.concerns import Span, sound_span
 from bayesart.results.estimates import Estimates, LikelihoodEstimates, PosteriorEstimates
+from bayesart.results.level_checks import level_concerns
 from bayesart.results.market_checks import market_concerns
 from bayesart.results.residuals import Residuals
 from bayesart.results.uncertainty import Draws, Normal, Summary, Uncertain
+from bayesart.results.weighting import COMMON, Offset, check_weighting, lot_weights, trends
 from bayesart.specification import Specification
 
 MAX_RHAT = 1.01
@@ -51,6 +54,24 @@ class Record(ABC):
         """The estimates, for code that knows that they are draws."""
         assert isinstance(self.estimates, PosteriorEstimates)
         return self.estimates
+
+    @property
+    def index(self) -> Estimates:
+        """Those whose `u`, `drift` and `sigma_eta` are of the index that the tables give."""
+        return self.weighted(None)
+
+    def weighted(self, weighting: str | None) -> Estimates:
+        """The same under another weighting."""
+        if weighting is not None:
+            raise BayesartError(
+                "Pairs are weighted when they are fitted: for an index by value, use the "
+                "method arithmetic. Leave weighting out."
+            )
+        return self.estimates
+
+    @property
+    def weighting(self) -> str | None:
+        return None
 
     @property
     def method(self) -> str:
@@ -114,6 +135,41 @@ class HedonicRecord(Record):
     def periods(self) -> Array:
         return self.market.period
 
+    @property
+    def weighting(self) -> str | None:
+        return self.market.weighting
+
+    def weighted(self, weighting: str | None) -> Estimates:
+        check_weighting(weighting := weighting or self.weighting)
+        if weighting not in self._weighted:
+            offset = self.offset if weighting == self.weighting else self._offset(weighting)
+            self._weighted[weighting] = (
+                offset.added_to(self.estimates, self.process) if offset else self.estimates
+            )
+        return self._weighted[weighting]
+
+    @cached_property
+    def _weighted(self) -> dict[str | None, Estimates]:
+        return {}
+
+    @cached_property
+    def offset(self) -> Offset | None:
+        """Of the index from the common walk, unless they are the same."""
+        return self._offset(self.weighting)
+
+    def _offset(self, weighting: str | None) -> Offset | None:
+        if weighting in (None, COMMON) or not trends(self.market):
+            return None
+        return Offset.of(self.market, lot_weights(self.market, weighting))
+
+    @cached_property
+    def index_market(self) -> Market:
+        """For refits that study the index's law: prices shifted so that it is their common walk."""
+        if not self.offset:
+            return self.market
+        shifted = self.market.log_price + self.offset.mean(self.estimates)[self.market.period]
+        return replace(self.market, log_price=shifted, weighting=None)
+
     @cached_property
     def summaries(self) -> dict[tuple[str, float], Summary]:
         """Of the terms' effects, by name and level. The files and the report both ask for them."""
@@ -124,6 +180,6 @@ class HedonicRecord(Record):
         return Residuals(self.market, self.spec, self.estimates)
 
     def examine(self) -> dict[str, str]:
-        return super().examine() | market_concerns(
-            self.market, self.spec, self.estimates, self.span
-        )
+        market, estimates, span = self.market, self.estimates, self.span
+        found = super().examine() | market_concerns(market, self.spec, estimates, span)
+        return found | level_concerns(market, estimates, self.offset, span)

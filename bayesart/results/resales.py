@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from bayesart.arrays import Array
 from bayesart.errors import BayesartError
+from bayesart.results.level_checks import over_like_lots
 from bayesart.results.record import HedonicRecord
 from bayesart.results.uncertainty import Summary
 
@@ -25,7 +25,7 @@ def resales_table(record: HedonicRecord) -> pd.DataFrame:
             "row": market.rows[lots],
             "period": np.array(market.calendar.labels, dtype=object)[market.period[lots]],
             "price": market.log_base ** market.log_price[lots],
-            "over_like_lots": record.percent(_over_like_lots(record)[lots]),
+            "over_like_lots": record.percent(over_like_lots(market, record.estimates)[lots]),
         }
     )
 
@@ -35,7 +35,7 @@ def resale_story(record: HedonicRecord) -> list[str]:
     market = record.market
     if (work := next((term for term in market.pooled if term.kind == "work"), None)) is None:
         return []
-    lots = pd.DataFrame({"rest": _over_like_lots(record), "period": market.period})
+    lots = pd.DataFrame({"rest": over_like_lots(market, record.estimates), "period": market.period})
     ends = lots.groupby([work.inputs.codes, "period"]).mean().reset_index("period").groupby(level=0)
     gains = (ends.last() - ends.first()).query("period > 0")
     sizes = np.bincount(work.inputs.codes)
@@ -54,11 +54,3 @@ def resale_story(record: HedonicRecord) -> list[str]:
         f"Between sales they gained {estimate:+.1f}% a year over like lots ({lower:+.1f}% to "
         f"{upper:+.1f}%), so they tell {verdict} the rest.",
     ]
-
-
-def _over_like_lots(record: HedonicRecord) -> Array:
-    """Each log price, less all that the model gives it but its work's own effects."""
-    market, centre = record.market, record.estimates.centre
-    rest = market.log_price - centre("intercept") - centre("u")[market.period]
-    rest -= market.features @ centre("slopes")
-    return rest - sum(t.design @ centre(t.effects) for t in market.pooled if not t.of_one_work)

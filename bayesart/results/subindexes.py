@@ -1,7 +1,6 @@
 """The index of each level of a trend: the market's, plus its own walk and those of what it lies in."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,20 +10,17 @@ from scipy.special import ndtr
 from bayesart.arrays import Array, membership
 from bayesart.data.cells.labels import label_key
 from bayesart.errors import BayesartError, unknown
+from bayesart.results.estimates import Weights
 from bayesart.results.record import HedonicRecord
 from bayesart.results.uncertainty import Summary
-from bayesart.terms.trend import Trend
+from bayesart.results.weighting import trends
 
 MAX_ROWS = 2_000_000
 
 
-def trends(record: HedonicRecord) -> list[Trend]:
-    return [term for term in record.market.pooled if isinstance(term, Trend) and term.of_the_work]
-
-
 class Subindexes:
     def __init__(self, record: HedonicRecord, group: str) -> None:
-        if not (terms := trends(record)):
+        if not (terms := trends(record.market)):
             raise BayesartError(f"A sub-index needs a trend. Add trend({group}) to the formula.")
         by_name = {term.written.keys[-1]: term for term in terms[::-1]}  # a:b answers to b too.
         by_name |= {term.grouping: term for term in terms}
@@ -54,14 +50,20 @@ class Subindexes:
                 raise unknown(self.term.grouping, level, self.busiest(len(labels)))
         return np.array([labels[label_key(level)] for level in levels], dtype=int)
 
-    def table(self, places: Array, base: int, ahead: int, level: float) -> pd.DataFrame:
+    def first_periods(self, places: Array) -> Array:
+        inputs = self.term.inputs
+        return pd.Series(inputs.period).groupby(inputs.codes).min().to_numpy()[places]
+
+    def table(self, places: Array, base: int | None, ahead: int, level: float) -> pd.DataFrame:
+        """Without a `base`, each level's is the period of its first sale."""
         length = self.record.calendar.length + ahead
         if not 0 < len(places) * length <= MAX_ROWS:
             raise BayesartError(
                 f"That is {len(places) * length:,} rows, and a table holds from 1 to {MAX_ROWS:,}. "
                 "Name the levels that you want with `only`."
             )
-        table = self._index(membership(places, len(self.counts)), base, ahead, level)
+        bases = self.first_periods(places) if base is None else np.full(len(places), base)
+        table = self._index(membership(places, len(self.counts)), bases, ahead, level)
         table.insert(
             0, "level", np.repeat(np.array(self.term.levels, dtype=object)[places], length)
         )
@@ -79,20 +81,21 @@ class Subindexes:
                 "Give each level a weight of 0 or more, as in {'Monet': 2, 'Sisley': 1}."
             )
         row = np.bincount(self.places(names), shares / shares.sum(), len(self.counts))
-        return self._index(sparse.csr_array(row[None]), base, ahead, level)
+        return self._index(sparse.csr_array(row[None]), np.array([base]), ahead, level)
 
     def movers(self, start: int, end: int, level: float) -> pd.DataFrame:
         if not start < end:
             raise BayesartError("The start must come before the end. Swap them.")
         places, percent = self.places(None), self.record.percent
         rows, later = membership(places, len(self.counts)), np.array([end])
-        mean, variance = self._own_moves(rows, later, start, with_market=False)
+        bases = np.full(len(places), start)
+        mean, variance = self._over_market(rows, end, start)
         inputs = self.term.inputs
         inside = np.bincount(inputs.codes, (inputs.period >= start) & (inputs.period <= end))
         table = pd.DataFrame(
             {
                 "level": np.array(self.term.levels, dtype=object)[places],
-                **self._changes(rows, later, start, level).band(percent),
+                **self._changes(rows, later, bases, level).band(percent),
                 "over_market": percent(mean),
                 "prob_beat_market": ndtr(mean / np.sqrt(np.maximum(variance, 1e-300))),
                 "n": inside[places].astype(int),
@@ -100,10 +103,12 @@ class Subindexes:
         )
         return table.sort_values("over_market", ascending=False, kind="stable", ignore_index=True)
 
-    def _index(self, rows: sparse.csr_array, base: int, ahead: int, level: float) -> pd.DataFrame:
+    def _index(
+        self, rows: sparse.csr_array, bases: Array, ahead: int, level: float
+    ) -> pd.DataFrame:
         record, inputs = self.record, self.term.inputs
         calendar = record.calendar.between(0, record.calendar.length + ahead - 1)
-        change = self._changes(rows, np.arange(calendar.length), base, level)
+        change = self._changes(rows, np.arange(calendar.length), bases, level)
         columns = change.band(lambda u: 100 * record.log_base**u)
         sold = membership(inputs.codes, len(self.counts)).T @ membership(
             inputs.period, calendar.length
@@ -117,44 +122,58 @@ class Subindexes:
             }
         )
 
-    def _changes(self, rows: sparse.csr_array, later: Array, base: int, level: float) -> Summary:
-        """The market's own band, with its forecast, corrected by what the level adds to it."""
+    def _changes(self, rows: sparse.csr_array, later: Array, bases: Array, level: float) -> Summary:
+        """The common walk's own band, with its forecast, corrected by what the level adds to it."""
         estimates, last = self.record.estimates, self.record.calendar.length - 1
         path = estimates.vector("u")
         if (ahead := int(later.max()) - last) > 0:
             path = estimates.extended(self.record.process, ahead)
-        market = path.differences(later, np.full_like(later, base), level)
-        if np.isnan(market.estimate).all():
-            raise BayesartError(
-                f"The index is blank in {self.record.calendar.label(base)}. Choose another period."
-            )
-        alone = estimates.moments({"u": self._market_moves(later, base)})
-        both = self._own_moves(rows, later, base, with_market=True)
-        mean, variance = (
-            total + np.tile(whole - part, rows.shape[0])
-            for total, whole, part in zip(both, (market.estimate, market.se**2), alone, strict=True)
+        distinct, place = np.unique(bases, return_inverse=True)
+        corrections = []
+        for base in distinct:
+            common = path.differences(later, np.full_like(later, base), level)
+            if np.isnan(common.estimate).all():
+                label = self.record.calendar.label(int(base))
+                raise BayesartError(f"The index is blank in {label}. Choose another period.")
+            mean, variance = estimates.moments({"u": self._common_moves(later, np.array([base]))})
+            corrections.append([common.estimate - mean, common.se**2 - variance])
+        weights, unseen = self._own_moves(rows, later, bases)
+        mean, variance = estimates.moments(weights | {"u": self._common_moves(later, bases)})
+        added = np.array(corrections)[place]
+        return Summary.normal(
+            mean + added[:, 0].ravel(), variance + unseen + added[:, 1].ravel(), level
         )
-        return Summary.normal(mean, variance, level)
 
-    def _market_moves(self, later: Array, base: int) -> sparse.csr_array:
+    def _over_market(self, rows: sparse.csr_array, end: int, start: int) -> tuple[Array, Array]:
+        """Means and variances of the levels' changes, less that of the index that the fit gives."""
+        estimates, length = self.record.estimates, self.record.calendar.length
+        weights, unseen = self._own_moves(rows, np.array([end]), np.full(rows.shape[0], start))
+        mean, variance = estimates.moments(weights)
+        if offset := self.record.offset:
+            market = offset.weights((np.arange(length) == end) - 1.0 * (np.arange(length) == start))
+            shift, doubt = estimates.moments(market)
+            mean = mean - shift
+            variance = variance + doubt - 2 * estimates.covariance(weights, market)[:, 0]
+        return mean, variance + unseen
+
+    def _common_moves(self, later: Array, bases: Array) -> sparse.csr_array:
         length = self.record.calendar.length
-        return membership(np.minimum(later, length - 1), length) - membership(
-            0 * later + base, length
-        )
+        ends = np.tile(np.minimum(later, length - 1), len(bases))
+        return membership(ends, length) - membership(np.repeat(bases, len(later)), length)
 
     def _own_moves(
-        self, rows: sparse.csr_array, later: Array, base: int, with_market: bool
-    ) -> tuple[Array, Array]:
-        """Means and variances for each row of weights on the levels, and each later period."""
+        self, rows: sparse.csr_array, later: Array, bases: Array
+    ) -> tuple[Weights, Array]:
+        """For each row of weights on the levels and each later period: the weights on the trends'
+        effects, and the variance of the walks between their knots.
+        """
         estimates, weights, unseen = self.record.estimates, {}, np.zeros(rows.shape[0] * len(later))
         for term, shares in self._shares.items():
-            own = sparse.csr_array(rows @ shares)
-            used = np.unique(own.indices)
-            moves = term.moves(np.repeat(used, len(later)), np.tile(later, len(used)), base)
-            mixed: Any = sparse.kron(own[:, used], sparse.eye_array(len(later)), format="csr")
+            parts = sparse.coo_array(rows @ shares)
+            levels, starts = (np.repeat(own, len(later)) for own in (parts.col, bases[parts.row]))
+            moves = term.moves(levels, np.tile(later, parts.nnz), starts)
+            sums = (membership(parts.row, rows.shape[0]) * parts.data[:, None]).T
+            mixed = sparse.csr_array(sparse.kron(sums, sparse.eye_array(len(later)), format="csr"))
             weights[term.effects] = mixed @ moves.design
             unseen += estimates.mean_square(term.parameter) * (mixed.power(2) @ moves.unseen)
-        if with_market:
-            weights["u"] = self._market_moves(np.tile(later, rows.shape[0]), base)
-        mean, variance = estimates.moments(weights)
-        return mean, variance + unseen
+        return weights, unseen

@@ -13,9 +13,13 @@ from bayesart.errors import BayesartError
 from bayesart.results.effects import effects_table, find_term, premiums, sales_table, spread_table
 from bayesart.results.estimates import Estimates
 from bayesart.results.index_fit import IndexFit
+from bayesart.results.indexes import paths_beside
 from bayesart.results.record import HedonicRecord
-from bayesart.results.subindexes import MAX_ROWS, Subindexes, trends
+from bayesart.results.subindexes import MAX_ROWS, Subindexes
+from bayesart.results.weighting import trends
 from bayesart.specification import Specification
+
+OWN = "own"  # as a sub-index's base
 
 
 class TermsFit(IndexFit):
@@ -74,6 +78,19 @@ class TermsFit(IndexFit):
             columns=["term", "level", "at", "estimate", "se", "lower", "upper", "n"]
         )
 
+    def indexes(self, base: str | int | None = None, *, level: float = 0.95) -> pd.DataFrame:
+        """The index by `lots` and by `value`, and those of the `dear`, `middle` and `cheap` levels.
+
+        With a year of making as a feature there is also `constant-age`, and with unsold lots `offered`.
+        """
+        calendar = self.internals.calendar
+        tables = {
+            name: self._index_table(path, calendar, 0, base, level).assign(n=counts)
+            for name, path, counts in paths_beside(self.internals)
+        }
+        tables |= self._beside(base, level)
+        return pd.concat(tables, names=["name"]).reset_index(0).reset_index(drop=True)
+
     def subindex(
         self,
         group: str,
@@ -83,9 +100,15 @@ class TermsFit(IndexFit):
         forecast: int = 0,
         level: float = 0.95,
     ) -> pd.DataFrame:
-        """The index of each level of `trend(group)`, or `only` of some, with `forecast` more periods."""
-        found = Subindexes(self.internals, group)
-        return found.table(found.places(only), self._place(base, 0), self._ahead(forecast), level)
+        """The index of each level of `trend(group)`, or `only` of some, with `forecast` more periods.
+
+        With `base="own"`, each is 100 in the period of its own first sale.
+        """
+        found, place = (
+            Subindexes(self.internals, group),
+            None if base == OWN else self._place(base, 0),
+        )
+        return found.table(found.places(only), place, self._ahead(forecast), level)
 
     def basket(
         self,
@@ -132,11 +155,16 @@ class TermsFit(IndexFit):
         """The contents of summary.json."""
         spread = self.internals.market.lot_spread
         own = {"formula": self.formula} | ({"spread": list(spread.names)} if spread else {})
+        own |= {"weighting": self.internals.weighting} if self.internals.weighting else {}
         return super().summary() | self.internals.spec.options | own
 
     @abstractmethod
     def diagnostics(self) -> pd.DataFrame:
         """Tests of the model's assumptions, each with a one-line reading."""
+
+    def _beside(self, base: str | int | None, level: float) -> dict[str, pd.DataFrame]:
+        """More tables for `indexes`."""
+        return {}
 
     def _place(self, period: str | int | None, default: int) -> int:
         return default if period is None else self.internals.calendar.position(period)
@@ -167,7 +195,7 @@ def subindex_tables(fit: TermsFit, base: str | None = None) -> dict[str, pd.Data
     """Every trend's indexes and movers, after a column `group`; or nothing, if there is no trend."""
     record, indexes, movers = fit.internals, {}, {}
     most = MAX_ROWS // record.calendar.length
-    for group in (term.grouping for term in trends(record)):
+    for group in (term.grouping for term in trends(record.market)):
         if len(levels := Subindexes(record, group).busiest(most + 1)) > most:
             fit.warnings.append(
                 f"subindexes.csv holds only the {most:,} busiest levels of {group}."

@@ -97,9 +97,15 @@ def value_lots(
         warnings.append(
             f"{(~usable).sum():,} of the lots have no estimate. See the column not_valued."
         )
-    renamed = _clear_of(new.table, list(added))
-    warnings += [f"The lots' own column {old} is kept as {name}." for old, name in renamed.items()]
-    return new.table.rename(columns=renamed).assign(**added), warnings
+    table, more = with_columns(new.table, added)
+    return table, warnings + more
+
+
+def with_columns(table: pd.DataFrame, added: dict[str, Array]) -> tuple[pd.DataFrame, list[str]]:
+    """Also gives a warning for each of the table's own columns that had to make room."""
+    renamed = _clear_of(table, list(added))
+    warnings = [f"The lots' own column {old} is kept as {name}." for old, name in renamed.items()]
+    return table.rename(columns=renamed).assign(**added), warnings
 
 
 def _money(cleaning: Cleaning) -> str | None:

@@ -8,7 +8,9 @@ import pandas as pd
 from bayesart.arrays import Array
 from bayesart.data.sales.calendar import Calendar
 from bayesart.errors import BayesartError, check_count, check_seed, unknown
-from bayesart.simulation.markets import SLOPES, SimulatedMarket, draw_features, popular_artists
+from bayesart.simulation.careers import Artists, Owners
+from bayesart.simulation.markets import SLOPES, SimulatedMarket, draw_features
+from bayesart.statistics.multilateral import TimeDummies, turnover_shares
 
 _TRUE_VALUES = {
     "intercept": 5.0,
@@ -24,7 +26,15 @@ _TRUE_VALUES = {
     "bid_tails": 0.0,  # At 1, its kurtosis is about 9.
     "reserve_share": 0.95,  # of the low estimate
     "lag": 12.0,  # of the estimates behind the market, in months
+    "career": 10.0,  # an artist's years on the market
+    "entry_gap": 0.05,  # what entering a year later adds to a premium, or takes off
+    "heat": 0.6,  # an entrant's premium, which fades by a factor of e in `fading` years
+    "fading": 4.0,
+    "dear_drift": 0.025,  # a year, for each unit of an artist's premium
+    "resale_share": 0.2,  # of the lots
+    "sigma_work": 0.15,  # a year: a work's own walk, once it has been sold
 }
+_ENTRANTS = {None: 0.0, "cheaper": -1.0, "dearer": 1.0}
 _MAX_LOTS = 5_000_000
 _CHEAP_SHARE = 1 / 3  # of the works on offer, which the added sales take from the bottom
 _LOW, _HIGH = 0.8, 1.2  # the estimates, over the appraisal
@@ -42,6 +52,11 @@ def simulate_auction_house(
     drifting_artists: bool = True,
     reserves: bool = True,
     lagging_estimates: bool = True,
+    careers: bool = False,
+    later_entrants: str | None = None,
+    fading_artists: bool = False,
+    outrunning_dear: bool = False,
+    resold_winners: bool = False,
     parameters: dict[str, float] | None = None,
     seed: int | None = None,
 ) -> SimulatedMarket:
@@ -50,7 +65,14 @@ def simulate_auction_house(
     With `sorted_sales` it puts works of like worth together, by a quality that the table lacks.
     With `cheap_sales` it adds as many sales again, of its least works, from the middle year on.
     Under `reserves` a lot whose best bid falls short has no price. `parameters` overrides the true
-    values, which the result lists. The true index is the market's average over each year.
+    values, which the result lists.
+
+    With `careers` artists enter and leave. `later_entrants` may be "cheaper" or "dearer", and
+    `fading_artists` enter hot; both imply careers. With `outrunning_dear` dearer artists gain faster,
+    and with `resold_winners` works come back, the more often for having gained.
+
+    The true `index` is the market's average over each year. `by_lots` and `by_value` add the artists'
+    own paths, as those weightings do.
     """
     check_seed(seed)
     check_count("years", years, 2, 500)
@@ -62,17 +84,25 @@ def simulate_auction_house(
     values |= {} if drifting_artists else {"sigma_trend": 0.0}
     values |= {} if lagging_estimates else {"lag": 0.0}
     values |= {} if reserves else {"reserve_share": 0.0}
+    if later_entrants not in _ENTRANTS:
+        raise unknown("kind of later entrant", later_entrants, ["cheaper", "dearer"])
+    values["entry_gap"] *= _ENTRANTS[later_entrants]
+    values |= {} if careers or later_entrants or fading_artists else {"career": 0.0}
+    values |= {} if fading_artists else {"heat": 0.0}
+    values |= {} if outrunning_dear else {"dear_drift": 0.0}
+    values |= {} if resold_winners else {"resale_share": 0.0}
     rng = np.random.default_rng(seed)
-    house = _House(values, rng, values["sigma_artist"] * rng.standard_normal(artists))
+    house, owners = _House(values, rng, Artists(artists, years, values, rng)), Owners(values, rng)
     parts = []
     for year in range(years):
         shares = [1.0, _CHEAP_SHARE][: 1 + (cheap_sales and year >= years // 2)]
         works = pd.concat(
             [house.consign(sales_per_year * lots_per_sale, sorted_sales, share) for share in shares]
         )
+        works = owners.with_resales(works, house.artists) if resold_winners else works
         days = 365 * year + rng.choice(365, len(shares) * sales_per_year, replace=False)
         parts.append(works.assign(day=np.repeat(days, lots_per_sale)))
-        house.premiums += values["sigma_trend"] * rng.standard_normal(artists)
+        house.artists.next_year()
     works = pd.concat(parts).sort_values("day", kind="stable", ignore_index=True)
     return _hold_sales(works, Calendar(12, 12 * (_LAST_YEAR - years), years), values, rng)
 
@@ -81,16 +111,17 @@ def simulate_auction_house(
 class _House:
     values: dict[str, float]
     rng: np.random.Generator
-    premiums: Array  # the artists', this year
+    artists: Artists
 
     def consign(self, lots: int, sort: bool, share: float) -> pd.DataFrame:
         """Works in their order of sale, from the `share` of those on offer that seem worth least."""
         values, rng, size = self.values, self.rng, round(lots / share)
         works, worth = draw_features(size, rng)
-        artist = popular_artists(len(self.premiums), size, rng)
-        worth += self.premiums[artist] + values["sigma_quality"] * rng.standard_normal(size)
+        artist = self.artists.choose(size)
+        premium = self.artists.premiums[artist]
+        worth += premium + values["sigma_quality"] * rng.standard_normal(size)
         appraisal = worth + values["sigma_appraisal"] * rng.standard_normal(size)
-        works = works.assign(artist=artist, worth=worth, appraisal=appraisal)
+        works = works.assign(artist=artist, premium=premium, worth=worth, appraisal=appraisal)
         order = np.argsort(appraisal)[:lots]
         return works.iloc[order if sort else rng.permutation(order)]
 
@@ -115,6 +146,7 @@ def _hold_sales(
             **works[["medium", "area", "signed"]],
             "low_estimate": _LOW * estimate,
             "high_estimate": _HIGH * estimate,
+            **works.filter(["work_id"]),
         }
     )
     u = market[lag:].reshape(-1, 365).mean(axis=1)
@@ -122,6 +154,13 @@ def _hold_sales(
     truth = pd.DataFrame(
         {"period": calendar.labels, "u": u, "index": 100 * np.exp(u - u[0]), "volatility": scale}
     )
+    if (sold := lots["price"].notna().to_numpy()).any():
+        artist, premium, price = (
+            own.to_numpy()[sold] for own in (works["artist"], works["premium"], bid)
+        )
+        for name, weights in (("by_lots", None), ("by_value", turnover_shares(price, year[sold]))):
+            path = u + TimeDummies(year[sold], artist, calendar.length, weights).index(premium)
+            truth[name] = 100 * np.exp(path - path[0])
     formula = "medium + log(area) + signed + (1|artist)"
     formula += " + trend(artist)" * bool(values["sigma_trend"])
     return SimulatedMarket(lots, formula, "year", truth, values, dict(SLOPES))
@@ -140,6 +179,7 @@ def _true_values(given: dict[str, float]) -> dict[str, float]:
         if name not in _TRUE_VALUES:
             raise unknown("parameter", name, list(_TRUE_VALUES))
         least, most = -100 * (name in ("intercept", "drift")), 1200 if name == "lag" else 100
+        most = 1 if name == "resale_share" else most
         if not least <= value <= most:
             raise BayesartError(f"{name} cannot be {value}. It lies from {least} to {most:,}.")
     return _TRUE_VALUES | given

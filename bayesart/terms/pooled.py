@@ -69,9 +69,11 @@ class Columns:
 
     design: sparse.csr_array
     unseen: Array  # the variance of that, over sigma squared
+    straight: Array | None = None  # a feature with an ordinary slope, which is named as the term is
 
     def __getitem__(self, lots: slice | Array) -> "Columns":
-        return Columns(self.design[lots], self.unseen[lots])
+        straight = None if self.straight is None else self.straight[lots]
+        return Columns(self.design[lots], self.unseen[lots], straight)
 
 
 class Display(NamedTuple):
@@ -191,11 +193,11 @@ class Pooled(Term):
 
     @property
     def design(self) -> sparse.csr_array:
-        return self._design
+        return self.fitted_columns.design
 
     @cached_property
-    def _design(self) -> sparse.csr_array:
-        return self.columns(self.inputs).design
+    def fitted_columns(self) -> Columns:
+        return self.columns(self.inputs)
 
     @cached_property
     def independent(self) -> bool:

@@ -27,10 +27,57 @@ from bayesart.terms.pooled import (
 from bayesart.terms.syntax import call, number, number_text
 
 _BASIS, _DEGREE, _SHOWN = 12, 3, 50
+FEWEST_VALUES = _DEGREE + 1
+
+
+class Spline(Pooled):
+    """The bends of a curve, on the knots that it has learned."""
+
+    @staticmethod
+    def knots_for(x: Array, size: int) -> Array:
+        distinct = np.unique(x)
+        size = max(min(size, len(distinct)), FEWEST_VALUES)
+        return np.quantile(distinct, np.linspace(0, 1, size - _DEGREE + 1))
+
+    def basis_at(self, values: Array) -> sparse.csr_array:
+        x, basis = self._scaled(values), self._basis
+        if not len(x):
+            return sparse.csr_array((0, len(basis.c)))
+        inside = x.clip(0, 1)
+        design = sparse.csr_array(basis.design_matrix(inside, basis.t, _DEGREE))
+        if (x != inside).any():
+            beyond = sparse.csr_array(np.column_stack([np.minimum(x, 0), np.maximum(x - 1, 0)]))
+            design += beyond @ sparse.csr_array(basis([0.0, 1.0], 1))
+        return design
+
+    @cached_property
+    def root(self) -> sparse.csr_array:
+        basis, knots = self._basis, self._scaled(self.learned["knots"])
+        # Second derivatives are straight between knots, so their products integrate exactly.
+        bends, widths = basis(knots, 2), np.diff(knots)
+        overlaps = np.diag(np.append(widths, 0) + np.append(0, widths)) / 3
+        overlaps += (np.diag(widths, 1) + np.diag(widths, -1)) / 6
+        root = np.linalg.pinv(bends, rcond=0.0) @ np.linalg.inv(np.linalg.cholesky(overlaps)).T
+        places = np.convolve(basis.t[1:-1], np.ones(_DEGREE) / _DEGREE, "valid")
+        lines, gram = np.vander(places, 2), (self.design.T @ self.design).toarray()
+        root -= lines @ np.linalg.solve(lines.T @ gram @ lines, lines.T @ gram @ root)
+        root /= np.sqrt(np.trace(root.T @ gram @ root) / self.design.shape[0])
+        return sparse.csr_array(orthogonal_over_lots(root, gram))
+
+    def _scaled(self, x: Array) -> Array:
+        knots = self.learned["knots"]
+        return (x - knots[0]) / (knots[-1] - knots[0])
+
+    @cached_property
+    def _basis(self) -> Any:
+        from scipy.interpolate import BSpline
+
+        knots = np.pad(self._scaled(self.learned["knots"]), _DEGREE, mode="edge")
+        return BSpline(knots, np.eye(len(knots) - _DEGREE - 1), _DEGREE)
 
 
 @register
-class Smooth(Pooled):
+class Smooth(Spline):
     kind, example = "smooth", "s(x)"
 
     @classmethod
@@ -45,66 +92,31 @@ class Smooth(Pooled):
         return [Written(cls.kind, written, f"s({value.text})", (), value, size, (straight,))]
 
     def check(self) -> None:
-        if (distinct := len(np.unique(self.inputs.x))) <= _DEGREE:
+        if (distinct := len(np.unique(self.inputs.x))) < FEWEST_VALUES:
             raise BayesartError(
-                f"{self.written.text} needs {_DEGREE + 1} different values, and there are "
+                f"{self.written.text} needs {FEWEST_VALUES} different values, and there are "
                 f"{distinct}. Use the number as it is, or as a category."
             )
 
     def learn(self) -> dict[str, Array]:
-        distinct = np.unique(self.inputs.x)
-        size = min(self.written.size or _BASIS, len(distinct))
-        return {"knots": np.quantile(distinct, np.linspace(0, 1, size - _DEGREE + 1))}
+        return {"knots": self.knots_for(self.inputs.x, self.written.size or _BASIS)}
 
     def priors(self, spread: float) -> dict[str, Prior]:
         # A sharp bend in a short stretch needs a sigma far above the curve's own size.
         return {self.parameter: Prior("HalfCauchy", (spread,))}
 
     def columns(self, inputs: Inputs) -> Columns:
-        x, basis = self._scaled(inputs.x), self._basis
-        if not len(x):
-            return Columns(sparse.csr_array((0, len(basis.c))), x)
-        inside = x.clip(0, 1)
-        design = sparse.csr_array(basis.design_matrix(inside, basis.t, _DEGREE))
-        if (x != inside).any():
-            beyond = sparse.csr_array(np.column_stack([np.minimum(x, 0), np.maximum(x - 1, 0)]))
-            design += beyond @ sparse.csr_array(basis([0.0, 1.0], 1))
-        return Columns(design, np.zeros(len(x)))
-
-    @cached_property
-    def root(self) -> sparse.csr_array:
-        basis, knots = self._basis, self._scaled(self.learned["knots"])
-        # Second derivatives are straight between knots, so their products integrate exactly.
-        bends, widths = basis(knots, 2), np.diff(knots)
-        overlaps = np.diag(np.append(widths, 0) + np.append(0, widths)) / 3
-        overlaps += (np.diag(widths, 1) + np.diag(widths, -1)) / 6
-        root = np.linalg.pinv(bends, rcond=0.0) @ np.linalg.inv(np.linalg.cholesky(overlaps)).T
-        places = np.convolve(basis.t[1:-1], np.ones(_DEGREE) / _DEGREE, "valid")
-        lines, gram = np.vander(places, 2), (self.design.T @ self.design).toarray()
-        root -= lines @ np.linalg.solve(lines.T @ gram @ lines, lines.T @ gram @ root)
-        root /= np.sqrt(np.trace(root.T @ gram @ root) / len(self.inputs.x))
-        return sparse.csr_array(orthogonal_over_lots(root, gram))
+        return Columns(self.basis_at(inputs.x), np.zeros(len(inputs.x)))
 
     def display(self, calendar: Calendar) -> Display:
         assert self.written.value
         x, text = self.inputs.x, self.written.value.text
         at = np.linspace(x.min(), x.max(), _SHOWN)
         counts = np.bincount(np.rint(self._scaled(x) * (_SHOWN - 1)).astype(int))
-        weights = self.columns(Inputs(at, x=at)).design.toarray() - self.design.mean(axis=0)
+        weights = self.basis_at(at).toarray() - self.design.mean(axis=0)
         return Display(
             pd.DataFrame({"level": "", "at": at, "n": counts}),
             sparse.csr_array(weights),
             f"The price by {text}, against the average lot's",
             {text: at - x.mean()},
         )
-
-    def _scaled(self, x: Array) -> Array:
-        knots = self.learned["knots"]
-        return (x - knots[0]) / (knots[-1] - knots[0])
-
-    @cached_property
-    def _basis(self) -> Any:
-        from scipy.interpolate import BSpline
-
-        knots = np.pad(self._scaled(self.learned["knots"]), _DEGREE, mode="edge")
-        return BSpline(knots, np.eye(len(knots) - _DEGREE - 1), _DEGREE)

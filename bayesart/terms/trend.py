@@ -90,9 +90,9 @@ class Trend(Pooled):
         whole = self._between_knots(inputs)
         return Columns(whole.design[:, self._with_effects], whole.unseen)
 
-    def moves(self, codes: Array, later: Array, base: int) -> Columns:
-        """Each of those levels' walk from the base period to its later one."""
-        ends = [np.full_like(later, base), later]
+    def moves(self, codes: Array, later: Array, base: Array) -> Columns:
+        """Each of those levels' walk from its base period to its later one."""
+        ends = [base, later]
         first, second = (self.columns(Inputs(period, codes)) for period in ends)
         # Where no knot lies between two periods, the walk's unseen parts there have much in common.
         level, knots = self.learned["level"], self.learned["period"]

@@ -82,9 +82,12 @@ class WorkDrift(Trend):
 
 def work_text(work: str | Sequence[str], table: pd.DataFrame) -> str:
     """`work=` as a term."""
+    return _text(work_keys(work, table))
+
+
+def work_keys(work: str | Sequence[str], table: pd.DataFrame) -> tuple[str, ...]:
     names = work if isinstance(work, list | tuple) else split_names(table, work)
-    keys = [str(find_column(table, name).name) for name in names]
-    return _text(keys)
+    return tuple(str(find_column(table, name).name) for name in names)
 
 
 def _text(keys: Sequence[str]) -> str:

@@ -36,7 +36,7 @@ from bayesart.results.valuation import Valued
 from bayesart.specification import Model, Specification, default_priors
 from bayesart.unsold.chances import BidValuer, calibration
 from bayesart.unsold.demand import demand_table
-from bayesart.unsold.fit import Equation, UnsoldFit, UnsoldModel, guide_from, loo_of
+from bayesart.unsold.fit import SOLD, Equation, UnsoldFit, UnsoldModel, guide_from, loo_of
 from bayesart.unsold.sums import prefixed, summed
 
 if TYPE_CHECKING:
@@ -159,7 +159,7 @@ class CensoredFit(UnsoldFit):
             else 1
         )
         reserve = np.where(np.isnan(law.reserve), law.unit * np.log(share), law.reserve)
-        cases = {"sold lots only": (np.isfinite(over), 0.0)}
+        cases = {SOLD: (np.isfinite(over), 0.0)}
         cases["unsold at the reserve"] = (law.result != UNDISCLOSED, 0.0)
         cases["unsold at half the reserve"] = (law.result != UNDISCLOSED, law.unit * np.log(0.5))
         return {

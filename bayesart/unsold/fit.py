@@ -16,6 +16,7 @@ from bayesart.errors import BayesartError, warn_all
 from bayesart.laws.outcome import LINEAR, Outcome
 from bayesart.ml.outcomes import Maximum
 from bayesart.results.estimates import Estimates, PosteriorEstimates
+from bayesart.results.indexes import OFFERED
 from bayesart.results.predictive import Predictor
 from bayesart.results.terms_fit import TermsFit
 from bayesart.results.uncertainty import Uncertain
@@ -26,7 +27,8 @@ if TYPE_CHECKING:
     from bayesart.bayes.outcomes import OutcomeGuide
     from bayesart.bayes.sampling import Settings
 
-UNSOLD = ("ignore", "censored", "heckman")
+UNSOLD = ("ignore", "beside", "censored", "heckman")
+SOLD = "sold lots only"  # among a fit's `imputed` markets
 CHANCES = ("prob_sold", "expected_proceeds")
 
 
@@ -121,7 +123,10 @@ class UnsoldFit(TermsFit):
         self, new: NewLots, date: object, reserve: float | str | None
     ) -> tuple[NewLots, Iterator[Valued]]: ...
 
-    def _arithmetic_path(self) -> Uncertain:
+    def _beside(self, base: str | int | None, level: float) -> dict[str, pd.DataFrame]:
+        return {OFFERED: self.index(base, level=level)}
+
+    def _arithmetic_path(self, path: Uncertain) -> Uncertain:
         raise BayesartError("With unsold lots there is only the geometric index. Leave mean out.")
 
 

@@ -25,7 +25,7 @@ from bayesart.results.record import HedonicRecord
 from bayesart.results.valuation import Valued, predictor_for
 from bayesart.specification import Model, Specification, default_priors
 from bayesart.unsold.demand import demand_table
-from bayesart.unsold.fit import Equation, UnsoldFit, UnsoldModel, guide_from, loo_of
+from bayesart.unsold.fit import SOLD, Equation, UnsoldFit, UnsoldModel, guide_from, loo_of
 
 if TYPE_CHECKING:
     from bayesart.bayes.sampling import Settings
@@ -165,7 +165,7 @@ class HeckmanFit(UnsoldFit):
 
     def imputed(self) -> dict[str, tuple[Market, Array]]:
         market = self.internals.market
-        return {"sold lots only": (market, np.ones(market.size, dtype=bool))}
+        return {SOLD: (market, np.ones(market.size, dtype=bool))}
 
     def _left_out(self) -> pd.DataFrame:
         record = self.internals

@@ -25,6 +25,10 @@ def prefixed(name: str) -> str:
     return name if name in _OWN_NAMES else PREFIX + name
 
 
+def of_bids(name: str) -> bool:
+    return name in _OWN_NAMES or name.startswith(PREFIX)
+
+
 def summed(first: Estimates, second: Estimates, columns: Array, process: Process) -> Estimates:
     """The second has some of the first's effects, and the slopes in `columns`.
 

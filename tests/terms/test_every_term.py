@@ -23,7 +23,7 @@ EXAMPLES = {name: kind.example for name, kind in KINDS.items()}
 del EXAMPLES["work drift"]  # It comes with "work".
 # With sales or works too, these few lots would leave NUTS no errors to find: see docs/terms.md.
 EXAMPLES["all together"] = " + ".join(
-    v for k, v in EXAMPLES.items() if k not in ("sale", "work", "words")
+    v for k, v in EXAMPLES.items() if k not in ("sale", "work", "resold", "words")
 )
 pytestmark = pytest.mark.parametrize("formula", EXAMPLES.values(), ids=EXAMPLES)
 NEW = pd.DataFrame(

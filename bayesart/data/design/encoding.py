@@ -42,7 +42,7 @@ class Encoding:
     levels: dict[str, list[str]]  # by factor, the baseline first
     constants: Constants
     blocks: list[Block]
-    derived: tuple[str, ...] = ()  # further columns, which `matrix` leaves to `tiers`
+    derived: tuple[str, ...] = ()  # further columns, which `matrix` leaves to `derived`
 
     @classmethod
     def learn(

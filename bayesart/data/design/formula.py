@@ -88,6 +88,11 @@ class Formula:
         return [written.value for written in self.pooled if written.value]
 
     @property
+    def sale_columns(self) -> tuple[str, ...]:
+        """Those that identify an auction, with or without the date."""
+        return next((own.columns for own in self.pooled if own.kind == "sale"), ())
+
+    @property
     def needs_months(self) -> bool:
         return any(KINDS[own.kind].needs_months or DATE in own.keys for own in self.pooled)
 

@@ -56,6 +56,7 @@ class Market:
     pooled: tuple[Pooled, ...] = ()
     clues: Clues = field(default_factory=Clues)
     lot_spread: LotSpread | None = None
+    weighting: str | None = None  # whose index a fit gives, which leaves the model alone
 
     @classmethod
     def prepare(cls, sales: Sales, formula: Formula, log_base: float) -> "Market":

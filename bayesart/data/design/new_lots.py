@@ -13,6 +13,7 @@ from bayesart.data.cells.numbers import is_number, read_numbers
 from bayesart.data.cells.quantities import check_one_currency
 from bayesart.data.cells.sentinels import blank_missing, without_missing
 from bayesart.data.cells.source import Source
+from bayesart.data.design.derived import straight_parts_added
 from bayesart.data.design.encoding import level_codes
 from bayesart.data.design.features import FeatureColumns, unconverted_money
 from bayesart.data.design.market import Design, Market
@@ -117,13 +118,14 @@ class NewLots:
         ]
         if source.ragged:
             warnings.append(f"{len(source.ragged):,} ragged rows were left out on reading.")
+        design = straight_parts_added(market, Design(features, period[usable], parts))
         return cls(
             table,
             market,
             reading,
             rows,
             problem,
-            market.stretched(placed(market, Design(features, period[usable], parts), catalogue)),
+            market.stretched(placed(market, design, catalogue)),
             unseen,
             warnings,
             money,

@@ -10,9 +10,8 @@ import numpy as np
 from scipy import sparse
 
 from bayesart.arrays import Array
-from bayesart.data.design.collinearity import check_rank
+from bayesart.data.design.derived import beside, with_feature
 from bayesart.data.design.market import Design, Market
-from bayesart.errors import BayesartError
 from bayesart.terms.sale import Sale
 
 TIER = "tier(sale)"
@@ -38,25 +37,14 @@ def with_tier(market: Market, values: Array, slopes: Array, effects: Array) -> M
         return market
     tier, doubt = _tiers(law, values, codes)
     learned = {"tier": tier, "doubt": doubt, "law": law, "slopes": slopes, "effects": effects}
-    tiered = replace(
-        market,
-        features=_beside(market.features, tier[codes]),
-        encoding=replace(market.encoding, derived=(TIER,)),
-        pooled=tuple(replace(t, learned=learned) if t is sale else t for t in market.pooled),
-    )
-    try:
-        check_rank(tiered.moments, tiered.encoding.names)
-    except BayesartError:
+    if (tiered := with_feature(market, TIER, tier[codes])) is market:
         return market
-    return tiered
+    pooled = tuple(replace(t, learned=learned) if t is sale else t for t in market.pooled)
+    return replace(tiered, pooled=pooled)
 
 
-def without_tier(market: Market) -> Market:
-    if not market.encoding.derived:
-        return market
-    return replace(
-        market, features=market.features[:, :-1], encoding=replace(market.encoding, derived=())
-    )
+def has_tier(market: Market) -> bool:
+    return TIER in market.encoding.derived
 
 
 def placed(market: Market, design: Design, catalogue: Array) -> Design:
@@ -64,7 +52,7 @@ def placed(market: Market, design: Design, catalogue: Array) -> Design:
 
     A lot whose catalogue is -1 has only its own value to go by, and so a doubtful tier.
     """
-    if not market.encoding.derived:
+    if not has_tier(market):
         return design
     sale = sale_term(market)
     assert sale
@@ -80,10 +68,8 @@ def placed(market: Market, design: Design, catalogue: Array) -> Design:
     doubt = new * np.maximum(doubt - learned["doubt"].mean(), 0.0)
     return replace(
         design,
-        features=_beside(
-            design.features, np.where(new, tier, parts[sale].design @ learned["tier"])
-        ),
-        vague=_beside(sparse.csr_array(design.features.shape), doubt),
+        features=beside(design.features, np.where(new, tier, parts[sale].design @ learned["tier"])),
+        vague=beside(sparse.csr_array(design.features.shape), doubt),
     )
 
 
@@ -93,7 +79,3 @@ def _tiers(law: Array, values: Array, codes: Array) -> tuple[Array, Array]:
     sizes = np.bincount(codes)
     reliability = between / (between + within / sizes)
     return reliability * (np.bincount(codes, values) / sizes - centre), between * (1 - reliability)
-
-
-def _beside(matrix: sparse.csr_array, column: Array) -> sparse.csr_array:
-    return sparse.hstack([matrix, sparse.csr_array(column[:, None])], format="csr")

@@ -12,7 +12,7 @@ from bayesart.data.design.collinearity import check_rank
 from bayesart.data.design.formula import Formula
 from bayesart.data.design.market import Design, Market, read_columns
 from bayesart.data.design.subsets import estimable_columns
-from bayesart.data.sales.offers import offers, with_usable_estimates
+from bayesart.data.sales.offers import offers, unlisted_failures, with_usable_estimates
 from bayesart.data.sales.sales import Sales
 from bayesart.errors import BayesartError, listing
 from bayesart.laws.bids import AT_START, PRICED, UNDISCLOSED, UNSOLD, Bids
@@ -30,7 +30,7 @@ _MONTHS_TO_A_KNOT = 36
 
 def censored_market(sales: Sales, formula: Formula, log_base: float) -> tuple[Market, Bids]:
     """The market of all the lots' low estimates, and what their best bids came to over those."""
-    offered = offers(sales)
+    offered = offers(sales, formula.sale_columns)
     anchor = with_usable_estimates(offered)
     named = {
         key
@@ -49,7 +49,9 @@ def censored_market(sales: Sales, formula: Formula, log_base: float) -> tuple[Ma
         estimates.kept,
         1 / np.log(log_base),
     )
-    market.cleaning.concerns.update(sales.concerns())
+    market.cleaning.concerns.update(
+        sales.concerns() | unlisted_failures(offered, formula.sale_columns)
+    )
     reserves = np.full(market.size, np.nan) if offered.reserve is None else offered.reserve[lots]
     with np.errstate(divide="ignore"):
         bid, reserve = (np.log(own / anchor[lots]) for own in (offered.price[lots], reserves))
@@ -162,7 +164,7 @@ def selected_markets(
         raise BayesartError(
             f"The chance of selling takes plain features only. Take {own.pooled[0].text} out of --selection."
         )
-    offered = offers(sales)
+    offered = offers(sales, formula.sale_columns)
     read_columns(offered, offered.table, own)
     priced = copy(offered)
     priced.kept, priced.dropped = offered.kept & (offered.price > 0), list(offered.dropped)
@@ -178,6 +180,7 @@ def selected_markets(
         raise BayesartError(
             "Every lot sold, so there is no selection to correct. Leave --unsold out."
         )
+    market.cleaning.concerns.update(unlisted_failures(offered, formula.sale_columns))
     offered.price = np.exp(offered.sold * 1.0)
     selling = Market.prepare(offered, own, float(np.e))
     if selling.width:

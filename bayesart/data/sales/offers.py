@@ -1,21 +1,32 @@
 """The lots that were offered, sold or not, as sales of their own for a model of the unsold."""
 
 import datetime
+from collections.abc import Sequence
 from copy import copy
 
 import numpy as np
+import pandas as pd
 
 from bayesart.arrays import Array
+from bayesart.data.cells.columns import find_column
+from bayesart.data.cells.labels import factorise
 from bayesart.data.sales.sales import Sales
 from bayesart.errors import BayesartError, listing
 
 _WITHOUT_A_PRICE = ("unsold", "no price", "price undisclosed")
 _PLAUSIBLE = (1 / 20, 200.0)  # a price over its low estimate
-_FEWEST_TO_DOUBT = 20  # lots on a date on which none sold
+# A sale in which every lot fails is not believed if its chance is under this, at its year's rate of
+# failure or, as lots fail together, at this one if that is higher.
+_NO_CHANCE, _USUAL_FAILURES = 1e-3, 0.3
+_SURPRISING = 0.05  # the chance that a sale has no failure, under which it counts as a larger one
+_FEWEST_SILENT, _MOST_SILENT = 5, 0.35  # such sales without one; and their share of those lots
 
 
-def offers(sales: Sales) -> Sales:
-    """With the lots that lack only a price kept too. Their `price` is NaN."""
+def offers(sales: Sales, auction: Sequence[str]) -> Sales:
+    """With the lots that lack only a price kept too. Their `price` is NaN.
+
+    The date, with the columns in `auction`, tells one sale from another.
+    """
     revived = np.concatenate([rows for rows, why in sales.dropped if why in _WITHOUT_A_PRICE])
     back, found = sales.offered & np.isin(sales.rows, revived), copy(sales)
     found.kept = sales.kept | back
@@ -24,15 +35,51 @@ def offers(sales: Sales) -> Sales:
     day = 32 * dates.month.astype(np.int64) + dates.day
     to_come = day > 32 * (12 * today.year + today.month - 1) + today.day
     found.drop(to_come & ~sales.sold, "not yet offered")
-    _, first, place, lots = np.unique(day[found.kept], True, True, True)
-    blank = (lots >= _FEWEST_TO_DOUBT) & (np.bincount(place, sales.sold[found.kept]) == 0)
-    if blank.any():
-        named = listing(dates.column[found.kept].iloc[first[blank]])
-        found.warnings.append(
-            f"None of the {lots[blank].sum():,} lots dated {named} sold, which counts as a collapse "
-            "in bids. If those results are only missing, leave the rows out."
-        )
+    stated = np.concatenate([rows for rows, why in sales.dropped if why == "unsold"])
+    _drop_missing_results(found, _auctions(sales, auction), np.isin(sales.rows, stated))
     return found
+
+
+def _drop_missing_results(offered: Sales, sale: Array, stated: Array) -> None:
+    """A sale with no price at all, among others that went as usual, has only lost its results."""
+    kept, year = offered.kept, offered.dates.month // 12
+    lots, sold = (np.bincount(sale, own) for own in (kept, kept & offered.sold))
+    others = kept & (sold > 0)[sale]
+    failing = pd.Series(~offered.sold[others]).groupby(year[others]).mean()
+    usual = failing.reindex(year).fillna(failing.mean()).clip(lower=_USUAL_FAILURES).to_numpy()
+    blank = kept & (sold == 0)[sale] & (usual ** lots[sale] < _NO_CHANCE)
+    blank &= ~stated
+    if blank.any():
+        offered.drop(blank, "its whole sale has no results")
+        offered.offered = offered.offered & ~blank
+        offered.warnings.append(
+            f"None of the {blank.sum():,} lots in some sales dated "
+            f"{listing(offered.dates.column[blank].unique(), 3)} has a price, so those results count as "
+            "missing. If the lots did fail, mark them as unsold in a column, and name it with --sold."
+        )
+
+
+def unlisted_failures(offered: Sales, auction: Sequence[str]) -> dict[str, str]:
+    """The concern that many sales list only the lots that sold, as houses' own records often do."""
+    sale, kept = _auctions(offered, auction), offered.kept
+    lots, failed = (np.bincount(sale, own) for own in (kept, kept & ~offered.sold))
+    rate = failed.sum() / max(lots[failed > 0].sum(), 1)
+    telling = (1 - rate) ** lots < _SURPRISING
+    silent = telling & (failed == 0)
+    if silent.sum() < _FEWEST_SILENT or lots[silent].sum() < _MOST_SILENT * lots[telling].sum():
+        return {}
+    return {
+        "unlisted-unsold": f"In {silent.sum():,} of the {telling.sum():,} larger sales every lot sold, "
+        f"while {rate:.0%} failed where any did, so unsold lots seem to be listed only for some sales. "
+        "The correction then follows the record-keeping as well as the demand: quote the index of "
+        "prices paid, or keep to the houses and years that list them with --where."
+    }
+
+
+def _auctions(sales: Sales, auction: Sequence[str]) -> Array:
+    labels = (factorise(find_column(sales.table, name))[0] for name in auction)
+    keys = np.column_stack([sales.dates.month, sales.dates.day, *labels])
+    return np.unique(keys, axis=0, return_inverse=True)[1].ravel()
 
 
 def with_usable_estimates(offered: Sales) -> Array:

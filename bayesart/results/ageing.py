@@ -1,0 +1,102 @@
+"""With a year of making among the features, the index follows goods that age. Here they do not."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import chain
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from bayesart.arrays import Array
+from bayesart.data.cells.outcome_words import name_words
+from bayesart.data.design.makers import labels_of
+from bayesart.data.design.market import Market, SummaryMarket
+from bayesart.results.estimates import Weights
+from bayesart.terms.group import Group
+from bayesart.terms.smooth import Smooth
+
+_MAKING = re.compile(
+    r"\b(?:\w*built|build\w*|bau\w*|bouw\w*|constru\w*|vintage|millesime|jahrgang|made|creat\w+|"
+    r"execut\w+|painted|produc\w+|manufactur\w+)\b"
+)
+_OTHER_EVENT = re.compile(r"\b(?:birth|born|death|died|re(?:nov|model|fit|stor|furb|built)\w*)")
+_KEEPS_UNITS = re.compile(r"^(?:(?:fill|center)\()+|\)+$")
+_EARLIEST, _MOST_YEARS_AHEAD = 1200, 5  # Homes sell before they are built.
+_MOST, _NEARLY_ALL = 0.7, 0.98
+
+
+@dataclass(frozen=True)
+class Ageing:
+    column: str
+    weights: Weights  # one row: what being made a year later adds to the average lot
+
+    @classmethod
+    def of(cls, market: Market) -> "Ageing | None":
+        if isinstance(market, SummaryMarket):
+            return None
+        return next(chain(_as_numbers(market), _as_labels(market)), None)
+
+
+def _as_numbers(market: Market) -> Iterator[Ageing]:
+    encoding = market.encoding
+    for place, (text, *others) in enumerate(encoding.term_of_column):
+        factor = encoding.formula.factors.get(text)
+        if others or factor is None or text in encoding.levels or len(factor.columns) != 1:
+            continue
+        column = factor.columns[0]
+        if factor.tree is not None and _KEEPS_UNITS.sub("", text).strip("`") != column:
+            continue
+        years = market.features[:, [place]].toarray()[:, 0]
+        whole = years % 1 == pd.Series(years).drop_duplicates().mod(1).mode()[0]  # not filled in
+        if text.startswith("center("):  # Then only its name can tell.
+            known = whole & bool(_MAKING.search(name_words(column)))
+        else:
+            known = _years_of_making(market, column, np.where(whole, years, np.nan))
+        if known.any():
+            weights = {"slopes": sparse.eye_array(market.width, format="csr")[[place]]}
+            for term in market.pooled:
+                if (
+                    isinstance(term, Smooth)
+                    and term.written.value
+                    and term.written.value.text == text
+                ):
+                    step = term.basis_at(years[known] + 0.5) - term.basis_at(years[known] - 0.5)
+                    weights[term.effects] = sparse.csr_array(step.mean(axis=0)[None])
+            yield Ageing(column, weights)
+
+
+def _as_labels(market: Market) -> Iterator[Ageing]:
+    """A year adds the slope of a line through the levels' premiums."""
+    for labels in labels_of(market):
+        years = pd.to_numeric(pd.Series(labels.levels), errors="coerce").to_numpy(float)[
+            labels.codes
+        ]
+        known = _years_of_making(market, labels.name, years) & labels.named
+        if known.any() and np.ptp(years[known]) > 0:
+            apart = np.where(known, years - years[known].mean(), 0.0)
+            slope = sparse.csr_array(apart[None] / (apart @ apart))
+            terms = market.encoding.term_of_column
+            factors = market.encoding.formula.factors
+            own = [
+                len(t) == 1 and t[0] in factors and factors[t[0]].columns == labels.keys
+                for t in terms
+            ]
+            weights = {
+                "slopes": sparse.csr_array(slope @ market.features * np.array(own, dtype=float))
+            }
+            for term in market.pooled:
+                if isinstance(term, Group) and term.written.keys == labels.keys:
+                    weights[term.effects] = slope @ term.design
+            yield Ageing(labels.name, weights)
+
+
+def _years_of_making(market: Market, column: str, years: Array) -> Array:
+    """The lots that have one, if the column holds such years. A telling name needs less evidence."""
+    name, calendar = name_words(column), market.calendar
+    sold = (calendar.start + calendar.months * (market.period + 1)) / 12
+    plausible = (years >= _EARLIEST) & (years <= sold + _MOST_YEARS_AHEAD) & (years % 1 == 0)
+    needed = _MOST if _MAKING.search(name) else _NEARLY_ALL
+    mostly = plausible.sum() >= needed * np.isfinite(years).sum()
+    return plausible & bool(mostly and not _OTHER_EVENT.search(name))

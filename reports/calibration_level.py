@@ -1,0 +1,239 @@
+"""Whether `auto`'s index has the right level: three sections of calibration.py.
+
+The planted index and the matched index here use none of the package's own code for them.
+"""
+
+import numpy as np
+import pandas as pd
+from common import DATA, repeat, with_error
+from scipy import sparse
+
+import bayesart as ba
+from bayesart.evaluate.opinions import consult
+from bayesart.planning.plan import Plan
+
+SEEDS, MARKETS, SOUND_MARKETS = 20, 20, 40
+WALK, NOISE = 0.06, 0.55
+# The file, and its columns of dates, media and sizes.
+FILES = {
+    "Agra-Art": ("agra-art.csv", "date", "technique", ["height_cm", "width_cm"]),
+    "Knoedler": ("knoedler.csv", "year", "object_type", ["height_in", "width_in"]),
+}
+QUIET = dict.fromkeys(("cheap_sales", "reserves", "lagging_estimates"), False)
+WORLDS = {
+    "artists enter and leave": {"careers": True},
+    "later entrants are cheaper": {"later_entrants": "cheaper"},
+    "later entrants are dearer": {"later_entrants": "dearer"},
+    "artists enter hot and fade": {"fading_artists": True},
+    "the dear end outruns the rest": {"outrunning_dear": True},
+    "winners are resold": {"resold_winners": True},
+    "sound: none of these": {},
+}
+
+
+def auto_model(lots, **changes):
+    """The model of `auto` with no flag, without the index of the lots offered, which changes no other."""
+    return ba.Hedonic(lots, **Plan.of(lots, {}).arguments | {"unsold": "ignore"} | changes)
+
+
+def as_before(lots):
+    """The same without cohorts, and with the common walk for its index."""
+    terms = Plan.of(lots, {}).arguments["formula"].split(" + ")
+    formula = " + ".join(term for term in terms if not term.startswith("cohort("))
+    return auto_model(lots, formula=formula, weighting=None)
+
+
+def long_change(index, counts):
+    """The mean log index over the periods of the last 15% of the lots, less that over the first 15%."""
+    logs, counts = np.log(np.asarray(index)), np.asarray(counts)
+    early, late = (np.cumsum(own) - own < 0.15 * counts.sum() for own in (counts, counts[::-1]))
+    return logs[late[::-1]].mean() - logs[early].mean()
+
+
+def dummies(labels):
+    codes = pd.factorize(np.asarray(labels), sort=True)[0]
+    return sparse.csr_array((np.ones(len(codes)), (np.arange(len(codes)), codes)))
+
+
+def fixed_effects(values, year, cell, *numbers):
+    """The years' effects, and each lot's fitted value without its year's."""
+    years, cells = dummies(year)[:, 1:].toarray(), dummies(cell)
+
+    def means(columns):
+        return cells @ ((cells.T @ columns).T / cells.sum(axis=0)).T
+
+    columns = np.column_stack([years, *numbers])
+    slopes = np.linalg.lstsq(columns - means(columns), values - means(values))[0]
+    effects, fitted = np.append(0, slopes[: years.shape[1]]), columns @ slopes
+    return effects, fitted + means(values - fitted) - years @ effects[1:]
+
+
+def real_lots(name):
+    """The table, its sold rows and their years; the matched index; and each of those lots' worth."""
+    file, date, medium, sides = FILES[name]
+    table = pd.read_csv(DATA / file)
+    sold = table[table["price"] > 0]
+    year = pd.factorize(sold[date].astype(str).str[:4], sort=True)[0]
+    area = np.log(sold[sides].where(sold[sides] > 0).prod(axis=1, skipna=False))
+    cell = sold["artist"].fillna("") + "|" + sold[medium].fillna("")
+    prices = np.log(sold["price"].to_numpy())
+    return table, sold, year, *fixed_effects(prices, year, cell, area.fillna(area.mean()))
+
+
+def with_planted_index(seed, name, cure):
+    table, sold, year, _, worth = real_lots(name)
+    rng, artist = np.random.default_rng(seed), pd.factorize(sold["artist"].fillna(""))[0]
+    planted = np.append(0, rng.normal(0.03, 0.12, year.max()).cumsum())
+    walks = rng.normal(0, WALK, (artist.max() + 1, year.max() + 1)).cumsum(axis=1)[artist, year]
+    walks -= pd.Series(walks).groupby(artist).transform("mean").to_numpy()
+    prices = np.exp(worth + planted[year] + walks + rng.normal(0, NOISE, len(year)))
+    lots = sold.assign(price=prices).drop(columns="starting_price", errors="ignore")
+    fit = (auto_model if cure else as_before)(lots).fit()
+    index, found = fit.index(), []
+    for path in (planted + fixed_effects(walks, year, artist)[0], planted):
+        truth = 100 * np.exp(path)
+        found.append(long_change(index["index"] / truth, index["n"]))
+        found.append(((index["lower"] <= truth) & (truth <= index["upper"]))[1:].mean())
+    return *found, fit.converged
+
+
+def planted():
+    rows = []
+    for name in FILES:
+        for cure, count in ((True, SEEDS), (False, 4)):
+            found = np.transpose(repeat(with_planted_index, count, name, cure))
+            rows.append(
+                {"lots": name, "model": "auto" if cure else "no cohorts, common walk", "seeds": count}
+                | {"mean error": with_error(found[0]), "mean size": np.abs(found[0]).mean()}
+                | {"bands hold, %": with_error(found[1], 1, 100)}
+                | {"bare: mean error": with_error(found[2])}
+                | {"bare: bands hold, %": with_error(found[3], 1, 100)}
+                | {"converged": int(found[4].sum())}
+            )
+            print(*rows[-1].values(), flush=True)
+    return [
+        f"""Fixed effects for the years and for each artist and medium, with the log area, are fitted to the
+        real sold lots. Each lot keeps its date and its fitted worth. Its price is then simulated, from a
+        known index, its artist's centred walk ({WALK} a year) and noise ({NOISE}). `auto` chooses the
+        model anew each time, and it is fitted by ML. Errors are those of the *long change*: the mean log
+        index over the years of the last 15% of the lots, less that over the first 15%. The truth is the
+        index by lots, which includes what the artists' walks add up to. The `bare` columns leave that
+        out of the truth, though no index of these lots could.""",
+        pd.DataFrame(rows),
+    ]
+
+
+def real_change(case, name):
+    lots = ba.read_table(DATA / FILES[name][0])
+    fit = (as_before if case == 0 else auto_model)(lots).fit()
+    index = fit.index()
+    if case == 0:
+        return {"no cohorts, common walk": long_change(index["index"], index["n"])}
+    own = consult(fit).table.query("method == 'matched'")["index"]
+    return {"ML": long_change(index["index"], index["n"]), "opinions.csv": long_change(own, index["n"])}
+
+
+def held_out_resales(case):
+    """Each work's last sale is left out, and predicted from the one before and its artist's sub-index."""
+    table = pd.read_csv(DATA / "agra-art.csv")
+    keys = ["artist", "title", "height_cm", "width_cm"]
+    sold = table[(table["price"] > 0) & (table["artist"] != "-")].dropna(subset=keys)
+    sold = sold.assign(year=sold["date"].str[:4].astype(int), title=sold["title"].str.upper())
+    before = sold.groupby(keys)[["price", "year"]].shift()
+    again = ~sold.duplicated(keys, keep="last") & (sold["year"] - before["year"] >= 5)
+    lots = table.drop(sold.index[again])
+    model = [auto_model, as_before, lambda own: auto_model(own, sale=None)][case](lots)
+    paths = model.fit().subindex("artist").pivot(index="level", columns="period", values="index")
+    # The sub-indexes go by the names as `auto` has tidied them.
+    market = model.internals.market
+    term = next(term for term in market.pooled if term.name == "artist")
+    names = pd.Series(np.array(term.levels)[term.inputs.codes], lots["artist"][lots["price"] > 0])
+    level = sold["artist"][again].map(names.groupby(level=0).first())
+    known = level.isin(paths.index)
+    first, second = (
+        paths.stack()[list(zip(level[known], own["year"][again][known].map("{:.0f}".format), strict=True))]
+        for own in (before, sold)
+    )
+    errors = np.log((sold["price"] / before["price"])[again][known] * first.to_numpy() / second.to_numpy())
+    name = ["auto", "no cohorts, common walk", "auto without sale="][case]
+    return {"model": name, "works": len(errors), "RMSE": np.sqrt((errors**2).mean()), "mean shortfall": errors.mean()}
+
+
+def real():
+    rows, health = [], []
+    for name in FILES:
+        _, _, year, effects, _ = real_lots(name)
+        before, by_ml = repeat(real_change, 2, name)
+        posterior = auto_model(ba.read_table(DATA / FILES[name][0])).sample(seed=1, progress=False)
+        index = posterior.index()
+        rows.append(
+            {"file": name, "matched": long_change(np.exp(effects), np.bincount(year))}
+            | {"matched in opinions.csv": by_ml["opinions.csv"], "auto by ML": by_ml["ML"]}
+            | {"auto by NUTS": long_change(index["index"], index["n"])}
+            | before
+        )
+        health.append(
+            "{0} {divergences} divergences, an R-hat of {max_rhat:.3f} and a least ESS of "
+            "{min_ess_bulk:,.0f}".format(name + " had", **posterior.summary())
+        )
+        print(*rows[-1].values(), health[-1], flush=True)
+    flags = {"missing": ["-1"], "rate_column": "exchange_rate_to_usd"}
+    blue = ba.auto(DATA / "blue-chips", method="ml", progress=False, freq="year", **flags)
+    paid, offered = (own.index().iloc[-1] for own in (blue, blue.offered))
+    return [
+        """The long change of the real prices. `matched` is from the fixed effects above. That in
+        `opinions.csv` has all of `auto`'s features, and leaves out unknown artists.""",
+        pd.DataFrame(rows),
+        f"NUTS ran at its defaults. {'; '.join(health)}.",
+        f"""On the blue chips, by years and by ML, prices paid change by {paid["index"] - 100:+.0f}% from 2007
+        to 2018, with a band of {paid["lower"] - 100:+.0f}% to {paid["upper"] - 100:+.0f}%. The same titles in
+        the same sizes give +7%. Allowing for unsold lots gives {offered["index"] - 100:+.0f}%, with the
+        concern that [only some sales list them](../docs/unsold.md#what-the-table-may-hide). Those results
+        are public, and were collected in github.com/mldangelo/danny-bin-data-science.""",
+        """Agra-Art's works that were resold after five years or more are an outside check. Each one's last
+        sale is held out, and predicted from the sale before it and the artist's sub-index, by ML. The
+        errors are of natural log price. Resales lean upward, as winners come back.""",
+        pd.DataFrame(repeat(held_out_resales, 3)),
+    ]
+
+
+def in_a_world(seed, world):
+    market = ba.simulate_auction_house(**QUIET | WORLDS[world], seed=seed)
+    lots, truth = market.lots.filter(regex="^(?!.*estimate)"), market.truth
+    fit, before = auto_model(lots).fit(), as_before(lots).fit()
+    consult(fit)
+    index, indexes = fit.index(), fit.indexes().pivot(index="period", columns="name", values="index")
+    found = {
+        "bias": index["index"] / truth["by_lots"],
+        "by value": indexes["value"].to_numpy() / truth["by_value"],
+        "dear less cheap": indexes["dear"] / indexes["cheap"],
+        "no cohorts": before.index()["index"] / truth["by_lots"],
+    }
+    found = {name: long_change(ratio, index["n"]) for name, ratio in found.items()}
+    held = truth["by_lots"].between(index["lower"], index["upper"])[1:].mean()
+    return found | {"held": held, "concerns": fit.concerns, "flagged": "cohorts" in before.concerns}
+
+
+def worlds():
+    rows, raised = [], []
+    for world, parts in WORLDS.items():
+        runs = pd.DataFrame(repeat(in_a_world, MARKETS if parts else SOUND_MARKETS, world))
+        rows.append(
+            {"world": world, "markets": len(runs), "bias": with_error(runs["bias"])}
+            | {"bands hold, %": with_error(runs["held"], 1, 100)}
+            | {"with a concern": int(runs["concerns"].map(bool).sum())}
+            | {name: with_error(runs[name]) for name in ("by value", "dear less cheap", "no cohorts")}
+            | {"which raises cohorts": int(runs["flagged"].sum())}
+        )
+        raised += runs["concerns"].sum()
+        print(*rows[-1].values(), pd.Series(runs["concerns"].sum()).value_counts().to_dict(), flush=True)
+    counts = ", ".join(f"`{code}` {n}" for code, n in pd.Series(raised).value_counts().items())
+    return [
+        """The markets are from `simulate_auction_house`, with sorted sales and drifting artists, and no
+        reserves or cheap sales. `auto` fits them by ML, and asks for its second opinions. All figures
+        are long changes. `bias` is the headline's against the true index by lots, and `by value` that of
+        the index by value against its own truth. The last two columns are of the same model without
+        cohorts and with the common walk for its index.""",
+        pd.DataFrame(rows),
+        f"The concerns that `auto` raised were: {counts or 'none'}.",
+    ]
