@@ -27,7 +27,7 @@ from bayesart.ml.lot_spread import with_spread
 from bayesart.ml.tier import tiered
 from bayesart.progress import stage
 from bayesart.results.index_fit import announce
-from bayesart.results.weighting import VALUE, check_weighting, trends
+from bayesart.results.weighting import VALUE, check_weighting, moving_terms
 from bayesart.simulation.prior_check import prior_predictive
 from bayesart.specification import Model, Specification, default_priors
 from bayesart.unsold.beside import warnings_of_offered, with_offered
@@ -310,7 +310,7 @@ def _cautions(market: Market) -> list[str]:
     kinds = {own.kind for own in market.encoding.formula.pooled} - {t.kind for t in market.pooled}
     if "work" in kinds:
         messages.append("No two lots could be matched as one work, so this is the hedonic model.")
-    if market.weighting == VALUE and not trends(market):
+    if market.weighting == VALUE and not moving_terms(market):
         messages.append(
             "Without a trend all lots move alike in the model, so its index by value is its index by "
             "lots. Add one, such as trend(artist)."

@@ -15,7 +15,7 @@ from bayesart.data.design.market import Market
 from bayesart.errors import BayesartError
 from bayesart.results.uncertainty import Normal
 from bayesart.statistics.multilateral import TimeDummies, linked_periods
-from bayesart.terms.trend import Trend
+from bayesart.terms.trend import Moving
 
 _MOST_EFFECTS = 1000  # of the other pooled terms, which join as plain features, the smallest first
 _UNINFORMED = 1e-9
@@ -66,7 +66,7 @@ def _features(market: Market, cells: Labels) -> sparse.csr_array:
         term.design
         for term in market.pooled
         if term.of_the_work
-        and not isinstance(term, Trend)
+        and not isinstance(term, Moving)
         and (term.written.value or not set(term.written.keys) <= set(cells.keys))
         and term.fitted_columns.straight is None
     ]

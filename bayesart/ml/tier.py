@@ -10,6 +10,7 @@ from bayesart.data.design.market import Market
 from bayesart.data.design.tiers import sale_term, with_tier
 from bayesart.ml.gaussian import fit_gaussian
 from bayesart.ml.memory import once_for_any_like
+from bayesart.ml.tier_in_time import with_tier_in_time
 from bayesart.processes import Process
 from bayesart.results.estimates import Conditional, LikelihoodEstimates
 
@@ -23,7 +24,8 @@ def tiered(market: Market) -> Market:
     if (sale := sale_term(market)) is None or not (market.width or lasting):
         return market
     first, codes = replace(market, pooled=lasting), sale.inputs.codes
-    return with_tier(market, *once_for_any_like(first, codes, lambda: _lot_values(first, codes)))
+    values = once_for_any_like(first, codes, lambda: _lot_values(first, codes))
+    return with_tier_in_time(with_tier(market, *values))
 
 
 def _lot_values(market: Market, codes: Array) -> tuple[Array, Array, Array]:

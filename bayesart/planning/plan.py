@@ -156,7 +156,7 @@ class Plan:
         for own in groups:
             name = in_backticks(own.name)
             if own.name == leader and _can_drift(own, screen.period[screen.lots]):
-                terms.append(f"trend({name}, k={_KNOTS})")
+                terms += [f"trend({name}, k={_KNOTS})", f"tilt({name})"]
             else:
                 terms.append(
                     f"words({name})" if own.name == medium and _is_free_text(own) else f"(1|{name})"

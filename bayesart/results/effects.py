@@ -47,6 +47,11 @@ def sales_table(record: HedonicRecord, percent: bool, level: float) -> pd.DataFr
         raise BayesartError("The model has no sales. Name their columns, as in sale='date'.")
     rows = sale.display(record.calendar).rows
     tier = sale.learned.get("tier", np.full(len(rows), np.nan))
+    if "shift" in sale.learned:  # It then differs a little between a sale's lots.
+        tier = (
+            np.bincount(sale.inputs.codes, record.market.features[:, [-1]].toarray()[:, 0])
+            / rows["n"].to_numpy()
+        )
     weights = {sale.effects: sale.root}
     own = premiums(record, record.estimates.combination(weights, level), percent)["estimate"]
     if has_tier(record.market):

@@ -18,7 +18,7 @@ from bayesart.results.level_checks import level_concerns
 from bayesart.results.market_checks import market_concerns
 from bayesart.results.residuals import Residuals
 from bayesart.results.uncertainty import Draws, Normal, Summary, Uncertain
-from bayesart.results.weighting import COMMON, Offset, check_weighting, lot_weights, trends
+from bayesart.results.weighting import COMMON, Offset, check_weighting, lot_weights, moving_terms
 from bayesart.specification import Specification
 
 MAX_RHAT = 1.01
@@ -158,7 +158,7 @@ class HedonicRecord(Record):
         return self._offset(self.weighting)
 
     def _offset(self, weighting: str | None) -> Offset | None:
-        if weighting in (None, COMMON) or not trends(self.market):
+        if weighting in (None, COMMON) or not moving_terms(self.market):
             return None
         return Offset.of(self.market, lot_weights(self.market, weighting))
 

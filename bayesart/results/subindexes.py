@@ -13,7 +13,7 @@ from bayesart.errors import BayesartError, unknown
 from bayesart.results.estimates import Weights
 from bayesart.results.record import HedonicRecord
 from bayesart.results.uncertainty import Summary
-from bayesart.results.weighting import trends
+from bayesart.results.weighting import moving_terms, trends
 
 MAX_ROWS = 2_000_000
 
@@ -32,8 +32,8 @@ class Subindexes:
         # For its own term and each coarser one: the share of a level's lots in each of that one's.
         self._shares = {
             term: sparse.csr_array(lots @ membership(term.inputs.codes, len(term.levels)))
-            for term in terms
-            if term is self.term or len(term.levels) < len(self.counts)
+            for term in moving_terms(record.market)
+            if term.grouping == self.term.grouping or len(term.levels) < len(self.counts)
         }
 
     def busiest(self, most: int) -> list[str]:

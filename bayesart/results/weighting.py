@@ -16,7 +16,7 @@ from bayesart.processes import Process
 from bayesart.results.estimates import Estimates, LikelihoodEstimates, PosteriorEstimates, Weights
 from bayesart.results.uncertainty import Normal
 from bayesart.statistics.multilateral import TimeDummies, turnover_shares
-from bayesart.terms.trend import Trend
+from bayesart.terms.trend import Moving, Trend
 
 LOTS, VALUE, COMMON = WEIGHTINGS = ("lots", "value", "common")
 
@@ -30,9 +30,14 @@ def trends(market: Market) -> list[Trend]:
     return [term for term in market.pooled if isinstance(term, Trend) and term.of_the_work]
 
 
+def moving_terms(market: Market) -> list[Moving]:
+    """The trends, and any tilt."""
+    return [term for term in market.pooled if isinstance(term, Moving) and term.of_the_work]
+
+
 def path_codes(market: Market) -> Array:
     """One number for the lots that share all their trends."""
-    keys = np.column_stack([term.inputs.codes for term in trends(market)])
+    keys = np.column_stack([term.inputs.codes for term in moving_terms(market)])
     return np.unique(keys, axis=0, return_inverse=True)[1].ravel()
 
 
@@ -53,7 +58,10 @@ class Offset:
     @classmethod
     def of(cls, market: Market, weights: Array) -> "Offset":
         dummies = TimeDummies(market.period, path_codes(market), market.calendar.length, weights)
-        sums = {t.effects: dummies.within_levels(dummies.periods, t.design) for t in trends(market)}
+        sums = {
+            t.effects: dummies.within_levels(dummies.periods, t.design)
+            for t in moving_terms(market)
+        }
         return cls(sums, dummies.inverse)
 
     def mean(self, estimates: Estimates) -> Array:

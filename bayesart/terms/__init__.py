@@ -1,6 +1,18 @@
 """The summands of log price. Each is one file; docs/architecture.md walks through adding one."""
 
-from bayesart.terms import cohort, group, resold, sale, season, slope, smooth, trend, words, work
+from bayesart.terms import (
+    cohort,
+    group,
+    resold,
+    sale,
+    season,
+    slope,
+    smooth,
+    tilt,
+    trend,
+    words,
+    work,
+)
 
 # Importing a term registers it.
 __all__ = [
@@ -11,6 +23,7 @@ __all__ = [
     "season",
     "slope",
     "smooth",
+    "tilt",
     "trend",
     "words",
     "work",

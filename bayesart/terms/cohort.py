@@ -14,10 +14,9 @@ from scipy import sparse
 
 from bayesart.arrays import Array
 from bayesart.data.sales.calendar import Calendar
-from bayesart.errors import BayesartError
 from bayesart.terms.pooled import Columns, Display, Inputs, Written, register
 from bayesart.terms.smooth import FEWEST_VALUES, Spline
-from bayesart.terms.syntax import call, groupings, keys_text
+from bayesart.terms.syntax import of_each_level
 
 _BASIS = 8
 
@@ -28,22 +27,7 @@ class Cohort(Spline):
 
     @classmethod
     def parse(cls, text: str) -> list[Written]:
-        if (found := call(text, "cohort")) is None:
-            return []
-        arguments, size = found
-        if len(arguments) != 1:
-            raise BayesartError(f"{text} needs one grouping, as in cohort(artist).")
-        return [
-            Written(
-                cls.kind,
-                f"cohort({keys_text(keys)}{f', k={size}' * bool(size)})",
-                f"cohort({':'.join(keys)})",
-                keys,
-                size=size,
-                implies=(f"(1|{keys_text(keys)})",),
-            )
-            for keys in groupings(arguments[0], text)
-        ]
+        return of_each_level(text, cls.kind)
 
     @property
     def is_idle(self) -> bool:

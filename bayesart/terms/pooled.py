@@ -54,6 +54,7 @@ class Inputs:
     codes: Any = None  # each lot's place among the term's levels; -1 for one that is not there
     x: Any = None
     month: Any = None  # of the year, from 0; -1 where the date names none
+    price: Any = None  # in logs, of the fitted lots alone
 
     @property
     def arrays(self) -> dict[str, Array]:
@@ -96,6 +97,7 @@ class Pooled(Term):
     example: ClassVar[str]  # on a table with the labels g and h and the number x
     table: ClassVar[str] = "terms"  # the file that lists its effects
     needs_months: ClassVar[bool] = False
+    needs_prices: ClassVar[bool] = False  # in `learn`
     # Whether its levels are works, as `data.design.works` matches them.
     of_one_work: ClassVar[bool] = False
 

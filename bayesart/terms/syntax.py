@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from bayesart.data.cells.expressions import Factor, in_backticks, unquote
 from bayesart.errors import BayesartError, check_count
+from bayesart.terms.pooled import Written
 
 _TOKEN = re.compile(r"""`[^`]*`|"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'|.""", re.DOTALL)
 _NAME = re.compile(r"`([^`]+)`|([^\W\d][\w.]*)")
@@ -63,6 +64,26 @@ def call(text: str, function: str) -> tuple[list[str], int] | None:
         check_count(f"In {text}, k", size := int(given[1]), 4, _MOST_KNOTS)
         arguments.pop()
     return arguments, size
+
+
+def of_each_level(text: str, kind: str) -> list[Written]:
+    """`kind(g, k=5)`, which brings `(1|g)` with it."""
+    if (found := call(text, kind)) is None:
+        return []
+    arguments, size = found
+    if len(arguments) != 1:
+        raise BayesartError(f"{text} needs one grouping, as in {kind}(artist).")
+    return [
+        Written(
+            kind,
+            f"{kind}({keys_text(keys)}{f', k={size}' * bool(size)})",
+            f"{kind}({':'.join(keys)})",
+            keys,
+            size=size,
+            implies=(f"(1|{keys_text(keys)})",),
+        )
+        for keys in groupings(arguments[0], text)
+    ]
 
 
 def groupings(text: str, whole: str) -> list[tuple[str, ...]]:

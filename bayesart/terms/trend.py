@@ -5,6 +5,7 @@ entrant starts with no more doubt than the rest. Its effects are its values at k
 periods in which the level sold or, if they are too many, an even spread of them.
 """
 
+from abc import abstractmethod
 from functools import cached_property
 
 import numpy as np
@@ -25,34 +26,36 @@ from bayesart.terms.pooled import (
     orthogonal_over_lots,
     register,
 )
-from bayesart.terms.syntax import call, groupings, keys_text
+from bayesart.terms.syntax import of_each_level
 
 _KNOTS = 20
 _STRIDE = 2**20  # More than any period, so that level * _STRIDE + period sorts by both.
 
 
+class Moving(Pooled):
+    """A random walk by which levels part from the market, and so a part of their own indexes."""
+
+    @abstractmethod
+    def moves(self, codes: Array, later: Array, base: Array) -> Columns:
+        """Each of those levels' change from its base period to its later one."""
+
+    def priors(self, spread: float) -> dict[str, Prior]:
+        """Over the whole calendar, a level may drift about as far as prices differ."""
+        return super().priors(spread / float(np.sqrt(self.inputs.period.max())))
+
+    @cached_property
+    def named(self) -> Array:
+        """For each level. The lots under a label such as Unknown are no one's, and have no walk."""
+        return ~np.array([names_nobody(level) for level in self.levels])
+
+
 @register
-class Trend(Pooled):
+class Trend(Moving):
     kind, example = "trend", "trend(g, k=5)"
 
     @classmethod
     def parse(cls, text: str) -> list[Written]:
-        if (found := call(text, "trend")) is None:
-            return []
-        arguments, size = found
-        if len(arguments) != 1:
-            raise BayesartError(f"{text} needs one grouping, as in trend(artist).")
-        return [
-            Written(
-                cls.kind,
-                f"trend({keys_text(keys)}{f', k={size}' * bool(size)})",
-                f"trend({':'.join(keys)})",
-                keys,
-                size=size,
-                implies=(f"(1|{keys_text(keys)})",),
-            )
-            for keys in groupings(arguments[0], text)
-        ]
+        return of_each_level(text, cls.kind)
 
     def check(self) -> None:
         if len(self.levels) < 2 or len(self._cells) == len(self.levels):
@@ -70,10 +73,6 @@ class Trend(Pooled):
         level, period = np.divmod(np.union1d(cells[~busy[cells // _STRIDE]], nearest), _STRIDE)
         return {"level": level, "period": period}
 
-    def priors(self, spread: float) -> dict[str, Prior]:
-        """Over the whole calendar, a level may drift about as far as prices differ."""
-        return super().priors(spread / float(np.sqrt(self.inputs.period.max())))
-
     @property
     def labels(self) -> list[str]:
         knots = zip(
@@ -81,17 +80,11 @@ class Trend(Pooled):
         )
         return [f"{self.levels[level]}, period {period + 1}" for level, period in knots]
 
-    @cached_property
-    def named(self) -> Array:
-        """For each level. The lots under a label such as Unknown are no one's, and have no walk."""
-        return ~np.array([names_nobody(level) for level in self.levels])
-
     def columns(self, inputs: Inputs) -> Columns:
         whole = self._between_knots(inputs)
         return Columns(whole.design[:, self._with_effects], whole.unseen)
 
     def moves(self, codes: Array, later: Array, base: Array) -> Columns:
-        """Each of those levels' walk from its base period to its later one."""
         ends = [base, later]
         first, second = (self.columns(Inputs(period, codes)) for period in ends)
         # Where no knot lies between two periods, the walk's unseen parts there have much in common.

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,7 @@ from bayesart.data.sales.denominations import (
     currency_in_name,
 )
 from bayesart.data.sales.reading import Reading
+from bayesart.data.sales.sales import Sales
 from bayesart.data.sales.timing import date_keys, date_labels
 from bayesart.errors import listing
 from bayesart.terms.pooled import DATE, KINDS, Inputs, Pooled, Written
@@ -131,13 +132,13 @@ class FeatureColumns:
             ]
         )
 
-    def pooled(
-        self, kept: Array, dates: Dates, period: Array, constants: Constants
-    ) -> tuple[Pooled, ...]:
-        terms = (
-            KINDS[written.kind].of(written, *self.inputs(written, kept, dates, period, constants))
-            for written in self.formula.pooled
-        )
+    def pooled(self, sales: Sales, period: Array, constants: Constants) -> tuple[Pooled, ...]:
+        terms = []
+        for written in self.formula.pooled:
+            levels, inputs = self.inputs(written, sales.kept, sales.dates, period, constants)
+            if (kind := KINDS[written.kind]).needs_prices:
+                inputs = replace(inputs, price=np.log(sales.price[sales.kept]))
+            terms.append(kind.of(written, levels, inputs))
         return tuple(term for term in terms if not term.is_idle)
 
 

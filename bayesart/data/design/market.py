@@ -76,7 +76,7 @@ class Market:
             log_base=log_base,
             reading=sales.reading,
             cleaning=cleaning,
-            pooled=columns.pooled(sales.kept, sales.dates, period, constants),
+            pooled=columns.pooled(sales, period, constants),
             clues=Clues.of(sales, period),
         )
 

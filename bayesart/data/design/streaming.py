@@ -100,7 +100,7 @@ def stream_market(
                 "Pooled terms and Student-t errors need every lot, and lots times terms may "
                 f"then reach {MAX_ENTRIES:,}. Use a sample of the lots, or a model without them."
             )
-        pooled = design.pooled.pooled(sales.kept, sales.dates, period, encoding.constants)
+        pooled = design.pooled.pooled(sales, period, encoding.constants)
         features = sparse.vstack([matrix for _, matrix in design.chunks(encoding)], format="csr")
         known |= {"pooled": pooled, "clues": Clues.of(sales, period)}
         return Market(log_price, features, period, sales.rows[sales.kept], **known)

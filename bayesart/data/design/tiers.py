@@ -66,9 +66,13 @@ def placed(market: Market, design: Design, catalogue: Array) -> Design:
     new = parts[sale].unseen > 0
     # The doubt that a fitted sale's tier had is already part of the sales' own spread.
     doubt = new * np.maximum(doubt - learned["doubt"].mean(), 0.0)
+    tier = np.where(new, tier, parts[sale].design @ learned["tier"])
+    if "shift" in learned:  # See `ml.tier_in_time`.
+        tier += learned["shift"].take(design.period, mode="clip")
+        tier -= sparse.hstack(lasting) @ learned["rises"]
     return replace(
         design,
-        features=beside(design.features, np.where(new, tier, parts[sale].design @ learned["tier"])),
+        features=beside(design.features, tier),
         vague=beside(sparse.csr_array(design.features.shape), doubt),
     )
 
