@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 import pandas as pd
 from calibration_auctions import halves, house
+from calibration_level import planted, real, worlds
 from calibration_samplers import samplers
 from common import COLUMNS, SHORT, repeat, with_error, write_sections
 
@@ -176,10 +177,15 @@ def test_size():
 if __name__ == "__main__":
     write_sections(
         "Calibration",
-        f"""The section on halves is of real sales, and all other data here are simulated. A fit by NUTS
-        has {SHORT["chains"]} chains of {SHORT["draws"]} draws.""",
+        f"""The first two sections are of real sales. The third has simulated prices for real lots, and all
+        other data here are simulated. Two halves of a market share any bias, so they test only the bands;
+        the sections after them test the level. Unless a section says otherwise, a fit by NUTS has
+        {SHORT["chains"]} chains of {SHORT["draws"]} draws.""",
         {
             "halves": ("Do two halves of a real market agree?", halves),
+            "real": ("Is the level right on real prices?", real),
+            "planted": ("Is an index planted in real lots found?", planted),
+            "worlds": ("Is the level right where artists and works come and go?", worlds),
             "house": ("Do bands hold where the model is wrong?", house),
             "model": ("Do bands hold where the model is right?", own_model),
             "concerns": ("Are concerns rare in sound markets?", concerns),

@@ -36,11 +36,11 @@ def auto_model(lots, **changes):
     return ba.Hedonic(lots, **Plan.of(lots, {}).arguments | {"unsold": "ignore"} | changes)
 
 
-def as_before(lots):
-    """The same without cohorts, and with the common walk for its index."""
+def as_before(lots, **changes):
+    """The same without cohorts or a tilt, and with the common walk for its index."""
     terms = Plan.of(lots, {}).arguments["formula"].split(" + ")
-    formula = " + ".join(term for term in terms if not term.startswith("cohort("))
-    return auto_model(lots, formula=formula, weighting=None)
+    formula = " + ".join(term for term in terms if not term.startswith(("cohort(", "tilt(")))
+    return auto_model(lots, formula=formula, weighting=None, **changes)
 
 
 def long_change(index, counts):
@@ -103,7 +103,11 @@ def planted():
         for cure, count in ((True, SEEDS), (False, 4)):
             found = np.transpose(repeat(with_planted_index, count, name, cure))
             rows.append(
-                {"lots": name, "model": "auto" if cure else "no cohorts, common walk", "seeds": count}
+                {
+                    "lots": name,
+                    "model": "auto" if cure else "no cohorts, common walk",
+                    "seeds": count,
+                }
                 | {"mean error": with_error(found[0]), "mean size": np.abs(found[0]).mean()}
                 | {"bands hold, %": with_error(found[1], 1, 100)}
                 | {"bare: mean error": with_error(found[2])}
@@ -130,33 +134,62 @@ def real_change(case, name):
     if case == 0:
         return {"no cohorts, common walk": long_change(index["index"], index["n"])}
     own = consult(fit).table.query("method == 'matched'")["index"]
-    return {"ML": long_change(index["index"], index["n"]), "opinions.csv": long_change(own, index["n"])}
+    return {
+        "ML": long_change(index["index"], index["n"]),
+        "opinions.csv": long_change(own, index["n"]),
+    }
 
 
-def held_out_resales(case):
-    """Each work's last sale is left out, and predicted from the one before and its artist's sub-index."""
-    table = pd.read_csv(DATA / "agra-art.csv")
-    keys = ["artist", "title", "height_cm", "width_cm"]
-    sold = table[(table["price"] > 0) & (table["artist"] != "-")].dropna(subset=keys)
-    sold = sold.assign(year=sold["date"].str[:4].astype(int), title=sold["title"].str.upper())
-    before = sold.groupby(keys)[["price", "year"]].shift()
-    again = ~sold.duplicated(keys, keep="last") & (sold["year"] - before["year"] >= 5)
-    lots = table.drop(sold.index[again])
-    model = [auto_model, as_before, lambda own: auto_model(own, sale=None)][case](lots)
-    paths = model.fit().subindex("artist").pivot(index="level", columns="period", values="index")
-    # The sub-indexes go by the names as `auto` has tidied them.
-    market = model.internals.market
-    term = next(term for term in market.pooled if term.name == "artist")
-    names = pd.Series(np.array(term.levels)[term.inputs.codes], lots["artist"][lots["price"] > 0])
-    level = sold["artist"][again].map(names.groupby(level=0).first())
-    known = level.isin(paths.index)
-    first, second = (
-        paths.stack()[list(zip(level[known], own["year"][again][known].map("{:.0f}".format), strict=True))]
-        for own in (before, sold)
+def resales(case):
+    """Each work's last price, as its first and its artist's sub-index predict it."""
+    name, build, held_out = RESALE_MODELS[case]
+    table, work = (
+        pd.read_csv(DATA / "agra-art.csv"),
+        ["artist", "title", "technique", "height", "width"],
     )
-    errors = np.log((sold["price"] / before["price"])[again][known] * first.to_numpy() / second.to_numpy())
-    name = ["auto", "no cohorts, common walk", "auto without sale="][case]
-    return {"model": name, "works": len(errors), "RMSE": np.sqrt((errors**2).mean()), "mean shortfall": errors.mean()}
+    sold = table[table["price"] > 0].assign(year=table["date"].str[:4])
+    sold = sold.assign(height=sold["height_cm"].round(), width=sold["width_cm"].round())
+    sold = sold[sold["artist"] != "-"].dropna(subset=work)
+    first = sold.groupby(work)[["price", "year"]].transform("first")
+    years = sold["year"].astype(int) - first["year"].astype(int)
+    again = sold.index[~sold.duplicated(work, keep="last") & (years >= 5)]
+    first, last, lots = (
+        first.loc[again],
+        sold.loc[again],
+        table.drop(again[: len(again) * held_out]),
+    )
+    model = build(lots)
+    paths = model.fit().subindex("artist").set_index(["level", "period"])["index"]
+    # The sub-indexes go by the names as `auto` has tidied them.
+    term = next(term for term in model.internals.market.pooled if term.name == "artist")
+    names = dict(
+        zip(
+            lots["artist"][lots["price"] > 0], np.array(term.levels)[term.inputs.codes], strict=True
+        )
+    )
+    then, now = (
+        paths.reindex(list(zip(last["artist"].map(names), own["year"], strict=True))).to_numpy()
+        for own in (first, last)
+    )
+    errors = np.log(last["price"] / first["price"] * then / now).dropna()
+    return {
+        "model": name,
+        "last sale": "held out" if held_out else "fitted",
+        "works": len(errors),
+    } | {
+        "RMSE": np.sqrt((errors**2).mean()),
+        "mean shortfall": errors.mean(),
+    }
+
+
+RESALE_MODELS = [
+    ("auto", auto_model, True),
+    ("no cohorts, common walk", as_before, True),
+    ("auto with normal errors", lambda lots: auto_model(lots, errors="normal"), True),
+    ("auto without sale=", lambda lots: auto_model(lots, sale=None), True),
+    ("auto", auto_model, False),
+    ("no cohorts, common walk", as_before, False),
+]
 
 
 def real():
@@ -190,19 +223,26 @@ def real():
         the same sizes give +7%. Allowing for unsold lots gives {offered["index"] - 100:+.0f}%, with the
         concern that [only some sales list them](../docs/unsold.md#what-the-table-may-hide). Those results
         are public, and were collected in github.com/mldangelo/danny-bin-data-science.""",
-        """Agra-Art's works that were resold after five years or more are an outside check. Each one's last
-        sale is held out, and predicted from the sale before it and the artist's sub-index, by ML. The
+        """Agra-Art's works that were resold after five years or more are an outside check. They are
+        matched by artist, title, technique and size to the centimetre. Each one's last price is predicted from
+        its first and the artist's sub-index, by ML. The
         errors are of natural log price. Resales lean upward, as winners come back.""",
-        pd.DataFrame(repeat(held_out_resales, 3)),
+        pd.DataFrame(repeat(resales, len(RESALE_MODELS))),
     ]
 
 
 def in_a_world(seed, world):
     market = ba.simulate_auction_house(**QUIET | WORLDS[world], seed=seed)
     lots, truth = market.lots.filter(regex="^(?!.*estimate)"), market.truth
-    fit, before = auto_model(lots).fit(), as_before(lots).fit()
+    fit, before = (
+        auto_model(lots, freq="year").fit(),
+        as_before(lots, freq="year", errors="normal").fit(),
+    )
     consult(fit)
-    index, indexes = fit.index(), fit.indexes().pivot(index="period", columns="name", values="index")
+    index, indexes = (
+        fit.index(),
+        fit.indexes().pivot(index="period", columns="name", values="index"),
+    )
     found = {
         "bias": index["index"] / truth["by_lots"],
         "by value": indexes["value"].to_numpy() / truth["by_value"],
@@ -222,18 +262,25 @@ def worlds():
             {"world": world, "markets": len(runs), "bias": with_error(runs["bias"])}
             | {"bands hold, %": with_error(runs["held"], 1, 100)}
             | {"with a concern": int(runs["concerns"].map(bool).sum())}
-            | {name: with_error(runs[name]) for name in ("by value", "dear less cheap", "no cohorts")}
+            | {
+                name: with_error(runs[name])
+                for name in ("by value", "dear less cheap", "no cohorts")
+            }
             | {"which raises cohorts": int(runs["flagged"].sum())}
         )
         raised += runs["concerns"].sum()
-        print(*rows[-1].values(), pd.Series(runs["concerns"].sum()).value_counts().to_dict(), flush=True)
+        print(
+            *rows[-1].values(),
+            pd.Series(runs["concerns"].sum()).value_counts().to_dict(),
+            flush=True,
+        )
     counts = ", ".join(f"`{code}` {n}" for code, n in pd.Series(raised).value_counts().items())
     return [
         """The markets are from `simulate_auction_house`, with sorted sales and drifting artists, and no
-        reserves or cheap sales. `auto` fits them by ML, and asks for its second opinions. All figures
+        reserves or cheap sales. `auto` fits them by ML and by years, as their truth is yearly, and asks for its second opinions. All figures
         are long changes. `bias` is the headline's against the true index by lots, and `by value` that of
         the index by value against its own truth. The last two columns are of the same model without
-        cohorts and with the common walk for its index.""",
+        cohorts or a tilt, with normal errors and the common walk for its index.""",
         pd.DataFrame(rows),
         f"The concerns that `auto` raised were: {counts or 'none'}.",
     ]

@@ -31,7 +31,7 @@ from bayesart.terms.work import work_keys
 _MOST_UNREADABLE = 0.05
 _FEWEST_FOR_TAILS, _FEWEST_UNSOLD, _LEAST_ESTIMATED = 200, 0.02, 0.9
 _MOST_TIED = 0.1
-_FEWEST_FOR_TRENDS, _BUSY, _KNOTS = 10, 20, 8  # levels, each with that many sales
+_FEWEST_FOR_TRENDS, _BUSY = 10, 20  # levels, each with that many sales
 _FEWEST_FOR_COHORTS, _MORE_CELLS = 10, 1.05  # levels; and artists by medium, over either alone
 _MANY_SPELLINGS, _FEWEST_RESALES = 40, 30
 
@@ -156,7 +156,7 @@ class Plan:
         for own in groups:
             name = in_backticks(own.name)
             if own.name == leader and _can_drift(own, screen.period[screen.lots]):
-                terms += [f"trend({name}, k={_KNOTS})", f"tilt({name})"]
+                terms += [f"trend({name})", f"tilt({name})"]
             else:
                 terms.append(
                     f"words({name})" if own.name == medium and _is_free_text(own) else f"(1|{name})"

@@ -36,12 +36,13 @@ def test_a_messy_catalogue_gets_the_right_index_and_run_repeats_it(command, tmp_
         <= found["roles"].items()
     )
     assert (found["model"], found["dropped"], found["converged"]) == (
-        "rw+drift+t+censored",
+        "rw+drift+t",
         {},
         True,
     )
     assert all(
-        term in found["formula"] for term in ("trend(Artist", "words(Technique)", "sale(date())")
+        term in found["formula"]
+        for term in ("trend(Artist", "cohort(Artist)", "words(Technique)", "sale(date())")
     )
     index = pd.read_csv(out / "index.csv")
     assert TRUTH["index"].between(index["lower"] - 1e-6, index["upper"] + 1e-6).mean() > 0.8
@@ -152,6 +153,14 @@ def test_a_number_that_few_lots_have_is_not_smoothed(known, smooth):
     assert ("s(" in formula) == smooth
 
 
+def test_blanks_that_come_and_go_with_the_date_are_no_feature():
+    """Sizes are first noted for dear lots alone, and in the end for all, as at Knoedler."""
+    late, dear = PLAIN["date"] > PLAIN["date"].median(), PLAIN["price"].rank(pct=True) > 0.8
+    for known, marked in ((late | dear, False), (PLAIN.index % 3 > 0, True)):
+        formula = Plan.of(PLAIN.assign(area=PLAIN["area"].where(known)), {}).arguments["formula"]
+        assert ("area" in formula, "blank(" in formula) == (True, marked)
+
+
 def test_nothing_that_follows_from_the_price_is_a_feature():
     rng, price = np.random.default_rng(0), PLAIN["price"]
     derived = {
@@ -208,7 +217,7 @@ def test_wine_and_bare_ids_from_python():
     [
         (
             "agra-art",
-            {"sale": "date", "reserve": "starting_price", "unsold": "censored", "freq": "year"},
+            {"sale": "date", "reserve": "starting_price", "unsold": "beside", "freq": "year"},
         ),
         (
             "hong-kong",

@@ -85,7 +85,7 @@ def test_thin_and_empty_periods_and_other_units_orders_and_baselines():
     ]
     pd.testing.assert_frame_equal(*tables, rtol=1e-3)
     others = tables[0].query("method != 'model'")
-    assert others["index"].isna().tolist() == 4 * [count == 0 for count in RAGGED]
+    assert others["index"].isna().tolist() == 5 * [count == 0 for count in RAGGED]
 
 
 def test_repeat_sales_join_where_an_id_names_the_works(tmp_path):

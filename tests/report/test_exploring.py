@@ -89,7 +89,9 @@ def test_every_control(written, tmp_path, width, by_keys):
             sold = LOTS[LOTS["artist"] == name].dropna()
             assert text(page, f"{LEVELS} h3") == f"{name}: {len(sold)} lots"
             *_, own, sales = traces(page, LEVELS)
-            np.testing.assert_allclose(own["y"], fit.subindex("artist", only=[name])["index"], 1e-4)
+            expected = fit.subindex("artist", own["x"][0], only=[name]).set_index("period")["index"]
+            np.testing.assert_allclose(own["y"], expected[own["x"]], 1e-4)
+            assert own["x"][0] == str(sold["date"].min().year)
             np.testing.assert_allclose(sales["y"], sold["price"], rtol=1e-6)
         page.point_at(f"{LEVELS} .points .point")
         assert "sold for" in page.until(
