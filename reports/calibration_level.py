@@ -69,7 +69,7 @@ def fixed_effects(values, year, cell, *numbers):
 
 
 def real_lots(name):
-    """The table, its sold rows and their years; the matched index; and each of those lots' worth."""
+    """The sold rows and their years; the matched index; and each of those lots' worth."""
     file, date, medium, sides = FILES[name]
     table = pd.read_csv(DATA / file)
     sold = table[table["price"] > 0]
@@ -77,11 +77,11 @@ def real_lots(name):
     area = np.log(sold[sides].where(sold[sides] > 0).prod(axis=1, skipna=False))
     cell = sold["artist"].fillna("") + "|" + sold[medium].fillna("")
     prices = np.log(sold["price"].to_numpy())
-    return table, sold, year, *fixed_effects(prices, year, cell, area.fillna(area.mean()))
+    return sold, year, *fixed_effects(prices, year, cell, area.fillna(area.mean()))
 
 
 def with_planted_index(seed, name, cure):
-    table, sold, year, _, worth = real_lots(name)
+    sold, year, _, worth = real_lots(name)
     rng, artist = np.random.default_rng(seed), pd.factorize(sold["artist"].fillna(""))[0]
     planted = np.append(0, rng.normal(0.03, 0.12, year.max()).cumsum())
     walks = rng.normal(0, WALK, (artist.max() + 1, year.max() + 1)).cumsum(axis=1)[artist, year]
@@ -195,7 +195,7 @@ RESALE_MODELS = [
 def real():
     rows, health = [], []
     for name in FILES:
-        _, _, year, effects, _ = real_lots(name)
+        _, year, effects, _ = real_lots(name)
         before, by_ml = repeat(real_change, 2, name)
         posterior = auto_model(ba.read_table(DATA / FILES[name][0])).sample(seed=1, progress=False)
         index = posterior.index()
@@ -224,9 +224,9 @@ def real():
         concern that [only some sales list them](../docs/unsold.md#what-the-table-may-hide). Those results
         are public, and were collected in github.com/mldangelo/danny-bin-data-science.""",
         """Agra-Art's works that were resold after five years or more are an outside check. They are
-        matched by artist, title, technique and size to the centimetre. Each one's last price is predicted from
-        its first and the artist's sub-index, by ML. The
-        errors are of natural log price. Resales lean upward, as winners come back.""",
+        matched by artist, title, technique and size to the centimetre. Each one's last price is predicted
+        from its first and the artist's sub-index, by ML. The errors
+        are of natural log price. Resales lean upward, as winners come back.""",
         pd.DataFrame(repeat(resales, len(RESALE_MODELS))),
     ]
 
@@ -277,7 +277,8 @@ def worlds():
     counts = ", ".join(f"`{code}` {n}" for code, n in pd.Series(raised).value_counts().items())
     return [
         """The markets are from `simulate_auction_house`, with sorted sales and drifting artists, and no
-        reserves or cheap sales. `auto` fits them by ML and by years, as their truth is yearly, and asks for its second opinions. All figures
+        reserves or cheap sales. `auto` fits them by ML and by years, as their truth is yearly,
+        and asks for its second opinions. All figures
         are long changes. `bias` is the headline's against the true index by lots, and `by value` that of
         the index by value against its own truth. The last two columns are of the same model without
         cohorts or a tilt, with normal errors and the common walk for its index.""",

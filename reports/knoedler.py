@@ -1,5 +1,6 @@
 """The sales of M. Knoedler & Co., 1873 to 1970."""
 
+import numpy as np
 import pandas as pd
 from common import DATA, HERE, write
 from matplotlib.figure import Figure
@@ -7,11 +8,14 @@ from matplotlib.figure import Figure
 import bayesart as ba
 from bayesart.evaluate.comparison import verdicts
 from bayesart.evaluate.opinions import consult
+from bayesart.evaluate.other_indexes import beside_the_index, unlike_the_index
+from bayesart.planning.plan import Plan
+from bayesart.report.figures import draw_other_indexes
 from bayesart.results.account import health, movement
 
-FORMULA = "genre + object_type + (1|artist)"
+FORMULA = "genre + object_type + cohort(artist)"  # for comparing specs, which takes many refits
 ORIGINS = 20
-SAMPLER = {"seed": 1, "chains": 2, "progress": False}
+SAMPLER = {"seed": 1, "progress": False}
 MODELS = {spec: {"spec": spec} for spec in ("fe", "re", "are", "svare", "rw")}
 MODELS["svare+t"] = {"spec": "svare", "errors": "student-t"}
 
@@ -38,17 +42,31 @@ if __name__ == "__main__":
     facts = pd.DataFrame([fit.summary() for fit in fits.values()])[
         ["model", "divergences", "max_rhat", "min_ess_bulk"]
     ]
-    by_formula = {
-        "nationality": model("genre + object_type + nationality", spec="are").fit(),
-        "artist": model(spec="are").fit(),
+    chosen = Plan.of(lots, {}).arguments
+    main = ba.Hedonic(lots, **chosen).sample(**SAMPLER)
+    changing = {"volatility": "stochastic", "market_volatility": "stochastic"}
+    moving = ba.Hedonic(lots, **chosen | changing).sample(**SAMPLER)
+    local, opinions = ba.local_volatility(main), consult(main)
+    stocks = ba.against_benchmark(main, DATA / "sp500.csv", lag=True)
+    steps = {
+        "nationality": ("nationality", None),
+        "(1|artist)": ("(1|artist)", None),
+        "cohort(artist)": ("cohort(artist)", None),
+        "trend(artist), common walk": ("trend(artist)", None),
+        "trend and cohort, common walk": ("trend(artist) + cohort(artist)", None),
+        "trend and cohort, by lots": ("trend(artist) + cohort(artist)", "lots"),
     }
-    walk = {"spec": "rw", "drift": True}
-    constant = model(**walk).sample(**SAMPLER)
-    moving = model(**walk, volatility="stochastic", market_volatility="stochastic").sample(
-        **SAMPLER
-    )
-    local, artists = ba.local_volatility(constant), best.group_effects(percent=True)
-    picture("knoedler_index.png", lambda ax: ba.plot_index(best, ax))
+    by_formula = {
+        name: model(f"genre + object_type + {own}", spec="rw", drift=True, weighting=whose).fit()
+        for name, (own, whose) in steps.items()
+    }
+
+    def draw_index(ax):
+        ba.plot_index(main, ax)
+        ax.lines[0].set(label="by lots, with its 95% band", lw=2, zorder=3)
+        draw_other_indexes(unlike_the_index(main), main.internals.calendar.labels, ax)
+
+    picture("knoedler_index.png", draw_index)
     picture(
         "knoedler_volatility.png",
         *(
@@ -56,33 +74,38 @@ if __name__ == "__main__":
             for of in ("market", "lot")
         ),
     )
-    diagnostics, opinions = best.diagnostics(), consult(best)
+    diagnostics, movers = best.diagnostics(), main.movers("artist", 1950, 1970).query("n >= 20")
     write(
         "The Knoedler market, 1873 to 1970",
-        f"""These are {best.n:,} works by {len(artists):,} artists, sold by the New York dealer M. Knoedler &
-        Co. The stock books are from the Getty Research Institute's Getty Provenance Index (CC0), by way of
-        Matthew Lincoln's 2016 extract. The formula is `{FORMULA}`, with yearly periods, and NUTS runs
-        two chains.""",
+        f"""These are {main.n:,} works by {lots["artist"].nunique():,} artists, sold by the New York dealer M.
+        Knoedler & Co. The stock books are from the Getty Research Institute's Getty Provenance Index (CC0),
+        by way of Matthew Lincoln's 2016 extract. The index and its risk are from the model that `auto`
+        chooses, by NUTS at its defaults: a random walk with a drift, Student-t errors, and
+        `{main.formula}`.""",
         """**Limits.** These are one dealer's prices, not auction results, so the index also follows that
         firm's standing and clients. They are nominal dollars. Only works that sold are here. Size is
-        known for under a third of them and is left out, and an artist's premium is held fixed for a
-        century, so changes of taste and of quality within an artist's work end up in the index.""",
+        known for under a third of them, so changes of quality within an artist's work end up in the
+        index.""",
         "## The index",
-        f"The best model by LOO is `{winner}`. {' '.join(movement(best.internals))} {health(best.internals)}",
-        "![The index with its band](knoedler_index.png)",
-        " ".join(dict.fromkeys([opinions.sentence, *best.summary()["concern_notes"].values()])),
-        "Who painted a work matters more than any choice of process. Here is ARE by ML, knowing "
-        "the artist or only the nationality:",
+        " ".join([*movement(main.internals), *beside_the_index(main), health(main.internals)]),
+        "![The index by lots with its band, and the others](knoedler_index.png)",
+        " ".join(dict.fromkeys([opinions.sentence, *main.summary()["concern_notes"].values()])),
+        """The firm moved from living painters to dear old masters, so how the artists enter the model
+        matters more than any choice of process. Here is a random walk by ML, with genre, object type
+        and each of these:""",
         pd.DataFrame(
-            [(name, fit.loglik, fit.index()["index"].iloc[-1]) for name, fit in by_formula.items()],
-            columns=["with", "log-likelihood", "index in 1970"],
+            [
+                (name, fit.loglik, fit.index()["index"].iloc[-1], ", ".join(fit.concerns))
+                for name, fit in by_formula.items()
+            ],
+            columns=["with", "log-likelihood", "index in 1970", "concerns"],
         ),
-        "The dearest artists among those with 20 sales or more, as premiums in percent:",
-        artists.query("n >= 20").nlargest(8, "estimate")[
-            ["level", "estimate", "lower", "upper", "n"]
-        ],
+        """The artists who gained and lost most from 1950 to 1970, among those with 20 sales then, in
+        percent:""",
+        movers.iloc[np.r_[:4, -4:0]][["level", "estimate", "lower", "upper", "n"]],
         "## Which model",
-        f"""{" ".join(verdicts(comparison))} Each forecast score is the model's own, from ML refits at
+        f"""The specs are compared with the plainer formula `{FORMULA}`.
+        {" ".join(verdicts(comparison))} Each forecast score is the model's own, from ML refits at
         {ORIGINS} origins.""",
         comparison[
             [
@@ -100,7 +123,7 @@ if __name__ == "__main__":
         f"What the diagnostics still reject in `{winner}`:",
         diagnostics[diagnostics["p_value"] < 0.05],
         "## Valuing lots that the model has not seen",
-        """Each model is refitted by NUTS without the same random tenth of the lots, and again without
+        """Each of those is refitted by NUTS without the same random tenth of the lots, and again without
         the last year. MAE and RMSE are of natural log price, and the last columns give the percentage
         of prices inside the 80% and 95% intervals. The last year's lots are few, and share one error in
         the forecast of the index, so their figures are rough.""",
@@ -108,8 +131,14 @@ if __name__ == "__main__":
             ["held_out", "spec", "n", "mae", "rmse", "cover_80", "cover_95"]
         ],
         "## Risk",
-        """From a random walk with drift, in natural logs a year. The dates are bare years, so the
+        """Of the index by lots, in natural logs a year. The dates are bare years, so the
         market's volatility is that of yearly averages, and may be up to 1.22 times as large.""",
-        ba.market_risk(constant)[["quantity", "method", "estimate", "lower", "upper"]],
+        ba.market_risk(main)[["quantity", "method", "estimate", "lower", "upper"]],
         "![Market and lot volatility by local likelihood and by NUTS](knoedler_volatility.png)",
+        f"The posterior there is of a second fit, with changing volatilities. {health(moving.internals)}",
+        "## Against shares",
+        """The benchmark is the S&P 500 with dividends reinvested, from Robert Shiller's series by way of
+        github.com/datasets/s-and-p-500 (PDDL). `beta` includes the answer to the year before, which is
+        `beta_lag`. Returns are in natural logs a year, with no interest on cash and no costs.""",
+        stocks,
     )

@@ -62,7 +62,7 @@ def publish(
         ahead = FORECAST_PERIODS * record.can_forecast
         write_plot(folder / "index.png", title, lambda ax: plot_index(fit, ax, forecast=ahead))
     summary = {"title": title, **fit.summary(), **facts}
-    beside = beside_the_index(fit, tables["indexes"]) if "indexes" in tables else []
+    beside = beside_the_index(fit) if "indexes" in tables else []
     summary |= {"indexes": beside} if beside else {}
     summary |= {"opinions": [opinions.sentence, *opinions.notes]} if opinions else {}
     stage("Saving")

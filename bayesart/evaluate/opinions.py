@@ -92,7 +92,11 @@ def opinions_on(fit: TermsFit, level: float) -> Opinions:
         if isinstance(fit, UnsoldFit):
             paths |= made(plain_ways(fit, record.calendar))
             sentence, disagree = leaning(record, paths), False
-            checks = made(_Methods(*_sold_lots(fit), record.calendar, notes).unshrunk())
+            try:
+                checks = made(_Methods(*_sold_lots(fit), record.calendar, notes).unshrunk())
+            except BayesartError as error:
+                checks = {}
+                notes.append(f"There is no {MATCHED} index of the sold lots. {error}")
             if checks and SOLD in paths:
                 more, disagree = verdict(record, {SOLD: paths[SOLD]} | checks)
                 sentence = f"{sentence} {more}"

@@ -14,26 +14,33 @@ def has_more_indexes(fit: TermsFit) -> bool:
     return bool(record.weighting or isinstance(fit, WithOffered) or Ageing.of(record.market))
 
 
-def unlike_the_index(fit: TermsFit, indexes: pd.DataFrame) -> pd.DataFrame:
+def unlike_the_index(fit: TermsFit) -> pd.DataFrame:
     """The rows of `fit.indexes()` whose index is not the fit's own over again."""
+    indexes = fit.indexes()
     own = indexes["period"].map(fit.index().set_index("period")["index"])
     differs = (indexes["index"] / own - 1).abs() > 1e-9
     return indexes[differs.groupby(indexes["name"]).transform("any")]
 
 
-def beside_the_index(fit: TermsFit, indexes: pd.DataFrame) -> list[str]:
-    """The changes of `fit.indexes()` between the headline's periods."""
-    record = fit.internals
+def beside_the_index(fit: TermsFit) -> list[str]:
+    """The changes of `fit.indexes()` between the headline's periods, with their bands."""
+    record, said = fit.internals, []
     first, last = (record.calendar.label(end) for end in (record.span.first, record.span.last))
-    wide = indexes.pivot(index="period", columns="name", values="index")
-    changes = (100 * (wide.loc[last] / wide.loc[first] - 1)).map("{:+,.0f}%".format)
-    said = []
+    table = fit.indexes(first)
+    ends = table[table["period"] == last].set_index("name")[["index", "lower", "upper"]] - 100
+    changes = {
+        name: "{:+,.0f}% ({:+,.0f}% to {:+,.0f}%)".format(*row) for name, row in ends.iterrows()
+    }
     if terms := trends(record.market):
         group = max(terms, key=lambda term: len(term.levels)).grouping
+        others = [
+            f"{changes[name]} in the index by {name}"
+            for name in (LOTS, VALUE)
+            if name != record.weighting
+        ]
         thirds = ", ".join(f"{name} {changes[name]}" for name in BRACKETS if name in changes)
         said.append(
-            f"From {first} to {last} the index by lots changes by {changes[LOTS]}, and the index by "
-            f"value, where a lot counts by its price, by {changes[VALUE]}."
+            f"From {first} to {last} the change is {' and '.join(others)}."
             + f" In thirds of the lots, by the usual price of their {group}: {thirds}."
             * bool(thirds)
         )

@@ -91,10 +91,9 @@ def _opening(fit: IndexFit, tables: Tables, opinions: Opinions | None) -> Sectio
     section.text(*movement(record))
     others = pd.DataFrame({"name": []})
     if isinstance(fit, TermsFit) and has_more_indexes(fit):
-        indexes = tables["indexes"] if "indexes" in tables else fit.indexes()
-        for sentence in beside_the_index(fit, indexes):
+        for sentence in beside_the_index(fit):
             section.text(sentence)
-        others = unlike_the_index(fit, indexes)
+        others = unlike_the_index(fit)
     checked = [agreement(tables["crosscheck"])] if "crosscheck" in tables else []
     section.text(
         trust(record), *checked, *(verdicts(tables["comparison"]) if "comparison" in tables else [])

@@ -63,7 +63,7 @@ def _draw_panel(
     career = table[sold.argmax() : len(sold) - sold[::-1].argmax()]
     shown = career if base in (None, OWN) else table
     start = (shown["index"] - 100).abs().idxmin()  # the base
-    ax.plot(x, 100 * market["index"] / market["index"][start], color=MUTED, lw=1, ls="--")
+    ax.plot(100 * market["index"][shown.index] / market["index"][start], color=MUTED, lw=1, ls="--")
     draw_band(ax, shown.index, shown, "index", INK)
     ax.plot(x[sold], np.zeros(sold.sum()), "|", color=INK, transform=ax.get_xaxis_transform())
     name = level if len(level) <= 22 else f"{level[:21]}…"

@@ -14,6 +14,7 @@ from bayesart.results.weighting import LOTS, VALUE, Offset, path_codes, trends
 BRACKETS = ("dear", "middle", "cheap")
 OFFERED, CONSTANT_AGE = "offered", "constant-age"
 _FEWEST_LEVELS = 9
+_BRIDGE = 10.0  # lots: in a period with fewer, a bracket moves mostly as the common walk does
 
 
 def paths_beside(record: HedonicRecord) -> Iterator[tuple[str, Uncertain, Array]]:
@@ -22,7 +23,7 @@ def paths_beside(record: HedonicRecord) -> Iterator[tuple[str, Uncertain, Array]
     for name in (LOTS, VALUE):
         yield name, record.weighted(name).vector("u"), record.counts
     for name, lots in _brackets(record).items():
-        own = Offset.of(market, lots * 1.0).added_to(record.estimates, record.process)
+        own = Offset.of(market, lots * 1.0, _BRIDGE).added_to(record.estimates, record.process)
         yield name, own.vector("u"), np.bincount(market.period, lots).astype(int)
     if ageing := Ageing.of(market):
         yield CONSTANT_AGE, _at_constant_age(record, ageing), record.counts

@@ -3,10 +3,12 @@
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
+from bayesart.arrays import Array
 from bayesart.data.design.market import Market
 from bayesart.data.design.new_lots import NewLots
 from bayesart.errors import BayesartError
@@ -16,6 +18,7 @@ from bayesart.results.index_fit import IndexFit
 from bayesart.results.indexes import paths_beside
 from bayesart.results.record import HedonicRecord
 from bayesart.results.subindexes import MAX_ROWS, Subindexes
+from bayesart.results.uncertainty import Uncertain
 from bayesart.results.weighting import trends
 from bayesart.specification import Specification
 
@@ -86,7 +89,7 @@ class TermsFit(IndexFit):
         calendar = self.internals.calendar
         tables = {
             name: self._index_table(path, calendar, 0, base, level).assign(n=counts)
-            for name, path, counts in paths_beside(self.internals)
+            for name, path, counts in self._paths_beside
         }
         tables |= self._beside(base, level)
         return pd.concat(tables, names=["name"]).reset_index(0).reset_index(drop=True)
@@ -161,6 +164,10 @@ class TermsFit(IndexFit):
     @abstractmethod
     def diagnostics(self) -> pd.DataFrame:
         """Tests of the model's assumptions, each with a one-line reading."""
+
+    @cached_property
+    def _paths_beside(self) -> list[tuple[str, Uncertain, Array]]:
+        return list(paths_beside(self.internals))
 
     def _beside(self, base: str | int | None, level: float) -> dict[str, pd.DataFrame]:
         """More tables for `indexes`."""

@@ -56,8 +56,10 @@ class Offset:
     solve: Array  # (T, T)
 
     @classmethod
-    def of(cls, market: Market, weights: Array) -> "Offset":
-        dummies = TimeDummies(market.period, path_codes(market), market.calendar.length, weights)
+    def of(cls, market: Market, weights: Array, bridge: float = 0.0) -> "Offset":
+        dummies = TimeDummies(
+            market.period, path_codes(market), market.calendar.length, weights, bridge
+        )
         sums = {
             t.effects: dummies.within_levels(dummies.periods, t.design)
             for t in moving_terms(market)

@@ -11,15 +11,21 @@ from scipy.sparse.csgraph import connected_components
 
 from bayesart.arrays import Array, membership
 
-_BRIDGE = 1e-8  # the weight of a step between periods, over a usual period's
+_LEAST_BRIDGE = 1e-8  # over a usual period's weight
 _END_SHARE = 0.15  # of the lots, at each end of the long change
 
 
 class TimeDummies:
     def __init__(
-        self, period: Array, level: Array, length: int, weights: Array | None = None
+        self,
+        period: Array,
+        level: Array,
+        length: int,
+        weights: Array | None = None,
+        bridge: float = 0.0,
     ) -> None:
-        self._weights = np.ones(len(period)) if weights is None else weights
+        """`bridge` is the weight of a prior that the index does not move from period to period."""
+        self._weights, self._bridge = np.ones(len(period)) if weights is None else weights, bridge
         self._levels = membership(level, int(level.max()) + 1)
         self.periods = membership(period, length)
 
@@ -42,7 +48,11 @@ class TimeDummies:
         length = self.periods.shape[1]
         usual, steps = self._weights.sum() / length, np.diff(np.eye(length), axis=0)
         information = self.within_levels(self.periods, self.periods).toarray()
-        return linalg.inv(information + usual * (_BRIDGE * steps.T @ steps + 1 / length))
+        return linalg.inv(
+            information
+            + max(self._bridge, _LEAST_BRIDGE * usual) * steps.T @ steps
+            + usual / length
+        )
 
     def index(self, values: Array) -> Array:
         sums = self.within_levels(self.periods, sparse.csr_array(values[:, None]))

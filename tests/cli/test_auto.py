@@ -37,7 +37,7 @@ def test_a_messy_catalogue_gets_the_right_index_and_run_repeats_it(command, tmp_
     )
     assert (found["model"], found["dropped"], found["converged"]) == (
         "rw+drift+t",
-        {},
+        {"no price": 242},
         True,
     )
     assert all(

@@ -208,7 +208,7 @@ def test_the_command_writes_them_and_update_keeps_the_weighting(command, tmp_pat
 
 
 def test_what_cannot_be_weighted_says_why():
-    with pytest.raises(ba.BayesartError, match="weighting.*lots"):
+    with pytest.raises(ba.BayesartError, match=r"weighting.*lots"):
         term_model("x", weighting="lot")
     with pytest.warns(ba.BayesartWarning, match="Without a trend"):
         term_model("x + (1|g)", weighting="value")

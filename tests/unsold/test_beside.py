@@ -85,7 +85,7 @@ def test_a_sale_with_no_results_is_no_collapse_unless_a_column_says_so():
     lost = LOTS["date"].isin(LOTS["date"].unique()[-2:])
     lots = LOTS.assign(price=LOTS["price"].mask(lost))
     fit, without = model("censored", lots).fit(), model("censored", LOTS[~lost]).fit()
-    assert fit.summary()["dropped"] == {"its whole sale has no results": lost.sum()}
+    assert fit.summary()["dropped"] == {"in a sale with no results": lost.sum()}
     pd.testing.assert_frame_equal(fit.index(), without.index())
     pd.testing.assert_frame_equal(fit.sell_through(), without.sell_through())
     stated = model("censored", lots.assign(sold=lots["price"].notna()), sold="sold").fit()

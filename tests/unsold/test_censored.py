@@ -295,7 +295,7 @@ def test_every_term_joins_in_and_the_command_writes_it_all(command, tmp_path):
     )
     assert (status, "what is assumed of the unsold lots" in " ".join(printed.split())) == (0, True)
     opinions = pd.read_csv(out / "opinions.csv")
-    assert opinions["method"].nunique() == 4
+    assert opinions["method"].nunique() == 5
     sold = ba.Hedonic(
         market.lots, price="price", date="date", formula=flags[-1], sale="date", spec="rw"
     )

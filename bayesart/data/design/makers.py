@@ -9,7 +9,7 @@ from bayesart.arrays import Array
 from bayesart.data.cells.labels import label_key, names_nobody
 from bayesart.data.cells.outcome_words import name_words
 from bayesart.data.design.lot_spread import traits
-from bayesart.data.design.market import Market
+from bayesart.data.design.market import Market, SummaryMarket
 from bayesart.data.sales import role_words as words
 from bayesart.terms.cohort import Cohort
 from bayesart.terms.group import Group
@@ -33,7 +33,7 @@ class Labels(NamedTuple):
 
 def makers_of(market: Market) -> Labels | None:
     """The artists, by their column's name; or else the finest levels with cohorts, trends or pooling."""
-    found = list(labels_of(market))
+    found = [] if isinstance(market, SummaryMarket) else list(labels_of(market))
     artists = [own for own in found if len(own.keys) == 1 and _names_artists(market, own.keys[0])]
     lasting = [term for term in market.pooled if term.of_the_work and term.levels]
     moving = {term.written.keys for term in lasting if isinstance(term, Cohort | Trend)}

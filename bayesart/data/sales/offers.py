@@ -18,7 +18,7 @@ _PLAUSIBLE = (1 / 20, 200.0)  # a price over its low estimate
 # A sale in which every lot fails is not believed if its chance is under this, at its year's rate of
 # failure or, as lots fail together, at this one if that is higher.
 _NO_CHANCE, _USUAL_FAILURES = 1e-3, 0.3
-_SURPRISING = 0.05  # the chance that a sale has no failure, under which it counts as a larger one
+_FEWEST_IN_A_SALE, _SURPRISING = 10, 0.05  # A larger sale has no failure only with such a chance.
 _FEWEST_SILENT, _MOST_SILENT = 5, 0.35  # such sales without one; and their share of those lots
 
 
@@ -50,7 +50,7 @@ def _drop_missing_results(offered: Sales, sale: Array, stated: Array) -> None:
     blank = kept & (sold == 0)[sale] & (usual ** lots[sale] < _NO_CHANCE)
     blank &= ~stated
     if blank.any():
-        offered.drop(blank, "its whole sale has no results")
+        offered.drop(blank, "in a sale with no results")
         offered.offered = offered.offered & ~blank
         offered.warnings.append(
             f"None of the {blank.sum():,} lots in some sales dated "
@@ -63,14 +63,15 @@ def unlisted_failures(offered: Sales, auction: Sequence[str]) -> dict[str, str]:
     """The concern that many sales list only the lots that sold, as houses' own records often do."""
     sale, kept = _auctions(offered, auction), offered.kept
     lots, failed = (np.bincount(sale, own) for own in (kept, kept & ~offered.sold))
-    rate = failed.sum() / max(lots[failed > 0].sum(), 1)
-    telling = (1 - rate) ** lots < _SURPRISING
+    # Without the one failure by which a sale shows that it lists them.
+    rate = (failed[failed > 0] - 1).sum() / max((lots[failed > 0] - 1).sum(), 1)
+    telling = (lots >= _FEWEST_IN_A_SALE) & ((1 - rate) ** lots < _SURPRISING)
     silent = telling & (failed == 0)
     if silent.sum() < _FEWEST_SILENT or lots[silent].sum() < _MOST_SILENT * lots[telling].sum():
         return {}
     return {
         "unlisted-unsold": f"In {silent.sum():,} of the {telling.sum():,} larger sales every lot sold, "
-        f"while {rate:.0%} failed where any did, so unsold lots seem to be listed only for some sales. "
+        f"while about {rate:.0%} fail in the others, so unsold lots seem to be listed only for some sales. "
         "The correction then follows the record-keeping as well as the demand: quote the index of "
         "prices paid, or keep to the houses and years that list them with --where."
     }
