@@ -12,7 +12,7 @@ import bayesart as ba
 from bayesart.evaluate.opinions import consult
 from bayesart.planning.plan import Plan
 
-SEEDS, MARKETS, SOUND_MARKETS = 20, 20, 40
+SEEDS, MARKETS, SOUND_MARKETS = 20, 15, 30
 WALK, NOISE = 0.06, 0.55
 # The file, and its columns of dates, media and sizes.
 FILES = {

@@ -141,6 +141,8 @@ class Plan:
             own for own in (screen.read(name, as_labels=True) for name in named) if _varies(own)
         ]
         others = screen.eligible([name for name in roles.free if name not in sale])
+        if artist and not (makers := screen.read(artist, as_labels=True)).is_pooled:
+            others = screen.without_repeats(others, makers)
         screen.add_plain(
             first + [own for own in always if not own.is_pooled],
             [own for own in others if not own.is_pooled],

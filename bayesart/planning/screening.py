@@ -25,6 +25,7 @@ _FEWEST_FOR_A_SMOOTH = 500  # known values; with few, its sigma mixes badly
 _MOST_PLAIN, _MOST_SMOOTHS, _MOST_POOLED = 20, 3, 3
 _NEW_SHARE = 0.03  # of a column's variance, which earlier features must leave unexplained
 _DATED_SHARE = 0.25  # of the variance of a column's being blank, which the periods explain
+_SAID_ALREADY = "other features, or the date, say the same"
 _BY_NAME = {
     "it is money, or follows from the price": (
         words.PRICE,
@@ -125,6 +126,15 @@ class Screen:
             self.left_out[name] = "it follows from the price"
         return [own for own in found if own.name not in self.left_out]
 
+    def without_repeats(self, candidates: list[Candidate], makers: Candidate) -> list[Candidate]:
+        """Beside a handful of pooled makers, a column that only tells them apart would say it twice."""
+        assert makers.labels is not None
+        for own in candidates:
+            values = pd.Series(own.numbers if own.labels is None else own.labels.codes)
+            if (values.groupby(makers.labels.codes).nunique() <= 1).all():
+                self.left_out[own.name] = _SAID_ALREADY
+        return [own for own in candidates if own.name not in self.left_out]
+
     def add_plain(self, first: list[Candidate], others: list[Candidate]) -> None:
         """The `first` join if they can. Then each step adds what most improves BIC."""
         left = {own.name: (own, self._within(own.columns())) for own in [*first, *others]}
@@ -139,9 +149,7 @@ class Screen:
                     len(triangle) < len(centred)
                     or not (np.diag(triangle) ** 2 > _NEW_SHARE * centred**2).all()
                 ):
-                    self.left_out[left.pop(name)[0].name] = (
-                        "other features, or the date, say the same"
-                    )
+                    self.left_out[left.pop(name)[0].name] = _SAID_ALREADY
                     continue
                 explained = ((basis.T @ self._rest) ** 2).sum() / (self._rest @ self._rest)
                 gains[name] = -size * np.log1p(-min(explained, 1 - 1e-9)) - np.log(size) * len(

@@ -161,6 +161,12 @@ def test_blanks_that_come_and_go_with_the_date_are_no_feature():
         assert ("area" in formula, "blank(" in formula) == (True, marked)
 
 
+def test_a_column_that_only_tells_a_handful_of_artists_apart_is_no_feature():
+    lots = PLAIN[PLAIN["artist"].isin(["A1", "A2", "A3"])]
+    plan = Plan.of(lots.assign(file=lots["artist"].astype(str) + ".csv"), {})
+    assert ("(1|artist)" in plan.arguments["formula"], "file" in plan.left_out) == (True, True)
+
+
 def test_nothing_that_follows_from_the_price_is_a_feature():
     rng, price = np.random.default_rng(0), PLAIN["price"]
     derived = {
