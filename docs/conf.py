@@ -21,6 +21,7 @@ html_show_copyright = html_copy_source = html_domain_indices = False
 RESULTS = (
     "bayes.posterior.Posterior",
     "results.likelihood_fit.LikelihoodFit",
+    "unsold.beside.WithOffered",
     "unsold.censored.CensoredFit",
     "unsold.heckman.HeckmanFit",
     "repeat_sales.fit.RepeatSalesFit",
@@ -28,7 +29,9 @@ RESULTS = (
     "segments.Segments",
 )
 _MEMBERS = "\n   :members:\n   :undoc-members:\n   :inherited-members:"
-_MEMBERS += "\n   :exclude-members: internals, unpacked, of, sampled, imputed, kind"
+_MEMBERS += (
+    "\n   :exclude-members: internals, unpacked, of, sampled, imputed, kind, archive, examine"
+)
 
 
 def reference():

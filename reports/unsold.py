@@ -86,7 +86,7 @@ def sampled():
     for name in HOUSES:
         folder = HERE.parent / "out" / file_of(name).stem
         if not (folder / "summary.json").exists():
-            ba.auto(file_of(name), folder, seed=1)
+            ba.auto(file_of(name), folder, seed=1, unsold="censored")
         facts = json.loads((folder / "summary.json").read_text(encoding="utf-8"))
         check = pd.read_csv(folder / "crosscheck.csv")
         rows.append(
@@ -108,7 +108,7 @@ def sampled():
         wide = opinions.pivot(index="period", columns="method", values="index")
         shown = wide.iloc[:: -(len(wide) // 6)].sort_index().round().astype(int)
         parts += [f"**{name}**: `{facts['formula']}`.", shown.reset_index()]
-    yield """Both as `bayesart auto` fits them, by NUTS at the defaults, on two cores.
+    yield """Both with `--unsold censored` and the formulas below, by NUTS at the defaults, on two cores.
         The plain indexes are by ML with one equation and normal errors, so their gap from the model is not
         all the unsold lots' doing.
         The results are kept in `out`, so delete those that should be found again."""

@@ -102,7 +102,7 @@ class Offset:
     def _added_to_normal(
         self, estimates: LikelihoodEstimates, levels: Array, drift: Array, shocks: Array
     ) -> LikelihoodEstimates:
-        blocks = {name: own for name, own in estimates.blocks.items() if name != "slopes"}
+        blocks = {n: own for n, own in estimates.blocks.items() if n in ("u", "intercept", "drift")}
         size, length = estimates.blocks["slopes"].start, len(self.solve)
         unit = sparse.eye_array(size + length, format="csr")
         weights = {name: unit[:, block] for name, block in blocks.items()}

@@ -14,7 +14,8 @@ from scipy import sparse
 
 from bayesart.arrays import Array
 from bayesart.data.sales.calendar import Calendar
-from bayesart.terms.pooled import Columns, Display, Inputs, Written, register
+from bayesart.errors import BayesartError
+from bayesart.terms.pooled import Columns, Display, Inputs, Pooled, Written, register
 from bayesart.terms.smooth import FEWEST_VALUES, Spline
 from bayesart.terms.syntax import of_each_level
 
@@ -28,6 +29,9 @@ class Cohort(Spline):
     @classmethod
     def parse(cls, text: str) -> list[Written]:
         return of_each_level(text, cls.kind)
+
+    def check(self) -> None:
+        check_dates_differ(self)
 
     @property
     def is_idle(self) -> bool:
@@ -70,6 +74,15 @@ class Cohort(Spline):
             sparse.csr_array(self.basis_at(at).toarray() - self.design.mean(axis=0)),
             f"The usual premium of each {self.grouping}, by the mean date of its sales",
             {self.name: at - x.mean()},
+        )
+
+
+def check_dates_differ(term: Pooled) -> None:
+    """For a term that sets levels apart by when they sell."""
+    if not 1 < len(term.levels) < len(term.inputs.codes) or not np.ptp(term.inputs.period):
+        raise BayesartError(
+            f"{term.written.text} needs several levels, one with two lots, and two periods. Take it "
+            "out of the formula, or choose a shorter period with --freq."
         )
 
 

@@ -14,7 +14,7 @@ from scipy import sparse
 from bayesart.arrays import Array
 from bayesart.data.sales.calendar import Calendar
 from bayesart.statistics.multilateral import TimeDummies
-from bayesart.terms.cohort import mean_periods
+from bayesart.terms.cohort import check_dates_differ, mean_periods
 from bayesart.terms.pooled import Columns, Display, Inputs, Written, orthogonal_over_lots, register
 from bayesart.terms.syntax import of_each_level
 from bayesart.terms.trend import Moving
@@ -29,6 +29,9 @@ class Tilt(Moving):
     @classmethod
     def parse(cls, text: str) -> list[Written]:
         return of_each_level(text, cls.kind)
+
+    def check(self) -> None:
+        check_dates_differ(self)
 
     @property
     def is_idle(self) -> bool:

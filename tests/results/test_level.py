@@ -88,6 +88,27 @@ def test_a_refit_knows_nothing_of_later_sales_dates():
         np.testing.assert_allclose(ours.design.toarray(), theirs.design.toarray(), atol=1e-9)
 
 
+def test_the_other_tools_take_cohorts_and_a_tilt():
+    market = house(
+        0, "reserves", outrunning_dear=True, careers=True, years=9, lots_per_sale=12, artists=30
+    )
+    options = {"formula": f"{FEATURES} + trend(artist) + tilt(artist) + cohort(artist)"}
+    options |= {"spec": "rw", "weighting": "value", "price": "price", "date": "date"}
+    fit, works = ba.Hedonic(market.lots, **options).fit(), market.lots[:3]
+    total = fit.collection(works, date=2021)["estimate"].iloc[-1]
+    assert total == pytest.approx(fit.predict(works, date=2021)["estimate"].sum(), rel=0.5)
+    assert np.isfinite(ba.hausman(fit)["p_value"]).all()
+    assert "cohort(artist)" in ba.select_features(fit).formula
+    selected = ba.Hedonic(market.lots, **options, unsold="heckman").fit()
+    assert abs(change(selected) - change(fit)) < 0.3
+    busiest = market.lots[
+        market.lots["artist"].isin(market.lots["artist"].value_counts().index[:2])
+    ]
+    assert not ba.fit_segments(busiest, by="artist", method="ml", **options).failures
+    with pytest.raises(ba.BayesartError, match="two periods"):
+        fitted(entrants().assign(date=2000), "tilt(artist)")
+
+
 def test_levels_that_all_sell_throughout_have_no_cohorts():
     lots = entrants().assign(artist=lambda own: np.arange(len(own)) % 3)
     pd.testing.assert_frame_equal(
