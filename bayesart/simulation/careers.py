@@ -55,8 +55,9 @@ class Owners:
         held["gain"] += self._values["sigma_work"] * rng.standard_normal(len(held))
         ready = held[held["year"] <= artists.year - _SHORTEST_HOLDING]
         if count := min(round(self._values["resale_share"] * len(works)), len(ready) // 4):
-            odds = np.exp(_PULL_OF_A_GAIN * (ready["gain"] - ready["gain"].max())) + 1e-12
-            back = ready.sample(count, weights=odds, random_state=rng)
+            # With Gumbel noise, the largest are a sample by those odds without replacement.
+            urge = _PULL_OF_A_GAIN * ready["gain"] + rng.gumbel(size=len(ready))
+            back = ready.loc[urge.nlargest(count).index]
             premium = artists.premiums[back["artist"]]
             moved = back["gain"] + premium - back["premium"]
             again = back.assign(
