@@ -90,7 +90,7 @@ if __name__ == "__main__":
         " ".join([*movement(main.internals), *beside_the_index(main), health(main.internals)]),
         "![The index by lots with its band, and the others](knoedler_index.png)",
         " ".join(dict.fromkeys([opinions.sentence, *main.summary()["concern_notes"].values()])),
-        """The firm moved from living painters to dear old masters, so how the artists enter the model
+        """The firm's later artists were dearer, so how the artists enter the model
         matters more than any choice of process. Here is a random walk by ML, with genre, object type
         and each of these:""",
         pd.DataFrame(
@@ -133,6 +133,8 @@ if __name__ == "__main__":
         "## Risk",
         """Of the index by lots, in natural logs a year. The dates are bare years, so the
         market's volatility is that of yearly averages, and may be up to 1.22 times as large.""",
+        """For a lot's volatility the posterior gives the scale of its Student-t errors, which is less than the
+        standard deviation that the other methods give.""",
         ba.market_risk(main)[["quantity", "method", "estimate", "lower", "upper"]],
         "![Market and lot volatility by local likelihood and by NUTS](knoedler_volatility.png)",
         f"The posterior there is of a second fit, with changing volatilities. {health(moving.internals)}",

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from bayesart.arrays import Array, gathered
+from bayesart.arrays import SIMULATION_SEED, Array, gathered
 from bayesart.data.design.market import Market
 from bayesart.errors import unknown
 from bayesart.processes import Process
@@ -19,6 +19,7 @@ from bayesart.statistics.multilateral import TimeDummies, turnover_shares
 from bayesart.terms.trend import Moving, Trend
 
 LOTS, VALUE, COMMON = WEIGHTINGS = ("lots", "value", "common")
+_STREAM = 22  # of noise, apart from the forecast's
 
 
 def check_weighting(weighting: str | None) -> None:
@@ -81,26 +82,39 @@ class Offset:
         # The last period keeps its distance from the trend, to which a stationary index returns.
         levels = self.solve - self.solve[-1] + length * drift
         shocks = (np.diff(self.solve, axis=0) - drift) / np.sqrt(length - 1)
+        # A walk's mean return so far tells its drift only up to this many of its shocks.
+        chance = 0.0 if process.stationary else 1 / np.sqrt(length - 1)
         if isinstance(estimates, PosteriorEstimates):
-            return self._added_to_draws(estimates, levels, drift, shocks)
-        return self._added_to_normal(estimates, levels, drift, shocks)
+            return self._added_to_draws(estimates, levels, drift, shocks, chance)
+        return self._added_to_normal(estimates, levels, drift, shocks, chance)
 
     def _added_to_draws(
-        self, estimates: PosteriorEstimates, levels: Array, drift: Array, shocks: Array
+        self,
+        estimates: PosteriorEstimates,
+        levels: Array,
+        drift: Array,
+        shocks: Array,
+        chance: float,
     ) -> PosteriorEstimates:
         draws, chains = estimates.draws(), dict(estimates.chains)
         sums = np.sum([gathered(rows, draws[name].T) for name, rows in self.sums.items()], axis=0)
         sums = sums.T.reshape(chains["u"].shape)
         chains["u"] = chains["u"] + sums @ levels.T
+        more = np.linalg.norm(sums @ shocks.T, axis=-1)
         if "drift" in chains:
-            chains["drift"] = chains["drift"] + sums @ drift
+            noise = np.random.default_rng([SIMULATION_SEED, _STREAM]).standard_normal(more.shape)
+            chains["drift"] = chains["drift"] + sums @ drift + chance * more * noise
         if "sigma_eta" in chains:
-            more = np.linalg.norm(sums @ shocks.T, axis=-1)
             chains["sigma_eta"] = np.hypot(chains["sigma_eta"], more)
         return replace(estimates, chains=chains)
 
     def _added_to_normal(
-        self, estimates: LikelihoodEstimates, levels: Array, drift: Array, shocks: Array
+        self,
+        estimates: LikelihoodEstimates,
+        levels: Array,
+        drift: Array,
+        shocks: Array,
+        chance: float,
     ) -> LikelihoodEstimates:
         blocks = {n: own for n, own in estimates.blocks.items() if n in ("u", "intercept", "drift")}
         size, length = estimates.blocks["slopes"].start, len(self.solve)
@@ -115,6 +129,8 @@ class Offset:
         joint = Normal(estimates.joint.mean[:size] + added @ sums, both @ covariance @ both.T)
         variance = ((shocks @ sums) ** 2).sum() + (shocks @ covariance[size:, size:] * shocks).sum()
         more, scalars, doubt = np.sqrt(max(variance, 0.0)), dict(estimates.scalars), estimates.doubt
+        if "drift" in blocks:
+            joint.covariance[blocks["drift"], blocks["drift"]] += (chance * more) ** 2
         if sigma := scalars.get("sigma_eta"):
             scalars["sigma_eta"] = sigma._replace(estimate=float(np.hypot(sigma.estimate, more)))
             doubt = doubt and replace(doubt, sigma_eta=np.hypot(doubt.sigma_eta, more))

@@ -135,6 +135,18 @@ def test_returns_forecasts_risk_and_movers_follow_the_weighting():
     assert ba.revision(fit, origins=2)["latest"].iloc[-1] == pytest.approx(np.exp(logs.iloc[-1]))
 
 
+def test_a_weighted_drift_is_no_surer_than_the_mean_of_its_own_shocks():
+    model = term_model("x + trend(g)", "rw", drift=True, weighting="value")
+    record = model.fit().internals
+    shocks = record.index.value("sigma_eta") ** 2 - record.estimates.value("sigma_eta") ** 2
+    steps = np.eye(10)[9] - (np.eye(10)[8] - np.eye(10)[0]) / 8  # the drift, less the mean return
+    common, weighted = (
+        steps @ own.path.covariance @ steps for own in (record.estimates, record.index)
+    )
+    assert weighted - common == pytest.approx(shocks / 8)
+    assert shocks > 0.001
+
+
 def test_brackets_find_a_gap_that_is_there_and_none_that_is_not():
     gaps, apart = {}, {}
     for outruns in (False, True):
