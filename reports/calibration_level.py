@@ -119,8 +119,7 @@ def planted():
         f"""Fixed effects for the years and for each artist and medium, with the log area, are fitted to the
         real sold lots. Each lot keeps its date and its fitted worth. Its price is then simulated, from a
         known index, its artist's centred walk ({WALK} a year) and noise ({NOISE}). `auto` chooses the
-        model anew each time, and it is fitted by ML. Errors are those of the *long change*: the mean log
-        index over the years of the last 15% of the lots, less that over the first 15%. The truth is the
+        model anew each time, and it is fitted by ML. Errors are those of the long change. The truth is the
         index by lots, which includes what the artists' walks add up to. The `bare` columns leave that
         out of the truth, though no index of these lots could.""",
         pd.DataFrame(rows),
@@ -214,7 +213,8 @@ def real():
     blue = ba.auto(DATA / "blue-chips", method="ml", progress=False, freq="year", **flags)
     paid, offered = (own.index().iloc[-1] for own in (blue, blue.offered))
     return [
-        """The long change of the real prices. `matched` is from the fixed effects above. That in
+        """The *long change* is the mean log index over the years of the last 15% of the lots, less that over
+        the first 15%. `matched` has fixed effects for each artist and medium, and the log area. That in
         `opinions.csv` has all of `auto`'s features, and leaves out unknown artists.""",
         pd.DataFrame(rows),
         f"NUTS ran at its defaults. {'; '.join(health)}.",
