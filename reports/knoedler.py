@@ -133,8 +133,8 @@ if __name__ == "__main__":
         "## Risk",
         """Of the index by lots, in natural logs a year. The dates are bare years, so the
         market's volatility is that of yearly averages, and may be up to 1.22 times as large.""",
-        """For a lot's volatility the posterior gives the scale of its Student-t errors, which is less than the
-        standard deviation that the other methods give.""",
+        """For a lot's volatility the posterior gives the scale of its Student-t errors, which is less
+        than the standard deviation that the other methods give.""",
         ba.market_risk(main)[["quantity", "method", "estimate", "lower", "upper"]],
         "![Market and lot volatility by local likelihood and by NUTS](knoedler_volatility.png)",
         f"The posterior there is of a second fit, with changing volatilities. {health(moving.internals)}",
