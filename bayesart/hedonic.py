@@ -298,7 +298,8 @@ def _completed(
     if needs_index or spec.process.random or market.calendar.length > 1:
         spec.check(market)  # One period under `fe` is the textbook's selection model.
     check_rank(market.moments, market.encoding.names)
-    if not isinstance(market, SummaryMarket):  # That has no trends.
+    # A copy would work out its moments again, and a summary has no trends to weight.
+    if weighting and not isinstance(market, SummaryMarket):
         market = replace(market, weighting=weighting)
     market = with_spread(tiered(with_straight_parts(market)), spread)
     market.cleaning.cautions.extend(_cautions(market))

@@ -12,9 +12,9 @@ from bayesart.data.sales.calendar import Calendar
 from bayesart.errors import BayesartError
 from bayesart.terms.pooled import Columns, Display, Inputs, Pooled, Written, register
 from bayesart.terms.syntax import call, groupings, keys_text
+from bayesart.terms.trend import STRIDE
 
 _MOST_STEPS = 5
-_STRIDE = 2**20  # More than any period, so that work * _STRIDE + period sorts by both.
 
 
 @register
@@ -40,16 +40,16 @@ class Resold(Pooled):
 
     def learn(self) -> dict[str, Array]:
         return {
-            "sales": np.unique(self.inputs.codes.astype(np.int64) * _STRIDE + self.inputs.period)
+            "sales": np.unique(self.inputs.codes.astype(np.int64) * STRIDE + self.inputs.period)
         }
 
     @property
     def labels(self) -> list[str]:
-        steps = min(int(np.bincount(self.learned["sales"] // _STRIDE).max()) - 1, _MOST_STEPS)
+        steps = min(int(np.bincount(self.learned["sales"] // STRIDE).max()) - 1, _MOST_STEPS)
         return [f"sale {i + 2}" for i in range(steps)]
 
     def columns(self, inputs: Inputs) -> Columns:
-        sales, start = self.learned["sales"], inputs.codes.astype(np.int64) * _STRIDE
+        sales, start = self.learned["sales"], inputs.codes.astype(np.int64) * STRIDE
         earlier = np.searchsorted(sales, start + inputs.period.clip(0)) - np.searchsorted(
             sales, start
         )

@@ -29,7 +29,7 @@ from bayesart.terms.pooled import (
 from bayesart.terms.syntax import of_each_level
 
 _KNOTS = 20
-_STRIDE = 2**20  # More than any period, so that level * _STRIDE + period sorts by both.
+STRIDE = 2**20  # More than any period, so that level * STRIDE + period sorts by both.
 
 
 class Moving(Pooled):
@@ -66,11 +66,11 @@ class Trend(Moving):
 
     def learn(self) -> dict[str, Array]:
         cells, most = self._cells, self.written.size or _KNOTS
-        edges = np.searchsorted(cells, _STRIDE * np.arange(len(self.levels) + 1))
+        edges = np.searchsorted(cells, STRIDE * np.arange(len(self.levels) + 1))
         busy = np.diff(edges) > most
         wanted = np.linspace(cells[edges[:-1][busy]], cells[edges[1:][busy] - 1], most).ravel()
         nearest = cells[np.searchsorted((cells[1:] + cells[:-1]) / 2, wanted)]
-        level, period = np.divmod(np.union1d(cells[~busy[cells // _STRIDE]], nearest), _STRIDE)
+        level, period = np.divmod(np.union1d(cells[~busy[cells // STRIDE]], nearest), STRIDE)
         return {"level": level, "period": period}
 
     @property
@@ -91,7 +91,7 @@ class Trend(Moving):
         level, knots = self.learned["level"], self.learned["period"]
         low, high = np.minimum(*ends), np.maximum(*ends)
         after, beyond = (
-            np.searchsorted(level * _STRIDE + knots, codes * _STRIDE + p) for p in (low, high)
+            np.searchsorted(level * STRIDE + knots, codes * STRIDE + p) for p in (low, high)
         )
         inside = (after > np.searchsorted(level, codes)) & (
             after < np.searchsorted(level, codes, "right")
@@ -115,7 +115,7 @@ class Trend(Moving):
         lots = np.flatnonzero(inputs.codes >= 0)
         codes, period = inputs.codes[lots].astype(np.int64), inputs.period[lots]
         first, last = np.searchsorted(level, codes), np.searchsorted(level, codes, "right") - 1
-        after = np.searchsorted(level * _STRIDE + knots, codes * _STRIDE + period)
+        after = np.searchsorted(level * STRIDE + knots, codes * STRIDE + period)
         before, after = (after - 1).clip(first, last), after.clip(first, last)
         gap, since = knots[after] - knots[before], period - knots[before]
         share = np.where(gap > 0, since / np.maximum(gap, 1), 0.0)
@@ -168,4 +168,4 @@ class Trend(Moving):
     @cached_property
     def _cells(self) -> Array:
         codes = self.inputs.codes.astype(np.int64)
-        return np.unique(codes * _STRIDE + self.inputs.period * self.named[codes])
+        return np.unique(codes * STRIDE + self.inputs.period * self.named[codes])
