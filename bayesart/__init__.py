@@ -7,8 +7,8 @@ from bayesart.errors import BayesartError, BayesartWarning
 
 if TYPE_CHECKING:
     from bayesart.cli.auto import auto
-    from bayesart.data.design.description import describe
     from bayesart.data.files.tables import read_table
+    from bayesart.design.overview import describe
     from bayesart.evaluate.accuracy import accuracy
     from bayesart.evaluate.benchmark import against_benchmark
     from bayesart.evaluate.bootstrap import wild_bootstrap
@@ -115,7 +115,7 @@ _HOMES = {
     "plot_boxes": "report.periods",
     "compare": "evaluate.comparison",
     "crosscheck": "evaluate.crosscheck",
-    "describe": "data.design.description",
+    "describe": "design.overview",
     "fit_segments": "segments",
     "hausman": "evaluate.exogeneity",
     "holdout": "evaluate.holdout",

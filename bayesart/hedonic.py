@@ -10,21 +10,21 @@ import numpy as np
 import pandas as pd
 
 from bayesart import ml
-from bayesart.data.design.collinearity import check_rank
-from bayesart.data.design.derived import with_straight_parts
-from bayesart.data.design.formula import Formula
-from bayesart.data.design.lot_spread import spread_names
-from bayesart.data.design.market import Market, SummaryMarket, read_log_base
-from bayesart.data.design.streaming import is_large_parquet, stream_market
-from bayesart.data.design.tiers import has_tier, sale_term
-from bayesart.data.design.unsold import censored_market, selected_markets
 from bayesart.data.files.parquet_columns import ParquetColumns
 from bayesart.data.files.tables import as_table, read_table
 from bayesart.data.sales.reading import Reading
 from bayesart.data.sales.sales import Sales
+from bayesart.design.collinearity import check_rank
+from bayesart.design.derived import with_straight_parts
+from bayesart.design.formula import Formula
+from bayesart.design.lot_spread import spread_names
+from bayesart.design.market import Market, SummaryMarket, read_log_base
+from bayesart.design.streaming import is_large_parquet, stream_market
+from bayesart.design.tiers import has_tier, sale_term
+from bayesart.design.unsold import censored_market, selected_markets
 from bayesart.errors import BayesartError, unknown, warn_all
-from bayesart.ml.lot_spread import with_spread
-from bayesart.ml.tier import tiered
+from bayesart.ml.first_fits.lot_spread import with_spread
+from bayesart.ml.first_fits.tier import tiered
 from bayesart.progress import stage
 from bayesart.results.index_fit import announce
 from bayesart.results.weighting import VALUE, check_weighting, moving_terms
@@ -201,7 +201,7 @@ class Hedonic:
         route, which is far slower. Left alone, `target_accept` is 0.9, or 0.75 for a large model.
         """
         from bayesart.bayes.hedonic import sample
-        from bayesart.bayes.sampling import Settings
+        from bayesart.bayes.sampling.nuts import Settings
 
         settings = Settings(seed, draws, tune, chains, target_accept, progress, sampler)
         posterior = (
@@ -244,7 +244,7 @@ class Hedonic:
 
     def from_pymc(self, idata: Any) -> "Posterior":
         """Draws of `to_pymc()`, extended or not, as a result with every table, plot and report."""
-        from bayesart.bayes.imported import from_pymc
+        from bayesart.bayes.plain.imported import from_pymc
 
         if self._unsold:
             raise BayesartError(

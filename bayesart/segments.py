@@ -12,13 +12,13 @@ from joblib import Parallel, delayed
 
 from bayesart.data.cells.columns import find_column
 from bayesart.data.cells.labels import label_key, read_labels
-from bayesart.data.design.formula import Formula
-from bayesart.data.design.lot_spread import spread_names
-from bayesart.data.design.narrowing import narrowed
 from bayesart.data.files.tables import as_table
 from bayesart.data.sales.cleaning import dropped_table
 from bayesart.data.sales.reading import Reading
 from bayesart.data.sales.sales import Sales
+from bayesart.design.formula import Formula
+from bayesart.design.lot_spread import spread_names
+from bayesart.design.narrowing import narrowed
 from bayesart.errors import BayesartError, check_seed, collected, listing, unknown, warn_all
 from bayesart.evaluate.crosscheck import checked_against
 from bayesart.hedonic import Hedonic

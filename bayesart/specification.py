@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bayesart.data.cells.labels import label_key
-from bayesart.data.design.market import Market, SummaryMarket
+from bayesart.design.market import Market, SummaryMarket
 from bayesart.errors import BayesartError, unknown
 from bayesart.laws import Law
 from bayesart.laws.constant import ConstantSpread

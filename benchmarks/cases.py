@@ -71,8 +71,8 @@ def svare_ml():
     """Both start from the encoded lots and need an ARE fit. Exactness is judged on finer nodes."""
     from peers import fixed_grid
 
-    from bayesart.ml.volatility_model import VolatilityModel
-    from bayesart.ml.windows import follow_the_data
+    from bayesart.ml.volatility.model import VolatilityModel
+    from bayesart.ml.volatility.windows import follow_the_data
 
     model, are = tribal()[1](), tribal("are")[1]()
     market = model.internals.market
@@ -120,10 +120,10 @@ def by_lots(lots):
 
 def gradient(model):
     """Seconds for one gradient, less the cost of calling it from Python; and the bytes that it uses."""
-    from bayesart.bayes.density import _CALL
+    from bayesart.bayes.compiler.density import _CALL
+    from bayesart.bayes.compiler.proof import proven_density
     from bayesart.bayes.hedonic import hedonic_target
     from bayesart.bayes.kernels.machine import TABLE, keep_position
-    from bayesart.bayes.proof import proven_density
 
     density = proven_density(hedonic_target(model.internals))
     position = np.random.default_rng(0).standard_normal(density.size)
@@ -191,7 +191,7 @@ def valued(file):
 
 def other_terms():
     """The seconds before sampling starts, and the new entries in the cache."""
-    from bayesart.bayes.cache import cache_folder
+    from bayesart.bayes.compiler.cache import cache_folder
 
     lots = ba.simulate("are", artists=60, seed=1).lots
 

@@ -9,7 +9,7 @@ from scipy import stats
 
 import bayesart as ba
 from bayesart.bayes.hedonic import sample
-from bayesart.bayes.sampling import Settings
+from bayesart.bayes.sampling.nuts import Settings
 from bayesart.simulation.prior_check import draw_from_priors, draw_prices
 
 MARKETS = 200

@@ -26,7 +26,7 @@ def quiet_findings():
 @pytest.fixture
 def known_variances(monkeypatch):
     """ML's bands without the doubt about the variances, as plain Gaussian algebra gives them."""
-    monkeypatch.setattr("bayesart.ml.doubt.MOST_PERIODS", 0)
+    monkeypatch.setattr("bayesart.ml.gaussian.variance_uncertainty.MOST_PERIODS", 0)
 
 
 @pytest.fixture(scope="session")

@@ -22,7 +22,7 @@ LAYERS = [
     {"bayes", "ml", "simulation"},
     {"results"},
     {"specification"},
-    {"data.design"},
+    {"design"},
     {"terms", "laws"},
     {"data.sales"},
     {"data.files"},

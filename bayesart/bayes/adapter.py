@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayesart.arrays import Array
-from bayesart.bayes.cache import compiling, redirect_unwritable_caches
+from bayesart.bayes.compiler.cache import compiling, redirect_unwritable_caches
 from bayesart.errors import ignoring
 
 if TYPE_CHECKING:
-    from bayesart.bayes.density import Density
+    from bayesart.bayes.compiler.density import Density
 
 _STATISTICS = ("diverging", "energy", "logp", "depth", "n_steps", "step_size", "mean_tree_accept")
 

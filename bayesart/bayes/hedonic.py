@@ -8,16 +8,16 @@ import numpy as np
 
 from bayesart.arrays import Array
 from bayesart.bayes.adapter import load_pymc
-from bayesart.bayes.lots import add_lots, lot_draws
-from bayesart.bayes.paths import Guide, Start, add_index_parameters, add_path, index_draws
+from bayesart.bayes.fast.lots import add_lots, lot_draws
+from bayesart.bayes.fast.paths import Guide, Start, add_index_parameters, add_path, index_draws
+from bayesart.bayes.fast.probes import probe_model
+from bayesart.bayes.fast.target import Structure, Target
+from bayesart.bayes.plain.variables import reported_draws
 from bayesart.bayes.posterior import Posterior
-from bayesart.bayes.probes import probe_model
-from bayesart.bayes.runs import Routes
-from bayesart.bayes.sampling import Settings, sample_posterior
-from bayesart.bayes.target import Structure, Target
-from bayesart.bayes.variables import reported_draws
-from bayesart.data.design.market import Market
-from bayesart.data.design.moments import PairProducts
+from bayesart.bayes.sampling.nuts import Settings, sample_posterior
+from bayesart.bayes.sampling.runs import Routes
+from bayesart.design.market import Market
+from bayesart.design.moments import PairProducts
 from bayesart.specification import Model, Specification
 
 # Of each pooled term's effects. Chains that mix slowly do so in the busiest ones and in the term's
@@ -54,7 +54,7 @@ def health_labels(model: Model) -> dict[str, list[str]]:
 
 def to_pymc(model: Model, likelihood: Callable[..., Any] | None = None, **others: Model) -> Any:
     load_pymc()
-    from bayesart.bayes.plain import plain_model
+    from bayesart.bayes.plain.hedonic import plain_model
 
     return plain_model(model, likelihood, **others)
 
@@ -68,7 +68,7 @@ def hedonic_target(model: Model) -> Target:
     )
     lots = "normal_lots" if spec.law.shape.is_normal else "student_lots"
     target = Target(
-        "bayesart.bayes.fast:hedonic_model",
+        "bayesart.bayes.fast.models:hedonic_model",
         Structure(spec, by_lot),
         ("path", "sweep", "linear", lots) if by_lot else ("path", "residuals"),
         lambda: hedonic_target(probe_model(model, by_lot)),

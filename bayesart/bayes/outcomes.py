@@ -10,17 +10,17 @@ from functools import partial
 import numpy as np
 
 from bayesart.arrays import Array
+from bayesart.bayes.fast.lots import add_effects, lots_design
+from bayesart.bayes.fast.paths import add_index_parameters
+from bayesart.bayes.fast.probes import probe_model
+from bayesart.bayes.fast.shared_rows import by_kind, shared_rows
+from bayesart.bayes.fast.target import Structure, Target
 from bayesart.bayes.hedonic import health_labels, in_reported_terms, to_pymc
-from bayesart.bayes.lots import add_effects, lots_design
-from bayesart.bayes.paths import add_index_parameters
-from bayesart.bayes.probes import probe_model
-from bayesart.bayes.runs import Routes
-from bayesart.bayes.sampling import Settings, sample_posterior
-from bayesart.bayes.shared_rows import by_kind, shared_rows
-from bayesart.bayes.target import Structure, Target
-from bayesart.bayes.variables import reported_draws
-from bayesart.data.design.lot_spread import LotSpread
-from bayesart.data.design.market import Market
+from bayesart.bayes.plain.variables import reported_draws
+from bayesart.bayes.sampling.nuts import Settings, sample_posterior
+from bayesart.bayes.sampling.runs import Routes
+from bayesart.design.lot_spread import LotSpread
+from bayesart.design.market import Market
 from bayesart.laws.bids import AT_START, UNSOLD, Bids
 from bayesart.results.estimates import PosteriorEstimates
 from bayesart.specification import Model
@@ -67,7 +67,7 @@ def outcome_target(model: Model, guide: OutcomeGuide) -> Target:
     law, priors, market = model.outcome, model.priors, guide.market(model.market)
     assert law
     target = Target(
-        "bayesart.bayes.fast:outcome_model",
+        "bayesart.bayes.fast.models:outcome_model",
         Structure(model.spec, True, type(law)),
         ("path", "sweep", "linear", "bids" if isinstance(law, Bids) else "normal_cdf"),
         lambda: outcome_target(*_probe(model, guide)),

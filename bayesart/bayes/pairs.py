@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from bayesart.arrays import Array
-from bayesart.bayes.paths import add_index_parameters, add_path
-from bayesart.bayes.probes import probe_priors, probe_resales
-from bayesart.bayes.runs import Routes
-from bayesart.bayes.sampling import Settings, sample_posterior
-from bayesart.bayes.target import MOST_WHITENED, Target
+from bayesart.bayes.fast.paths import add_index_parameters, add_path
+from bayesart.bayes.fast.probes import probe_priors, probe_resales
+from bayesart.bayes.fast.target import MOST_WHITENED, Target
+from bayesart.bayes.sampling.nuts import Settings, sample_posterior
+from bayesart.bayes.sampling.runs import Routes
 from bayesart.data.sales.pairs import Resales
 from bayesart.priors import Priors
 from bayesart.processes import RandomWalk
@@ -25,7 +25,7 @@ def sample(
         return draws | {"u": record["level"] - record["level"][..., :1]}
 
     def plain_model() -> Any:
-        from bayesart.bayes.plain_pairs import plain_pairs_model
+        from bayesart.bayes.plain.pairs import plain_pairs_model
 
         return plain_pairs_model(resales, priors)
 
@@ -42,7 +42,7 @@ def sample(
 def pairs_target(resales: Resales, priors: Priors) -> Target:
     pairs, periods, process = resales.pairs, resales.calendar.length, RandomWalk(drift=True)
     target = Target(
-        "bayesart.bayes.fast:repeat_sales_model",
+        "bayesart.bayes.fast.models:repeat_sales_model",
         None,
         ("path", "pairs"),
         lambda: pairs_target(probe_resales(resales), probe_priors(priors)),

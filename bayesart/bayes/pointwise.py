@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesart.arrays import SIMULATION_SEED, Array, membership
-from bayesart.bayes.variables import average_level
-from bayesart.data.design.market import Market
+from bayesart.bayes.plain.variables import average_level
+from bayesart.design.market import Market
 from bayesart.results.estimates import PosteriorEstimates
 from bayesart.results.predictive import Predictor
 from bayesart.specification import Specification, default_priors

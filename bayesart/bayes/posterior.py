@@ -10,9 +10,9 @@ from scipy.special import logsumexp
 
 from bayesart.arrays import Array
 from bayesart.bayes.adapter import inference_data, smoothed_weights
+from bayesart.bayes.plain.variables import axes, plain_variables
 from bayesart.bayes.pointwise import Pointwise
-from bayesart.bayes.sampling import MAX_STORED_VALUES
-from bayesart.bayes.variables import axes, plain_variables
+from bayesart.bayes.sampling.nuts import MAX_STORED_VALUES
 from bayesart.errors import BayesartError
 from bayesart.results.hedonic_fit import HedonicFit
 

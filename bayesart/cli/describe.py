@@ -32,7 +32,7 @@ class DescribeRequest(Request):
 
 def describe(request: DescribeRequest) -> None:
     """Show how a file is read, and its prices by period and category."""
-    from bayesart.data.design import description
+    from bayesart.design import overview as description
 
     lots = request.lots()
     columns = {"price": request.price, "date": request.date, "formula": request.formula}

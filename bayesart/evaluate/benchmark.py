@@ -15,14 +15,14 @@ from scipy.special import softmax
 
 from bayesart.arrays import SIMULATION_SEED, Array, blas_threads
 from bayesart.bayes.hedonic import sample
-from bayesart.data.design.lot_spread import LotSpread
-from bayesart.data.design.market import Market
 from bayesart.data.sales.benchmark import Periods, log_cash, log_levels
 from bayesart.data.sales.money import read_cpi
+from bayesart.design.lot_spread import LotSpread
+from bayesart.design.market import Market
 from bayesart.errors import BayesartError, warn_all
 from bayesart.evaluate.averaging import Averaging
 from bayesart.evaluate.refits import hedonic, settings_like
-from bayesart.ml.profile import Profile
+from bayesart.ml.gaussian.profile import Profile
 from bayesart.processes import RandomWalk
 from bayesart.results.hedonic_fit import HedonicFit
 from bayesart.results.record import HedonicRecord

@@ -11,8 +11,8 @@ from bayesart import ml
 from bayesart.arrays import Array, blas_threads, membership
 from bayesart.errors import BayesartError, check_count, check_seed, unknown, warn_all
 from bayesart.evaluate.refits import hedonic
-from bayesart.ml.banded import innovations
-from bayesart.ml.replicates import Design
+from bayesart.ml.gaussian.banded import innovations
+from bayesart.ml.gaussian.replicates import Design
 from bayesart.results.likelihood_fit import LikelihoodFit
 from bayesart.results.record import HedonicRecord
 from bayesart.results.uncertainty import Scalar, Summary

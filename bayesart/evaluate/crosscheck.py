@@ -8,7 +8,7 @@ from scipy.special import ndtri
 
 from bayesart.arrays import Array
 from bayesart.errors import BayesartError, listing, warn_all
-from bayesart.ml.doubt import trusted_spread
+from bayesart.ml.gaussian.variance_uncertainty import trusted_spread
 from bayesart.results.estimates import Estimates, LikelihoodEstimates
 from bayesart.results.index_fit import IndexFit
 from bayesart.results.record import HedonicRecord, Record

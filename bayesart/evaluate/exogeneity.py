@@ -7,9 +7,9 @@ from scipy import stats
 from bayesart.arrays import blas_threads
 from bayesart.errors import BayesartError
 from bayesart.evaluate.refits import hedonic
-from bayesart.ml.gls import Regression
-from bayesart.ml.pooled_model import PooledModel
-from bayesart.ml.profile import Profile
+from bayesart.ml.gaussian.gls import Regression
+from bayesart.ml.gaussian.pooled_model import PooledModel
+from bayesart.ml.gaussian.profile import Profile
 from bayesart.processes import FreeLevels, Process
 from bayesart.results.hedonic_fit import HedonicFit
 

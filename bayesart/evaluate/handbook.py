@@ -11,7 +11,7 @@ import numpy as np
 from scipy import linalg
 
 from bayesart.arrays import Array
-from bayesart.data.design.moments import Moments
+from bayesart.design.moments import Moments
 from bayesart.results.uncertainty import Normal
 
 _UNINFORMED = 1e-9  # A direction with less of the whole table's information counts as having none.

@@ -7,8 +7,8 @@ import numpy as np
 
 from bayesart import ml
 from bayesart.arrays import Array
-from bayesart.data.design.market import Market
 from bayesart.data.sales.calendar import Calendar
+from bayesart.design.market import Market
 from bayesart.evaluate.refits import subset_of
 from bayesart.evaluate.verdict import MATERIAL
 from bayesart.results.record import HedonicRecord

@@ -9,9 +9,9 @@ import numpy as np
 from scipy import sparse
 
 from bayesart.arrays import Array, membership
-from bayesart.data.design.derived import without_features
-from bayesart.data.design.makers import Labels
-from bayesart.data.design.market import Market
+from bayesart.design.derived import without_features
+from bayesart.design.makers import Labels
+from bayesart.design.market import Market
 from bayesart.errors import BayesartError
 from bayesart.results.uncertainty import Normal
 from bayesart.statistics.multilateral import TimeDummies, linked_periods

@@ -9,14 +9,14 @@ import pandas as pd
 
 from bayesart import ml
 from bayesart.arrays import Array, blas_threads
-from bayesart.data.design.derived import without_features
-from bayesart.data.design.makers import Labels, like_lots, makers_of
-from bayesart.data.design.market import Market
-from bayesart.data.design.moments import Moments
-from bayesart.data.design.subsets import Subset
-from bayesart.data.design.tiers import TIER
 from bayesart.data.sales.calendar import Calendar
 from bayesart.data.sales.pairs import Pairs, Resales
+from bayesart.design.derived import without_features
+from bayesart.design.makers import Labels, like_lots, makers_of
+from bayesart.design.market import Market
+from bayesart.design.moments import Moments
+from bayesart.design.subsets import Subset
+from bayesart.design.tiers import TIER
 from bayesart.errors import BayesartError, warn_all
 from bayesart.evaluate.handbook import Regressions, median_prices
 from bayesart.evaluate.imputations import leaning, on_calendar, plain_ways

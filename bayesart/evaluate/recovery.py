@@ -7,8 +7,8 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 from bayesart.arrays import Array
-from bayesart.data.design.makers import Labels, like_lots, makers_of
-from bayesart.data.design.market import Market
+from bayesart.design.makers import Labels, like_lots, makers_of
+from bayesart.design.market import Market
 from bayesart.errors import BayesartError, check_count, check_seed, warn_all
 from bayesart.evaluate.matched import Matched
 from bayesart.evaluate.refits import Refit, hedonic

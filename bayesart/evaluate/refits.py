@@ -8,15 +8,15 @@ import numpy as np
 from bayesart import ml
 from bayesart.arrays import Array
 from bayesart.bayes.hedonic import sample
-from bayesart.bayes.sampling import Settings
-from bayesart.data.design.derived import straight_parts_added, with_straight_parts, without_features
-from bayesart.data.design.market import Market
-from bayesart.data.design.subsets import Subset
-from bayesart.data.design.tiers import placed, sale_term
+from bayesart.bayes.sampling.nuts import Settings
 from bayesart.data.sales.pairs import Resales
+from bayesart.design.derived import straight_parts_added, with_straight_parts, without_features
+from bayesart.design.market import Market
+from bayesart.design.subsets import Subset
+from bayesart.design.tiers import placed, sale_term
 from bayesart.errors import BayesartError, check_count, listing
-from bayesart.ml.lot_spread import with_spread
-from bayesart.ml.tier import tiered
+from bayesart.ml.first_fits.lot_spread import with_spread
+from bayesart.ml.first_fits.tier import tiered
 from bayesart.repeat_sales.fit import PairsRecord, RepeatSalesFit, RepeatSalesPosterior
 from bayesart.results.estimates import LikelihoodEstimates
 from bayesart.results.hedonic_fit import HedonicFit

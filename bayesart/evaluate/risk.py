@@ -9,7 +9,7 @@ from scipy import stats
 
 from bayesart import ml
 from bayesart.arrays import Array
-from bayesart.data.design.market import Market
+from bayesart.design.market import Market
 from bayesart.errors import BayesartError, warn_all
 from bayesart.evaluate.averaging import UNDATED, Averaging
 from bayesart.evaluate.refits import constant_variance_estimates, hedonic

@@ -10,10 +10,10 @@ import pandas as pd
 from scipy import stats
 
 from bayesart.arrays import blas_threads
-from bayesart.data.design.formula import Term
+from bayesart.design.formula import Term
 from bayesart.errors import BayesartError, unknown
 from bayesart.evaluate.refits import hedonic
-from bayesart.ml.profile import Profile
+from bayesart.ml.gaussian.profile import Profile
 from bayesart.results.hedonic_fit import HedonicFit
 from bayesart.results.record import HedonicRecord
 

@@ -6,7 +6,7 @@ from scipy import stats
 
 from bayesart.errors import BayesartError
 from bayesart.evaluate.refits import constant_variance_estimates, hedonic
-from bayesart.ml.local import Contributions
+from bayesart.ml.gaussian.local import Contributions
 from bayesart.results.hedonic_fit import HedonicFit
 from bayesart.results.record import HedonicRecord
 from bayesart.results.uncertainty import tail_probability

@@ -11,7 +11,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from bayesart.arrays import Array
-from bayesart.data.design.market import Market
+from bayesart.design.market import Market
 
 T = TypeVar("T")
 

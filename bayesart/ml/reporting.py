@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bayesart.arrays import Array
-from bayesart.data.design.moments import Moments
+from bayesart.design.moments import Moments
 from bayesart.processes import Process
 from bayesart.results.estimates import LikelihoodEstimates
 from bayesart.results.uncertainty import Normal, Scalar

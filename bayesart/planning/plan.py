@@ -12,7 +12,6 @@ from bayesart.data.cells.columns import find_column
 from bayesart.data.cells.expressions import in_backticks
 from bayesart.data.cells.labels import factorise, joint_labels, names_nobody
 from bayesart.data.cells.outcome_words import name_words
-from bayesart.data.design.formula import Formula
 from bayesart.data.sales import role_words as words
 from bayesart.data.sales.calendar import months_per_period
 from bayesart.data.sales.catalogue import ATTRIBUTION, SIZE_COLUMNS, likely_twins
@@ -21,6 +20,7 @@ from bayesart.data.sales.exchange import column_names
 from bayesart.data.sales.reading import Reading
 from bayesart.data.sales.roles import Roles
 from bayesart.data.sales.sales import Sales
+from bayesart.design.formula import Formula
 from bayesart.errors import listing
 from bayesart.planning.occasions import choose_freq, find_sales, sale_codes
 from bayesart.planning.screening import Candidate, Screen

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from bayesart.data.cells.labels import label_key
-from bayesart.data.design.lot_spread import traits
 from bayesart.data.sales.money import read_cpi
+from bayesart.design.lot_spread import traits
 from bayesart.repeat_sales.fit import PairsRecord
 from bayesart.results.index_fit import IndexFit
 from bayesart.results.record import HedonicRecord

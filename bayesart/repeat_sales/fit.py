@@ -27,7 +27,7 @@ from bayesart.results.uncertainty import Draws, Normal, Summary, Uncertain
 from bayesart.specification import ERRORS, SHAPES
 
 if TYPE_CHECKING:
-    from bayesart.bayes.sampling import Settings
+    from bayesart.bayes.sampling.nuts import Settings
 
 _GOETZMANN = (
     "Goetzmann's correction adds half the variance of an item's own return to each period's. It "

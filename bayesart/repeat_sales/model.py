@@ -113,7 +113,7 @@ class RepeatSales:
         sampler: str = "fast",
     ) -> RepeatSalesPosterior:
         """Draw a random-walk index with drift by NUTS, with "normal" or "student-t" errors."""
-        from bayesart.bayes.sampling import Settings
+        from bayesart.bayes.sampling.nuts import Settings
 
         settings = Settings(seed, draws, tune, chains, target_accept, progress, sampler)
         posterior = RepeatSalesPosterior.sampled(self._resales, errors, priors, settings)

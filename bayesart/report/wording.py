@@ -2,8 +2,8 @@
 
 import re
 
-from bayesart.data.design.encoding import Encoding
-from bayesart.data.design.tiers import TIER
+from bayesart.design.encoding import Encoding
+from bayesart.design.tiers import TIER
 from bayesart.results.record import MIN_ESS, Record
 
 _INDEXES = {

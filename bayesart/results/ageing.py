@@ -11,8 +11,8 @@ from scipy import sparse
 
 from bayesart.arrays import Array
 from bayesart.data.cells.outcome_words import name_words
-from bayesart.data.design.makers import labels_of
-from bayesart.data.design.market import Market, SummaryMarket
+from bayesart.design.makers import labels_of
+from bayesart.design.market import Market, SummaryMarket
 from bayesart.results.estimates import Weights
 from bayesart.terms.group import Group
 from bayesart.terms.smooth import Smooth

@@ -7,9 +7,9 @@ import pandas as pd
 
 from bayesart.arrays import Array
 from bayesart.data.cells.labels import names_nobody
-from bayesart.data.design.market import Design
-from bayesart.data.design.new_lots import NewLots
-from bayesart.data.design.tiers import TIER
+from bayesart.design.market import Design
+from bayesart.design.new_lots import NewLots
+from bayesart.design.tiers import TIER
 from bayesart.errors import BayesartError
 from bayesart.results.record import HedonicRecord
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayesart.arrays import SIMULATION_SEED, Array
-from bayesart.data.design.new_lots import NewLots
+from bayesart.design.new_lots import NewLots
 from bayesart.errors import BayesartError
 from bayesart.results.predictive import Predictor
 from bayesart.results.record import HedonicRecord

@@ -5,8 +5,8 @@ import pandas as pd
 from scipy import sparse
 
 from bayesart.arrays import Array
-from bayesart.data.design.lot_spread import PRICE, traits, value_of
-from bayesart.data.design.tiers import has_tier, sale_term
+from bayesart.design.lot_spread import PRICE, traits, value_of
+from bayesart.design.tiers import has_tier, sale_term
 from bayesart.errors import BayesartError, unknown
 from bayesart.results.record import HedonicRecord
 from bayesart.results.uncertainty import Summary

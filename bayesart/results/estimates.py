@@ -110,7 +110,7 @@ class Conditional:
 
 @dataclass(frozen=True)
 class Doubt:
-    """What not knowing the variances adds: see `ml.doubt`."""
+    """What not knowing the variances adds: see `ml.gaussian.variance_uncertainty`."""
 
     covariance: Array  # of (u, drift), beyond that at the estimated variances
     sigma_eta: Array  # equally likely values, each with its correlation

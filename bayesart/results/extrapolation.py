@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from bayesart.arrays import Array
-from bayesart.data.design.market import Market, SummaryMarket
+from bayesart.design.market import Market, SummaryMarket
 
 _SPREADS_IN_RANGE = 5  # on either side of the mean, where the lots themselves were not kept
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesart.data.design.new_lots import NewLots
+from bayesart.design.new_lots import NewLots
 from bayesart.errors import BayesartError, check_count, listing, unknown, warn_all
 from bayesart.results.appraisal import comparables_table, steps_table
 from bayesart.results.archive import Archive

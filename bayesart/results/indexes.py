@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from bayesart.arrays import Array, membership
-from bayesart.data.design.tiers import TIER
+from bayesart.design.tiers import TIER
 from bayesart.results.ageing import Ageing
 from bayesart.results.record import HedonicRecord
 from bayesart.results.uncertainty import Draws, Normal, Uncertain

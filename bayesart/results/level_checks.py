@@ -5,8 +5,8 @@ from scipy import sparse
 from scipy.special import ndtri
 
 from bayesart.arrays import Array
-from bayesart.data.design.makers import makers_of
-from bayesart.data.design.market import Market
+from bayesart.design.makers import makers_of
+from bayesart.design.market import Market
 from bayesart.errors import listing
 from bayesart.results.concerns import Span
 from bayesart.results.estimates import Estimates, PosteriorEstimates, Weights

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import chdtrc, fdtrc, ndtri, stdtr
 
 from bayesart.arrays import SIMULATION_SEED, Array
-from bayesart.data.design.market import Market, SummaryMarket
-from bayesart.data.design.tiers import sale_term
+from bayesart.design.market import Market, SummaryMarket
+from bayesart.design.tiers import sale_term
 from bayesart.processes import Autoregressive
 from bayesart.results.concerns import Span
 from bayesart.results.estimates import Estimates

@@ -9,16 +9,16 @@ import pandas as pd
 from scipy import sparse
 
 from bayesart.arrays import Array
-from bayesart.data.design.clues import Clues
-from bayesart.data.design.encoding import Block, Encoding
-from bayesart.data.design.formula import Formula
-from bayesart.data.design.lot_spread import LotSpread
-from bayesart.data.design.market import Market, SummaryMarket
-from bayesart.data.design.moments import SummedMoments
 from bayesart.data.sales.calendar import Calendar
 from bayesart.data.sales.cleaning import Cleaning
 from bayesart.data.sales.reading import Reading
 from bayesart.data.sales.timing import Timing
+from bayesart.design.clues import Clues
+from bayesart.design.encoding import Block, Encoding
+from bayesart.design.formula import Formula
+from bayesart.design.lot_spread import LotSpread
+from bayesart.design.market import Market, SummaryMarket
+from bayesart.design.moments import SummedMoments
 from bayesart.results.archive import Archive
 from bayesart.results.estimates import (
     Conditional,

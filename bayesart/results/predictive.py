@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import log_ndtr, logsumexp, ndtr, ndtri
 
 from bayesart.arrays import SIMULATION_SEED, Array, gathered
-from bayesart.data.design.market import Design, Market
+from bayesart.design.market import Design, Market
 from bayesart.results.estimates import Estimates, LikelihoodEstimates, future_levels
 from bayesart.specification import Specification
 

@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from bayesart.arrays import Array
-from bayesart.data.design.market import Market
 from bayesart.data.sales.calendar import Calendar
 from bayesart.data.sales.cleaning import Cleaning
+from bayesart.design.market import Market
 from bayesart.errors import BayesartError
 from bayesart.processes import Process
 from bayesart.results.concerns import Span, sound_span

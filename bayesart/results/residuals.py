@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import linalg
 
 from bayesart.arrays import Array
-from bayesart.data.design.market import Market
+from bayesart.design.market import Market
 from bayesart.errors import BayesartError
 from bayesart.processes import Autoregressive
 from bayesart.results.estimates import Estimates, LikelihoodEstimates

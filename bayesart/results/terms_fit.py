@@ -9,8 +9,8 @@ from typing import Any
 import pandas as pd
 
 from bayesart.arrays import Array
-from bayesart.data.design.market import Market
-from bayesart.data.design.new_lots import NewLots
+from bayesart.design.market import Market
+from bayesart.design.new_lots import NewLots
 from bayesart.errors import BayesartError
 from bayesart.results.effects import effects_table, find_term, premiums, sales_table, spread_table
 from bayesart.results.estimates import Estimates

@@ -8,9 +8,9 @@ import pandas as pd
 
 from bayesart.arrays import Array
 from bayesart.data.cells.labels import label_key
-from bayesart.data.design.market import Market
-from bayesart.data.design.new_lots import NewLots
 from bayesart.data.sales.cleaning import Cleaning
+from bayesart.design.market import Market
+from bayesart.design.new_lots import NewLots
 from bayesart.errors import BayesartError, listing
 from bayesart.results.estimates import Estimates
 from bayesart.results.extrapolation import far_outside

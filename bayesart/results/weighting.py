@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from bayesart.arrays import SIMULATION_SEED, Array, gathered
-from bayesart.data.design.market import Market
+from bayesart.design.market import Market
 from bayesart.errors import unknown
 from bayesart.processes import Process
 from bayesart.results.estimates import Estimates, LikelihoodEstimates, PosteriorEstimates, Weights

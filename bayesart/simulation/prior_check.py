@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayesart.arrays import Array
-from bayesart.data.design.market import Design
+from bayesart.design.market import Design
 from bayesart.errors import check_count, check_seed
 from bayesart.specification import Model
 

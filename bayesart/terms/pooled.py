@@ -98,7 +98,7 @@ class Pooled(Term):
     table: ClassVar[str] = "terms"  # the file that lists its effects
     needs_months: ClassVar[bool] = False
     needs_prices: ClassVar[bool] = False  # in `learn`
-    # Whether its levels are works, as `data.design.works` matches them.
+    # Whether its levels are works, as `design.works` matches them.
     of_one_work: ClassVar[bool] = False
 
     @classmethod

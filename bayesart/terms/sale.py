@@ -1,4 +1,4 @@
-"""`sale(...)`, which `sale=` writes: an effect for each auction. Its tier is in `data.design.tiers`."""
+"""`sale(...)`, which `sale=` writes: an effect for each auction. Its tier is in `design.tiers`."""
 
 from collections.abc import Sequence
 

@@ -1,6 +1,6 @@
 """`work(...)`, which `work=` writes: each work's own lasting effect, and its drift between sales.
 
-Every lot has a work, which for most is its own. `data.design.works` says which lots share one.
+Every lot has a work, which for most is its own. `design.works` says which lots share one.
 """
 
 from collections.abc import Sequence

@@ -14,11 +14,11 @@ import pandas as pd
 
 from bayesart import ml
 from bayesart.arrays import Array, blas_threads
-from bayesart.data.design.market import Market
-from bayesart.data.design.new_lots import NewLots
-from bayesart.data.design.unsold import bids_market
+from bayesart.design.market import Market
+from bayesart.design.new_lots import NewLots
+from bayesart.design.unsold import bids_market
 from bayesart.laws.bids import AT_START, PRICED, UNDISCLOSED, UNSOLD, Bids
-from bayesart.ml.outcomes import Maximum, fit_outcomes
+from bayesart.ml.unsold.outcomes import Maximum, fit_outcomes
 from bayesart.priors import Prior, Priors
 from bayesart.results.archive import Archive
 from bayesart.results.estimates import Estimates
@@ -40,7 +40,7 @@ from bayesart.unsold.fit import SOLD, Equation, UnsoldFit, UnsoldModel, guide_fr
 from bayesart.unsold.sums import prefixed, summed
 
 if TYPE_CHECKING:
-    from bayesart.bayes.sampling import Settings
+    from bayesart.bayes.sampling.nuts import Settings
 
 _FEWEST_FOR_PERSISTENCE = 8  # periods
 _USUAL_SURPRISE = 0.5  # in natural logs: the scale of the bids' default priors

@@ -9,12 +9,12 @@ from scipy.special import log_ndtr, ndtr, ndtri
 
 from bayesart.arrays import Array
 from bayesart.data.cells.columns import matching_columns
-from bayesart.data.design.new_lots import NewLots
-from bayesart.data.design.unsold import bids_design, scale_design
 from bayesart.data.sales.estimates import low_estimate_column
+from bayesart.design.new_lots import NewLots
+from bayesart.design.unsold import bids_design, scale_design
 from bayesart.laws.bids import UNSOLD, Bids
 from bayesart.laws.outcome import LINEAR
-from bayesart.ml.outcomes import Maximum
+from bayesart.ml.unsold.outcomes import Maximum
 from bayesart.results.predictive import Mixture
 from bayesart.results.record import HedonicRecord
 from bayesart.results.valuation import Valued, predictor_for

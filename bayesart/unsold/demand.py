@@ -5,8 +5,8 @@ import pandas as pd
 from scipy.special import ndtri
 
 from bayesart.arrays import Array
-from bayesart.data.design.market import Market
-from bayesart.data.design.tiers import sale_term
+from bayesart.design.market import Market
+from bayesart.design.tiers import sale_term
 from bayesart.results.uncertainty import Summary, tail_probability
 from bayesart.statistics.clusters import period_means
 

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from bayesart.arrays import Array
-from bayesart.data.design.market import Market
-from bayesart.data.design.new_lots import NewLots
+from bayesart.design.market import Market
+from bayesart.design.new_lots import NewLots
 from bayesart.errors import BayesartError, warn_all
 from bayesart.laws.outcome import LINEAR, Outcome
-from bayesart.ml.outcomes import Maximum
+from bayesart.ml.unsold.outcomes import Maximum
 from bayesart.results.estimates import Estimates, PosteriorEstimates
 from bayesart.results.indexes import OFFERED
 from bayesart.results.predictive import Predictor
@@ -25,7 +25,7 @@ from bayesart.specification import Model, Specification
 
 if TYPE_CHECKING:
     from bayesart.bayes.outcomes import OutcomeGuide
-    from bayesart.bayes.sampling import Settings
+    from bayesart.bayes.sampling.nuts import Settings
 
 UNSOLD = ("ignore", "beside", "censored", "heckman")
 SOLD = "sold lots only"  # among a fit's `imputed` markets

@@ -10,13 +10,13 @@ import pandas as pd
 from scipy.special import chdtrc, ndtr
 
 from bayesart.arrays import Array, blas_threads
-from bayesart.data.design.market import Market
-from bayesart.data.design.new_lots import NewLots
-from bayesart.data.design.unsold import selection_design, selection_law
+from bayesart.design.market import Market
+from bayesart.design.new_lots import NewLots
+from bayesart.design.unsold import selection_design, selection_law
 from bayesart.errors import BayesartError
 from bayesart.laws.selection import RHO, Selection
-from bayesart.ml.outcomes import Maximum, fit_outcomes
-from bayesart.ml.two_step import fit_two_steps
+from bayesart.ml.unsold.outcomes import Maximum, fit_outcomes
+from bayesart.ml.unsold.two_step import fit_two_steps
 from bayesart.priors import Priors
 from bayesart.results.archive import Archive
 from bayesart.results.estimates import Estimates
@@ -28,7 +28,7 @@ from bayesart.unsold.demand import demand_table
 from bayesart.unsold.fit import SOLD, Equation, UnsoldFit, UnsoldModel, guide_from, loo_of
 
 if TYPE_CHECKING:
-    from bayesart.bayes.sampling import Settings
+    from bayesart.bayes.sampling.nuts import Settings
 
 _CLEAR = 0.01  # the p-value under which the features of selling alone count as telling
 

@@ -16,8 +16,9 @@ from support.markets import simulated_model
 from support.targets import interpreted_density, whitened
 
 import bayesart as ba
-from bayesart.bayes import cache, proof, sampling
+from bayesart.bayes.compiler import cache, proof
 from bayesart.bayes.hedonic import hedonic_target
+from bayesart.bayes.sampling import nuts as sampling
 from bayesart.repeat_sales.fit import default_pair_priors
 
 FIT = """
@@ -100,7 +101,7 @@ def test_a_failed_proof_gets_one_fresh_build_and_then_the_public_route(monkeypat
 @pytest.mark.parametrize("errors", ["normal", "student-t"])
 def test_the_plain_repeat_sales_model_has_the_sampled_density(errors):
     from bayesart.bayes.pairs import pairs_target
-    from bayesart.bayes.plain_pairs import plain_pairs_model
+    from bayesart.bayes.plain.pairs import plain_pairs_model
 
     lots = ba.simulate_repeat_sales(items=40, periods=6, seed=0).lots
     resales = ba.RepeatSales(lots, id="id", price="price", date="date").internals

@@ -6,7 +6,7 @@ from support.markets import model_of, simulated_model
 from support.targets import assert_pymc_predicts_from, assert_same_density
 
 import bayesart as ba
-from bayesart.bayes import proof
+from bayesart.bayes.compiler import proof
 
 CROSSED = "log(area) + signed + (1|artist) + (1|medium)"
 # Each kind of model's program takes seconds to write, so other tests keep to these where they can.

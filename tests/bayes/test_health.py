@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from bayesart.bayes.health import convergence
+from bayesart.bayes.sampling.health import convergence
 
 
 @pytest.mark.parametrize("draws", [21, 1000])

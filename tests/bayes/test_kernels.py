@@ -5,10 +5,10 @@ from statsmodels.tools.numdiff import approx_fprime
 from support.markets import simulated_model
 
 import bayesart as ba
-from bayesart.bayes.health import check_health
+from bayesart.bayes.fast.shared_rows import by_kind, shared_rows
 from bayesart.bayes.hedonic import _product_tables
 from bayesart.bayes.kernels import linear, path, residuals
-from bayesart.bayes.shared_rows import by_kind, shared_rows
+from bayesart.bayes.sampling.health import check_health
 
 
 def path_inputs(terms):

@@ -9,9 +9,9 @@ import pymc as pm
 import pytensor.tensor as pt
 import pytest
 
-from bayesart.bayes.density import Density
-from bayesart.bayes.graph import Graph
-from bayesart.bayes.target import Target
+from bayesart.bayes.compiler.density import Density
+from bayesart.bayes.compiler.graph import Graph
+from bayesart.bayes.fast.target import Target
 from bayesart.priors import FAMILIES
 
 EXPRESSIONS = {
@@ -75,7 +75,7 @@ def test_a_gradient_frees_all_that_it_allocates():
 import numpy as np, bayesart as ba
 from numba.core.runtime import rtsys
 from bayesart.bayes.hedonic import hedonic_target
-from bayesart.bayes.proof import proven_density
+from bayesart.bayes.compiler.proof import proven_density
 model = ba.Hedonic(ba.simulate(seed=0).lots, price="price", date="date", errors="student-t")
 density = proven_density(hedonic_target(model.internals))
 before = rtsys.get_allocation_stats()

@@ -5,8 +5,8 @@ import pytest
 from support.markets import simulated_model
 from support.targets import whitened
 
-from bayesart.bayes import runs as engine
 from bayesart.bayes.hedonic import hedonic_target
+from bayesart.bayes.sampling import runs as engine
 
 
 @pytest.fixture

@@ -5,9 +5,9 @@ import pytest
 from support.targets import assert_same_density, whitened
 
 import bayesart as ba
-from bayesart.bayes import approximation
+from bayesart.bayes.fast import approximation
+from bayesart.bayes.fast.preconditioner import uneven_directions
 from bayesart.bayes.hedonic import hedonic_target
-from bayesart.bayes.stretching import uneven_directions
 
 
 def test_the_outlying_curvatures_are_found_among_the_free_coordinates():

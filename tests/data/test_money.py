@@ -9,9 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bayesart as ba
-from bayesart.data.design import streaming
 from bayesart.data.sales.reading import Reading
 from bayesart.data.sales.sales import Sales
+from bayesart.design import streaming
 
 # The same four lots in each year: in dollars, and then in Hong Kong dollars at 8 to one.
 DOLLARS = pd.DataFrame(

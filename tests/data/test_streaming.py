@@ -6,8 +6,8 @@ import pytest
 from support.markets import model_of
 
 import bayesart as ba
-from bayesart.data.design import streaming
-from bayesart.data.design.market import SummaryMarket
+from bayesart.design import streaming
+from bayesart.design.market import SummaryMarket
 
 MARKET = ba.simulate("svare", periods=9, lots_per_period=100, artists=30, seed=0)
 FORMULA = "medium * signed + scale(log(area)) + depth + `Written size`"

@@ -2,7 +2,7 @@
 
 import bayesart as ba
 from bayesart import ml
-from bayesart.ml import tier
+from bayesart.ml.first_fits import tier
 from bayesart.results.estimates import LikelihoodEstimates
 
 LOTS = ba.simulate("are", periods=8, lots_per_period=40, artists=30, seed=0).lots

@@ -6,7 +6,7 @@ import pytest
 from support.markets import RAGGED, house, model_of
 
 import bayesart as ba
-from bayesart.data.design.works import match_works
+from bayesart.design.works import match_works
 from bayesart.evaluate.opinions import consult
 
 MARKET = ba.simulate("rw", periods=9, lots_per_period=40, seed=0)

@@ -7,8 +7,8 @@ from scipy import integrate, optimize, special, stats
 from support.markets import estimates, house, model_of, simulated_model
 
 import bayesart as ba
-from bayesart.ml.approximate import fit_approximately
-from bayesart.ml.lot_evidence import evidence
+from bayesart.ml.approximate.fit import fit_approximately
+from bayesart.ml.approximate.lot_evidence import evidence
 from bayesart.results.account import health
 
 

@@ -7,7 +7,7 @@ import pytest
 from support.markets import house, model_of, simulated_model
 
 import bayesart as ba
-from bayesart.ml import doubt
+from bayesart.ml.gaussian import variance_uncertainty as doubt
 from bayesart.results.estimates import future_levels
 
 

@@ -7,9 +7,9 @@ from support.dense import Dense, effect_covariance
 from support.markets import RAGGED, estimates, model_of, simulated_model
 
 import bayesart as ba
-from bayesart.ml.em import accelerated_em, em_step
-from bayesart.ml.period_model import PeriodModel
-from bayesart.ml.profile import Profile
+from bayesart.ml.gaussian.em import accelerated_em, em_step
+from bayesart.ml.gaussian.period_model import PeriodModel
+from bayesart.ml.gaussian.profile import Profile
 
 CASES = [("re", {}), ("are", {}), ("rw", {}), ("rw", {"drift": True})]
 CASES += [("rw", {"drift": True, "rho_returns": True})]
@@ -157,7 +157,9 @@ def test_identical_periods_end_on_the_boundary(spec):
 
 def test_says_so_when_the_search_stops_short(monkeypatch):
     for climber in ("climb", "scout"):
-        monkeypatch.setattr(f"bayesart.ml.profile.{climber}", lambda loglik, start, _: start)
+        monkeypatch.setattr(
+            f"bayesart.ml.gaussian.profile.{climber}", lambda loglik, start, _: start
+        )
     with pytest.warns(ba.BayesartWarning, match="did not converge"):
         assert not simulated_model("rw", lots=30).fit().converged
 

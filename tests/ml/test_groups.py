@@ -6,7 +6,7 @@ from support.dense import Dense
 from support.markets import estimates, model_of, simulated_model
 
 import bayesart as ba
-from bayesart.ml import pooled_model
+from bayesart.ml.gaussian import pooled_model
 
 COUNTS = [16, 19, 1, 0, 0, 17, 22, 15, 0, 18, 20, 14]
 CROSSED = "log(area) + signed + (1|medium) + (1|artist)"

@@ -8,7 +8,7 @@ from support.dense import DenseProfile
 from support.markets import estimates
 
 import bayesart as ba
-from bayesart.ml.volatility_model import VolatilityModel
+from bayesart.ml.volatility.model import VolatilityModel
 
 TOLERANCE = 1e-3  # what a fit that is called converged may leave to gain
 RANDOM = ["re", "are", "rw", "rw+drift", "rw+ar"]

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import bayesart as ba
-from bayesart.ml import pooled_model
+from bayesart.ml.gaussian import pooled_model
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesart.BayesartWarning")
 

@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 from support.markets import simulated_model
 
-from bayesart.ml.highest_peak import highest_peak
-from bayesart.ml.search import Coordinates
+from bayesart.ml.search.climbing import Coordinates
+from bayesart.ml.search.highest_peak import highest_peak
 
 
 @pytest.mark.parametrize("spec", ["re", "are", "rw", "svare"])
 def test_a_sharp_peak_in_a_thick_market_needs_no_search(spec, monkeypatch):
-    monkeypatch.delattr("bayesart.ml.profile.highest_peak")
-    monkeypatch.delattr("bayesart.ml.volatility_search.fresh_starts")
+    monkeypatch.delattr("bayesart.ml.gaussian.profile.highest_peak")
+    monkeypatch.delattr("bayesart.ml.volatility.peak.fresh_starts")
     assert simulated_model(spec, lots=200).fit().converged
 
 

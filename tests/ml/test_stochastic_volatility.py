@@ -6,8 +6,8 @@ from support.dense import Dense
 from support.markets import RAGGED, estimates, model_of, simulated_model
 
 import bayesart as ba
-from bayesart.ml import volatility_search
-from bayesart.ml.volatility_model import VolatilityModel
+from bayesart.ml.volatility import peak as volatility_search
+from bayesart.ml.volatility.model import VolatilityModel
 
 TRUTH = {"sigma_eta": 0.3, "rho": 0.7, "h_mean": -1.0, "sigma_nu": 0.5, "delta": 0.8}
 
@@ -138,7 +138,7 @@ def test_errors_come_from_the_observed_information():
 def test_many_slopes_get_nearly_the_same_errors_without_differencing(monkeypatch):
     model = simulated_model("svare", lots=100, periods=12)
     exact = model.fit().coefficients()
-    monkeypatch.setattr("bayesart.ml.volatility_search._MOST_SLOPES_DIFFERENCED", 0)
+    monkeypatch.setattr("bayesart.ml.volatility.peak._MOST_SLOPES_DIFFERENCED", 0)
     np.testing.assert_allclose(model.fit().coefficients()["se"], exact["se"], rtol=0.02)
 
 

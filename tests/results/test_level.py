@@ -6,7 +6,7 @@ import pytest
 from support.markets import house, model_of
 
 import bayesart as ba
-from bayesart.data.design.new_lots import NewLots
+from bayesart.design.new_lots import NewLots
 from bayesart.evaluate.opinions import consult
 from bayesart.evaluate.refits import subset_of
 from bayesart.planning.plan import Plan

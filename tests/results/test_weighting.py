@@ -106,7 +106,7 @@ def test_order_money_base_and_names_change_none_of_the_indexes(seed, money):
     lots = lots.assign(price=lots["price"] * money, g=lots["g"].str[::-1])
     formula, options = "x + trend(g) + tilt(g) + cohort(g)", {"sale": "date"}
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("bayesart.ml.profile.FEW_LOTS", 0)
+        patch.setattr("bayesart.ml.gaussian.profile.FEW_LOTS", 0)
         tables = (
             term_model(formula, "fe", **options).fit().indexes(),
             term_model(formula, "fe", lots, log_base=10, **options).fit().indexes(),

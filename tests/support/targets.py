@@ -4,11 +4,11 @@ import numpy as np
 from scipy.special import logit
 from statsmodels.tools.numdiff import approx_fprime
 
+from bayesart.bayes.compiler.proof import proven_density
+from bayesart.bayes.fast.lots import lot_draws
 from bayesart.bayes.hedonic import hedonic_target, in_reported_terms, to_pymc
-from bayesart.bayes.lots import lot_draws
 from bayesart.bayes.outcomes import outcome_draws, outcome_target
-from bayesart.bayes.proof import proven_density
-from bayesart.bayes.variables import plain_variables
+from bayesart.bayes.plain.variables import plain_variables
 from bayesart.laws.selection import RHO
 
 

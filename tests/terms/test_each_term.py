@@ -8,7 +8,7 @@ from support.markets import estimates
 from support.term_markets import LOTS, term_lots, term_model
 
 import bayesart as ba
-from bayesart.data.design.formula import Formula
+from bayesart.design.formula import Formula
 from bayesart.terms.pooled import Inputs
 
 

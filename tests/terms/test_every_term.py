@@ -14,7 +14,7 @@ from support.targets import assert_healthy, assert_pymc_predicts_from, assert_sa
 from support.term_markets import LOTS, term_model
 
 import bayesart as ba
-from bayesart.data.design import stack
+from bayesart.design import stack
 from bayesart.simulation.prior_check import draw_from_priors
 from bayesart.statistics import elimination
 from bayesart.terms.pooled import KINDS
@@ -46,7 +46,7 @@ NEW = pd.DataFrame(
 def test_ml_equals_dense_gaussian_algebra(formula, spec, options, reml, blocks, monkeypatch):
     monkeypatch.setattr(stack, "_FEWEST_TO_BLOCK", 0 if blocks else 10**6)
     monkeypatch.setattr(elimination, "_MOST_DENSE_CELLS", 0 if reml else 10**6)
-    monkeypatch.setattr("bayesart.ml.profile.FEW_LOTS", 0)
+    monkeypatch.setattr("bayesart.ml.gaussian.profile.FEW_LOTS", 0)
     model = term_model(formula, spec, **options)
     fit = model.fit(reml=reml)
     values = estimates(fit)
@@ -126,6 +126,6 @@ def test_order_money_units_base_and_names_change_no_index(formula, seed, money, 
     lots = LOTS.sample(frac=1, random_state=seed)
     lots = lots.assign(price=lots["price"] * money, x=lots["x"] * unit, g=lots["g"].str[::-1])
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("bayesart.ml.profile.FEW_LOTS", 0)
+        patch.setattr("bayesart.ml.gaussian.profile.FEW_LOTS", 0)
         fits = term_model(formula, "fe").fit(), term_model(formula, "fe", lots, log_base=10).fit()
     pd.testing.assert_frame_equal(fits[0].index(), fits[1].index(), rtol=1e-4)

@@ -10,7 +10,7 @@ from support.markets import estimates, house, model_of
 
 import bayesart as ba
 from bayesart.evaluate.refits import subset_of
-from bayesart.ml.tier import values_without_own_sale
+from bayesart.ml.first_fits.tier import values_without_own_sale
 from bayesart.results.account import movement
 
 SMALL = house(0, "sorted_sales", "cheap_sales", years=6, lots_per_sale=15, artists=60)
@@ -23,7 +23,7 @@ def fit():
 
 
 def test_a_lots_value_is_that_of_a_fit_without_its_sale(monkeypatch):
-    monkeypatch.setattr("bayesart.ml.tier._RIDGE", 0.0)
+    monkeypatch.setattr("bayesart.ml.first_fits.tier._RIDGE", 0.0)
     first = model_of(SMALL, "re").fit()
     market, values = first.internals.market, estimates(first)
     sale, (artists,) = pd.factorize(SMALL.lots["date"])[0], market.pooled

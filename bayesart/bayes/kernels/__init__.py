@@ -14,7 +14,7 @@ from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
 
-from bayesart.bayes import cache
+from bayesart.bayes.compiler import cache
 
 ENTRIES: dict[Any, Any] = {}  # for each kernel, the C function by which `machine` calls it
 _ARRAYS = {"f1": types.double[::1], "f2": types.double[:, ::1]}

@@ -1,4 +1,4 @@
-"""A design times a vector, with the design in the form of `bayes.shared_rows`.
+"""A design times a vector, with the design in the form of `bayes.fast.shared_rows`.
 
 Row i is the sum of the rows `codes[i]` of a sparse matrix, which is in compressed rows.
 """

@@ -1,0 +1,1 @@
+"""The same models, reparameterised so that NUTS finds them easy."""

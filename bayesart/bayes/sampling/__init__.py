@@ -1,0 +1,1 @@
+"""Running NUTS, and judging its chains."""

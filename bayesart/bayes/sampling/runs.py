@@ -1,0 +1,92 @@
+"""One run of NUTS by either route, and the same chains carried on."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from bayesart.arrays import Array, blas_threads
+from bayesart.bayes.adapter import compile_plainly, load_pymc, load_sampler, run_nutpie, run_plainly
+from bayesart.bayes.fast.target import Target
+from bayesart.progress import stage
+
+_TUNE_AGAIN = 150
+
+Chains = dict[str, Array]  # each (chain, draw, ...)
+
+
+@dataclass(frozen=True)
+class Routes:
+    """One posterior in two forms, each with the way from its variables to the reported draws."""
+
+    target: Target
+    from_record: Callable[[Chains], Chains]
+    plain_model: Callable[[], Any]
+    from_plain: Callable[[Chains], Chains]
+
+
+@dataclass(frozen=True)
+class Run:
+    chains: Chains
+    statistics: Chains
+    options: dict[str, Any]  # nutpie's
+    seconds: tuple[float, float]  # compiling and sampling
+    thin: int = 1  # One draw in this many is kept.
+    # On the fast route: the density, and where each chain ended.
+    resumable: Any = None
+
+
+def fast_run(routes: Routes, options: dict[str, Any], rng: np.random.Generator) -> Run:
+    from bayesart.bayes.compiler.proof import proven_density
+
+    started, density = time.perf_counter(), proven_density(routes.target)
+    load_sampler()
+    stage("Sampling")
+    compiled = time.perf_counter()
+    with blas_threads(len(density.rotation)):
+        density.whiten()
+    positions, statistics = run_nutpie(density, **options)
+    chains, ends = routes.from_record(density.record(positions, rng)), positions[:, -1].copy()
+    seconds = compiled - started, time.perf_counter() - compiled
+    return Run(chains, statistics, options, seconds, resumable=(density, ends))
+
+
+def plain_run(routes: Routes, options: dict[str, Any]) -> Run:
+    started = time.perf_counter()
+    load_pymc()
+    model = routes.plain_model()
+    function, compiled = compile_plainly(model), time.perf_counter()
+    stage("Sampling")
+    variables, statistics = run_plainly(model, function, **options)
+    seconds = compiled - started, time.perf_counter() - compiled
+    return Run(routes.from_plain(variables), statistics, options, seconds)
+
+
+def doubled(run: Run, routes: Routes, rng: np.random.Generator) -> Run:
+    """Every chain goes on for as long again, and half as many of the draws are kept."""
+    started, (density, ends) = time.perf_counter(), run.resumable
+    more = {"draws": run.thin * run.options["draws"], "tune": _TUNE_AGAIN}
+    more["seed"] = int(rng.integers(2**31))
+    positions, statistics = run_nutpie(density, ends, **run.options | more)
+    later = routes.from_record(density.record(positions[:, :: 2 * run.thin], rng))
+    chains = {name: np.hstack([own[:, ::2], later[name]]) for name, own in run.chains.items()}
+    kept = {
+        name: np.hstack([_thinned(name, own, 2), _thinned(name, statistics[name], 2 * run.thin)])
+        for name, own in run.statistics.items()
+    }
+    return replace(
+        run,
+        chains=chains,
+        statistics=kept,
+        seconds=(0.0, time.perf_counter() - started),
+        thin=2 * run.thin,
+        resumable=(density, positions[:, -1].copy()),
+    )
+
+
+def _thinned(name: str, values: Array, thin: int) -> Array:
+    """A kept draw counts as divergent if any that it stands for was."""
+    groups = values.reshape(len(values), -1, thin)
+    return np.asarray(groups.any(axis=2)) if name == "diverging" else groups[:, :, 0]

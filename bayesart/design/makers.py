@@ -1,0 +1,71 @@
+"""Whose works a market's lots are, or their like, and which lots are of one maker and one medium."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesart.arrays import Array
+from bayesart.data.cells.labels import label_key, names_nobody
+from bayesart.data.cells.outcome_words import name_words
+from bayesart.data.sales import role_words as words
+from bayesart.design.lot_spread import traits
+from bayesart.design.market import Market, SummaryMarket
+from bayesart.terms.cohort import Cohort
+from bayesart.terms.group import Group
+from bayesart.terms.trend import Trend
+
+
+class Labels(NamedTuple):
+    keys: tuple[str, ...]
+    codes: Array
+    levels: list[str]
+
+    @property
+    def name(self) -> str:
+        return ":".join(self.keys)
+
+    @property
+    def named(self) -> Array:
+        """For each lot. Those under a label such as Unknown have no maker in common."""
+        return ~np.array([names_nobody(level) for level in self.levels])[self.codes]
+
+
+def makers_of(market: Market) -> Labels | None:
+    """The artists, by their column's name; or else the finest levels with cohorts, trends or pooling."""
+    found = [] if isinstance(market, SummaryMarket) else list(labels_of(market))
+    artists = [own for own in found if len(own.keys) == 1 and _names_artists(market, own.keys[0])]
+    lasting = [term for term in market.pooled if term.of_the_work and term.levels]
+    moving = {term.written.keys for term in lasting if isinstance(term, Cohort | Trend)}
+    for wanted in ({own.keys for own in artists}, moving, {term.written.keys for term in lasting}):
+        if chosen := [own for own in found if own.keys in wanted]:
+            return max(chosen, key=lambda own: (-len(own.keys), len(own.levels)))
+    return None
+
+
+def like_lots(market: Market, makers: Labels) -> Labels:
+    """Each maker's lots, split as the formula's groups split them, or else by its medium."""
+    found = [own for own in labels_of(market) if own.keys != makers.keys]
+    finer = [own for own in found if set(own.keys) > set(makers.keys)]
+    media = [own for own in found if words.MEDIUM.search(name_words(own.name))]
+    parts = [makers, *(finer or media[:1])]
+    _, firsts, codes = np.unique(np.column_stack([own.codes for own in parts]), True, True, axis=0)
+    keys = tuple(dict.fromkeys(key for own in parts for key in own.keys))
+    return Labels(keys, codes.ravel(), [makers.levels[code] for code in makers.codes[firsts]])
+
+
+def labels_of(market: Market) -> Iterator[Labels]:
+    """Those of the pooled groups, and then of the plain categories."""
+    for term in market.pooled:
+        if type(term) is Group:
+            yield Labels(term.written.keys, term.inputs.codes, term.levels)
+    factors = market.encoding.formula.factors
+    for own in traits(list(market.encoding.levels), market, market.design, market.log_price):
+        if own.levels:
+            yield Labels(factors[own.name].columns[:1], own.values, own.levels)
+
+
+def _names_artists(market: Market, column: str) -> bool:
+    if market.reading.artist is not None:
+        return label_key(column) == label_key(market.reading.artist)
+    return bool(words.ARTIST.fullmatch(name_words(column).removesuffix(" name")))

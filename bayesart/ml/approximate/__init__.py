@@ -1,0 +1,1 @@
+"""Student-t errors, and a changing volatility beside pooled terms: an approximate likelihood."""

@@ -1,0 +1,194 @@
+"""A constant-variance log-likelihood as a function of the search's coordinates, and its maximum."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from bayesart.arrays import Array
+from bayesart.design.market import Market
+from bayesart.ml.gaussian.em import accelerated_em
+from bayesart.ml.gaussian.gls import Likelihood, Regression
+from bayesart.ml.gaussian.period_model import Derivatives, PeriodModel, Ratios
+from bayesart.ml.gaussian.pooled_model import PooledModel
+from bayesart.ml.search.climbing import (
+    Coordinates,
+    central_gradient,
+    climb,
+    curvature,
+    scout,
+    settle_boundaries,
+)
+from bayesart.ml.search.highest_peak import doubtful_terms, highest_peak
+from bayesart.ml.search.newton import CLOSE, newton
+from bayesart.processes import Process
+
+FEW_LOTS = 500
+_STEP = 1e-4
+_CLOSE_IF_LARGE = 1e-6
+
+
+@dataclass(frozen=True)
+class Maximum:
+    point: Array
+    ratios: Ratios
+    regression: Regression
+    variance: float
+    loglik: float
+    observed: Derivatives  # in the free coordinates
+
+
+class Profile:
+    known: float | None = None  # sigma^2, if it is not profiled out
+
+    def __init__(self, model: PeriodModel, reml: bool = False) -> None:
+        self.model, self.reml = model, reml
+        self.coordinates = Coordinates(
+            model.process.random, len(model.units), model.process.correlation is not None
+        )
+        self._regression = lru_cache(maxsize=4)(model.regression)
+        self._seen: dict[Ratios, Likelihood] = {}
+
+    @staticmethod
+    def of(market: Market, process: Process, reml: bool = False) -> "Profile":
+        if market.by_lot or not process.random:
+            return PooledProfile(PooledModel(market, process), reml)
+        return Profile(PeriodModel(market.moments, process), reml)
+
+    def regression(self, point: Array) -> Regression:
+        return self._regression(self.coordinates.ratios(point))
+
+    def __call__(self, point: Array) -> float:
+        try:
+            return self._likelihood(point).at(self.known)
+        except np.linalg.LinAlgError:
+            return -1e100  # Finite, so that a line search can back away from it.
+
+    def maximise(self) -> Maximum:
+        coordinates = self.coordinates
+        if not coordinates.variances:
+            return self.maximum_near(np.zeros(0))
+        point = self._first_peak()
+        observed = self._observed(point)
+        doubtful = doubtful_terms(observed.information, point, coordinates)
+        doubtful[0] |= self._hides_periods(point)
+        if (few := self.model.size < FEW_LOTS) or doubtful.any():
+            best = highest_peak(coordinates, self, self._scout, point, None if few else doubtful)
+            if best is not point:
+                return self.maximum_near(best)
+        return self._maximum(point, observed)
+
+    def maximum_near(self, start: Array) -> Maximum:
+        point = self._settled(self._climb(start))
+        return self._maximum(point, self._observed(point))
+
+    def _maximum(self, point: Array, observed: Derivatives) -> Maximum:
+        regression, ratios = self.regression(point), self.coordinates.ratios(point)
+        variance = self.known or regression.variance(self.model.size, self.reml)
+        return Maximum(point, ratios, regression, variance, self(point), observed)
+
+    def _likelihood(self, point: Array) -> Likelihood:
+        if (ratios := self.coordinates.ratios(point)) not in self._seen:
+            self._seen[ratios] = self._regression(ratios).likelihood(self.model.size, self.reml)
+        return self._seen[ratios]
+
+    def _first_peak(self) -> Array:
+        point, settled = self.coordinates.start(self), False
+        if self.model.process.stationary:
+            point, settled = accelerated_em(self.model, self.coordinates, self, point, self.reml)
+        # Even accelerated, EM crawls towards a zero variance.
+        return self._settled(point if settled else self._climb(point))
+
+    def _climb(self, start: Array) -> Array:
+        return climb(self, start, self.coordinates)
+
+    def _scout(self, start: Array) -> Array:
+        return scout(self, start, self.coordinates)
+
+    def _settled(self, point: Array) -> Array:
+        return settle_boundaries(self, point, self.coordinates, self._climb)
+
+    def _observed(self, point: Array) -> Derivatives:
+        free = self.coordinates.free(point)
+
+        def moved(values: Array) -> Array:
+            whole = point.copy()
+            whole[free] = values
+            return whole
+
+        def log_sigma(values: Array) -> float:
+            try:
+                return float(np.log(self._likelihood(moved(values)).squares) / 2)
+            except np.linalg.LinAlgError:
+                return np.nan
+
+        found = curvature(lambda values: self(moved(values)), point[free], 2e-3)
+        return Derivatives(*found, central_gradient(log_sigma, point[free], 2e-3))
+
+    def _hides_periods(self, point: Array) -> bool:
+        """Whether a typical period has so few lots that noise hides its effect."""
+        counts, ratio = self.model.counts, self.coordinates.ratios(point).period
+        return bool(
+            self.model.process.random and min(ratio, 0.2) * np.median(counts[counts > 0]) < 2
+        )
+
+
+class PooledProfile(Profile):
+    """Here each value costs a large factorisation, so the search uses the exact score."""
+
+    model: PooledModel
+
+    def __init__(self, model: PooledModel, reml: bool) -> None:
+        super().__init__(model, reml)
+        self._close = _CLOSE_IF_LARGE if model.is_large else CLOSE
+        self._remembered = lru_cache(maxsize=2)(model.derivatives)
+
+    def derivatives(self, point: Array) -> Derivatives:
+        return self._remembered(self.coordinates.ratios(point), self.reml, self.known)
+
+    def _first_peak(self) -> Array:
+        return self._settled(self._climb(self.coordinates.start(self)))
+
+    def _climb(self, start: Array) -> Array:
+        point, settled = newton(self, self.derivatives, start, self.coordinates, close=self._close)
+        return point if settled else climb(self, point, self.coordinates, self._score)
+
+    def _settled(self, point: Array) -> Array:
+        """In a large model, a variance that is pinned down is not tried at 0."""
+        if not (self.model.is_large and self._score(point).any()):
+            return super()._settled(point)
+        doubtful = doubtful_terms(self._observed(point).information, point, self.coordinates)
+        return settle_boundaries(self, point, self.coordinates, self._climb, doubtful)
+
+    def _scout(self, start: Array) -> Array:
+        if self.model.size < FEW_LOTS:
+            return super()._scout(start)
+        return newton(self, self.derivatives, start, self.coordinates)[0]
+
+    def _score(self, point: Array) -> Array:
+        try:
+            return self.derivatives(point).score
+        except np.linalg.LinAlgError:
+            return np.zeros(len(point))
+
+    def _observed(self, point: Array) -> Derivatives:
+        if not len(point):
+            return Derivatives(point, np.zeros((0, 0)), point)
+        free, here = self.coordinates.free(point), self.derivatives(point)
+        if self.model.is_large:  # The average information stands in for the observed.
+            average = here.information[np.ix_(free, free)]
+            return Derivatives(here.score[free], average, here.log_sigma[free])
+        moves = _STEP * np.eye(len(point))[free]
+        bends = np.reshape([here.score - self._score(point + move) for move in moves], moves.shape)[
+            :, free
+        ]
+        return Derivatives(here.score[free], (bends + bends.T) / (2 * _STEP), here.log_sigma[free])
+
+
+class KnownScaleProfile(PooledProfile):
+    def __init__(self, model: PooledModel, variance: float) -> None:
+        super().__init__(model, reml=False)
+        self.known = variance
+
+    def step(self, start: Array) -> Array:
+        return newton(self, self.derivatives, start, self.coordinates, steps=1)[0]

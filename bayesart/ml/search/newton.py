@@ -1,0 +1,63 @@
+"""Climbing by the exact score and the average information, in about ten factorisations."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from bayesart.arrays import Array
+from bayesart.ml.gaussian.period_model import Derivatives
+from bayesart.ml.search.climbing import Coordinates, Objective, moving_coordinates
+
+_MOST_STEPS, _LONGEST_STEP = 14, 1.5
+CLOSE = 1e-9  # twice the log-likelihood left to gain
+
+
+def newton(
+    loglik: Objective,
+    derivatives: Callable[[Array], Derivatives],
+    start: Array,
+    coordinates: Coordinates,
+    steps: int = _MOST_STEPS,
+    close: float = CLOSE,
+) -> tuple[Array, bool]:
+    """The last point, and whether it is the peak. Towards a boundary it only makes a start."""
+    point, moving, last = start.copy(), moving_coordinates(start, coordinates), None
+    for _ in range(steps * moving.any()):
+        try:
+            found = derivatives(point)
+        except np.linalg.LinAlgError:
+            break
+        score, information = found.score[moving], found.information[np.ix_(moving, moving)]
+        if last is not None and abs(moved := point[moving] - last[0]).max() < 0.5:
+            information = _with_secant(information, moved, last[1] - score)
+        step, last = _bounded_step(information, score), (point[moving], score)
+        if step @ score < close and abs(step).max() < 1e-3:
+            return point, True
+        height, trial = loglik(point), point.copy()
+        for share in (1.0, 0.4, 0.1, 0.02):
+            trial[moving] = np.clip(point[moving] + share * step, *coordinates.bounds[moving].T)
+            if loglik(trial) > height - 1e-8:
+                break
+        else:
+            break
+        point = trial
+    return point, not moving.any()
+
+
+def _with_secant(information: Array, moved: Array, change: Array) -> Array:
+    """The BFGS update: along the last step, the curvature that the scores showed."""
+    bent = information @ moved
+    if min(moved @ change, moved @ bent) <= 0:
+        return information
+    return (
+        information
+        - np.outer(bent, bent) / (moved @ bent)
+        + np.outer(change, change) / (moved @ change)
+    )
+
+
+def _bounded_step(information: Array, score: Array) -> Array:
+    """Each coordinate is damped by itself, so that a flat one does not hold the others back."""
+    damping = np.maximum(abs(score) / _LONGEST_STEP - np.diag(information), 1e-12)
+    step = np.linalg.lstsq(information + np.diag(damping), score)[0]
+    return step * min(1.0, _LONGEST_STEP / max(abs(step).max(), 1e-300))

@@ -1,0 +1,1 @@
+"""The likelihood of what became of each lot, sold or not."""

@@ -1,0 +1,1 @@
+"""Stochastic volatility: the exact likelihood by quadrature, and its maximum."""
