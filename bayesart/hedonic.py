@@ -26,7 +26,7 @@ from bayesart.errors import BayesartError, unknown, warn_all
 from bayesart.ml.first_fits.lot_spread import with_spread
 from bayesart.ml.first_fits.tier import tiered
 from bayesart.progress import stage
-from bayesart.results.index_fit import announce
+from bayesart.results.index_fit import collect_warnings
 from bayesart.results.weighting import VALUE, check_weighting, moving_terms
 from bayesart.simulation.prior_check import prior_predictive
 from bayesart.specification import Model, Specification, default_priors
@@ -254,7 +254,7 @@ class Hedonic:
 
     def _announced(self, fit: Any) -> Any:
         fit = with_offered(fit, self._offered) if self._beside else fit
-        warn_all(announce(fit))
+        warn_all(collect_warnings(fit))
         if self._beside:
             warn_all(more := warnings_of_offered(fit))
             fit.warnings += more
@@ -264,7 +264,7 @@ class Hedonic:
     def _offered(self) -> CensoredFit:
         assert self._beside
         stage("Allowing for the unsold lots")
-        announce(fit := self._beside.fit(two_step=False))
+        collect_warnings(fit := self._beside.fit(two_step=False))
         return fit
 
 

@@ -62,10 +62,8 @@ def to_pymc(model: Model, likelihood: Callable[..., Any] | None = None, **others
 def hedonic_target(model: Model) -> Target:
     market, spec, priors = model.market, model.spec, model.priors
     moments, process, periods = market.moments, spec.process, market.calendar.length
-    by_lot, changing = (
-        market.by_lot or not spec.law.shape.is_normal,
-        bool(spec.law.spread.paths),
-    )
+    by_lot = market.by_lot or not spec.law.shape.is_normal
+    changing = bool(spec.law.spread.paths)
     lots = "normal_lots" if spec.law.shape.is_normal else "student_lots"
     target = Target(
         "bayesart.bayes.fast.models:hedonic_model",

@@ -31,7 +31,7 @@ _FIRST_STEP = 0.05
 
 
 @dataclass(frozen=True)
-class OutcomeGuide:
+class OutcomeApproximation:
     precisions: Array
     values: Array
     scalars: dict[str, float]
@@ -44,7 +44,7 @@ class OutcomeGuide:
 
 
 def sample_outcomes(
-    model: Model, guide: OutcomeGuide, settings: Settings
+    model: Model, guide: OutcomeApproximation, settings: Settings
 ) -> tuple[PosteriorEstimates, list[str]]:
     assert model.outcome
     routes = Routes(
@@ -57,13 +57,15 @@ def sample_outcomes(
     return sample_posterior(routes, settings, labels, {"priors": model.priors.written()})
 
 
-def outcome_draws(model: Model, guide: OutcomeGuide, record: dict[str, Array]) -> dict[str, Array]:
+def outcome_draws(
+    model: Model, guide: OutcomeApproximation, record: dict[str, Array]
+) -> dict[str, Array]:
     assert model.outcome
     own = {name: record[name] for name in guide.scalars} | {model.outcome.vector: record["own"]}
     return in_reported_terms(guide.market(model.market), model.spec, record) | own
 
 
-def outcome_target(model: Model, guide: OutcomeGuide) -> Target:
+def outcome_target(model: Model, guide: OutcomeApproximation) -> Target:
     law, priors, market = model.outcome, model.priors, guide.market(model.market)
     assert law
     target = Target(
@@ -105,12 +107,14 @@ def outcome_target(model: Model, guide: OutcomeGuide) -> Target:
     return target
 
 
-def _probe(like: Model, guide: OutcomeGuide) -> tuple[Model, OutcomeGuide]:
+def _probe(like: Model, guide: OutcomeApproximation) -> tuple[Model, OutcomeApproximation]:
     assert like.outcome
     model, rng = probe_model(like, by_lot=True), np.random.default_rng(0)
     law = like.outcome.example(model.market.log_price, rng)
     if isinstance(law, Bids) and "start_gap" not in guide.scalars:
         law = replace(law, result=np.where(law.result == AT_START, UNSOLD, law.result))
     scalars, weights = dict.fromkeys(guide.scalars, 0.6), rng.uniform(0.5, 2, model.market.size)
-    made_up = OutcomeGuide(weights, model.market.log_price, scalars, np.zeros(len(law.names)))
+    made_up = OutcomeApproximation(
+        weights, model.market.log_price, scalars, np.zeros(len(law.names))
+    )
     return replace(model, outcome=law), made_up

@@ -53,11 +53,9 @@ class Posterior(HedonicFit):
         return Pointwise(self.internals.market, self.internals.spec, self.internals.posterior)
 
     def _inference_data(self, more: dict[str, dict[str, Array]]) -> Any:
-        market, spec, estimates = (
-            self.internals.market,
-            self.internals.spec,
-            self.internals.posterior,
-        )
+        market = self.internals.market
+        spec = self.internals.spec
+        estimates = self.internals.posterior
         groups = {"posterior": plain_variables(market, spec, estimates.chains)}
         groups |= {"sample_stats": estimates.sample_stats} if estimates.sample_stats else {}
         return inference_data(groups | more, *axes(market, spec))

@@ -130,10 +130,8 @@ class _Run:
         self._settings = (
             {"file": files[0] if len(files) == 1 else files or lots} | source | sampler | exact
         )
-        self._method, engine = (
-            method,
-            sampler | {"progress": progress} if method == "nuts" else exact,
-        )
+        self._method = method
+        engine = sampler | {"progress": progress} if method == "nuts" else exact
         self.fit, self._tables = self._estimate(engine)
 
     def _estimate(self, engine: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
@@ -146,10 +144,8 @@ class _Run:
         stage("Preparing the lots")
         if "id" in arguments:
             law = {name: arguments.pop(name) for name in ("errors", "priors") if name in arguments}
-            model, engine = (
-                RepeatSales(self._table, **arguments),
-                engine | (law if self._method == "nuts" else {}),
-            )
+            model = RepeatSales(self._table, **arguments)
+            engine = engine | (law if self._method == "nuts" else {})
         else:
             model = Hedonic(self._table, **arguments)
         fit = model.sample(**engine) if self._method == "nuts" else model.fit(**engine)

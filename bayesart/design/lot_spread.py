@@ -20,7 +20,7 @@ from bayesart.terms.pooled import Columns, Pooled
 from bayesart.terms.syntax import split
 
 PRICE = "price"  # as a name: the lot's expected price, against the market's at the time
-MOST_LOG_STRETCH = 3.0
+MOST_LOG_VARIANCE_WEIGHT = 3.0
 
 
 class Described(Protocol):
@@ -67,7 +67,7 @@ class LotSpread:
                 logs += np.interp(own.values, at, effects)
             else:
                 logs += np.append(effects, effects.mean())[own.values]
-        return np.exp(logs.clip(-MOST_LOG_STRETCH, MOST_LOG_STRETCH))
+        return np.exp(logs.clip(-MOST_LOG_VARIANCE_WEIGHT, MOST_LOG_VARIANCE_WEIGHT))
 
 
 def spread_names(

@@ -34,12 +34,14 @@ class Design:
     period: Array
     pooled: list[Columns]
     vague: sparse.csr_array | None = None  # the variance of features that are not known exactly
-    stretch: Array | None = None  # the factor on each error's variance, under `spread=`
+    variance_weight: Array | None = None  # the factor on each error's variance, under `spread=`
 
     def __getitem__(self, lots: slice | Array) -> "Design":
-        vague, stretch = (None if own is None else own[lots] for own in (self.vague, self.stretch))
+        vague, variance_weight = (
+            None if own is None else own[lots] for own in (self.vague, self.variance_weight)
+        )
         parts = [part[lots] for part in self.pooled]
-        return Design(self.features[lots], self.period[lots], parts, vague, stretch)
+        return Design(self.features[lots], self.period[lots], parts, vague, variance_weight)
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,14 +106,16 @@ class Market:
         return bool(self.pooled or self.lot_spread)
 
     @property
-    def stretch(self) -> Array:
+    def variance_weight(self) -> Array:
         """The factor on each lot's error variance."""
         return self.lot_spread.lots if self.lot_spread else np.ones(self.size)
 
-    def stretched(self, design: Design) -> Design:
+    def with_variance_weights(self, design: Design) -> Design:
         """Other lots, with their errors' spreads."""
         return (
-            replace(design, stretch=self.lot_spread.of(self, design)) if self.lot_spread else design
+            replace(design, variance_weight=self.lot_spread.of(self, design))
+            if self.lot_spread
+            else design
         )
 
     @cached_property
@@ -121,7 +125,9 @@ class Market:
     @property
     def weighted_counts(self) -> Array:
         """How many lots of the usual spread each period's are worth."""
-        return np.bincount(self.period, 1 / self.stretch) if self.lot_spread else self.counts
+        return (
+            np.bincount(self.period, 1 / self.variance_weight) if self.lot_spread else self.counts
+        )
 
     @cached_property
     def moments(self) -> Moments:
@@ -130,8 +136,8 @@ class Market:
     @cached_property
     def design(self) -> Design:
         fitted = [Columns(term.design, np.zeros(self.size)) for term in self.pooled]
-        stretch = self.lot_spread.lots if self.lot_spread else None
-        return Design(self.features, self.period, fitted, stretch=stretch)
+        variance_weight = self.lot_spread.lots if self.lot_spread else None
+        return Design(self.features, self.period, fitted, variance_weight=variance_weight)
 
     def with_even_spread(self) -> "Market":
         return replace(self, lot_spread=None) if self.lot_spread else self

@@ -125,7 +125,7 @@ class NewLots:
             reading,
             rows,
             problem,
-            market.stretched(placed(market, design, catalogue)),
+            market.with_variance_weights(placed(market, design, catalogue)),
             unseen,
             warnings,
             money,

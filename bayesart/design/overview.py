@@ -113,10 +113,8 @@ def _readings(lots: pd.DataFrame, sales: Sales, roles: Roles) -> pd.DataFrame:
             found = Amounts.read(
                 sales.part(np.arange(len(lots))), column, 0.0, sales.offered, sales.decimal
             )
-            unread, cells = (
-                found.unreadable & sales.offered,
-                np.isfinite(found.values) & sales.offered,
-            )
+            unread = found.unreadable & sales.offered
+            cells = np.isfinite(found.values) & sales.offered
             example = f"unread: {cells_at(column, sales.rows, unread)}" if unread.any() else ""
             rows.append(
                 (

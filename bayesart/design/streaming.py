@@ -83,10 +83,8 @@ def stream_market(
     calendar, period, cleaning = sales.finish()
     encoding = design.learn()
     cleaning.cautions.extend(cautions(encoding))
-    log_price, entries = (
-        np.log(sales.price[sales.kept]) / np.log(log_base),
-        len(period) * len(encoding.blocks),
-    )
+    log_price = np.log(sales.price[sales.kept]) / np.log(log_base)
+    entries = len(period) * len(encoding.blocks)
     known: dict[str, Any] = {
         "calendar": calendar,
         "encoding": encoding,
@@ -177,10 +175,8 @@ class _Design:
             names, max(_CHUNK_CELLS // (len(encoding.blocks) + 1), 1)
         ):
             rows, row = slice(row, row + length), row + length
-            kept, numbers = (
-                self._sales.kept[rows],
-                numbers | {name: held[rows] for name, held in self._held.items()},
-            )
+            kept = self._sales.kept[rows]
+            numbers = numbers | {name: held[rows] for name, held in self._held.items()}
             if size := int(kept.sum()):
                 lots, lot = slice(lot, lot + size), lot + size
                 numbers = {name: column[kept] for name, column in numbers.items()}

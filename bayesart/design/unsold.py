@@ -44,11 +44,9 @@ def censored_market(sales: Sales, formula: Formula, log_base: float) -> tuple[Ma
         )
     estimates = copy(offered)
     estimates.price = anchor
-    market, lots, unit = (
-        Market.prepare(estimates, formula, log_base),
-        estimates.kept,
-        1 / np.log(log_base),
-    )
+    market = Market.prepare(estimates, formula, log_base)
+    lots = estimates.kept
+    unit = 1 / np.log(log_base)
     market.cleaning.concerns.update(
         sales.concerns() | unlisted_failures(offered, formula.sale_columns)
     )

@@ -21,7 +21,7 @@ from bayesart.design.lot_spread import LotSpread
 from bayesart.design.market import Market
 from bayesart.errors import BayesartError, warn_all
 from bayesart.evaluate.averaging import Averaging
-from bayesart.evaluate.refits import hedonic, settings_like
+from bayesart.evaluate.refits import require_hedonic, settings_like
 from bayesart.ml.gaussian.profile import Profile
 from bayesart.processes import RandomWalk
 from bayesart.results.hedonic_fit import HedonicFit
@@ -56,7 +56,7 @@ def against_benchmark(
     `fees` is the share of a price that a round trip costs, once in `holding` years. Returns are annual,
     in natural logs.
     """
-    record = hedonic(fit, "against_benchmark")
+    record = require_hedonic(fit, "against_benchmark")
     table, warnings = benchmark_table(record, series, risk_free, lag, fees, holding, level)
     warn_all([*warnings, DIVIDENDS])
     return table
@@ -143,10 +143,8 @@ def _by_ml(market: Market, width: int) -> tuple[dict[str, Array], list[str]]:
     sigmas = np.exp(_LOG_SIZES) * np.sqrt(noise * squares / degrees)
     weights = softmax(logliks + _LOG_SIZES - (sigmas / market.log_price.std()) ** 2 / 2)
     node = np.searchsorted(np.cumsum(weights), (rng.permutation(_DRAWS) + 0.5) / _DRAWS)
-    sigma, half = (
-        np.sqrt(squares[node] / rng.chisquare(degrees, _DRAWS)),
-        _LOG_SIZES[1] - _LOG_SIZES[0],
-    )
+    sigma = np.sqrt(squares[node] / rng.chisquare(degrees, _DRAWS))
+    half = _LOG_SIZES[1] - _LOG_SIZES[0]
     lower = np.linalg.cholesky(roots @ roots.mT)[node]
     values = (
         means[node] + sigma[:, None] * (lower @ rng.standard_normal((_DRAWS, width + 1, 1)))[..., 0]

@@ -10,7 +10,7 @@ from scipy import sparse
 from bayesart import ml
 from bayesart.arrays import Array, blas_threads, membership
 from bayesart.errors import BayesartError, check_count, check_seed, unknown, warn_all
-from bayesart.evaluate.refits import hedonic
+from bayesart.evaluate.refits import require_hedonic
 from bayesart.ml.gaussian.banded import innovations
 from bayesart.ml.gaussian.replicates import Design
 from bayesart.results.likelihood_fit import LikelihoodFit
@@ -47,7 +47,7 @@ def wild_bootstrap(
     the papers' choice for the spec. Where a scheme cannot speak for a term, the error is blank and
     `note` says why. An index point's errors are those of its logarithm.
     """
-    record = hedonic(fit, "wild_bootstrap")
+    record = require_hedonic(fit, "wild_bootstrap")
     uneven = "approximation" in record.estimates.facts or record.market.lot_spread
     if uneven and record.method == "ml" and not record.market.pooled:
         record = ml.fit(record.market.with_even_spread(), Specification(record.process)).internals

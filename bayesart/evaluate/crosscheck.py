@@ -8,7 +8,7 @@ from scipy.special import ndtri
 
 from bayesart.arrays import Array
 from bayesart.errors import BayesartError, listing, warn_all
-from bayesart.ml.gaussian.variance_uncertainty import trusted_spread
+from bayesart.ml.gaussian.variance_uncertainty import shrunk_log_variances
 from bayesart.results.estimates import Estimates, LikelihoodEstimates
 from bayesart.results.index_fit import IndexFit
 from bayesart.results.record import HedonicRecord, Record
@@ -78,7 +78,7 @@ def _table(posterior: Record, ml: Record) -> pd.DataFrame:
     # In thin periods ML takes chance for changes of spread, and weights lots by them.
     if fits[1].h:
         h = fits[1].h.mean
-        allowed += _OVERFITTED * np.std(h - trusted_spread(h, ml.counts))
+        allowed += _OVERFITTED * np.std(h - shrunk_log_variances(h, ml.counts))
     if not same_model:
         return table.assign(agrees=table["z"].abs() <= allowed + _OTHER_MODEL, ml_model=ml.label)
     method = fits[1].facts.get("approximation")
@@ -103,9 +103,11 @@ def _parameter_row(name: str, summaries: list[Summary]) -> pd.DataFrame:
 def _share_of_doubt(posterior: Estimates, ml: LikelihoodEstimates) -> Array:
     """In each index point, over the posterior's error: how far other variances would move ML's."""
     later = np.arange(1, ml.blocks["u"].stop)
-    if ml.doubt is None:
+    if ml.variance_uncertainty is None:
         return np.zeros(len(later))
-    added = Normal(np.zeros(len(ml.doubt.covariance)), ml.doubt.covariance)
+    added = Normal(
+        np.zeros(len(ml.variance_uncertainty.covariance)), ml.variance_uncertainty.covariance
+    )
     own, whole = (
         path.differences(later, 0 * later, 0.95).se for path in (added, posterior.vector("u"))
     )

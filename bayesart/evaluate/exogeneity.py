@@ -6,7 +6,7 @@ from scipy import stats
 
 from bayesart.arrays import blas_threads
 from bayesart.errors import BayesartError
-from bayesart.evaluate.refits import hedonic
+from bayesart.evaluate.refits import require_hedonic
 from bayesart.ml.gaussian.gls import Regression
 from bayesart.ml.gaussian.pooled_model import PooledModel
 from bayesart.ml.gaussian.profile import Profile
@@ -23,7 +23,7 @@ def hausman(fit: HedonicFit) -> pd.DataFrame:
     the same REML variances, so their difference is never negative; directions in which it is zero
     are left out of `df`. The result has one row.
     """
-    record = hedonic(fit, "hausman")
+    record = require_hedonic(fit, "hausman")
     market, process = record.market, record.process
     if not (slopes := market.width):
         raise BayesartError("The Hausman test compares slopes, and there are none. Add a formula.")

@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayesart.arrays import Array
 from bayesart.errors import BayesartError, check_seed, warn_all
-from bayesart.evaluate.refits import Refit, hedonic
+from bayesart.evaluate.refits import Refit, require_hedonic
 from bayesart.results.hedonic_fit import HedonicFit
 from bayesart.results.record import HedonicRecord
 
@@ -20,7 +20,7 @@ def holdout(fit: HedonicFit, *, share: float = _SHARE, seed: int = 0) -> pd.Data
     `mae` and `rmse` are of log price, in the fit's base. `mape` is the papers' percentage error of
     log price, and `mape_price` that of the price. The same seed holds out the same lots.
     """
-    table, warnings = _table(hedonic(fit, "holdout"), share, seed)
+    table, warnings = _table(require_hedonic(fit, "holdout"), share, seed)
     warn_all(warnings)
     return table
 

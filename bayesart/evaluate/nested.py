@@ -13,7 +13,7 @@ from scipy import stats
 from bayesart import ml
 from bayesart.errors import BayesartError, listing, warn_all
 from bayesart.evaluate.comparison import check_same_lots
-from bayesart.evaluate.refits import hedonic
+from bayesart.evaluate.refits import require_hedonic
 from bayesart.hedonic import Hedonic
 from bayesart.results.hedonic_fit import HedonicFit
 from bayesart.results.likelihood_fit import LikelihoodFit
@@ -31,7 +31,7 @@ def likelihood_ratio(smaller: LikelihoodFit, larger: LikelihoodFit) -> pd.DataFr
     """
     records = {}
     for name, fit in {"the smaller": smaller, "the larger": larger}.items():
-        records[name] = record = hedonic(fit, "likelihood_ratio")
+        records[name] = record = require_hedonic(fit, "likelihood_ratio")
         if record.method != "ml" or record.estimates.facts["reml"]:
             raise BayesartError("A likelihood ratio needs two results of fit(), without REML.")
     check_same_lots(records)
@@ -70,7 +70,7 @@ def period_test(fit: HedonicFit) -> pd.DataFrame:
 
     As in the papers, the other side is `re`; or `fe`, for a fit of that.
     """
-    record = hedonic(fit, "period_test")
+    record = require_hedonic(fit, "period_test")
     market, spec = record.market, Specification.named("re" if record.process.random else "fe")
     timeless = replace(market, period=0 * market.period, calendar=market.calendar.between(0, 0))
     small, large = (
@@ -101,7 +101,9 @@ def _lacking(smaller: HedonicRecord, larger: HedonicRecord) -> str:
     if smaller.calendar != larger.calendar:
         return "its periods"
     spreads = [record.market.lot_spread for record in (smaller, larger)]
-    if any(spreads) and not np.array_equal(smaller.market.stretch, larger.market.stretch):
+    if any(spreads) and not np.array_equal(
+        smaller.market.variance_weight, larger.market.variance_weight
+    ):
         return "its lots' spreads"
     if _parts(smaller) == _parts(larger):
         return "anything extra"

@@ -123,10 +123,8 @@ def _works(market: Market) -> Array:
 def _sold_lots(fit: UnsoldFit) -> tuple[Market, Array]:
     """Their market, and their works."""
     whole, kept = fit.imputed()[SOLD]
-    market, works = (
-        Subset.of(without_features(whole, whole.encoding.derived), kept).market,
-        _works(whole),
-    )
+    market = Subset.of(without_features(whole, whole.encoding.derived), kept).market
+    works = _works(whole)
     return market, works[np.isin(whole.rows, market.rows)] if len(works) else works
 
 

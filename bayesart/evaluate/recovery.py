@@ -11,7 +11,7 @@ from bayesart.design.makers import Labels, like_lots, makers_of
 from bayesart.design.market import Market
 from bayesart.errors import BayesartError, check_count, check_seed, warn_all
 from bayesart.evaluate.matched import Matched
-from bayesart.evaluate.refits import Refit, hedonic
+from bayesart.evaluate.refits import Refit, require_hedonic
 from bayesart.results.hedonic_fit import HedonicFit
 from bayesart.results.record import HedonicRecord
 from bayesart.results.weighting import lot_weights, path_codes, trends
@@ -33,7 +33,7 @@ def recovery(
     """
     check_count("replicates", replicates, 2, 1000)
     check_seed(seed)
-    record = hedonic(fit, "recovery")
+    record = require_hedonic(fit, "recovery")
     world, streams = _World.of(record), np.random.SeedSequence(seed).spawn(replicates)
     found = Parallel()(delayed(_trial)(record, world, stream, level) for stream in streams)
     if len(trials := [trial for trial in found if trial is not None]) < 2:

@@ -73,7 +73,7 @@ def subset_of(whole: Market, kept: Array) -> Subset:
     if sale := sale_term(whole):
         design = placed(market, design, sale.inputs.codes)
     market = with_spread(market, whole.lot_spread.names if whole.lot_spread else ())
-    return replace(subset, market=market, design=market.stretched(design))
+    return replace(subset, market=market, design=market.with_variance_weights(design))
 
 
 def refit_to(record: Record, kept: Array) -> IndexFit:
@@ -124,7 +124,7 @@ def rolling_origins(counts: Array, most: int) -> list[int]:
     return sorted(later[places].tolist())
 
 
-def hedonic(fit: object, function: str) -> HedonicRecord:
+def require_hedonic(fit: object, function: str) -> HedonicRecord:
     """The record of the fit that a user gave to `function`."""
     if isinstance(fit, UnsoldFit):
         raise BayesartError(

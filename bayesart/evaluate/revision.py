@@ -5,7 +5,7 @@ import pandas as pd
 
 from bayesart.data.sales.calendar import MAX_PERIODS
 from bayesart.errors import BayesartError, check_count, listing, warn_all
-from bayesart.evaluate.refits import hedonic, refit_to, rolling_origins
+from bayesart.evaluate.refits import refit_to, require_hedonic, rolling_origins
 from bayesart.results.index_fit import IndexFit
 from bayesart.results.terms_fit import TermsFit
 
@@ -17,7 +17,7 @@ def revision(fit: IndexFit, *, origins: int = 20) -> pd.DataFrame:
     steps between, in index points, as in hpiR. A hedonic model is refitted by ML.
     """
     check_count("origins", origins, 2, MAX_PERIODS)
-    record = hedonic(fit, "revision") if isinstance(fit, TermsFit) else fit.internals
+    record = require_hedonic(fit, "revision") if isinstance(fit, TermsFit) else fit.internals
     vintages, failed, labels = [], [], record.calendar.labels
     for end in rolling_origins(record.counts, len(labels))[-origins:]:
         try:

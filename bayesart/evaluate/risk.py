@@ -12,7 +12,7 @@ from bayesart.arrays import Array
 from bayesart.design.market import Market
 from bayesart.errors import BayesartError, warn_all
 from bayesart.evaluate.averaging import UNDATED, Averaging
-from bayesart.evaluate.refits import constant_variance_estimates, hedonic
+from bayesart.evaluate.refits import constant_variance_estimates, require_hedonic
 from bayesart.results.estimates import LikelihoodEstimates
 from bayesart.results.hedonic_fit import HedonicFit
 from bayesart.results.record import HedonicRecord
@@ -30,7 +30,7 @@ def market_risk(fit: HedonicFit, *, level: float = 0.95) -> pd.DataFrame:
     index of its lots, and the `nuts` rows appear if it is a posterior. All but `naive` allow for
     the index's being an average over each period's dates.
     """
-    table, warnings = risk_table(hedonic(fit, "market_risk"), level)
+    table, warnings = risk_table(require_hedonic(fit, "market_risk"), level)
     warn_all(warnings)
     return table
 
@@ -133,10 +133,8 @@ class MomentEstimates:
             return changes / np.sqrt(gaps)[:, None]
 
         noise = contrasts(contrasts(levels.covariance).T)
-        naive, excess = (
-            (contrasts(levels.mean[:, None]) ** 2).sum() / degrees,
-            np.trace(noise) / degrees,
-        )
+        naive = (contrasts(levels.mean[:, None]) ** 2).sum() / degrees
+        excess = np.trace(noise) / degrees
         signal = max(naive - excess, 0.0)
         variance = 2 * (signal**2 + 2 * signal * excess + (noise**2).sum() / degrees) / degrees
         variance += (2 * excess * sigma.se / sigma.estimate) ** 2
@@ -187,7 +185,7 @@ def _from_likelihood(
     """The volatility's band is from the restricted likelihood, unless its peak is sharp."""
     own, correlation = estimates.parameter("sigma_eta", level), estimates.value("rho_returns")
     found = [_times(own, factor) for factor in _volatilities(record, 1.0, correlation, shown)]
-    if doubt := estimates.doubt:
+    if doubt := estimates.variance_uncertainty:
         for i, values in enumerate(
             _volatilities(record, doubt.sigma_eta, doubt.correlation, shown)
         ):

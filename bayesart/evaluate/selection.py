@@ -12,7 +12,7 @@ from scipy import stats
 from bayesart.arrays import blas_threads
 from bayesart.design.formula import Term
 from bayesart.errors import BayesartError, unknown
-from bayesart.evaluate.refits import hedonic
+from bayesart.evaluate.refits import require_hedonic
 from bayesart.ml.gaussian.profile import Profile
 from bayesart.results.hedonic_fit import HedonicFit
 from bayesart.results.record import HedonicRecord
@@ -43,7 +43,7 @@ def select_features(
             raise unknown(kind, given, allowed)
     if not 0 < alpha < 1:
         raise BayesartError(f"alpha lies between 0 and 1, such as 0.05, not {alpha!r}.")
-    record = hedonic(fit, "select_features")
+    record = require_hedonic(fit, "select_features")
     formula = record.market.encoding.formula
     if not formula.terms:
         raise BayesartError(

@@ -5,7 +5,7 @@ import pandas as pd
 from scipy import stats
 
 from bayesart.errors import BayesartError
-from bayesart.evaluate.refits import constant_variance_estimates, hedonic
+from bayesart.evaluate.refits import constant_variance_estimates, require_hedonic
 from bayesart.ml.gaussian.local import Contributions
 from bayesart.results.hedonic_fit import HedonicFit
 from bayesart.results.record import HedonicRecord
@@ -25,7 +25,7 @@ def local_volatility(
     """
     if bandwidth is not None and not 0.5 <= bandwidth < np.inf:
         raise BayesartError(f"The bandwidth is a number of periods from 0.5 up, not {bandwidth!r}.")
-    record = hedonic(fit, "local_volatility")
+    record = require_hedonic(fit, "local_volatility")
     contributions = _contributions(record)
     critical, tables = stats.norm.isf(tail_probability(level)), []
     widths = contributions.bandwidths() if bandwidth is None else (bandwidth, bandwidth)
@@ -57,7 +57,7 @@ def split_test(fit: HedonicFit, split: str | int | None = None) -> pd.DataFrame:
     By default the split halves the periods with sales. The result has one row, which ends with
     each side's volatilities.
     """
-    record = hedonic(fit, "split_test")
+    record = require_hedonic(fit, "split_test")
     contributions, sold = _contributions(record), np.flatnonzero(record.counts)
     first = int(sold[len(sold) // 2]) if split is None else record.calendar.position(split)
     if min((sold < first).sum(), (sold >= first).sum()) < _FEWEST_ON_A_SIDE:

@@ -33,7 +33,7 @@ class NormalShape:
         """Of errors of unit scale."""
         return 1.0
 
-    def stretches(self, draws: Values) -> Array | float:
+    def variance_weights(self, draws: Values) -> Array | float:
         """For each draw a factor on the variance, so that normal laws mix to this one."""
         return 1.0
 

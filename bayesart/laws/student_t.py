@@ -31,7 +31,7 @@ class StudentShape(NormalShape):
     def variance(self, value: Callable[[str], float]) -> float:
         return df / (df - 2) if (df := value("df")) > 2 else np.inf
 
-    def stretches(self, draws: Values) -> Array:
+    def variance_weights(self, draws: Values) -> Array:
         df, rng = draws["df"], np.random.default_rng([SIMULATION_SEED, 0])
         shares = (rng.permutation(len(df)) + 0.5) / len(df)  # Evenly spread, for less noise.
         return df / 2 / np.maximum(gammaincinv(df / 2, shares), 1e-100)

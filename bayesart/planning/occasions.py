@@ -63,10 +63,8 @@ def sale_codes(sales: Sales, names: list[str]) -> Array:
 
 def choose_freq(sales: Sales, sale: Array | None) -> tuple[str, str]:
     """A year, unless that is too thin or gives too few periods; and the reason."""
-    months, finest = (
-        sales.dates.month[sales.kept],
-        np.quantile(sales.dates.months[sales.kept], 0.98),
-    )
+    months = sales.dates.month[sales.kept]
+    finest = np.quantile(sales.dates.months[sales.kept], 0.98)
     options = [freq for freq in _FREQS if months_per_period(freq) >= min(finest, 12)]
 
     def shape(freq: str) -> tuple[int, float, float]:

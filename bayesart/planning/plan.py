@@ -200,10 +200,8 @@ class Plan:
         if self.arguments["spec"] in ("rw", "are", "svare"):
             self._choose("drift", True, "they may trend")
         self._choose("weighting", "lots", "every lot then counts alike")
-        unsold, anchor = (
-            sales.offered & ~sales.sold,
-            sales.reserve if sales.low is None else sales.low,
-        )
+        unsold = sales.offered & ~sales.sold
+        anchor = sales.reserve if sales.low is None else sales.low
         if anchor is not None and unsold.sum() >= max(_FEWEST_UNSOLD * sales.offered.sum(), 10):
             usable = min((anchor[lots] > 0).mean() for lots in (unsold, sales.kept))
             if usable >= _LEAST_ESTIMATED:
@@ -247,10 +245,8 @@ def _cohorts(leader: Candidate | None, medium: Candidate | None) -> list[str]:
     name, levels = in_backticks(leader.name), len(leader.labels.categories)
     terms = [f"cohort({name})"] * (levels >= _FEWEST_FOR_COHORTS)
     if medium is not None and medium.labels is not None:
-        both, cells = (
-            f"{name}:{in_backticks(medium.name)}",
-            joint_labels([leader.labels, medium.labels]),
-        )
+        both = f"{name}:{in_backticks(medium.name)}"
+        cells = joint_labels([leader.labels, medium.labels])
         count = len(cells.categories)
         if _MORE_CELLS * max(levels, len(medium.labels.categories)) <= count <= len(cells) / 2:
             terms.append(f"cohort({both})" if terms else f"(1|{both})")

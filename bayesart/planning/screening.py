@@ -156,11 +156,9 @@ class Screen:
                     centred
                 )
                 bases[name] = basis
-            best, is_forced, forced = (
-                max(gains, key=gains.__getitem__, default=None),
-                bool(forced),
-                forced[1:],
-            )
+            best = max(gains, key=gains.__getitem__, default=None)
+            is_forced = bool(forced)
+            forced = forced[1:]
             if best and (is_forced or gains[best] > 0):
                 self._rest = self._rest - bases[best] @ (bases[best].T @ self._rest)
                 self._basis = np.hstack([self._basis, bases[best]])

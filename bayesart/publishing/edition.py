@@ -45,11 +45,9 @@ class Edition:
                 f"These sales do not reach the published periods {listing(dict.fromkeys(lacking))}. Give all "
                 "the sales to date, and keep the model's --freq."
             )
-        window, finished, revised = (
-            self.window or usual_window(record),
-            finished_periods(record),
-            fit.index(base),
-        )
+        window = self.window or usual_window(record)
+        finished = finished_periods(record)
+        revised = fit.index(base)
         tables = {"published": spliced(self.index, revised, finished, window)}
         tables["revisions"] = revisions(tables["published"], revised)
         if isinstance(fit, TermsFit) and (own := subindex_tables(fit, base)):

@@ -16,7 +16,7 @@ from bayesart.repeat_sales.fit import RepeatSalesFit, RepeatSalesPosterior
 from bayesart.repeat_sales.pairing import Pairing
 from bayesart.repeat_sales.regression import regress
 from bayesart.repeat_sales.second_stage import Variances
-from bayesart.results.index_fit import announce
+from bayesart.results.index_fit import collect_warnings
 
 
 class RepeatSales:
@@ -96,7 +96,7 @@ class RepeatSales:
                 )
             return self.sample()
         result = RepeatSalesFit.of(self._resales, method, cluster, pool)
-        warn_all(announce(result))
+        warn_all(collect_warnings(result))
         return result
 
     def sample(
@@ -117,7 +117,7 @@ class RepeatSales:
 
         settings = Settings(seed, draws, tune, chains, target_accept, progress, sampler)
         posterior = RepeatSalesPosterior.sampled(self._resales, errors, priors, settings)
-        warn_all(announce(posterior))
+        warn_all(collect_warnings(posterior))
         return posterior
 
     def by_period_length(self, freqs: Sequence[str] = ("year", "2y", "5y", "10y")) -> pd.DataFrame:

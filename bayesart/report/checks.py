@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from scipy.special import ndtri
 
 from bayesart.errors import BayesartError, unknown
-from bayesart.evaluate.refits import hedonic
+from bayesart.evaluate.refits import require_hedonic
 from bayesart.repeat_sales.fit import RepeatSalesFit
 from bayesart.report.style import ACCENT, INK, MUTED, axes, label_rows
 from bayesart.results.hedonic_fit import HedonicFit
@@ -60,7 +60,7 @@ def plot_comparison(table: pd.DataFrame, ax: Axes | None = None, *, score: str =
 
 def plot_residuals(fit: HedonicFit, ax: Axes | None = None) -> Axes:
     """The errors' quantiles against those that the model expects, both as normal scores."""
-    ax, scores = axes(ax), np.sort(hedonic(fit, "plot_residuals").residuals.scores)
+    ax, scores = axes(ax), np.sort(require_hedonic(fit, "plot_residuals").residuals.scores)
     expected = ndtri((np.arange(len(scores)) + 0.5) / len(scores))
     shown = np.unique(np.searchsorted(expected, np.linspace(expected[0], expected[-1], 150)))
     ax.axline((0, 0), slope=1, color=ACCENT, lw=1, label="if the model were true")

@@ -57,10 +57,8 @@ def levels_data(fit: TermsFit, group: str) -> dict[str, Any]:
     lots = pd.DataFrame(
         {"period": market.period, "price": record.log_base**prices, "row": market.rows}
     )
-    by_level, names = (
-        lots.groupby(found.term.inputs.codes),
-        np.array(found.busiest(len(found.counts)), dtype=object),
-    )
+    by_level = lots.groupby(found.term.inputs.codes)
+    names = np.array(found.busiest(len(found.counts)), dtype=object)
     places = found.places(list(names))
     first, last = (by_level["period"].agg(end).to_numpy()[places] for end in ("min", "max"))
     fits = (np.cumsum(last - first + 1) <= MOST_POINTS) & (

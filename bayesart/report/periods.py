@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from bayesart.data.sales.benchmark import Periods, log_levels
 from bayesart.data.sales.money import read_cpi
 from bayesart.errors import unknown
-from bayesart.evaluate.refits import hedonic
+from bayesart.evaluate.refits import require_hedonic
 from bayesart.report.figures import plot_index
 from bayesart.report.style import ACCENT, INK, MUTED, axes, period_axis, ratio_scale
 from bayesart.results.hedonic_fit import HedonicFit
@@ -19,7 +19,7 @@ def plot_boxes(fit: HedonicFit, ax: Axes | None = None, *, of: str = "prices") -
     """Each period's "prices" or "residuals": quartiles, and whiskers to the last within 1.5 boxes."""
     if of not in ("prices", "residuals"):
         raise unknown("kind of box plot", of, ("prices", "residuals"))
-    record, ax = hedonic(fit, "plot_boxes"), axes(ax)
+    record, ax = require_hedonic(fit, "plot_boxes"), axes(ax)
     values = record.market.log_price if of == "prices" else record.residuals.errors
     sold = np.flatnonzero(record.counts)
     ordered = values[np.argsort(record.periods, kind="stable")]
@@ -40,7 +40,7 @@ def plot_boxes(fit: HedonicFit, ax: Axes | None = None, *, of: str = "prices") -
 
 def plot_benchmark(fit: HedonicFit, series: Any, ax: Axes | None = None) -> Axes:
     """The index beside a benchmark, which is averaged over the same dates and is in the same money."""
-    record = hedonic(fit, "plot_benchmark")
+    record = require_hedonic(fit, "plot_benchmark")
     periods, ax = Periods(record.calendar, record.cleaning.timing), plot_index(fit, ax)
     levels = periods.averages(log_levels(series))
     if (cpi := record.market.reading.cpi) is not None:

@@ -117,10 +117,8 @@ def _parts(record: HedonicRecord, design: Design) -> dict[str, Array]:
 
 def _levels(record: HedonicRecord, new: NewLots) -> Array:
     """u, as far as the lots' last period."""
-    path, ahead = (
-        record.estimates.vector("u"),
-        new.design.period.max(initial=0) + 1 - record.calendar.length,
-    )
+    path = record.estimates.vector("u")
+    ahead = new.design.period.max(initial=0) + 1 - record.calendar.length
     if ahead > 0:
         path = record.estimates.extended(record.process, int(ahead))
     return path.summary(0.95).estimate

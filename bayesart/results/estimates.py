@@ -109,7 +109,7 @@ class Conditional:
 
 
 @dataclass(frozen=True)
-class Doubt:
+class VarianceUncertainty:
     """What not knowing the variances adds: see `ml.gaussian.variance_uncertainty`."""
 
     covariance: Array  # of (u, drift), beyond that at the estimated variances
@@ -132,7 +132,7 @@ class LikelihoodEstimates:
     h: Normal | None = None
     states: dict[str, Array] = field(default_factory=dict)  # by kind: (T, 2 or 4) means and ses
     conditional: Conditional | None = None
-    doubt: Doubt | None = None
+    variance_uncertainty: VarianceUncertainty | None = None
 
     method = "ml"
 
@@ -144,7 +144,11 @@ class LikelihoodEstimates:
     def path(self) -> Normal:
         """(u, drift), with the doubt about the variances."""
         known = self.joint[np.r_[self.blocks["u"], self.blocks.get("drift", slice(0, 0))]]
-        return Normal(known.mean, known.covariance + self.doubt.covariance) if self.doubt else known
+        return (
+            Normal(known.mean, known.covariance + self.variance_uncertainty.covariance)
+            if self.variance_uncertainty
+            else known
+        )
 
     def centre(self, name: str) -> Array:
         if self.conditional and name in self.conditional.blocks:
@@ -223,7 +227,7 @@ class LikelihoodEstimates:
             pooled = np.hstack([half, -half])
             pooled += effects.mean[:, None]
             draws |= {name: pooled[rows].T for name, rows in effects.blocks.items()}
-        if doubt := self.doubt:
+        if doubt := self.variance_uncertainty:
             size = len(doubt.covariance)
             more = Normal(np.zeros(size), doubt.covariance).deviations(noise(size))
             draws["u"] = draws["u"] + (moves := more[:, self.blocks["u"]])
@@ -246,8 +250,8 @@ class LikelihoodEstimates:
                 (size // 2, len(self.h.mean))
             )
             draws["h"] = self.h.mean + self.h.deviations(np.vstack([half, -half]))
-        if self.doubt and self.states:
-            draws["sigma_eta"] = np.resize(self.doubt.sigma_eta, size)
+        if self.variance_uncertainty and self.states:
+            draws["sigma_eta"] = np.resize(self.variance_uncertainty.sigma_eta, size)
         return draws
 
     def price_variances(self, process: Process, period: Array, others: Weights) -> Array:
@@ -260,9 +264,9 @@ class LikelihoodEstimates:
         weights = others | {"u": of_lots[:, :periods], "intercept": membership(0 * period, 1)}
         weights |= {"drift": of_lots[:, periods:]} if "drift" in self.blocks else {}
         variances = self.moments(weights)[1]
-        if self.doubt:  # It is about u's changes, and leaves the mean level alone.
+        if self.variance_uncertainty:  # It is about u's changes, and leaves the mean level alone.
             levels[:, :periods] -= 1 / periods
-            variances += quadratic_forms(levels, self.doubt.covariance)[period]
+            variances += quadratic_forms(levels, self.variance_uncertainty.covariance)[period]
         return variances
 
     def value(self, name: str | None) -> float:
@@ -276,7 +280,9 @@ class LikelihoodEstimates:
         mean = self._carried(process, correlation, steps) @ known.mean
         cases = [(correlation, 1.0, self.value("sigma_eta") ** 2)]
         cross, future = np.zeros((steps, len(known.mean))), np.zeros((steps, steps))
-        for correlation, probability, variance in self.doubt.cases() if self.doubt else cases:
+        for correlation, probability, variance in (
+            self.variance_uncertainty.cases() if self.variance_uncertainty else cases
+        ):
             weights = self._carried(process, correlation, steps)
             responses = process.run(np.eye(steps), correlation, history=np.zeros(2))
             moved, gap = weights @ known.covariance, weights @ known.mean - mean

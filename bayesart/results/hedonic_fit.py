@@ -98,10 +98,8 @@ class HedonicFit(TermsFit):
 
         `feature_vif` is for a whole term, whatever its baseline: Fox and Monette's GVIF^(1/df).
         """
-        encoding, products = (
-            self.internals.market.encoding,
-            self.internals.market.moments.total[:-1, :-1],
-        )
+        encoding = self.internals.market.encoding
+        products = self.internals.market.moments.total[:-1, :-1]
         correlations = products / np.sqrt(np.outer(np.diag(products), np.diag(products)))
         inverse, whole = np.linalg.inv(correlations), np.zeros(len(products))
         features = np.array([":".join(term) for term in encoding.term_of_column], dtype=object)

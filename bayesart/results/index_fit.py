@@ -232,7 +232,7 @@ class IndexFit(ABC):
         return pd.DataFrame({"period": shown.labels, "index": columns.pop("estimate"), **columns})
 
 
-def announce(fit: IndexFit) -> list[str]:
+def collect_warnings(fit: IndexFit) -> list[str]:
     """Complete a new fit's warnings, and give those that the model's constructor has not."""
     record = fit.internals
     record.findings.update(fit.examine())

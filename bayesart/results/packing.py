@@ -22,10 +22,10 @@ from bayesart.design.moments import SummedMoments
 from bayesart.results.archive import Archive
 from bayesart.results.estimates import (
     Conditional,
-    Doubt,
     Estimates,
     LikelihoodEstimates,
     PosteriorEstimates,
+    VarianceUncertainty,
 )
 from bayesart.results.uncertainty import Normal, Scalar
 from bayesart.specification import Specification
@@ -73,7 +73,9 @@ def pack_estimates(archive: Archive, estimates: Estimates) -> None:
     archive.facts["scalars"] = estimates.scalars
     archive.add("joint", vars(estimates.joint))
     archive.add("h", vars(estimates.h) if estimates.h else {})
-    archive.add("doubt", vars(estimates.doubt) if estimates.doubt else {})
+    archive.add(
+        "doubt", vars(estimates.variance_uncertainty) if estimates.variance_uncertainty else {}
+    )
     archive.add("states", estimates.states)
     if effects := estimates.conditional:
         archive.facts["conditional"] = _pack_slices(effects.blocks)
@@ -101,7 +103,7 @@ def unpack_estimates(archive: Archive) -> Estimates:
         Normal(**archive.group("h")) if archive.group("h") else None,
         archive.group("states"),
         conditional,
-        Doubt(**archive.group("doubt")) if archive.group("doubt") else None,
+        VarianceUncertainty(**archive.group("doubt")) if archive.group("doubt") else None,
     )
 
 

@@ -29,7 +29,7 @@ class Predictor:
         self.levels = np.ascontiguousarray(u.T) + draws["intercept"]
         self.variances = np.ascontiguousarray(spec.law.spread.variances(draws, max(steps, 0)).T)
         self.slopes = np.ascontiguousarray(draws["slopes"].T)
-        self.draws, self._tails = draws, spec.law.shape.stretches(draws)
+        self.draws, self._tails = draws, spec.law.shape.variance_weights(draws)
         self._effects = [np.ascontiguousarray(draws[term.effects].T) for term in market.pooled]
         self._term_variances = [draws[term.parameter] ** 2 for term in market.pooled]
 
@@ -47,7 +47,11 @@ class Predictor:
     def squared_scales(self, design: Design) -> Array:
         """(lots, S), of the errors."""
         variances = self.variances[design.period]
-        return variances if design.stretch is None else variances * design.stretch[:, None]
+        return (
+            variances
+            if design.variance_weight is None
+            else variances * design.variance_weight[:, None]
+        )
 
     def law(self, design: Design, log_base: float) -> "Mixture":
         variances = self.squared_scales(design) * self._tails

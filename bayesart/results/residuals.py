@@ -22,7 +22,9 @@ _OWN_FIT = 0.97  # With more leverage than this, a lot's residual says nothing.
 class Residuals:
     def __init__(self, market: Market, spec: Specification, estimates: Estimates) -> None:
         if isinstance(estimates, LikelihoodEstimates):
-            estimates = replace(estimates, doubt=None)  # It would blur the lots' errors.
+            estimates = replace(
+                estimates, variance_uncertainty=None
+            )  # It would blur the lots' errors.
         self.market, self.spec, self._draws = market, spec, estimates.draws()
         self._centre = {name: v.mean(axis=0, dtype=float) for name, v in self._draws.items()}
         if estimates.method == "ml" and spec == Specification.named("fe") and not market.by_lot:
@@ -34,7 +36,7 @@ class Residuals:
         self.fitted = typical.means(market.design)[:, 0]
         self.errors = market.log_price - self.fitted
         self.scale = np.sqrt(typical.variances[:, 0])
-        self.lot_scale = self.scale[market.period] * np.sqrt(market.stretch)
+        self.lot_scale = self.scale[market.period] * np.sqrt(market.variance_weight)
 
     def thinned(self, most: int) -> Predictor:
         step = -(-len(self._draws["u"]) // most)
@@ -79,7 +81,7 @@ class Residuals:
             found[sold] = (centre["u"][sold] - centre["u"][sold].mean()) / centre["u"][sold].std()
             return found
         scores, each = self.spec.law.shape.score(centre, self.errors / self.lot_scale)
-        pull = np.bincount(market.period, scores / np.sqrt(market.stretch))[sold]
+        pull = np.bincount(market.period, scores / np.sqrt(market.variance_weight))[sold]
         information = each * market.weighted_counts[sold]
         level = centre["u"] - centre.get("drift", 0.0) * np.arange(1, periods + 1)
         seen = level[sold] + self.scale[sold] * pull / information

@@ -107,10 +107,8 @@ class TermsFit(IndexFit):
 
         With `base="own"`, each is 100 in the period of its own first sale.
         """
-        found, place = (
-            Subindexes(self.internals, group),
-            None if base == OWN else self._place(base, 0),
-        )
+        found = Subindexes(self.internals, group)
+        place = None if base == OWN else self._place(base, 0)
         return found.table(found.places(only), place, self._ahead(forecast), level)
 
     def basket(

@@ -128,12 +128,19 @@ class Offset:
         both = np.hstack([np.eye(size), added])
         joint = Normal(estimates.joint.mean[:size] + added @ sums, both @ covariance @ both.T)
         variance = ((shocks @ sums) ** 2).sum() + (shocks @ covariance[size:, size:] * shocks).sum()
-        more, scalars, doubt = np.sqrt(max(variance, 0.0)), dict(estimates.scalars), estimates.doubt
+        more = np.sqrt(max(variance, 0.0))
+        scalars = dict(estimates.scalars)
+        doubt = estimates.variance_uncertainty
         if "drift" in blocks:
             joint.covariance[blocks["drift"], blocks["drift"]] += (chance * more) ** 2
         if sigma := scalars.get("sigma_eta"):
             scalars["sigma_eta"] = sigma._replace(estimate=float(np.hypot(sigma.estimate, more)))
             doubt = doubt and replace(doubt, sigma_eta=np.hypot(doubt.sigma_eta, more))
         return replace(
-            estimates, joint=joint, blocks=blocks, scalars=scalars, conditional=None, doubt=doubt
+            estimates,
+            joint=joint,
+            blocks=blocks,
+            scalars=scalars,
+            conditional=None,
+            variance_uncertainty=doubt,
         )

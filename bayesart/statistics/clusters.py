@@ -71,10 +71,8 @@ def period_means(
     variance = ((values - means[period]) ** 2).sum() / max(
         len(values) - np.count_nonzero(counts), 1
     )
-    shared, company = (
-        groups.shared_variance(values)[0],
-        np.bincount(groups.period, groups.sizes**2.0, length),
-    )
+    shared = groups.shared_variance(values)[0]
+    company = np.bincount(groups.period, groups.sizes**2.0, length)
     return means, variance, counts, sizes * (1 + shared) / (1 + shared * company / sizes)
 
 

@@ -286,10 +286,8 @@ class Factor:
         starts = np.searchsorted(block[ranked], np.arange(len(order.edges)))
         roots = (root for batch, _ in self.parts for root in batch)
         for root, first, (start, end) in zip(roots, order.edges, pairwise(starts), strict=False):
-            theirs, own = (
-                _entries(coupling, slice(first, first + len(root))),
-                first + np.arange(len(root)),
-            )
+            theirs = _entries(coupling, slice(first, first + len(root)))
+            own = first + np.arange(len(root))
             for lots in (slice(lot, min(lot + step, end)) for lot in range(start, end, step)):
                 ours, size = _entries(core, lots), lots.stop - lots.start
                 used = np.flatnonzero(np.bincount(np.append(ours[1], theirs[1])))

@@ -28,11 +28,9 @@ def quadratic_forms(rows: Matrix, matrix: Array) -> Array:
     """The diagonal of rows @ matrix @ rows', for a symmetric matrix."""
     if not sparse.issparse(rows):
         return np.einsum("ij,ij->i", rows, rows @ matrix)
-    forms, filled, matrix = (
-        np.empty(rows.shape[0]),
-        _well_filled(rows),
-        np.ascontiguousarray(matrix),
-    )
+    forms = np.empty(rows.shape[0])
+    filled = _well_filled(rows)
+    matrix = np.ascontiguousarray(matrix)
     light = [(chunk * (chunk @ matrix)).sum(axis=1) for chunk in _chunks(rows[~filled])]
     heavy = [quadratic_forms(chunk.toarray(), matrix) for chunk in _chunks(rows[filled])]
     forms[~filled], forms[filled] = (

@@ -119,10 +119,8 @@ class IndexPath(Term):
         import pymc as pm
         import pytensor.tensor as pt
 
-        shape, periods = (
-            (parameters["delta_market"], parameters["sigma_omega"]),
-            self.calendar.length,
-        )
+        shape = (parameters["delta_market"], parameters["sigma_omega"])
+        periods = self.calendar.length
         h = Autoregressive().declare("h_market", *shape)
         shocks = pm.Normal("shocks", 0.0, parameters["sigma_eta"] * pt.exp(h / 2), dims="period")
         start, lag1, lag2 = self.process.dynamics(self._correlation(parameters))

@@ -135,10 +135,8 @@ class Trend(Moving):
         rows, columns, values = [], [], []
         for size in np.unique(sizes[sizes > 1]):
             levels, steps = np.flatnonzero(sizes == size), np.arange(size - 1)
-            knots, grams = (
-                starts[levels, None] + np.arange(size),
-                np.zeros((len(levels), size, size)),
-            )
+            knots = starts[levels, None] + np.arange(size)
+            grams = np.zeros((len(levels), size, size))
             grams[:, np.arange(size), np.arange(size)] = own[knots]
             grams[:, steps, steps + 1] = grams[:, steps + 1, steps] = beside[knots[:, :-1]]
             roots = np.tri(size, size - 1, -1) * np.sqrt(np.diff(period[knots]))[:, None]

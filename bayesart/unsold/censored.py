@@ -36,7 +36,7 @@ from bayesart.results.valuation import Valued
 from bayesart.specification import Model, Specification, default_priors
 from bayesart.unsold.chances import BidValuer, calibration
 from bayesart.unsold.demand import demand_table
-from bayesart.unsold.fit import SOLD, Equation, UnsoldFit, UnsoldModel, guide_from, loo_of
+from bayesart.unsold.fit import SOLD, Equation, UnsoldFit, UnsoldModel, approximation_from, loo_of
 from bayesart.unsold.sums import prefixed, summed
 
 if TYPE_CHECKING:
@@ -55,10 +55,8 @@ class CensoredModel(UnsoldModel):
         usual = default_priors(bids_spec, own, _USUAL_SURPRISE * law.unit)
         usual.parameters["intercept"] = Prior("Normal", (0.0, 2 * law.unit))
         usual = Priors(usual.parameters | law.priors(law.unit), usual.slopes)
-        names, given = (
-            {prefixed(name): name for name in [*usual.written(), "slopes"]},
-            dict(priors or {}),
-        )
+        names = {prefixed(name): name for name in [*usual.written(), "slopes"]}
+        given = dict(priors or {})
         theirs = {names[name]: given.pop(name) for name in list(given) if name in names}
         self.main = Model(market, spec, default_priors(spec, market).overridden(given))
         self.bids, self._law = Model(own, bids_spec, usual.overridden(theirs), law), law
@@ -76,7 +74,7 @@ class CensoredModel(UnsoldModel):
         seed = int(
             np.random.default_rng([first.internals.estimates.facts["seed"], 1]).integers(2**31)
         )
-        guide = guide_from(self._maximum, self._law)
+        guide = approximation_from(self._maximum, self._law)
         return self._joined(first, *sample_outcomes(self.bids, guide, replace(settings, seed=seed)))
 
     def fit(self, two_step: bool) -> "CensoredFit":
@@ -214,10 +212,8 @@ class CensoredFit(UnsoldFit):
         facts = (bids := archive.nested("bids")).facts
         design, columns = unpack_matrix(bids.group("design")), bids.group("features")["columns"]
         law = Bids(design, facts["names"], unit=facts["unit"], **bids.group("law"))
-        spec, market = (
-            Specification.named(**facts["spec"]),
-            bids_market(first.market, law, columns)[0],
-        )
+        spec = Specification.named(**facts["spec"])
+        market = bids_market(first.market, law, columns)[0]
         return cls(
             first,
             Equation(market, spec, law, unpack_estimates(bids)),

@@ -36,10 +36,8 @@ def calibration(law: Bids, maximum: Maximum, first: HedonicRecord) -> dict[str, 
     values[LINEAR] = law.design @ found.centre(law.vector)
     floor, scatter, held = law.floor(values)
     spread = np.sqrt((values["sigma"] * np.exp(values[LINEAR])) ** 2 + maximum.doubt + scatter)
-    stated, signs = (
-        _probits(1 - held * ndtr((floor - cavity) / spread)),
-        1 - 2 * (law.result == UNSOLD),
-    )
+    stated = _probits(1 - held * ndtr((floor - cavity) / spread))
+    signs = 1 - 2 * (law.result == UNSOLD)
 
     def loss(moves: Array) -> float:
         line = moves[0] + (1 + moves[1]) * stated
@@ -66,13 +64,11 @@ class BidValuer:
         reserve: float | str | None,
     ) -> None:
         assert isinstance(bids.law, Bids)
-        self._first, self._bids, self._law, self._columns, self._new = (
-            first,
-            bids,
-            bids.law,
-            columns,
-            new,
-        )
+        self._first = first
+        self._bids = bids
+        self._law = bids.law
+        self._columns = columns
+        self._new = new
         self._estimates = predictor_for(new, first.market, first.spec, first.estimates.draws())
         self._surprises = predictor_for(new, bids.market, bids.spec, bids.estimates.draws())
         reading, names = first.market.reading, bids.estimates.parameter_names
@@ -103,26 +99,22 @@ class BidValuer:
         linear = scale_design(market, design.period, law.unit * anchors)[
             0
         ] @ self._bids.estimates.centre(law.vector)
-        own = replace(bids_design(market, self._columns, design), stretch=np.exp(2 * linear))
+        own = replace(
+            bids_design(market, self._columns, design), variance_weight=np.exp(2 * linear)
+        )
         surprise = self._surprises.law(own, market.log_base)
         shared = 2 * lines["pull"] * self._estimates.squared_scales(design) / law.unit**2
         variances = guessed.deviations**2 + np.maximum(shared, -(guessed.deviations**2))
-        means, variances = (
-            np.where(unknown[:, None], guessed.means, anchors[:, None]),
-            unknown[:, None] * variances,
-        )
+        means = np.where(unknown[:, None], guessed.means, anchors[:, None])
+        variances = unknown[:, None] * variances
         bid = Mixture(means + surprise.means, np.sqrt(variances + surprise.deviations**2))
 
         # Without a reserve in money, all is reckoned over the estimate, which may be in doubt.
-        given, gap = (
-            np.isfinite(self._reserves[lots])[:, None],
-            self._values.get("start_gap", 0.0) / law.unit,
-        )
+        given = np.isfinite(self._reserves[lots])[:, None]
+        gap = self._values.get("start_gap", 0.0) / law.unit
         floor, usual_scatter, usually_held = self._usual_reserve()
-        reserves, scatter = (
-            np.where(given, self._reserves[lots, None], floor),
-            np.where(given, 0.0, usual_scatter),
-        )
+        reserves = np.where(given, self._reserves[lots, None], floor)
+        scatter = np.where(given, 0.0, usual_scatter)
         gap, held = np.where(scatter > 0, 0.0, gap), np.where(given[:, 0], 1.0, usually_held)
         mean = np.where(given, bid.means, surprise.means)
         variance = np.where(given, bid.deviations, surprise.deviations) ** 2

@@ -24,7 +24,7 @@ from bayesart.results.valuation import Valued, value_lots
 from bayesart.specification import Model, Specification
 
 if TYPE_CHECKING:
-    from bayesart.bayes.outcomes import OutcomeGuide
+    from bayesart.bayes.outcomes import OutcomeApproximation
     from bayesart.bayes.sampling.nuts import Settings
 
 UNSOLD = ("ignore", "beside", "censored", "heckman")
@@ -130,8 +130,8 @@ class UnsoldFit(TermsFit):
         raise BayesartError("With unsold lots there is only the geometric index. Leave mean out.")
 
 
-def guide_from(maximum: Maximum, law: Outcome) -> "OutcomeGuide":
-    from bayesart.bayes.outcomes import OutcomeGuide
+def approximation_from(maximum: Maximum, law: Outcome) -> "OutcomeApproximation":
+    from bayesart.bayes.outcomes import OutcomeApproximation
 
     found = maximum.estimates
     scalars = {name: found.value(name) for name in law.scalars if name in found.scalars}
@@ -140,7 +140,7 @@ def guide_from(maximum: Maximum, law: Outcome) -> "OutcomeGuide":
         n: v if n not in found.facts["boundary"] else np.sign(v) * min(max(abs(v), 0.01), 0.99)
         for n, v in scalars.items()
     }
-    return OutcomeGuide(*maximum.sites, scalars, found.centre(law.vector))
+    return OutcomeApproximation(*maximum.sites, scalars, found.centre(law.vector))
 
 
 def loo_of(equation: Equation, rows: Array) -> pd.DataFrame:

@@ -25,7 +25,7 @@ from bayesart.results.record import HedonicRecord
 from bayesart.results.valuation import Valued, predictor_for
 from bayesart.specification import Model, Specification, default_priors
 from bayesart.unsold.demand import demand_table
-from bayesart.unsold.fit import SOLD, Equation, UnsoldFit, UnsoldModel, guide_from, loo_of
+from bayesart.unsold.fit import SOLD, Equation, UnsoldFit, UnsoldModel, approximation_from, loo_of
 
 if TYPE_CHECKING:
     from bayesart.bayes.sampling.nuts import Settings
@@ -52,7 +52,7 @@ class HeckmanModel(UnsoldModel):
         from bayesart.bayes.outcomes import sample_outcomes
 
         estimates, warnings = sample_outcomes(
-            self.main, guide_from(self._maximum, self._law), settings
+            self.main, approximation_from(self._maximum, self._law), settings
         )
         peaks = [message for message in self._maximum.warnings if "two peaks" in message]
         return self._result(estimates, peaks + warnings)
@@ -181,10 +181,8 @@ class HeckmanFit(UnsoldFit):
         record, draws = self.internals, self.internals.estimates.draws()
         other = NewLots.read(new.table, record.selling, new.reading, date)
         predictor, usable = predictor_for(new, record.market, record.spec, draws), new.problem == ""
-        design, known = (
-            selection_design(record.selling, other.design),
-            (other.problem == "")[usable],
-        )
+        design = selection_design(record.selling, other.design)
+        known = (other.problem == "")[usable]
         places = (np.cumsum(other.problem == "") - 1)[usable]
         tilt = draws[RHO] * draws["sigma"] * np.log(record.log_base)
 

@@ -10,10 +10,10 @@ from bayesart.arrays import Array
 from bayesart.processes import Process
 from bayesart.results.estimates import (
     Conditional,
-    Doubt,
     Estimates,
     LikelihoodEstimates,
     PosteriorEstimates,
+    VarianceUncertainty,
 )
 from bayesart.results.uncertainty import Normal
 
@@ -85,7 +85,7 @@ def _of_normals(
         scalars=scalars,
         facts=_likelihood_facts(first.facts, second.facts),
         conditional=_conditional(first.conditional, second.conditional, added),
-        doubt=_doubt(first, second.doubt, process),
+        variance_uncertainty=_doubt(first, second.variance_uncertainty, process),
     )
 
 
@@ -119,13 +119,15 @@ def _conditional(
     )
 
 
-def _doubt(first: LikelihoodEstimates, second: Doubt | None, process: Process) -> Doubt | None:
+def _doubt(
+    first: LikelihoodEstimates, second: VarianceUncertainty | None, process: Process
+) -> VarianceUncertainty | None:
     if second is None:
-        return first.doubt
-    size, values = (
-        len(first.path.mean),
-        (first.value(n) for n in ("sigma_eta", process.correlation)),
+        return first.variance_uncertainty
+    size = len(first.path.mean)
+    values = (first.value(n) for n in ("sigma_eta", process.correlation))
+    own = first.variance_uncertainty or VarianceUncertainty(
+        np.zeros((size, size)), *(np.array([value]) for value in values)
     )
-    own = first.doubt or Doubt(np.zeros((size, size)), *(np.array([value]) for value in values))
     more = np.pad(second.covariance, (0, size - len(second.covariance)))
     return replace(own, covariance=own.covariance + more)

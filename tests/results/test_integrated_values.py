@@ -39,7 +39,7 @@ def test_it_agrees_with_draws(monkeypatch, spec, ahead, options):
         gaps = laws[0].quantile(probability) - laws[1].quantile(probability)
         assert (abs(gaps) < 0.005 * width).all()
     # The coefficients' part is a small share of the width, so it is checked by itself too.
-    errors = ours.squared_scales(design) * record.spec.law.shape.stretches(ours.draws)
+    errors = ours.squared_scales(design) * record.spec.law.shape.variance_weights(ours.draws)
     law = ours.law(design, np.e)
     doubt = (law.deviations**2 - errors).mean(axis=1) + law.means.var(axis=1)
     np.testing.assert_allclose(doubt, plain.means(design).var(axis=1), rtol=0.04)

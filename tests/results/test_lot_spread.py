@@ -60,7 +60,7 @@ def test_it_finds_the_true_factors_and_invents_none():
 def test_a_lots_own_price_does_not_set_its_spread():
     lots = market(300)
     wild = lots.assign(price=lots["price"] * np.where(lots.index == 0, 20, 1))
-    before, after = (model(own, "artist").internals.market.stretch for own in (lots, wild))
+    before, after = (model(own, "artist").internals.market.variance_weight for own in (lots, wild))
     mates = np.flatnonzero(lots["artist"] == lots["artist"][0])[1:]
     assert np.log(after / before)[0] < np.log(after / before)[mates].mean() / 2
 
@@ -70,7 +70,7 @@ def test_ml_equals_dense_weighted_algebra(formula, reml, known_variances):
     own = model(market(250), formula=formula)
     fit = own.fit(reml=reml)
     dense = Dense(own, estimates(fit))
-    assert np.ptp(own.internals.market.stretch) > 0.5  # Or the weights would go untested.
+    assert np.ptp(own.internals.market.variance_weight) > 0.5  # Or the weights would go untested.
     assert fit.loglik == pytest.approx(dense.loglik(reml), abs=1e-7)
     np.testing.assert_allclose(fit.period_effects()["estimate"], dense.blup()[0], atol=1e-8)
     np.testing.assert_allclose(fit.coefficients()["se"] ** 2, np.diag(dense.beta_cov)[1:], 1e-6)

@@ -25,7 +25,7 @@ class Dense:
         self.x = np.hstack([self.dummies @ self.trend, market.features.toarray()])
         self.gamma = effect_covariance(process.name, periods, values)
         self.cov = self.dummies @ self.gamma @ self.dummies.T
-        self.cov += values["sigma"] ** 2 * np.diag(market.stretch)
+        self.cov += values["sigma"] ** 2 * np.diag(market.variance_weight)
         for term in market.pooled:
             loadings = (term.design @ term.root).toarray()
             self.cov += values[term.parameter] ** 2 * loadings @ loadings.T

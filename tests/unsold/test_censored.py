@@ -14,7 +14,7 @@ from bayesart.bayes.kernels import normal_cdf
 from bayesart.evaluate.imputations import leaning
 from bayesart.laws.bids import LEAST_SCATTER, NO_RESERVE
 from bayesart.results.uncertainty import Normal
-from bayesart.unsold.fit import guide_from
+from bayesart.unsold.fit import approximation_from
 
 SMALL = lagging_house(years=8, lots=60)
 
@@ -144,7 +144,7 @@ def mixed():
 def test_nuts_has_the_density_of_to_pymc_and_that_of_ml(mixed):
     lots, model, _, _ = mixed
     own = censored(SMALL, "rw", lots[::3], reserve="start", sold="sold")._unsold
-    law, guide = own.bids.outcome, guide_from(own._maximum, own.bids.outcome)
+    law, guide = own.bids.outcome, approximation_from(own._maximum, own.bids.outcome)
     assert set(law.result) == {0, 1, 2, 3}
     assert_same_density(own.bids, 2, guide)
     plain = model.to_pymc()

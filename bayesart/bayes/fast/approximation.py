@@ -76,7 +76,7 @@ class Approximation:
 
     def _arrange(self) -> None:
         stack, market = self._stack, self._market
-        weights = self.lot_weights / self.period_variances[market.period] / market.stretch
+        weights = self.lot_weights / self.period_variances[market.period] / market.variance_weight
         self._weights, self._gram = weights, stack.gram(self._others, weights)
         block = stack.blocks(self._others.shape[1], inside=0 if stack.terms else None)
         unlinked = _overflow(block, self._gram.diagonal(), len(stack.owner))
@@ -149,12 +149,16 @@ class Approximation:
             weighted = (self._weights * errors**2).sum() / (self.lot_weights * free).sum()
             self.variance = max(weighted, 1e-6 * self._prices.var())
         if not spec.law.shape.is_normal:
-            variances = self.variance * self.period_variances[market.period] * market.stretch
+            variances = (
+                self.variance * self.period_variances[market.period] * market.variance_weight
+            )
             squares = errors**2 / variances / np.maximum(free, 0.1)
             self.df = _best_degrees(squares[free > 0.3])
             self.lot_weights = (self.df + 1) / (self.df + squares)
         self.degrees = np.bincount(market.period, free)
-        self.squares = np.bincount(market.period, self.lot_weights * errors**2 / market.stretch)
+        self.squares = np.bincount(
+            market.period, self.lot_weights * errors**2 / market.variance_weight
+        )
         if spec.law.spread.paths:
             self.period_variances = (self.squares / self.variance + 10) / (self.degrees + 10)
 

@@ -120,10 +120,8 @@ def lot_draws(
     for i, term in enumerate(terms):
         effects = record["large"]
         if i or not record["large"].shape[-1]:
-            effects, start = (
-                record["effects"][..., start : start + term.design.shape[1]],
-                start + term.design.shape[1],
-            )
+            effects = record["effects"][..., start : start + term.design.shape[1]]
+            start = start + term.design.shape[1]
         draws[term] = {
             term.parameter: np.exp(record["spreads"][..., i]),
             term.effects: effects.astype(kind),
@@ -153,8 +151,8 @@ def _sorted_lots(
     order, levels = np.lexsort((codes, sizes[codes])), np.argsort(sizes, kind="stable")
     return {
         "prices": market.log_price[order] - market.moments.origin[-1],
-        "precisions": 1 / market.stretch[order],
-        "weights": (weights / market.stretch)[order],
+        "precisions": 1 / market.variance_weight[order],
+        "weights": (weights / market.variance_weight)[order],
         "period": market.period[order].astype(np.uint32),
         "edges": np.append(0, np.cumsum(sizes[levels])).astype(np.uint32),
         "levels": levels.astype(np.uint32),

@@ -114,10 +114,8 @@ def _call_in_place(typing: Any, symbol: Any, arguments: Any, memory: Any) -> Any
         for i, (kind, result) in enumerate(
             zip(returns, cgutils.unpack_tuple(builder, results), strict=True)
         ):
-            out, own = (
-                array_at(len(takes) + i, kind),
-                context.make_array(kind)(context, builder, result),
-            )
+            out = array_at(len(takes) + i, kind)
+            own = context.make_array(kind)(context, builder, result)
             cgutils.raw_memcpy(builder, out.data, own.data, out.nitems, out.itemsize)
             # Not by `decref`, which Numba removes from a function that takes and gives no array.
             release = ir.FunctionType(ir.VoidType(), [own.meminfo.type])

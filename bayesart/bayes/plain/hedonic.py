@@ -49,7 +49,7 @@ def _declare(model: Model, likelihood: Callable[..., Any] | None, slopes_axis: s
         )
         return
     scale = law.spread.declare(parameters, market.period)
-    scale = scale * market.stretch**0.5 if market.lot_spread else scale
+    scale = scale * market.variance_weight**0.5 if market.lot_spread else scale
     arguments = {"mu": mean, "sigma": scale, "observed": market.log_price, "dims": "lot"}
     if likelihood is None:
         law.shape.declare(parameters, "log_price", **arguments)

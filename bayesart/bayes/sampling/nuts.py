@@ -15,7 +15,7 @@ from bayesart.results.record import MAX_RHAT, MIN_ESS
 
 MAX_STORED_VALUES = 500_000_000
 SAMPLERS = ("fast", "pymc")
-_BOLD, _USUAL, _CAREFUL = 0.75, 0.9, 0.99  # acceptance rates
+_LARGE_MODEL_TARGET_ACCEPT, _TARGET_ACCEPT, _CAREFUL_TARGET_ACCEPT = 0.75, 0.9, 0.99
 _MANY_LOTS, _MOST_THINNING = 5000, 4
 _HOPELESS_RHAT, _MOST_STEPS, _MOST_DIVERGED = 1.05, 130, 0.02
 
@@ -70,19 +70,21 @@ def sample_posterior(
         health, findings = check_health(
             watched(run.chains, labels),
             run.statistics["diverging"],
-            run.options["target_accept"] >= _CAREFUL,
+            run.options["target_accept"] >= _CAREFUL_TARGET_ACCEPT,
         )
         rhat, ess, diverged = (health[key] for key in ("max_rhat", "min_ess_bulk", "divergences"))
         acceptance = run.options["target_accept"]
-        too_bold = acceptance < _USUAL and (diverged or not rhat < _HOPELESS_RHAT)
-        if not (settings.is_default and (too_bold or _is_nearly_sound(run, health))):
+        steps_too_long = acceptance < _TARGET_ACCEPT and (diverged or not rhat < _HOPELESS_RHAT)
+        if not (settings.is_default and (steps_too_long or _is_nearly_sound(run, health))):
             break
         has_room = settings.chains * settings.draws * (run.thin + 1) * width <= MAX_STORED_VALUES
-        if too_bold or (diverged and acceptance < _CAREFUL):
+        if steps_too_long or (diverged and acceptance < _CAREFUL_TARGET_ACCEPT):
             why = f"as {diverged} of the draws diverged" if diverged else f"as R-hat was {rhat:.3f}"
             remedies.append(f"Sampled again with shorter steps, {why}.")
             stage(f"Starting again with shorter steps, {why}")
-            shorter = {"target_accept": _USUAL if too_bold else _CAREFUL}
+            shorter = {
+                "target_accept": _TARGET_ACCEPT if steps_too_long else _CAREFUL_TARGET_ACCEPT
+            }
             run = fast_run(routes, run.options | shorter | {"seed": int(rng.integers(2**31))}, rng)
         elif (rhat >= MAX_RHAT or ess < MIN_ESS) and run.thin < _MOST_THINNING and has_room:
             why = f"as R-hat was {rhat:.3f} and the least ESS {ess:,.0f}"
@@ -109,14 +111,14 @@ def _first_run(
     routes: Routes, settings: Settings, rng: np.random.Generator, warnings: list[str]
 ) -> Run:
     options = {name: getattr(settings, name) for name in ("draws", "tune", "chains")}
-    options["target_accept"] = settings.target_accept or _USUAL
+    options["target_accept"] = settings.target_accept or _TARGET_ACCEPT
     options |= {"seed": int(rng.integers(2**31)), "progress_bar": settings.progress}
     if settings.sampler == "fast":
         # Many lots make a posterior near normal, where longer steps halve the work.
-        is_bold = settings.is_default and routes.target.lots >= _MANY_LOTS
-        bold = {"target_accept": _BOLD} if is_bold else {}
+        is_large = settings.is_default and routes.target.lots >= _MANY_LOTS
+        longer_steps = {"target_accept": _LARGE_MODEL_TARGET_ACCEPT} if is_large else {}
         try:
-            return fast_run(routes, options | bold, rng)
+            return fast_run(routes, options | longer_steps, rng)
         except (BayesartError, MemoryError):
             raise
         except Exception as error:  # It rests on private parts of three libraries.

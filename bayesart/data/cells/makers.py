@@ -66,10 +66,8 @@ def parse_maker(cell: object) -> Maker:
             if found and not re.fullmatch(
                 r"(?i)(?:studio|workshop|atelier|circle|manner) ", found[0]
             ):
-                text, kind = (
-                    f"{text[: found.start()]}{text[found.end() :]}".strip(" ,") or text,
-                    own,
-                )
+                text = f"{text[: found.start()]}{text[found.end() :]}".strip(" ,") or text
+                kind = own
                 break
     surname, _, first_names = (part.strip() for part in text.partition(","))
     if (

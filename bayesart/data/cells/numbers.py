@@ -132,10 +132,8 @@ def _read_cell(cell: object) -> _Cell:
     if not scaled and before.strip("-+( "):  # After a currency, it is millions.
         scaled = MULTIPLE.match(re.sub("^ ?m$", "M", after))
     if scaled:
-        after, factor = (
-            after[scaled.end() :].removeprefix("m" if after == " m" else ""),
-            10.0 ** int(str(scaled.lastgroup)[1:]),
-        )
+        after = after[scaled.end() :].removeprefix("m" if after == " m" else "")
+        factor = 10.0 ** int(str(scaled.lastgroup)[1:])
     words = re.sub(r"[-+()']", " ", f"{before} {after}").strip()
     currency = currency_code(words) if words else ""
     values = [

@@ -145,10 +145,8 @@ class Roles:
         if not ranked:
             raise BayesartError("No column seems to hold the price. Name it with --price.")
         best, *rest = (ranked[rank] for rank in sorted(ranked, reverse=True))
-        rivals, why = (
-            best[1:] + [name for own in rest for name in own],
-            "its name says best that it is what was paid",
-        )
+        rivals = best[1:] + [name for own in rest for name in own]
+        why = "its name says best that it is what was paid"
         # A column that is already in one currency beats the same prices in many.
         converted = [
             n for n in [best[0], *rivals] if currency_in_name(n) and self._one_price(best[0], n)

@@ -14,7 +14,7 @@ from bayesart.ml.approximate.spreads import ChangingSpread, SteadySpread
 from bayesart.ml.gaussian.fit import estimates_at
 from bayesart.ml.gaussian.pooled_model import PooledModel, Sites
 from bayesart.ml.gaussian.profile import Profile
-from bayesart.ml.gaussian.variance_uncertainty import trusted_spread, with_doubt
+from bayesart.ml.gaussian.variance_uncertainty import shrunk_log_variances, with_doubt
 from bayesart.ml.reporting import likelihood_facts, maximum_warnings
 from bayesart.results.estimates import LikelihoodEstimates
 from bayesart.results.uncertainty import Normal, Scalar
@@ -92,13 +92,13 @@ class _Search(Propagation):
         )
         warnings = maximum_warnings(estimates)
         model, h = profile.model, self.spread.h
-        if abs(change := h - trusted_spread(h, market.counts)).max() > 0.05:
+        if abs(change := h - shrunk_log_variances(h, market.counts)).max() > 0.05:
             weights = sites.weights * np.exp(change)[market.period]
             model = PooledModel(market, self.spec.process, Sites(weights, sites.values))
         return with_doubt(estimates, market, model, best.ratios, self.unit), warnings
 
     def _evidence(self) -> Evidence:
-        scales = np.exp(self.spread.h)[self.market.period] * self.market.stretch
+        scales = np.exp(self.spread.h)[self.market.period] * self.market.variance_weight
         return evidence(self.market.log_price - self.cavity, self.doubt, scales, self.df)
 
     def _update_law(self, found: Evidence) -> float:

@@ -24,7 +24,7 @@ class Propagation:
         """The sites' weights, and the ratios in `point`, are over the variance `unit`."""
         self.market, self.process, self.unit = market, process, unit
         self.point = np.where(np.isfinite(point), point, _ABSENT)
-        self.sites = Sites(1 / market.stretch, market.log_price)
+        self.sites = Sites(1 / market.variance_weight, market.log_price)
         self.fitted = np.zeros(market.size)
 
     def profile(self) -> KnownScaleProfile:

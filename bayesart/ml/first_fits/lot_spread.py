@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from bayesart.arrays import Array, blas_threads, membership
-from bayesart.design.lot_spread import MOST_LOG_STRETCH, LotSpread, Trait, traits, value_of
+from bayesart.design.lot_spread import MOST_LOG_VARIANCE_WEIGHT, LotSpread, Trait, traits, value_of
 from bayesart.design.market import Market
 from bayesart.ml.gaussian.period_model import Ratios
 from bayesart.ml.gaussian.pooled_model import PooledModel, Sites
@@ -105,7 +105,8 @@ def regress_spread(errors: Array, doubt: Array, found: list[Trait]) -> tuple[Arr
         seen = np.bincount(owner, 1 - factor.variances(covariance))[:-1]
         wanted = np.bincount(owner, effects**2)[:-1] / np.maximum(seen, 1e-12)
         variances, centre = wanted.clip(1e-8, _MOST_VARIANCE), np.log(np.exp(fitted).mean())
-        before, logs = logs, (fitted - centre).clip(-MOST_LOG_STRETCH, MOST_LOG_STRETCH)
+        before = logs
+        logs = (fitted - centre).clip(-MOST_LOG_VARIANCE_WEIGHT, MOST_LOG_VARIANCE_WEIGHT)
         if abs(logs - before).max() < _SETTLED:
             break
     leverage = weights * factor.forms(sparse.csr_array(design * scale), covariance)
@@ -121,7 +122,9 @@ def regress_spread(errors: Array, doubt: Array, found: list[Trait]) -> tuple[Arr
     table = [np.concatenate([part.at for part in parts]), values[:-1]]
     table += [np.sqrt(np.maximum(variances[:-1], 0.0)), shares.sum(axis=0)[:-1]]
     edges = np.cumsum([len(part.at) for part in parts])[:-1]
-    return left_out.clip(-MOST_LOG_STRETCH, MOST_LOG_STRETCH), np.split(np.array(table), edges, 1)
+    return left_out.clip(-MOST_LOG_VARIANCE_WEIGHT, MOST_LOG_VARIANCE_WEIGHT), np.split(
+        np.array(table), edges, 1
+    )
 
 
 def _part(own: Trait) -> _Part:

@@ -49,10 +49,8 @@ def values_without_own_sale(market: Market, estimates: LikelihoodEstimates, sale
     unit, nothing = sparse.eye_array(len(joint.mean), format="csr"), sparse.csr_array((0, 0))
     effects = estimates.conditional or Conditional({}, np.zeros(0), nothing, unit[:0])
     designs = [sparse.csr_array((market.size, 0)), *(term.design for term in market.pooled)]
-    pooled, features = (
-        sparse.hstack(designs, format="csr"),
-        market.features @ unit[blocks["slopes"]],
-    )
+    pooled = sparse.hstack(designs, format="csr")
+    features = market.features @ unit[blocks["slopes"]]
     levels = unit[market.period] + unit[np.full(market.size, blocks["intercept"].start)]
     values = features @ joint.mean + pooled @ effects.mean
     errors = market.log_price - values - levels @ joint.mean

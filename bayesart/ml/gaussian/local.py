@@ -57,10 +57,8 @@ class Contributions:
         for term in market.pooled:
             # As in an EM step, the doubt about an effect goes back into its lots' squares.
             left -= term.design @ estimates.summary(term.effects).estimate
-            prior, squares = (
-                estimates.value(term.parameter) ** 2,
-                (term.design @ term.root).power(2),
-            )
+            prior = estimates.value(term.parameter) ** 2
+            squares = (term.design @ term.root).power(2)
             doubt += squares @ (
                 prior / (1 + prior * squares.sum(axis=0) / estimates.value("sigma") ** 2)
             )

@@ -48,7 +48,7 @@ class PooledModel(PeriodModel):
     def __init__(self, market: Market, process: Process, sites: Sites | None = None) -> None:
         super().__init__(market.moments, process)
         if sites is None and market.lot_spread:
-            sites = Sites(1 / market.stretch, market.log_price)
+            sites = Sites(1 / market.variance_weight, market.log_price)
         self._log_weights = float(np.log(sites.weights).sum()) if sites else 0.0
         self._weights, known = sites.weights if sites else None, market.moments.columns()
         if sites:
@@ -88,10 +88,8 @@ class PooledModel(PeriodModel):
         """
         solved, owner, path = self._solved(ratios), self._stack.owner, self._path
         factor, regression = solved.factor, solved.regression
-        degrees, variance = (
-            regression.degrees(self.size, reml),
-            known or regression.variance(self.size, reml),
-        )
+        degrees = regression.degrees(self.size, reml)
+        variance = known or regression.variance(self.size, reml)
         unknowns = factor.solve(solved.scale * self._right)
         covariance = factor.core_covariance(self.core - self._fixed * (not reml))
         # For each coordinate: the prior precision's derivative times the unknowns, the same

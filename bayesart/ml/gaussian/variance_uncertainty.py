@@ -16,7 +16,7 @@ from bayesart.arrays import Array
 from bayesart.design.market import Market
 from bayesart.ml.gaussian.period_model import PeriodModel, Ratios
 from bayesart.processes import Process
-from bayesart.results.estimates import Doubt, LikelihoodEstimates
+from bayesart.results.estimates import LikelihoodEstimates, VarianceUncertainty
 from bayesart.results.uncertainty import Normal
 
 MOST_PERIODS = 1000  # The work grows with their cube, while the doubt shrinks.
@@ -61,11 +61,12 @@ def with_doubt(
     except np.linalg.LinAlgError:
         return estimates  # Only where the prices are fitted exactly, and the fit says so.
     return replace(
-        estimates, doubt=_summed(nodes, estimates.path, len(model.counts), process.random)
+        estimates,
+        variance_uncertainty=_summed(nodes, estimates.path, len(model.counts), process.random),
     )
 
 
-def trusted_spread(h: Array, counts: Array) -> Array:
+def shrunk_log_variances(h: Array, counts: Array) -> Array:
     """h, drawn towards a constant where periods are so thin that ML takes chance for calm."""
     degrees, even = np.median(counts[counts > 0]) - 1, np.log(np.exp(h).mean())
     return even + (h - even) * degrees**2 / (degrees**2 + _HALF_TRUSTED**2)
@@ -219,7 +220,9 @@ def _with_drift(
     return moved + Normal(offset * line, rest * np.outer(line, line))
 
 
-def _summed(nodes: list[_Node], estimate: Normal, periods: int, random: bool) -> Doubt:
+def _summed(
+    nodes: list[_Node], estimate: Normal, periods: int, random: bool
+) -> VarianceUncertainty:
     """Only of u's changes. Its level trades off with the intercept, which would blur forecasts."""
     weights = np.array([node.log_weight for node in nodes])
     weights = np.exp(weights - logsumexp(weights))
@@ -237,4 +240,4 @@ def _summed(nodes: list[_Node], estimate: Normal, periods: int, random: bool) ->
     order = np.lexsort((sigmas, correlations))
     drawn = order[np.searchsorted(np.cumsum(shares[order]), (np.arange(_DRAWS) + 0.5) / _DRAWS)]
     covariance = directions * np.maximum(sizes, 0.0) @ directions.T
-    return Doubt(covariance, sigmas[drawn], correlations[drawn])
+    return VarianceUncertainty(covariance, sigmas[drawn], correlations[drawn])

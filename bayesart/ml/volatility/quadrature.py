@@ -107,10 +107,8 @@ class Quadrature:
 
     def __init__(self, problem: Problem, index: Windows, volatility: Windows) -> None:
         self.problem, self.windows = problem, (index, volatility)
-        self.index, self.volatility = (
-            _Axis(index, problem.index),
-            _Axis(volatility, problem.volatility),
-        )
+        self.index = _Axis(index, problem.index)
+        self.volatility = _Axis(volatility, problem.volatility)
         self.loglik = -problem.counts.sum() * _LOG_2PI / 2
         self.filtered: list[Array] = []
         self.smoothed: tuple[list[Array], list[Array]] = ([], [])

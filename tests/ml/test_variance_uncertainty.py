@@ -19,7 +19,7 @@ def brute_force(fit, cases):
     trend = process.trend(periods) if process.random else np.eye(periods)
     x, plain = (
         np.hstack([members @ trend, market.features.toarray()]),
-        replace(fit.internals.estimates, doubt=None).path,
+        replace(fit.internals.estimates, variance_uncertainty=None).path,
     )
     # From the coefficients to (u, drift).
     line = np.zeros((len(plain.mean), x.shape[1]))
@@ -48,7 +48,7 @@ def brute_force(fit, cases):
     average = np.average(errors, axis=0, weights=np.exp(np.array(logs) - max(logs)))
     centring = np.eye(len(line))
     centring[:periods, :periods] -= 1 / periods
-    # Doubt never narrows a band.
+    # VarianceUncertainty never narrows a band.
     sizes, directions = np.linalg.eigh(centring @ (average - plain.covariance) @ centring)
     whole = plain.covariance + directions * sizes.clip(0) @ directions.T
     return np.sqrt(np.diag(whole) + whole[0, 0] - 2 * whole[0])[1:periods]
@@ -112,7 +112,7 @@ def test_a_forecasts_band_is_that_of_draws():
     record = simulated_model("rw", 2, 10, periods=8, drift=True).fit().internals
     errors = [
         own.extended(record.process, 3).differences(np.arange(8, 11), np.full(3, 7), 0.95).se
-        for own in (record.estimates, replace(record.estimates, doubt=None))
+        for own in (record.estimates, replace(record.estimates, variance_uncertainty=None))
     ]
     assert (errors[0] > 1.1 * errors[1]).all()
     draws = record.estimates.draws()
