@@ -23,9 +23,9 @@ if TYPE_CHECKING:
     from bayesart.evaluate.risk import market_risk
     from bayesart.evaluate.selection import select_features
     from bayesart.evaluate.stability import local_volatility, split_test
-    from bayesart.hedonic import Hedonic
-    from bayesart.loading import load
-    from bayesart.repeat_sales.model import RepeatSales
+    from bayesart.models.hedonic import Hedonic
+    from bayesart.models.loading import load
+    from bayesart.models.repeat_sales import RepeatSales
     from bayesart.report.checks import (
         plot_autocorrelations,
         plot_comparison,
@@ -105,8 +105,8 @@ __all__ = [
 
 # Loaded on first use, so that `bayesart --help` does not wait for pandas or matplotlib.
 _HOMES = {
-    "Hedonic": "hedonic",
-    "RepeatSales": "repeat_sales.model",
+    "Hedonic": "models.hedonic",
+    "RepeatSales": "models.repeat_sales",
     "accuracy": "evaluate.accuracy",
     "auto": "cli.auto",
     "against_benchmark": "evaluate.benchmark",
@@ -120,7 +120,7 @@ _HOMES = {
     "hausman": "evaluate.exogeneity",
     "holdout": "evaluate.holdout",
     "likelihood_ratio": "evaluate.nested",
-    "load": "loading",
+    "load": "models.loading",
     "local_volatility": "evaluate.stability",
     "market_risk": "evaluate.risk",
     "plot_autocorrelations": "report.checks",

@@ -21,7 +21,7 @@ from bayesart.design.lot_spread import spread_names
 from bayesart.design.narrowing import narrowed
 from bayesart.errors import BayesartError, check_seed, collected, listing, unknown, warn_all
 from bayesart.evaluate.crosscheck import checked_against
-from bayesart.hedonic import Hedonic
+from bayesart.models.hedonic import Hedonic
 from bayesart.results.terms_fit import TermsFit
 
 MAX_SEGMENTS = 5000

@@ -22,8 +22,8 @@ from bayesart.cli import (
     update,
 )
 from bayesart.cli.expansion import expand_groups
-from bayesart.cli.terminal import complain
 from bayesart.errors import BayesartError, collected
+from bayesart.pipeline.terminal import complain
 
 app = typer.Typer(
     help="Price indexes with honest uncertainty for art and other one-off goods.",

@@ -9,11 +9,11 @@ from typer import Option
 
 from bayesart.cli.fit import FitRequest
 from bayesart.cli.options import FileFlags, Freq, SamplerFlags
-from bayesart.cli.outputs import staged
 from bayesart.cli.recipe import write_recipe
-from bayesart.cli.terminal import say
 from bayesart.errors import BayesartError, collected, unknown, warn_all
+from bayesart.pipeline.terminal import say
 from bayesart.progress import showing_stages, stage
+from bayesart.publishing.folder import staged
 
 _FLAGS = {"priors": "prior", "rates": "rate"}  # of the arguments, where they are mappings
 _FILES = ("cpi", "rates", "merges")
@@ -136,8 +136,8 @@ class _Run:
 
     def _estimate(self, engine: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
         from bayesart.cli.pipeline import crosscheck
-        from bayesart.hedonic import Hedonic
-        from bayesart.repeat_sales.model import RepeatSales
+        from bayesart.models.hedonic import Hedonic
+        from bayesart.models.repeat_sales import RepeatSales
 
         arguments = dict(self.plan.arguments)
         model: Any
@@ -155,7 +155,7 @@ class _Run:
     def publish(self, folder: Path, title: str, report: bool) -> None:
         import pandas as pd
 
-        from bayesart.cli.results import publish
+        from bayesart.pipeline.outputs import publish
 
         plan, fit = self.plan, self.fit
         settings = {"title": title} | self._settings | {"method": fit.method}

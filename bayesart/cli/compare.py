@@ -8,8 +8,8 @@ from typer import Option
 from bayesart.cli.options import ModelFlags
 from bayesart.cli.pipeline import Findings, carry_out, crosscheck, estimate, hedonic_model
 from bayesart.cli.request import IndexRequest
-from bayesart.cli.terminal import say, show_table
 from bayesart.errors import BayesartError, check_count, unknown
+from bayesart.pipeline.terminal import say, show_table
 
 _MAX_SPECS = 20
 

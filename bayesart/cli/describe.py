@@ -7,9 +7,9 @@ from typing import Annotated
 from typer import Option
 
 from bayesart.cli.options import Freq
-from bayesart.cli.outputs import staged, write_tables
 from bayesart.cli.request import Request
-from bayesart.cli.terminal import say, show_table
+from bayesart.pipeline.terminal import say, show_table
+from bayesart.publishing.folder import staged, write_tables
 
 _TITLES = {
     "columns": "How each column was read",

@@ -7,9 +7,9 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from bayesart.cli.options import Jobs, Out
-from bayesart.cli.outputs import add_tables, staged
-from bayesart.cli.terminal import say, show_table, show_warnings
 from bayesart.errors import BayesartError, check_count, collected
+from bayesart.pipeline.terminal import say, show_table, show_warnings
+from bayesart.publishing.folder import add_tables, staged
 
 Saved = Annotated[Path, Argument(help="A saved fit.nc.")]
 
@@ -29,7 +29,7 @@ def diagnose(
     from bayesart.evaluate.nested import period_test
     from bayesart.evaluate.recovery import recovery
     from bayesart.evaluate.revision import revision
-    from bayesart.loading import load
+    from bayesart.models.loading import load
 
     fitted, tables = load(fit), {}
     warnings = [f"In the saved fit: {message}" for message in fitted.warnings]
@@ -88,7 +88,7 @@ def bootstrap(
     from joblib import parallel_config
 
     from bayesart.evaluate.bootstrap import wild_bootstrap
-    from bayesart.loading import load
+    from bayesart.models.loading import load
 
     warnings: list[str] = []
     with (

@@ -6,11 +6,11 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from bayesart.cli.outputs import staged
 from bayesart.cli.recipe import settings_of, write_recipe
 from bayesart.cli.request import IndexRequest
-from bayesart.cli.terminal import say
+from bayesart.pipeline.terminal import say
 from bayesart.progress import showing_stages, stage
+from bayesart.publishing.folder import staged
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,8 +35,8 @@ class Findings:
 
 def carry_out(request: R, analyse: "Callable[[R, Any], Findings | Segments]") -> None:
     """Read the lots, hand them to the command's own analysis, and publish what it finds."""
-    from bayesart.cli.results import publish, write_plot
-    from bayesart.cli.segments import publish_segments
+    from bayesart.pipeline.outputs import publish, write_plot
+    from bayesart.pipeline.segments import publish_segments
 
     title, report, written = request.heading, not request.no_report, Findings.written
     with staged(request.out, *request.inputs) as folder, showing_stages(sys.stderr.isatty()):
@@ -63,7 +63,7 @@ def carry_out(request: R, analyse: "Callable[[R, Any], Findings | Segments]") ->
 
 
 def hedonic_model(request: IndexRequest, lots: Any, **changes: Any) -> Any:
-    from bayesart.hedonic import Hedonic
+    from bayesart.models.hedonic import Hedonic
 
     return Hedonic(lots, **request.model_arguments() | changes)
 

@@ -7,9 +7,9 @@ from typing import Annotated
 from typer import Argument, Option
 
 from bayesart.cli.options import CellFlags, FileFlags
-from bayesart.cli.outputs import staged, write_csv
-from bayesart.cli.terminal import say, show_table, show_warnings
 from bayesart.errors import BayesartError, collected
+from bayesart.pipeline.terminal import say, show_table, show_warnings
+from bayesart.publishing.folder import staged, write_csv
 
 
 def predict(
@@ -33,7 +33,7 @@ def predict(
     ] = False,
 ) -> None:
     """Value new lots with a saved fit."""
-    from bayesart.loading import load
+    from bayesart.models.loading import load
 
     fitted, lots = load(fit), source.read(file)
     if not hasattr(fitted, "predict"):

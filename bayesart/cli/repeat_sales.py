@@ -9,8 +9,8 @@ from typer import Option
 from bayesart.cli.options import Errors, Prior, priors_in
 from bayesart.cli.pipeline import Findings, carry_out, crosscheck, estimate
 from bayesart.cli.request import IndexRequest
-from bayesart.cli.terminal import show_table
 from bayesart.errors import BayesartError, collected
+from bayesart.pipeline.terminal import show_table
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,7 @@ def repeat_sales(request: RepeatSalesRequest) -> None:
 
 def _analyse(request: RepeatSalesRequest, lots: Any) -> Findings:
     from bayesart.evaluate.accuracy import accuracy
-    from bayesart.repeat_sales.model import RepeatSales
+    from bayesart.models.repeat_sales import RepeatSales
 
     model = RepeatSales(lots, **request.model_arguments(), **dataclasses.asdict(request.pairing))
     fit = estimate(request, model)

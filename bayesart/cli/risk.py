@@ -9,8 +9,8 @@ from typer import Option
 from bayesart.cli.options import Formula, Sale, Weighting, Work
 from bayesart.cli.pipeline import Findings, carry_out, crosscheck, estimate, hedonic_model
 from bayesart.cli.request import IndexRequest
-from bayesart.cli.terminal import say, show_table
 from bayesart.errors import BayesartError, check_count
+from bayesart.pipeline.terminal import say, show_table
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,9 +7,9 @@ from typing import Annotated
 from typer import Option
 
 from bayesart.cli.options import DataFlags, Sale, Work
-from bayesart.cli.outputs import staged, write_tables
 from bayesart.cli.request import Request
-from bayesart.cli.terminal import say, show_table, show_warnings
+from bayesart.pipeline.terminal import say, show_table, show_warnings
+from bayesart.publishing.folder import staged, write_tables
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,7 +28,7 @@ class SelectRequest(Request):
 def select(request: SelectRequest) -> None:
     """Choose a formula's terms."""
     from bayesart.evaluate.selection import select_features
-    from bayesart.hedonic import Hedonic
+    from bayesart.models.hedonic import Hedonic
 
     lots, arguments = request.lots(), request.data.arguments() | request.reading.arguments()
     arguments |= {"sale": request.sale, "work": request.work}

@@ -9,8 +9,8 @@ from bayesart.arrays import Array
 from bayesart.data.sales.pairs import Resales
 from bayesart.errors import BayesartError, check_count, check_seed, warn_all
 from bayesart.evaluate.refits import refit_to, rolling_origins
+from bayesart.models.repeat_sales import RepeatSales
 from bayesart.repeat_sales.fit import PairsRecord, RepeatSalesFit
-from bayesart.repeat_sales.model import RepeatSales
 from bayesart.results.hedonic_fit import HedonicFit
 from bayesart.results.index_fit import IndexFit
 from bayesart.results.record import HedonicRecord, Record

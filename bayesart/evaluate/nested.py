@@ -14,7 +14,7 @@ from bayesart import ml
 from bayesart.errors import BayesartError, listing, warn_all
 from bayesart.evaluate.comparison import check_same_lots
 from bayesart.evaluate.refits import require_hedonic
-from bayesart.hedonic import Hedonic
+from bayesart.models.hedonic import Hedonic
 from bayesart.results.hedonic_fit import HedonicFit
 from bayesart.results.likelihood_fit import LikelihoodFit
 from bayesart.results.record import HedonicRecord

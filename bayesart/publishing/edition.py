@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesart.errors import BayesartError, listing
-from bayesart.loading import load
+from bayesart.models.loading import load
 from bayesart.publishing.changes import changed_sales, new_labels
 from bayesart.publishing.splice import COLUMNS, finished_periods, revisions, spliced, usual_window
 from bayesart.results.index_fit import IndexFit

@@ -86,7 +86,7 @@ def test_fit_gives_the_model_a_path_so_that_it_can_read_in_chunks(command, monke
         given.append(lots)
         raise ba.BayesartError("Seen.")
 
-    monkeypatch.setattr("bayesart.hedonic.Hedonic", refuse)
+    monkeypatch.setattr("bayesart.models.hedonic.Hedonic", refuse)
     (file := tmp_path / "lots.csv").write_text("price,date\n10,2001\n12,2002\n")
     for more in ([], ["--delimiter=comma"]):
         command("fit", file, "--price=price", "--date=date", "--out", tmp_path / "out", *more)

@@ -7,13 +7,13 @@ from typing import Any
 
 import pandas as pd
 
-from bayesart.cli.outputs import write_summary, write_tables
-from bayesart.cli.terminal import say, show_table, show_warnings
 from bayesart.errors import BayesartError
 from bayesart.evaluate.crosscheck import agreement
 from bayesart.evaluate.opinions import consult
 from bayesart.evaluate.other_indexes import beside_the_index, has_more_indexes
+from bayesart.pipeline.terminal import say, show_table, show_warnings
 from bayesart.progress import stage
+from bayesart.publishing.folder import write_summary, write_tables
 from bayesart.results.account import heading, health, movement
 from bayesart.results.hedonic_fit import HedonicFit
 from bayesart.results.index_fit import FORECAST_PERIODS

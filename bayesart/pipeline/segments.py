@@ -6,10 +6,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from bayesart.cli.outputs import write_summary, write_tables
-from bayesart.cli.results import write_plot
-from bayesart.cli.terminal import say, show_table, show_warnings
 from bayesart.evaluate.crosscheck import agreement
+from bayesart.pipeline.outputs import write_plot
+from bayesart.pipeline.terminal import say, show_table, show_warnings
+from bayesart.publishing.folder import write_summary, write_tables
 from bayesart.segments import TABLES, Segments
 
 

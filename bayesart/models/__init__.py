@@ -1,0 +1,1 @@
+"""What a user builds from a table, or opens from a file."""
