@@ -75,8 +75,8 @@ def _like_sales(
 ) -> Iterator[tuple[str, Array]]:
     """Columns whose labels each belong to one period, or whose names say that they are of a sale."""
     table, reading = sales.table, sales.reading
-    own = [reading.price, *date_names(table, reading.date)]
-    taken = {place for name in own for place in matching_columns(table, name)}
+    reserved = [reading.price, *date_names(table, reading.date)]
+    taken = {place for name in reserved for place in matching_columns(table, name)}
     some = np.unique(np.linspace(0, len(lots) - 1, min(len(lots), _ROWS_JUDGED)).astype(int))
     for place, name in enumerate(table.columns):
         if place in taken:

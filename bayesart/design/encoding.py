@@ -76,8 +76,8 @@ class Encoding:
 
     @property
     def term_of_column(self) -> list[Term]:
-        own = (block.term for block in self.blocks for _ in block.cells)
-        return [*own, *((name,) for name in self.derived)]
+        terms = (block.term for block in self.blocks for _ in block.cells)
+        return [*terms, *((name,) for name in self.derived)]
 
     def with_columns(self, columns: Array) -> "Encoding":
         kept = iter(np.isin(np.arange(len(self.term_of_column)), columns))

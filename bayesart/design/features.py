@@ -80,7 +80,7 @@ class FeatureColumns:
                     unreadable |= {name: wrong} if wrong.any() else {}
                     if read.currency is not None:
                         currencies[name] = max(read.currency.categories)
-        matching = any(KINDS[own.kind].of_one_work for own in formula.pooled)
+        matching = any(KINDS[written.kind].of_one_work for written in formula.pooled)
         marks = table.iloc[:, marks_of_prints(table) if matching else []]
         return cls(
             formula, cells, numbers, frozenset(categorical), notes, unreadable, currencies, marks

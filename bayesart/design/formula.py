@@ -90,11 +90,11 @@ class Formula:
     @property
     def sale_columns(self) -> tuple[str, ...]:
         """Those that identify an auction, with or without the date."""
-        return next((own.columns for own in self.pooled if own.kind == "sale"), ())
+        return next((term.columns for term in self.pooled if term.kind == "sale"), ())
 
     @property
     def needs_months(self) -> bool:
-        return any(KINDS[own.kind].needs_months or DATE in own.keys for own in self.pooled)
+        return any(KINDS[term.kind].needs_months or DATE in term.keys for term in self.pooled)
 
     @property
     def needed_terms(self) -> list[Term]:

@@ -62,11 +62,11 @@ class LotSpread:
         """The stretch of any lots."""
         logs, value = np.zeros(len(design.period)), value_of(design, self.coefficients)
         found = traits(self.names, market, design, value)
-        for own, (at, effects, *_) in zip(found, self.parts, strict=True):
-            if own.levels is None:
-                logs += np.interp(own.values, at, effects)
+        for trait, (at, effects, *_) in zip(found, self.parts, strict=True):
+            if trait.levels is None:
+                logs += np.interp(trait.values, at, effects)
             else:
-                logs += np.append(effects, effects.mean())[own.values]
+                logs += np.append(effects, effects.mean())[trait.values]
         return np.exp(logs.clip(-MOST_LOG_VARIANCE_WEIGHT, MOST_LOG_VARIANCE_WEIGHT))
 
 
@@ -82,8 +82,8 @@ def spread_names(
     for name in split(given, ",+")[::2] if isinstance(given, str) else given:
         key = label_key(name.strip("` ")).replace(" ", "")
         found = [
-            own
-            for own, aliases in offered.items()
+            term
+            for term, aliases in offered.items()
             if key in (label_key(alias).replace(" ", "") for alias in aliases)
         ]
         if not found:
@@ -98,7 +98,9 @@ def spread_names(
 def _offered(formula: Formula) -> dict[str, tuple[str, ...]]:
     plain = [term[0] for term in formula.terms if len(term) == 1]
     offered = {text: (text, *formula.factors[text].columns) for text in plain}
-    return offered | {own.name: (own.name,) for own in formula.pooled if own.kind == "group"}
+    return offered | {
+        written.name: (written.name,) for written in formula.pooled if written.kind == "group"
+    }
 
 
 def traits(names: Sequence[str], market: Described, design: Lots, value: Array) -> Iterator[Trait]:

@@ -34,23 +34,33 @@ class Labels(NamedTuple):
 def makers_of(market: Market) -> Labels | None:
     """The artists, by their column's name; or else the finest levels with cohorts, trends or pooling."""
     found = [] if isinstance(market, SummaryMarket) else list(labels_of(market))
-    artists = [own for own in found if len(own.keys) == 1 and _names_artists(market, own.keys[0])]
+    artists = [
+        labels
+        for labels in found
+        if len(labels.keys) == 1 and _names_artists(market, labels.keys[0])
+    ]
     lasting = [term for term in market.pooled if term.of_the_work and term.levels]
     moving = {term.written.keys for term in lasting if isinstance(term, Cohort | Trend)}
-    for wanted in ({own.keys for own in artists}, moving, {term.written.keys for term in lasting}):
-        if chosen := [own for own in found if own.keys in wanted]:
-            return max(chosen, key=lambda own: (-len(own.keys), len(own.levels)))
+    for wanted in (
+        {labels.keys for labels in artists},
+        moving,
+        {term.written.keys for term in lasting},
+    ):
+        if chosen := [labels for labels in found if labels.keys in wanted]:
+            return max(chosen, key=lambda labels: (-len(labels.keys), len(labels.levels)))
     return None
 
 
 def like_lots(market: Market, makers: Labels) -> Labels:
     """Each maker's lots, split as the formula's groups split them, or else by its medium."""
-    found = [own for own in labels_of(market) if own.keys != makers.keys]
-    finer = [own for own in found if set(own.keys) > set(makers.keys)]
-    media = [own for own in found if words.MEDIUM.search(name_words(own.name))]
+    found = [labels for labels in labels_of(market) if labels.keys != makers.keys]
+    finer = [labels for labels in found if set(labels.keys) > set(makers.keys)]
+    media = [labels for labels in found if words.MEDIUM.search(name_words(labels.name))]
     parts = [makers, *(finer or media[:1])]
-    _, firsts, codes = np.unique(np.column_stack([own.codes for own in parts]), True, True, axis=0)
-    keys = tuple(dict.fromkeys(key for own in parts for key in own.keys))
+    _, firsts, codes = np.unique(
+        np.column_stack([labels.codes for labels in parts]), True, True, axis=0
+    )
+    keys = tuple(dict.fromkeys(key for labels in parts for key in labels.keys))
     return Labels(keys, codes.ravel(), [makers.levels[code] for code in makers.codes[firsts]])
 
 
@@ -60,9 +70,9 @@ def labels_of(market: Market) -> Iterator[Labels]:
         if type(term) is Group:
             yield Labels(term.written.keys, term.inputs.codes, term.levels)
     factors = market.encoding.formula.factors
-    for own in traits(list(market.encoding.levels), market, market.design, market.log_price):
-        if own.levels:
-            yield Labels(factors[own.name].columns[:1], own.values, own.levels)
+    for trait in traits(list(market.encoding.levels), market, market.design, market.log_price):
+        if trait.levels:
+            yield Labels(factors[trait.name].columns[:1], trait.values, trait.levels)
 
 
 def _names_artists(market: Market, column: str) -> bool:

@@ -38,7 +38,8 @@ class Design:
 
     def __getitem__(self, lots: slice | Array) -> "Design":
         vague, variance_weight = (
-            None if own is None else own[lots] for own in (self.vague, self.variance_weight)
+            None if values is None else values[lots]
+            for values in (self.vague, self.variance_weight)
         )
         parts = [part[lots] for part in self.pooled]
         return Design(self.features[lots], self.period[lots], parts, vague, variance_weight)

@@ -176,10 +176,11 @@ class SummedMoments(Moments):
             counts, products = counts + chunk.counts, products + chunk.products
             sums = sums + chunk.counts[:, None] * chunk.means
             if by_period:
-                own = chunk.by_period
-                pairs = (own.left * chunk.width + own.right)[own.sums.indices]
+                periodic = chunk.by_period
+                pairs = (periodic.left * chunk.width + periodic.right)[periodic.sums.indices]
                 table = table + sparse.csr_array(
-                    (own.sums.data, pairs, own.sums.indptr), shape=(len(counts), chunk.width**2)
+                    (periodic.sums.data, pairs, periodic.sums.indptr),
+                    shape=(len(counts), chunk.width**2),
                 )
         total = cls(chunk.origin, counts, sums, products)
         if by_period:

@@ -61,7 +61,9 @@ class NewLots:
         problem[dates.unreadable] = "unreadable date"
         warnings = source.warnings
         warnings += [
-            n for n, own in zip(catalogued.notes, catalogued.readings, strict=True) if own[3]
+            note
+            for note, (*_, unread, _) in zip(catalogued.notes, catalogued.readings, strict=True)
+            if unread
         ]
         money = NewMoney(cells, reading, rows, dates, market.cleaning.decimal, warnings)
         cells = cells.copy(deep=False)
@@ -165,7 +167,7 @@ def _optional(market: Market) -> list[str]:
     """The columns that only say which sale or which work a lot is. It can be valued without them."""
     formula = market.encoding.formula
     needed = [
-        own for own in formula.pooled if own.kind != "sale" and not KINDS[own.kind].of_one_work
+        term for term in formula.pooled if term.kind != "sale" and not KINDS[term.kind].of_one_work
     ]
     return [
         name
@@ -175,7 +177,7 @@ def _optional(market: Market) -> list[str]:
 
 
 def _in_a_sale(
-    cells: pd.DataFrame, market: Market, dates: Dates, lacking: list[str], own_dates: bool
+    cells: pd.DataFrame, market: Market, dates: Dates, lacking: list[str], from_table: bool
 ) -> Array:
     """The lots that say which auction they are in."""
     known = np.ones(len(cells), dtype=bool)
@@ -184,12 +186,12 @@ def _in_a_sale(
     known &= not set(lacking) & set(sale.written.columns)
     if DATE not in sale.written.keys:
         labels = [read_labels(find_column(cells, name)) for name in sale.written.columns]
-        return known & np.any([own != BLANK for own in labels], axis=0)
+        return known & np.any([column != BLANK for column in labels], axis=0)
     # A day of valuation is no auction, and nor is a year among sales that are known by their days.
     timing = market.cleaning.timing
     assert timing
     exact = (dates.day > 0) if timing.day.any() else (dates.months <= timing.months.min())
-    return known & exact & own_dates
+    return known & exact & from_table
 
 
 def _dates(

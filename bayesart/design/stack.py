@@ -51,8 +51,8 @@ class Stack:
             for key, codes in keys.items():
                 # A sale's variance is varied alone for the bands, which is cheap in the core.
                 apart = [
-                    own.within_periods and not set(key) <= set(own.written.keys)
-                    for own in self.terms
+                    term.within_periods and not set(key) <= set(term.written.keys)
+                    for term in self.terms
                 ]
                 block = np.where(np.array(apart)[self.owner], -1, self._levels_of_columns(codes))
                 sizes = np.bincount(block[block >= 0]).astype(float)

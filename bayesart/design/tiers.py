@@ -35,8 +35,8 @@ def with_tier(market: Market, values: Array, slopes: Array, effects: Array) -> M
     law = np.array([centre, max(between, least), within])
     if not law[1] > 1e-12 * market.log_price.var():
         return market
-    tier, doubt = _tiers(law, values, codes)
-    learned = {"tier": tier, "doubt": doubt, "law": law, "slopes": slopes, "effects": effects}
+    tier, variance = _tiers(law, values, codes)
+    learned = {"tier": tier, "doubt": variance, "law": law, "slopes": slopes, "effects": effects}
     if (tiered := with_feature(market, TIER, tier[codes])) is market:
         return market
     pooled = tuple(replace(t, learned=learned) if t is sale else t for t in market.pooled)
@@ -62,10 +62,10 @@ def placed(market: Market, design: Design, catalogue: Array) -> Design:
     values = design.features @ learned["slopes"] + sparse.hstack(lasting) @ learned["effects"]
     alone = catalogue.max(initial=0) + 1 + np.arange(len(values))
     codes = np.unique(np.where(catalogue < 0, alone, catalogue), return_inverse=True)[1]
-    tier, doubt = (column[codes] for column in _tiers(learned["law"], values, codes))
+    tier, variance = (column[codes] for column in _tiers(learned["law"], values, codes))
     new = parts[sale].unseen > 0
     # The doubt that a fitted sale's tier had is already part of the sales' own spread.
-    doubt = new * np.maximum(doubt - learned["doubt"].mean(), 0.0)
+    variance = new * np.maximum(variance - learned["doubt"].mean(), 0.0)
     tier = np.where(new, tier, parts[sale].design @ learned["tier"])
     if "shift" in learned:  # See `ml.first_fits.tier_in_time`.
         tier += learned["shift"].take(design.period, mode="clip")
@@ -73,7 +73,7 @@ def placed(market: Market, design: Design, catalogue: Array) -> Design:
     return replace(
         design,
         features=beside(design.features, tier),
-        vague=beside(sparse.csr_array(design.features.shape), doubt),
+        vague=beside(sparse.csr_array(design.features.shape), variance),
     )
 
 

@@ -57,16 +57,20 @@ class Bids(Outcome):
         known = self.reserve - values.get("start_gap", 0.0)
         return np.where(secret, share, known), secret * scatter, 1 - NO_RESERVE * secret
 
-    def log_density(self, fitted: Array, doubt: Any, values: Values) -> Array:
-        variance = (values["sigma"] * np.exp(values[LINEAR])) ** 2 + doubt
+    def log_density(self, fitted: Array, fitted_variance: Any, values: Values) -> Array:
+        variance = (values["sigma"] * np.exp(values[LINEAR])) ** 2 + fitted_variance
         floor, scatter, held = self.floor(values)
         fitted, variance, floor, scatter = np.broadcast_arrays(fitted, variance, floor, scatter)
         short, found = (floor - fitted) / np.sqrt(variance + scatter), np.empty(fitted.shape)
 
         lots = self.result == PRICED
-        own = variance[..., lots]
+        bid_variance = variance[..., lots]
         found[..., lots] = (
-            -(np.log(2 * np.pi * own) + (self.bid[lots] - fitted[..., lots]) ** 2 / own) / 2
+            -(
+                np.log(2 * np.pi * bid_variance)
+                + (self.bid[lots] - fitted[..., lots]) ** 2 / bid_variance
+            )
+            / 2
         )
         lots = lots & np.isnan(self.reserve)
         found[..., lots] += _or_nil(
@@ -122,9 +126,13 @@ class Bids(Outcome):
             total += pt.log(NO_RESERVE + (1 - NO_RESERVE) * reached).sum()
 
         def shortfall(lots: Any) -> Any:
-            secret, own = arrays["secret"][lots], inverse[lots]
+            secret, inverse_scale = arrays["secret"][lots], inverse[lots]
             floor = secret * share + (1 - secret) * (arrays["reserves"][lots] - gap)
-            return (floor - fitted[lots]) * own / pt.sqrt(1 + secret * scatter * own**2)
+            return (
+                (floor - fitted[lots])
+                * inverse_scale
+                / pt.sqrt(1 + secret * scatter * inverse_scale**2)
+            )
 
         lots = arrays["unsold"]
         total += (

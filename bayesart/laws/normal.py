@@ -41,9 +41,11 @@ class NormalShape:
         """A draw of the factor on each precision, given which the error is normal."""
         return 1.0
 
-    def log_density(self, draws: Values, errors: Array, variances: Array, doubt: Array) -> Array:
+    def log_density(
+        self, draws: Values, errors: Array, variances: Array, fitted_variance: Array
+    ) -> Array:
         """Of an error with that squared scale, plus a normal one of variance `doubt`."""
-        variances = variances + doubt
+        variances = variances + fitted_variance
         return -(np.log(2 * np.pi * variances) + errors**2 / variances) / 2
 
     def normal_scores(self, parameters: Values, errors: Array) -> Array:

@@ -44,7 +44,7 @@ class Outcome(ABC):
         """Of the scalars, `sigma` among them."""
 
     @abstractmethod
-    def log_density(self, fitted: Array, doubt: Any, values: Values) -> Array:
+    def log_density(self, fitted: Array, fitted_variance: Any, values: Values) -> Array:
         """For each lot, on the last axis. `doubt` is the variance of its fitted value."""
 
     @abstractmethod
@@ -70,5 +70,5 @@ class Outcome(ABC):
         return {field.name: getattr(self, field.name) for field in fields(self)[4:]}
 
     def __getitem__(self, lots: slice | Array) -> Self:
-        each = {name: own[lots] for name, own in self.own().items() if np.ndim(own)}
+        each = {name: values[lots] for name, values in self.own().items() if np.ndim(values)}
         return replace(self, design=self.design[lots], **each)

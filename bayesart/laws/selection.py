@@ -35,10 +35,10 @@ class Selection(Outcome):
     def priors(self, spread: float) -> dict[str, Prior]:
         return {"sigma": Prior("HalfNormal", (spread,)), RHO: Prior("Beta", (2.0, 2.0))}
 
-    def log_density(self, fitted: Array, doubt: Any, values: Values) -> Array:
+    def log_density(self, fitted: Array, fitted_variance: Any, values: Values) -> Array:
         """`fitted` and `doubt` need only cover the lots with a price."""
         size, index = np.count_nonzero(np.isfinite(self.log_price)), values[LINEAR]
-        variance, errors = values["sigma"] ** 2 + doubt, self.log_price[:size] - fitted
+        variance, errors = values["sigma"] ** 2 + fitted_variance, self.log_price[:size] - fitted
         shared = values[RHO] * values["sigma"]
         given = (index[..., :size] + shared * errors / variance) / np.sqrt(1 - shared**2 / variance)
         priced = log_ndtr(given) - (np.log(2 * np.pi * variance) + errors**2 / variance) / 2

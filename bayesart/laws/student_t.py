@@ -39,11 +39,15 @@ class StudentShape(NormalShape):
     def latent_precisions(self, draws: Values, squares: Array, rng: np.random.Generator) -> Array:
         return rng.gamma((draws["df"] + 1) / 2, 2 / (draws["df"] + squares))
 
-    def log_density(self, draws: Values, errors: Array, variances: Array, doubt: Array) -> Array:
-        df, some = draws["df"], doubt[:, 0] > 0
+    def log_density(
+        self, draws: Values, errors: Array, variances: Array, fitted_variance: Array
+    ) -> Array:
+        df, some = draws["df"], fitted_variance[:, 0] > 0
         constant = gammaln((df + 1) / 2) - gammaln(df / 2) - np.log(np.pi * df * variances) / 2
         density = constant - (df + 1) / 2 * np.log1p(errors**2 / (df * variances))
-        density[some] = student_plus_normal(errors[some], variances[some], doubt[some], df)
+        density[some] = student_plus_normal(
+            errors[some], variances[some], fitted_variance[some], df
+        )
         return density
 
     def normal_scores(self, parameters: Values, errors: Array) -> Array:

@@ -34,8 +34,8 @@ class StochasticSpread(ConstantSpread):
         return pt.exp(h / 2)[period]
 
     def reported(self, draws: Mapping[str, Array]) -> dict[str, Array]:
-        own = {name: draws[name] for name in ("delta", "sigma_nu", "h_mean", "h")}
-        return {"alpha": own["h_mean"] * (1 - own["delta"]), **own}
+        sampled = {name: draws[name] for name in ("delta", "sigma_nu", "h_mean", "h")}
+        return {"alpha": sampled["h_mean"] * (1 - sampled["delta"]), **sampled}
 
     def variances(self, draws: Mapping[str, Array], steps: int = 0) -> Array:
         mean = draws["h_mean"][:, None]

@@ -55,9 +55,9 @@ def find_sales(sales: Sales, roles: Roles) -> list[str]:
 def sale_codes(sales: Sales, names: list[str]) -> Array:
     """For every row."""
     every = np.arange(len(sales.rows))
-    own = [name for name in names if name not in ("date", sales.reading.date)]
-    parts = [factorise(find_column(sales.table, name))[0] for name in own]
-    parts += [date_keys(sales.dates, every)] * (len(own) < len(names))
+    columns = [name for name in names if name not in ("date", sales.reading.date)]
+    parts = [factorise(find_column(sales.table, name))[0] for name in columns]
+    parts += [date_keys(sales.dates, every)] * (len(columns) < len(names))
     return np.unique(np.column_stack(parts), axis=0, return_inverse=True)[1].ravel()
 
 

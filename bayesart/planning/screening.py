@@ -112,7 +112,12 @@ class Screen:
         for name in names:
             said = name_words(name)
             why = next(
-                (why for why, own in _BY_NAME.items() if any(p.search(said) for p in own)), ""
+                (
+                    why
+                    for why, patterns in _BY_NAME.items()
+                    if any(p.search(said) for p in patterns)
+                ),
+                "",
             )
             if not why and holds_full_dates(find_column(self.sales.table, name), likely=False):
                 why = "it is a date"
@@ -124,26 +129,31 @@ class Screen:
                 found.append(candidate)
         for name in list(self._price_per_unit(found)):
             self.left_out[name] = "it follows from the price"
-        return [own for own in found if own.name not in self.left_out]
+        return [candidate for candidate in found if candidate.name not in self.left_out]
 
     def without_repeats(self, candidates: list[Candidate], makers: Candidate) -> list[Candidate]:
         """Beside a handful of pooled makers, a column that only tells them apart would say it twice."""
         assert makers.labels is not None
-        for own in candidates:
-            values = pd.Series(own.numbers if own.labels is None else own.labels.codes)
+        for candidate in candidates:
+            values = pd.Series(
+                candidate.numbers if candidate.labels is None else candidate.labels.codes
+            )
             if (values.groupby(makers.labels.codes).nunique() <= 1).all():
-                self.left_out[own.name] = _SAID_ALREADY
-        return [own for own in candidates if own.name not in self.left_out]
+                self.left_out[candidate.name] = _SAID_ALREADY
+        return [candidate for candidate in candidates if candidate.name not in self.left_out]
 
     def add_plain(self, first: list[Candidate], others: list[Candidate]) -> None:
         """The `first` join if they can. Then each step adds what most improves BIC."""
-        left = {own.name: (own, self._within(own.columns())) for own in [*first, *others]}
-        forced, size = [own.name for own in first], len(self.lots)
+        left = {
+            candidate.name: (candidate, self._within(candidate.columns()))
+            for candidate in [*first, *others]
+        }
+        forced, size = [candidate.name for candidate in first], len(self.lots)
         while left and len(self.terms) < _MOST_PLAIN:
             gains, bases = {}, {}
             for name in forced[:1] or list(left):
-                own, columns = left[name]
-                centred = own.columns().std(axis=0) * np.sqrt(size)
+                candidate, columns = left[name]
+                centred = candidate.columns().std(axis=0) * np.sqrt(size)
                 basis, triangle = np.linalg.qr(columns - self._basis @ (self._basis.T @ columns))
                 if (
                     len(triangle) < len(centred)
@@ -178,14 +188,18 @@ class Screen:
         left = list(candidates)
         for _ in range(min(_MOST_POOLED, len(left))):
             tests = [
-                _between(self._rest, own.labels.codes) for own in left if own.labels is not None
+                _between(self._rest, candidate.labels.codes)
+                for candidate in left
+                if candidate.labels is not None
             ]
             best = int(np.argmax([share for share, _ in tests]))
             if tests[best][0] < 0.01 or tests[best][1] > 1e-3:
                 break
             self.take_out(left[best])
             yield left.pop(best)
-        self.left_out |= {own.name: "it adds little to the other features" for own in left}
+        self.left_out |= {
+            candidate.name: "it adds little to the other features" for candidate in left
+        }
 
     def _written(self, candidate: Candidate, columns: Array) -> list[str]:
         if candidate.numbers is None:
@@ -243,25 +257,25 @@ class Screen:
         sales, labels = self.sales, candidate.labels
         values = candidate.numbers if labels is None else labels.codes
         assert values is not None
-        own = pd.Series(values)
+        column = pd.Series(values)
         if (
-            own.nunique() < 2
-            or own.value_counts(dropna=False).iloc[0] > len(own) - _FEWEST_IN_A_LEVEL
+            column.nunique() < 2
+            or column.value_counts(dropna=False).iloc[0] > len(column) - _FEWEST_IN_A_LEVEL
         ):
             return "it hardly varies"
-        if labels is not None and len(labels.categories) > len(own) / 5:
+        if labels is not None and len(labels.categories) > len(column) / 5:
             return "it is an id, or free text"
         occasions = self._period if self.sale is None else self.sale[self.lots]
-        if (own.groupby(occasions).transform("nunique") <= 1).mean() > 0.9 and len(own) > 3 * len(
-            set(occasions)
-        ):
+        if (column.groupby(occasions).transform("nunique") <= 1).mean() > 0.9 and len(
+            column
+        ) > 3 * len(set(occasions)):
             return "it describes the sale or the date, and not the lot"
         if (unsold := sales.offered & ~sales.sold).sum() >= _FEWEST_IN_A_LEVEL:
             blank = np.asarray(read_labels(find_column(sales.table, candidate.name)) == BLANK)
             if blank[unsold].mean() > 0.95 and blank[sales.kept].mean() < 0.5:
                 return "it is known only after the sale"
         if labels is None:
-            tied = abs(own.corr(pd.Series(self.prices), method="spearman")) > 0.97
+            tied = abs(column.corr(pd.Series(self.prices), method="spearman")) > 0.97
         else:
             ranges = pd.Series(self.prices).groupby(values).agg(["min", "max"]).sort_values("min")
             tied = (ranges["max"].to_numpy()[:-1] <= ranges["min"].to_numpy()[1:]).all()

@@ -79,12 +79,14 @@ def _as_labels(market: Market) -> Iterator[Ageing]:
             slope = sparse.csr_array(apart[None] / (apart @ apart))
             terms = market.encoding.term_of_column
             factors = market.encoding.formula.factors
-            own = [
+            of_labels = [
                 len(t) == 1 and t[0] in factors and factors[t[0]].columns == labels.keys
                 for t in terms
             ]
             weights = {
-                "slopes": sparse.csr_array(slope @ market.features * np.array(own, dtype=float))
+                "slopes": sparse.csr_array(
+                    slope @ market.features * np.array(of_labels, dtype=float)
+                )
             }
             for term in market.pooled:
                 if isinstance(term, Group) and term.written.keys == labels.keys:

@@ -59,8 +59,8 @@ class _Dates:
         self.calendar, self.timing, self.period = calendar, timing, calendar.locate(timing.month)
 
     def mean(self, period: int) -> float:
-        own = self.period == period
-        return float(np.average(self.timing.middle[own], weights=self.timing.count[own]))
+        inside = self.period == period
+        return float(np.average(self.timing.middle[inside], weights=self.timing.count[inside]))
 
     def partial(self, sold: Array) -> dict[int, str]:
         """End periods whose sales start later, or stop sooner, than this market's usually do."""
@@ -68,18 +68,18 @@ class _Dates:
         place = (timing.middle - calendar.start) / calendar.months - self.period
         reach = np.where(timing.day > 0, 0.0, timing.months / 2) / calendar.months
         for end, sign, word in ((int(sold[0]), -1, "from"), (int(sold[-1]), 1, "up to")):
-            own, others = self.period == end, np.isin(self.period, sold[sold != end])
+            at_end, others = self.period == end, np.isin(self.period, sold[sold != end])
             if not others.any():
                 continue
-            edge = (sign * place + reach)[own].max()
+            edge = (sign * place + reach)[at_end].max()
             beyond = sign * place[others] > edge + 1e-9
             missing = np.average(beyond, weights=timing.count[others])
             usual = np.full(calendar.length, -np.inf)
             np.maximum.at(usual, self.period[others], (sign * place + reach)[others])
             # A house with a few sales a year shows it by its habits, and a busy market by chance.
             by_habit = np.quantile(usual[np.isfinite(usual)], 0.05) - edge > _MISSING_SHARE
-            if missing >= _MISSING_SHARE and (by_habit or (1 - missing) ** own.sum() < 0.005):
-                date = timing.written(int(np.flatnonzero(own)[-1 if sign > 0 else 0]))
+            if missing >= _MISSING_SHARE and (by_habit or (1 - missing) ** at_end.sum() < 0.005):
+                date = timing.written(int(np.flatnonzero(at_end)[-1 if sign > 0 else 0]))
                 found[end] = f"{calendar.label(end)} ({word} {date})"
         return found
 
@@ -119,8 +119,8 @@ def _stray_sentence(
 
 def _thin(sold: Array, counts: Array) -> list[int]:
     """The runs of periods at either end that hold far fewer sales than is usual."""
-    own, usual = counts[sold], np.median(counts[sold])
-    thin = (own <= min(_HANDFUL, usual / 3)) | (own <= min(3 * _HANDFUL, usual / 20))
-    thin &= own <= usual - 2 * np.sqrt(usual)  # In a thin market, that can be mere chance.
+    sizes, usual = counts[sold], np.median(counts[sold])
+    thin = (sizes <= min(_HANDFUL, usual / 3)) | (sizes <= min(3 * _HANDFUL, usual / 20))
+    thin &= sizes <= usual - 2 * np.sqrt(usual)  # In a thin market, that can be mere chance.
     ends = np.logical_and.accumulate(thin) | np.logical_and.accumulate(thin[::-1])[::-1]
     return sold[ends].tolist()

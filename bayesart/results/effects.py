@@ -53,12 +53,14 @@ def sales_table(record: HedonicRecord, percent: bool, level: float) -> pd.DataFr
             / rows["n"].to_numpy()
         )
     weights = {sale.effects: sale.root}
-    own = premiums(record, record.estimates.combination(weights, level), percent)["estimate"]
+    beyond_tier = premiums(record, record.estimates.combination(weights, level), percent)[
+        "estimate"
+    ]
     if has_tier(record.market):
         others = sparse.csr_array((len(rows), record.market.width - 1))
         weights["slopes"] = sparse.hstack([others, sparse.csr_array(tier[:, None])], format="csr")
     whole = premiums(record, record.estimates.combination(weights, level), percent)
-    columns = {"tier": record.percent(tier) if percent else tier, "own": own, **whole}
+    columns = {"tier": record.percent(tier) if percent else tier, "own": beyond_tier, **whole}
     table = (
         rows[["level", "period"]].rename(columns={"level": "sale"}).assign(**columns, n=rows["n"])
     )
@@ -78,9 +80,9 @@ def spread_table(record: HedonicRecord, level: float) -> pd.DataFrame:
         raise BayesartError("Every lot's error has the same spread. Fit with --spread price.")
     value = value_of(market.design, spread.coefficients)
     found = traits(spread.names, market, market.design, value)
-    for own, (at, effects, errors, counts) in zip(found, spread.parts, strict=True):
-        at = record.log_base ** (at - value.mean()) if own.name == PRICE else at
+    for trait, (at, effects, errors, counts) in zip(found, spread.parts, strict=True):
+        at = record.log_base ** (at - value.mean()) if trait.name == PRICE else at
         band = Summary.normal(effects, errors**2, level).band(lambda logs: np.exp(logs / 2))
-        rows = {"level": own.levels, "at": np.nan} if own.levels else {"level": "", "at": at}
-        tables[own.name] = pd.DataFrame({**rows, **band, "n": counts.round().astype(int)})
+        rows = {"level": trait.levels, "at": np.nan} if trait.levels else {"level": "", "at": at}
+        tables[trait.name] = pd.DataFrame({**rows, **band, "n": counts.round().astype(int)})
     return pd.concat(tables, names=["term"]).reset_index(0).reset_index(drop=True)

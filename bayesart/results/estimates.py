@@ -73,10 +73,11 @@ class PosteriorEstimates:
         variances = []
         for start in range(0, size, _ROWS_AT_ONCE):
             terms = (
-                gathered(own[start : start + _ROWS_AT_ONCE], some[n]) for n, own in weights.items()
+                gathered(matrix[start : start + _ROWS_AT_ONCE], some[n])
+                for n, matrix in weights.items()
             )
             variances.append(np.var(sum(terms), axis=1, ddof=1))
-        means = np.sum([own @ self.centre(name) for name, own in weights.items()], axis=0)
+        means = np.sum([matrix @ self.centre(name) for name, matrix in weights.items()], axis=0)
         return means, np.concatenate(variances)
 
     def covariance(self, first: Weights, second: Weights) -> Array:
@@ -195,7 +196,9 @@ class LikelihoodEstimates:
     def moments(self, weights: Weights) -> tuple[Array, Array]:
         size, step = next(iter(weights.values())).shape[0], _CELLS_AT_ONCE // len(self.joint.mean)
         parts = [
-            self.combination({name: own[start : start + step] for name, own in weights.items()})
+            self.combination(
+                {name: matrix[start : start + step] for name, matrix in weights.items()}
+            )
             for start in range(0, size, step)
         ]
         mean, se, *_ = np.hstack(parts)
@@ -227,13 +230,15 @@ class LikelihoodEstimates:
             pooled = np.hstack([half, -half])
             pooled += effects.mean[:, None]
             draws |= {name: pooled[rows].T for name, rows in effects.blocks.items()}
-        if doubt := self.variance_uncertainty:
-            size = len(doubt.covariance)
-            more = Normal(np.zeros(size), doubt.covariance).deviations(noise(size))
+        if uncertainty := self.variance_uncertainty:
+            size = len(uncertainty.covariance)
+            more = Normal(np.zeros(size), uncertainty.covariance).deviations(noise(size))
             draws["u"] = draws["u"] + (moves := more[:, self.blocks["u"]])
             draws["intercept"] = draws["intercept"] - moves.mean(axis=1)
             draws |= {"drift": draws["drift"] + more[:, -1]} if "drift" in draws else {}
-            draws |= {"sigma_eta": np.resize(doubt.sigma_eta, len(errors))} if self.states else {}
+            draws |= (
+                {"sigma_eta": np.resize(uncertainty.sigma_eta, len(errors))} if self.states else {}
+            )
         return draws
 
     def draws_of_spread(self, single: bool) -> dict[str, Array]:
@@ -287,8 +292,8 @@ class LikelihoodEstimates:
             responses = process.run(np.eye(steps), correlation, history=np.zeros(2))
             moved, gap = weights @ known.covariance, weights @ known.mean - mean
             cross += probability * moved
-            own = moved @ weights.T + variance * responses.T @ responses + np.outer(gap, gap)
-            future += probability * own
+            covariance = moved @ weights.T + variance * responses.T @ responses + np.outer(gap, gap)
+            future += probability * covariance
         past, cross = known.covariance[:periods, :periods], cross[:, :periods]
         return Normal(
             np.append(known.mean[:periods], mean), np.block([[past, cross.T], [cross, future]])
@@ -313,9 +318,9 @@ def _placed(weights: Weights, blocks: dict[str, slice], width: int) -> sparse.cs
     """The weights of a longer vector, from those of such of its blocks as have any."""
     whole = sparse.csr_array((next(iter(weights.values())).shape[0], width))
     for name in (name for name in weights if name in blocks):
-        own = sparse.csr_array(weights[name])
+        part = sparse.csr_array(weights[name])
         whole += sparse.csr_array(
-            (own.data, own.indices + blocks[name].start, own.indptr), whole.shape
+            (part.data, part.indices + blocks[name].start, part.indptr), whole.shape
         )
     return whole
 

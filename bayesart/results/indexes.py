@@ -23,8 +23,10 @@ def paths_beside(record: HedonicRecord) -> Iterator[tuple[str, Uncertain, Array]
     for name in (LOTS, VALUE):
         yield name, record.weighted(name).vector("u"), record.counts
     for name, lots in _brackets(record).items():
-        own = Offset.of(market, lots * 1.0, _BRIDGE).added_to(record.estimates, record.process)
-        yield name, own.vector("u"), np.bincount(market.period, lots).astype(int)
+        estimates = Offset.of(market, lots * 1.0, _BRIDGE).added_to(
+            record.estimates, record.process
+        )
+        yield name, estimates.vector("u"), np.bincount(market.period, lots).astype(int)
     if ageing := Ageing.of(market):
         yield CONSTANT_AGE, _at_constant_age(record, ageing), record.counts
 

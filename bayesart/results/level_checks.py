@@ -50,9 +50,9 @@ def _not_linked(market: Market, span: Span) -> str:
     if not len(others := sold[apart[chains[sold]] & (chains[sold] != main)]):
         return ""
     label, linked = market.calendar.label, sold[chains[sold] == main]
-    stretch = " to ".join(dict.fromkeys(map(label, linked[[0, -1]])))
+    linked_span = " to ".join(dict.fromkeys(map(label, linked[[0, -1]])))
     return (
-        f"No {makers.name} links {listing(map(label, others), 4)} to the sales of {stretch}, so a "
+        f"No {makers.name} links {listing(map(label, others), 4)} to the sales of {linked_span}, so a "
         f"change in prices between them cannot be told from a change of {makers.name}: quote the "
         "index within each stretch, or add sales that span both."
     )
@@ -95,7 +95,7 @@ def _cohort_test(term: Pooled, estimates: Estimates, change: Weights) -> tuple[f
     dates = mean_periods(term.inputs.codes, term.inputs.period)
     dates -= dates.mean()
     weights = {term.effects: sparse.csr_array(dates[None])}
-    mean, variance = (own.item() for own in estimates.moments(weights))
+    mean, variance = (moment.item() for moment in estimates.moments(weights))
     prior = estimates.mean_square(term.parameter) * dates @ dates
     least = _LEAST_LEARNED_FROM_DRAWS if isinstance(estimates, PosteriorEstimates) else 1e-6
     if not (learned := max(prior - variance, least * prior)) > 0:

@@ -88,7 +88,9 @@ def _mix_shift(
     """Where the lots on offer change in what the table shows, they may in what it does not."""
     sold = np.flatnonzero(market.counts)
     counts, spare = market.counts[sold], market.size - len(sold)
-    mix, level = (np.bincount(market.period, own)[sold] / counts for own in (lots.value, lots.rest))
+    mix, level = (
+        np.bincount(market.period, values)[sold] / counts for values in (lots.value, lots.rest)
+    )
     between = counts @ (mix - lots.value.mean()) ** 2
     within = market.size * lots.value.var() - between
     if len(sold) < 2 or spare < 1 or not within > 1e-12:
@@ -124,7 +126,7 @@ def _pull(mix: Array, prices: Array, gaps: Array | None = None) -> float:
     spare = len(mix) - 1 - (gaps is not None)
     if gaps is not None:
         mix, prices = (
-            (own - gaps * own.sum() / gaps.sum()) / np.sqrt(gaps) for own in (mix, prices)
+            (steps - gaps * steps.sum() / gaps.sum()) / np.sqrt(gaps) for steps in (mix, prices)
         )
     if spare < 1 or not (squares := mix @ mix) > 0:
         return 0.0

@@ -43,7 +43,9 @@ class Subindexes:
     def places(self, levels: Sequence[str] | str | None) -> Array:
         if levels is None:
             return np.flatnonzero(self.term.named)
-        labels = {label_key(own): i for i, own in enumerate(self.term.levels) if self.term.named[i]}
+        labels = {
+            label_key(label): i for i, label in enumerate(self.term.levels) if self.term.named[i]
+        }
         levels = [levels] if isinstance(levels, str) else list(levels)
         for level in levels:
             if label_key(level) not in labels:
@@ -137,7 +139,7 @@ class Subindexes:
                 raise BayesartError(f"The index is blank in {label}. Choose another period.")
             mean, variance = estimates.moments({"u": self._common_moves(later, np.array([base]))})
             corrections.append([common.estimate - mean, common.se**2 - variance])
-        weights, unseen = self._own_moves(rows, later, bases)
+        weights, unseen = self._level_moves(rows, later, bases)
         mean, variance = estimates.moments(weights | {"u": self._common_moves(later, bases)})
         added = np.array(corrections)[place]
         return Summary.normal(
@@ -147,13 +149,13 @@ class Subindexes:
     def _over_market(self, rows: sparse.csr_array, end: int, start: int) -> tuple[Array, Array]:
         """Means and variances of the levels' changes, less that of the index that the fit gives."""
         estimates, length = self.record.estimates, self.record.calendar.length
-        weights, unseen = self._own_moves(rows, np.array([end]), np.full(rows.shape[0], start))
+        weights, unseen = self._level_moves(rows, np.array([end]), np.full(rows.shape[0], start))
         mean, variance = estimates.moments(weights)
         if offset := self.record.offset:
             market = offset.weights((np.arange(length) == end) - 1.0 * (np.arange(length) == start))
-            shift, doubt = estimates.moments(market)
+            shift, market_variance = estimates.moments(market)
             mean = mean - shift
-            variance = variance + doubt - 2 * estimates.covariance(weights, market)[:, 0]
+            variance = variance + market_variance - 2 * estimates.covariance(weights, market)[:, 0]
         return mean, variance + unseen
 
     def _common_moves(self, later: Array, bases: Array) -> sparse.csr_array:
@@ -161,7 +163,7 @@ class Subindexes:
         ends = np.tile(np.minimum(later, length - 1), len(bases))
         return membership(ends, length) - membership(np.repeat(bases, len(later)), length)
 
-    def _own_moves(
+    def _level_moves(
         self, rows: sparse.csr_array, later: Array, bases: Array
     ) -> tuple[Weights, Array]:
         """For each row of weights on the levels and each later period: the weights on the trends'
@@ -170,7 +172,9 @@ class Subindexes:
         estimates, weights, unseen = self.record.estimates, {}, np.zeros(rows.shape[0] * len(later))
         for term, shares in self._shares.items():
             parts = sparse.coo_array(rows @ shares)
-            levels, starts = (np.repeat(own, len(later)) for own in (parts.col, bases[parts.row]))
+            levels, starts = (
+                np.repeat(values, len(later)) for values in (parts.col, bases[parts.row])
+            )
             moves = term.moves(levels, np.tile(later, parts.nnz), starts)
             sums = (membership(parts.row, rows.shape[0]) * parts.data[:, None]).T
             mixed = sparse.csr_array(sparse.kron(sums, sparse.eye_array(len(later)), format="csr"))

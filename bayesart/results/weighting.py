@@ -116,7 +116,9 @@ class Offset:
         shocks: Array,
         chance: float,
     ) -> LikelihoodEstimates:
-        blocks = {n: own for n, own in estimates.blocks.items() if n in ("u", "intercept", "drift")}
+        blocks = {
+            n: rows for n, rows in estimates.blocks.items() if n in ("u", "intercept", "drift")
+        }
         size, length = estimates.blocks["slopes"].start, len(self.solve)
         unit = sparse.eye_array(size + length, format="csr")
         weights = {name: unit[:, block] for name, block in blocks.items()}
@@ -130,17 +132,19 @@ class Offset:
         variance = ((shocks @ sums) ** 2).sum() + (shocks @ covariance[size:, size:] * shocks).sum()
         more = np.sqrt(max(variance, 0.0))
         scalars = dict(estimates.scalars)
-        doubt = estimates.variance_uncertainty
+        uncertainty = estimates.variance_uncertainty
         if "drift" in blocks:
             joint.covariance[blocks["drift"], blocks["drift"]] += (chance * more) ** 2
         if sigma := scalars.get("sigma_eta"):
             scalars["sigma_eta"] = sigma._replace(estimate=float(np.hypot(sigma.estimate, more)))
-            doubt = doubt and replace(doubt, sigma_eta=np.hypot(doubt.sigma_eta, more))
+            uncertainty = uncertainty and replace(
+                uncertainty, sigma_eta=np.hypot(uncertainty.sigma_eta, more)
+            )
         return replace(
             estimates,
             joint=joint,
             blocks=blocks,
             scalars=scalars,
             conditional=None,
-            variance_uncertainty=doubt,
+            variance_uncertainty=uncertainty,
         )

@@ -156,7 +156,7 @@ def _hold_sales(
     )
     if (sold := lots["price"].notna().to_numpy()).any():
         artist, premium, price = (
-            own.to_numpy()[sold] for own in (works["artist"], works["premium"], bid)
+            column.to_numpy()[sold] for column in (works["artist"], works["premium"], bid)
         )
         for name, weights in (("by_lots", None), ("by_value", turnover_shares(price, year[sold]))):
             path = u + TimeDummies(year[sold], artist, calendar.length, weights).index(premium)

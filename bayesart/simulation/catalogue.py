@@ -19,7 +19,7 @@ def messy_catalogue(seed: int, years: int = 12) -> tuple[pd.DataFrame, pd.DataFr
     form, copies = rng.integers(3, size=len(lots)), rng.random(len(lots)) < 0.04
     money = lots[["price", "low_estimate", "high_estimate"]].mul(np.where(copies, 0.2, 1.0), axis=0)
     height = np.sqrt(lots["area"] * rng.uniform(0.7, 1.4, len(lots)))
-    supports, remarks = (rng.choice(own, len(lots)) for own in (_SUPPORTS, _REMARKS))
+    supports, remarks = (rng.choice(choices, len(lots)) for choices in (_SUPPORTS, _REMARKS))
     table = {
         "Lot": lots.groupby("date").cumcount() + 1,
         "Sale date": lots["date"].dt.strftime("%d %b %Y"),
@@ -32,7 +32,9 @@ def messy_catalogue(seed: int, years: int = 12) -> tuple[pd.DataFrame, pd.DataFr
         ),
         "Signed": np.where(lots["signed"], "yes", "no"),
         "Estimate": [f"£{low:,.0f}-{high:,.0f}" for low, high in money.to_numpy()[:, 1:]],
-        "Hammer price": ["Unsold" if np.isnan(own) else f"£{own:,.0f}" for own in money["price"]],
+        "Hammer price": [
+            "Unsold" if np.isnan(price) else f"£{price:,.0f}" for price in money["price"]
+        ],
         "Price with premium": (1.25 * money["price"]).round(),
     }
     return pd.DataFrame(table), market.truth

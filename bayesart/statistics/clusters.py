@@ -13,7 +13,9 @@ _NESTED, _BY_CHANCE = 0.9, 0.7
 
 def lies_within_periods(codes: Array, period: Array) -> bool:
     """Whether two lots of one level nearly always share a period, as any two do not."""
-    sizes = (np.bincount(own) for own in (pd.factorize(_cells(codes, period))[0], codes, period))
+    sizes = (
+        np.bincount(labels) for labels in (pd.factorize(_cells(codes, period))[0], codes, period)
+    )
     together, pairs, by_chance = (float(n @ (n - 1.0)) for n in sizes)
     return together > _NESTED * pairs and by_chance < _BY_CHANCE * len(codes) ** 2
 
@@ -33,8 +35,10 @@ class Neighbours:
     @classmethod
     def of(cls, codes: Array, period: Array) -> "Neighbours":
         group, cells = pd.factorize(_cells(codes, period), sort=True)
-        own = cells // (int(codes.max()) + 1)
-        return cls(group, np.bincount(group), own, np.flatnonzero(np.diff(own) == 0))
+        group_period = cells // (int(codes.max()) + 1)
+        return cls(
+            group, np.bincount(group), group_period, np.flatnonzero(np.diff(group_period) == 0)
+        )
 
     def differences(self, values: Array) -> Array:
         return np.diff(np.bincount(self.group, values) / self.sizes)[self.first]

@@ -104,8 +104,8 @@ class Elimination:
             np.broadcast_to(every if b.columns is None else b.columns[:, None], b.cross.shape)
             for b in self.batches
         ]
-        lengths = np.concatenate([(own >= 0).sum(axis=2).ravel() for own in columns])
-        flat = np.concatenate([own.ravel() for own in columns])
+        lengths = np.concatenate([(part >= 0).sum(axis=2).ravel() for part in columns])
+        flat = np.concatenate([part.ravel() for part in columns])
         pattern = sparse.csr_array(  # It chooses the indexes' type once.
             (
                 np.zeros(lengths.sum(), dtype=bool),
@@ -219,8 +219,8 @@ class Factor:
         """(inner, core): how far each inner unknown falls as a core one rises."""
         pulls, scale = [], self.core_scale
         for batch, (roots, coupling) in zip(self.order.batches, self.parts, strict=True):
-            own = scale if batch.columns is None else scale[batch.columns][:, None]
-            pulls.append(_times(roots.mT, coupling) * own)
+            linked_scale = scale if batch.columns is None else scale[batch.columns][:, None]
+            pulls.append(_times(roots.mT, coupling) * linked_scale)
         return self.order.assembled(pulls)
 
     def core_covariance(self, free: int | None = None) -> Array:
@@ -251,11 +251,11 @@ class Factor:
             single = roots.shape[1] == 1  # Then its root is a number, and can be applied last.
             pull = coupling if single else roots.mT @ coupling
             if batch.columns is None:
-                rows, own = pull.reshape(-1, len(scale))[:, :free], scale[:free]
+                rows, free_scale = pull.reshape(-1, len(scale))[:, :free], scale[:free]
                 forms = (
-                    quadratic_forms(rows, core_covariance * own * own[:, None])
+                    quadratic_forms(rows, core_covariance * free_scale * free_scale[:, None])
                     if len(rows) > 2 * free
-                    else quadratic_forms(rows * own, core_covariance)
+                    else quadratic_forms(rows * free_scale, core_covariance)
                 )
             else:
                 pull = pull * scale[batch.columns][:, None]
@@ -287,11 +287,11 @@ class Factor:
         roots = (root for batch, _ in self.parts for root in batch)
         for root, first, (start, end) in zip(roots, order.edges, pairwise(starts), strict=False):
             theirs = _entries(coupling, slice(first, first + len(root)))
-            own = first + np.arange(len(root))
+            members = first + np.arange(len(root))
             for lots in (slice(lot, min(lot + step, end)) for lot in range(start, end, step)):
                 ours, size = _entries(core, lots), lots.stop - lots.start
                 used = np.flatnonzero(np.bincount(np.append(ours[1], theirs[1])))
-                whitened = _dense(_entries(inner, lots), size, own) @ root.T
+                whitened = _dense(_entries(inner, lots), size, members) @ root.T
                 left = _dense(ours, size, used) - whitened @ (
                     _dense(theirs, len(root), used) * scale[used]
                 )
@@ -334,11 +334,11 @@ def _padded_widths(links: Array, sizes: Array, core: int) -> Array:
 def _entries(matrix: sparse.csr_array, rows: slice) -> tuple[Array, Array, Array]:
     """Row (from the slice's start), column and value. Slicing the matrix is far slower."""
     starts = matrix.indptr[rows.start : rows.stop + 1]
-    own = slice(starts[0], starts[-1])
+    stored = slice(starts[0], starts[-1])
     return (
         np.repeat(np.arange(len(starts) - 1), np.diff(starts)),
-        matrix.indices[own],
-        matrix.data[own],
+        matrix.indices[stored],
+        matrix.data[stored],
     )
 
 

@@ -147,8 +147,8 @@ class IndexPath(Term):
         return score, precision
 
     def _free_prior(self, draws: Values, priors: Mapping[str, Prior]) -> tuple[Array, Array]:
-        (mean, shared), own = priors["intercept"].values, priors["u"].values[1]
+        (mean, intercept_sd), level_sd = priors["intercept"].values, priors["u"].values[1]
         level = draws["u"] + (draws["average_level"] - mean)[:, None]
-        share = shared**2 / (own**2 + len(np.unique(self.period)) * shared**2)
-        score = (share * np.nansum(level, axis=1, keepdims=True) - level) / own**2
-        return score, np.full_like(score, (1 - share) / own**2)
+        share = intercept_sd**2 / (level_sd**2 + len(np.unique(self.period)) * intercept_sd**2)
+        score = (share * np.nansum(level, axis=1, keepdims=True) - level) / level_sd**2
+        return score, np.full_like(score, (1 - share) / level_sd**2)

@@ -73,8 +73,8 @@ def sale_text(sale: str | Sequence[str], table: pd.DataFrame, date: object) -> s
     """`sale=` as a term. The model's own date is matched as a date, however it is written."""
     keys, dated = [], matching_columns(table, date) if isinstance(date, str) else []
     for name in sale if isinstance(sale, list | tuple) else split_names(table, sale):
-        own = matching_columns(table, name)
-        is_date = own == dated if own else name == "date"
+        places = matching_columns(table, name)
+        is_date = places == dated if places else name == "date"
         keys.append(DATE if is_date else str(find_column(table, name).name))
     return _text(keys)
 

@@ -131,13 +131,13 @@ class Trend(Moving):
         level, period = self.learned["level"], self.learned["period"]
         design = self._between_knots(self.inputs).design
         gram, sizes = design.T @ design, np.bincount(level)
-        own, beside, starts = gram.diagonal(), gram.diagonal(1), np.cumsum(sizes) - sizes
+        diagonal, beside, starts = gram.diagonal(), gram.diagonal(1), np.cumsum(sizes) - sizes
         rows, columns, values = [], [], []
         for size in np.unique(sizes[sizes > 1]):
             levels, steps = np.flatnonzero(sizes == size), np.arange(size - 1)
             knots = starts[levels, None] + np.arange(size)
             grams = np.zeros((len(levels), size, size))
-            grams[:, np.arange(size), np.arange(size)] = own[knots]
+            grams[:, np.arange(size), np.arange(size)] = diagonal[knots]
             grams[:, steps, steps + 1] = grams[:, steps + 1, steps] = beside[knots[:, :-1]]
             roots = np.tri(size, size - 1, -1) * np.sqrt(np.diff(period[knots]))[:, None]
             sales = grams.sum(axis=1, keepdims=True)

@@ -88,6 +88,6 @@ class Words(Pooled):
             sorted(place[word] for word in words_of(level) if word in place) for level in levels
         ]
         table = np.full((len(levels), max(map(len, found), default=0)), -1, dtype=np.int16)
-        for row, own in zip(table, found, strict=True):
-            row[: len(own)] = own
+        for row, places in zip(table, found, strict=True):
+            row[: len(places)] = places
         return table

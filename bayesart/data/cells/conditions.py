@@ -55,7 +55,7 @@ class Condition:
                     sides = zip(
                         [node.left, *node.comparators], node.ops, node.comparators, strict=False
                     )
-                    return reduce(np.logical_and, (compared(*own) for own in sides))
+                    return reduce(np.logical_and, (compared(*comparison) for comparison in sides))
             raise _refusal(self.text)
 
         def compared(left: ast.expr, how: ast.cmpop, right: ast.expr) -> Array:
@@ -121,9 +121,9 @@ def _dated(column: pd.Series, rows: Array, how: ast.cmpop, limit: str, order: st
         )
     month, day = int(edge.month[0]), int(edge.day[0])
     last = 32 * (month + int(edge.months[0]) - 1) + (day or 31)
-    own = last if isinstance(how, ast.Gt | ast.LtE) else 32 * month + max(day, 1)
+    bound = last if isinstance(how, ast.Gt | ast.LtE) else 32 * month + max(day, 1)
     days = 32 * dates.month.astype(np.int64) + np.maximum(dates.day, 1)
-    return (dates.month >= 0) & COMPARISONS[type(how)](days, own)
+    return (dates.month >= 0) & COMPARISONS[type(how)](days, bound)
 
 
 def _refusal(text: object) -> BayesartError:

@@ -91,7 +91,7 @@ def local_currency(sign: str, country: str, surely_money: bool) -> str | None:
     else:
         is_shared = sign.rstrip(".").casefold() in ("$", "¥", "￥", "£", "kr", "fr", "fl", "rs")
         candidates = _SHARING[code] if is_shared else ""
-    return next((own for own in candidates.split() if own[:2] == country), code)
+    return next((local for local in candidates.split() if local[:2] == country), code)
 
 
 def currency_code(text: str) -> str | None:

@@ -33,7 +33,7 @@ TIME = re.compile(
     r"(?: ?(?P<offset>[-+]\d\d(?::?\d\d)?)(?![\d./:-]))?(?: ?\[[\w/]+\])?"
 )
 # With one of these beside it, a date is not that of a sale, or is not sure.
-_DOUBT = re.compile(
+_QUALIFIER = re.compile(
     r"[?<>~]|\b(?:c|ca|circa|about|around|approx\w*|before|after|since|until|till|by|between|or"
     r"|not|pre|post|prior|probably|possibly|perhaps|bc|bce|ah|avant|apres|vers|vor|nach|um|seit"
     r"|antes|despues|hacia|prima|dopo|born|died|\w*totals?|totaal|totale|sum|summe|somme|gesamt"
@@ -101,7 +101,7 @@ def _among_words(text: str) -> Written | None:
     if not parts:
         return None
     start, end = parts[0].start(), parts[-1].end()
-    if _DOUBT.search(f"{text[:start]} {text[end:]}"):
+    if _QUALIFIER.search(f"{text[:start]} {text[end:]}"):
         return None
     core = text[start:end]
     date = _single(core) or _first_of_range(core)

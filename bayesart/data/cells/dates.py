@@ -16,7 +16,7 @@ from bayesart.data.cells.labels import is_sheet_error, tidy
 from bayesart.errors import BayesartError, listing
 
 DATE_ORDERS = ("day-first", "month-first", "year-first")
-_STRETCHES = {12: "a bare year", 6: "a half-year", 3: "a quarter"}
+_SPAN_NAMES = {12: "a bare year", 6: "a half-year", 3: "a quarter"}
 _FREQS = {12: "year", 6: "half-year", 3: "quarter"}
 
 
@@ -53,7 +53,7 @@ class Dates:
             raise BayesartError(
                 f"{self.column.name} holds "
                 f"{cells_at(self.column, rows, coarse & (self.months == length))}: "
-                f"{_STRETCHES[length]} cannot be placed in a shorter period. Use --freq "
+                f"{_SPAN_NAMES[length]} cannot be placed in a shorter period. Use --freq "
                 f"{_FREQS[length]}, or give fuller dates."
             )
 
@@ -169,9 +169,9 @@ def _decide_order(
     if usual:
         return usual
     moves = (first - 1) // resolution != (second - 1) // resolution
-    if (doubtful := (open_order & moves & (np.maximum(first, second) <= 12))[codes]).any():
+    if (ambiguous := (open_order & moves & (np.maximum(first, second) <= 12))[codes]).any():
         raise BayesartError(
-            f"In {column.name}, {cell_at(column, rows, doubtful)} could have the day or the month "
+            f"In {column.name}, {cell_at(column, rows, ambiguous)} could have the day or the month "
             "first, and that changes its period. Settle it with --date-order day-first or "
             "--date-order month-first."
         )

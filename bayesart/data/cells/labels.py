@@ -71,8 +71,8 @@ def read_labels(column: pd.Series) -> pd.Categorical:
     codes, cells = factorise(column)
     spellings = [tidy(cell) or BLANK for cell in cells.tolist()] + [BLANK]
     counts = np.bincount(codes % len(spellings), minlength=len(spellings))
-    own_keys, shown = list(map(_key, spellings)), dict[str, str]()
-    for rarity, spelling, key in sorted(zip((-counts).tolist(), spellings, own_keys, strict=True)):
+    cell_keys, shown = list(map(_key, spellings)), dict[str, str]()
+    for rarity, spelling, key in sorted(zip((-counts).tolist(), spellings, cell_keys, strict=True)):
         if rarity:
             shown.setdefault(key, spelling)
     keys = sorted(shown, key=_natural_order)
@@ -80,7 +80,7 @@ def read_labels(column: pd.Series) -> pd.Categorical:
         given = [label_key(level) for level in column.cat.categories]
         keys = [key for key in dict.fromkeys([*given, *keys]) if key in shown]
     place = {key: code for code, key in enumerate(keys)}
-    recode = np.array([place.get(key, -1) for key in own_keys])
+    recode = np.array([place.get(key, -1) for key in cell_keys])
     levels = pd.Index([shown[key] for key in keys], dtype=object)
     return pd.Categorical.from_codes(recode[codes], levels)
 
@@ -94,11 +94,11 @@ def joint_labels(parts: list[pd.Categorical]) -> pd.Categorical:
         keys = codes * len(part.categories) + part.codes
         _, firsts, codes = np.unique(keys, return_index=True, return_inverse=True)
     # A label's own colon is marked, or two combinations could read alike.
-    own = (
+    escaped = (
         [label.replace("\\", "\\\\").replace(":", "\\:") for label in np.asarray(part[firsts])]
         for part in parts
     )
-    levels = [":".join(labels) for labels in zip(*own, strict=True)]
+    levels = [":".join(labels) for labels in zip(*escaped, strict=True)]
     return pd.Categorical.from_codes(codes, pd.Index(levels, dtype=object))
 
 

@@ -60,14 +60,14 @@ def parse_maker(cell: object) -> Maker:
             elif not re.search(r"(?i)\b(?:act|fl|tätig)", life[0]):
                 born, died = float(first[0]), float(rest[-1][0]) if rest else math.nan
             text = f"{text[: life.start()]}{text[life.end() :]}".strip(" ,")
-        for own in _KINDS if kind == OWN_HAND else ():
+        for candidate in _KINDS if kind == OWN_HAND else ():
             # Alone, "Studio" or "Atelier" may begin a firm's name.
-            found = _AFTER[own].search(text) or _BEFORE[own].search(text)
+            found = _AFTER[candidate].search(text) or _BEFORE[candidate].search(text)
             if found and not re.fullmatch(
                 r"(?i)(?:studio|workshop|atelier|circle|manner) ", found[0]
             ):
                 text = f"{text[: found.start()]}{text[found.end() :]}".strip(" ,") or text
-                kind = own
+                kind = candidate
                 break
     surname, _, first_names = (part.strip() for part in text.partition(","))
     if (

@@ -177,8 +177,8 @@ def _decide(
         padded = any(digits.endswith("0") for digits in dotted)
         if (money or padded) and all(len(digits) < 4 for digits in bare):
             return ","
-    doubtful = np.array(["." in cell.digits for cell in cells])[codes]
+    ambiguous = np.array(["." in cell.digits for cell in cells])[codes]
     raise BayesartError(
-        f"In {column.name}, the point in {cell_at(column, rows, doubtful)} could mark decimals "
+        f"In {column.name}, the point in {cell_at(column, rows, ambiguous)} could mark decimals "
         "or thousands. Settle it with --decimal point or --decimal comma."
     )

@@ -90,15 +90,15 @@ def read_lengths(column: pd.Series, units: pd.Series | None) -> tuple[Array, Arr
     """One side in each cell: centimetres, the unread rows, and what is to be said of the unit."""
     codes, cells = distinct_cells(column)
     found = [_one_length(cell) for cell in cells]
-    values = np.array([*(own[0] if own else np.nan for own in found), np.nan])[codes]
-    own = np.array([*(own and own[1] for own in found), None], dtype=object)[codes]
+    values = np.array([*(length[0] if length else np.nan for length in found), np.nan])[codes]
+    unit_of = np.array([*(length and length[1] for length in found), None], dtype=object)[codes]
     if units is not None:
         places, names = distinct_cells(units)
         listed = np.array([*map(unit_named, names), None], dtype=object)[places]
-        own = np.where(pd.isna(own), listed, own)
-        values[pd.isna(own) & np.array([*map(_is_filled, names), False])[places]] = np.nan
-    usual, assumed = _usual_unit(column.name, list(own[np.isfinite(values)]))
-    factors = pd.Series(own).fillna(usual).map({name: unit[0] for name, unit in _UNITS.items()})
+        unit_of = np.where(pd.isna(unit_of), listed, unit_of)
+        values[pd.isna(unit_of) & np.array([*map(_is_filled, names), False])[places]] = np.nan
+    usual, assumed = _usual_unit(column.name, list(unit_of[np.isfinite(values)]))
+    factors = pd.Series(unit_of).fillna(usual).map({name: unit[0] for name, unit in _UNITS.items()})
     filled = np.array([*(_is_filled(cell) and cell != 0 for cell in cells), False])[codes]
     return values * factors.to_numpy(dtype=float), filled & np.isnan(values), assumed
 
@@ -122,9 +122,9 @@ def parse_size(cell: object) -> Size | None:
     if not isinstance(cell, str) or len(cell) > _LONGEST_CELL:
         return None
     lines = [_plain(line) for line in re.split(r"[\n\r;|]", cell)]
-    ranked = [own for line in lines for own in _runs(line)]
+    ranked = [run for line in lines for run in _runs(line)]
     if ranked:
-        return min(ranked, key=lambda own: (own[0], own[1].unit is None))[1]
+        return min(ranked, key=lambda run: (run[0], run[1].unit is None))[1]
     return _named_sides(" ; ".join(lines))
 
 
@@ -136,7 +136,7 @@ def _runs(line: str) -> list[tuple[int, Size]]:
     trailing = ranks[0] is None and ranks[-1] is not None
     found, rank = [], 1
     for i in reversed(range(len(runs))) if trailing else range(len(runs)):
-        rank = rank if (own := ranks[i + trailing]) is None else own
+        rank = rank if (stated := ranks[i + trailing]) is None else stated
         parts = runs[i].groups()
         lengths = [
             (n, u and unit_named(u)) for n, u in zip(parts[::2], parts[1::2], strict=True) if n
@@ -159,7 +159,7 @@ def _named_sides(text: str) -> Size | None:
         word, length = before or after, (number or other_number, unit_named(unit or other_unit))
         if length[1] or len(word) > 1 or word in "ø⌀":  # A bare "b. 1950" is no breadth.
             sides.setdefault(
-                next(n for n, own in _SIDES.items() if re.fullmatch(own, word)), length
+                next(n for n, pattern in _SIDES.items() if re.fullmatch(pattern, word)), length
             )
     if "diameter" in sides and "width" not in sides:
         size = _in_one_unit([sides.get("height", sides["diameter"]), sides["diameter"]], None)
@@ -173,10 +173,11 @@ def _named_sides(text: str) -> Size | None:
 
 
 def _in_one_unit(lengths: list[tuple[str, str | None]], given: str | None) -> Size | None:
-    unit = next((own for _, own in reversed(lengths) if own), given)
+    unit = next((stated for _, stated in reversed(lengths) if stated), given)
     values = [
-        _value(number, own or unit) * (_UNITS[own][0] / _UNITS[unit][0] if own and unit else 1)
-        for number, own in lengths
+        _value(number, stated or unit)
+        * (_UNITS[stated][0] / _UNITS[unit][0] if stated and unit else 1)
+        for number, stated in lengths
     ]
     height, width, depth = [*values, math.nan, math.nan][:3]
     return Size(height, width, depth, unit=unit) if all(value > 0 for value in values) else None

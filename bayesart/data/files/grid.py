@@ -56,11 +56,11 @@ def tabulate(
     if not chunks:
         raise BayesartError("The file has a header but no rows. Check that it is the right one.")
     cells = pd.concat(chunks, ignore_index=True)
-    own = {i: tidy(name) for i, name in enumerate(header.cells[:width]) if is_filled(name)}
+    headings = {i: tidy(name) for i, name in enumerate(header.cells[:width]) if is_filled(name)}
     columns = [_typed(cells[i]) for i in range(width)]
-    used = [i for i in range(width) if own.get(i) or columns[i].notna().any()]
+    used = [i for i in range(width) if headings.get(i) or columns[i].notna().any()]
     if given is None:
-        names = {i: own.get(i) or f"column {i + 1}" for i in used}
+        names = {i: headings.get(i) or f"column {i + 1}" for i in used}
     elif len(given) == len(used):
         names = dict(zip(used, given, strict=True))
     elif used[-1] < len(given) <= width:

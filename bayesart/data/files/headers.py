@@ -90,16 +90,16 @@ def _likeness(row: Row, below: list[Row]) -> tuple[list[str], int]:
     for i, cell in enumerate(row):
         if not is_filled(cell):
             continue
-        own = _kind(cell)
+        cell_kind = _kind(cell)
         kinds = [_kind(other[i]) for other in below if i < len(other) and is_filled(other[i])]
         figures = [kind for kind in kinds if kind != "word"]
         if 2 * len(figures) <= len(kinds):
             continue
         # Some prices look like years, but a column of years holds nothing else.
         usual = "year" if set(figures) == {"year"} else "date" if "date" in figures else "number"
-        if own == usual or (own, usual) == ("number", "year"):
-            like.append(own)
-        elif (own, usual) != ("year", "number"):  # That may be a price, or a column's name.
+        if cell_kind == usual or (cell_kind, usual) == ("number", "year"):
+            like.append(cell_kind)
+        elif (cell_kind, usual) != ("year", "number"):  # That may be a price, or a column's name.
             unlike += 1
     return like, unlike
 

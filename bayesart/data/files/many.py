@@ -23,27 +23,29 @@ Paths = str | Path | Sequence[str | Path]
 def files_in(given: Paths) -> dict[Path, str]:
     """Each file, with the name by which its rows are known. A single plain file has none."""
     found: dict[Path, str] = {}
-    paths = [Path(given)] if isinstance(given, str | Path) else [Path(own) for own in given]
+    paths = [Path(given)] if isinstance(given, str | Path) else [Path(item) for item in given]
     for path in paths:
         if path.is_dir():
-            own = {file: file.relative_to(path).as_posix() for file in _tables_under(path)}
+            names = {file: file.relative_to(path).as_posix() for file in _tables_under(path)}
         elif not path.exists() and glob.has_magic(str(path)):
-            own = {
+            names = {
                 Path(name): Path(name).name
                 for name in sorted(glob.glob(str(path), recursive=True))
                 if Path(name).is_file()
             }
         else:
-            own = {path: path.name * (len(paths) > 1)}
-        if not own:
+            names = {path: path.name * (len(paths) > 1)}
+        if not names:
             raise BayesartError(f"No table of sales is found at {path}. Check the path.")
-        found |= own
+        found |= names
     if not 0 < len(found) <= MAX_FILES:
         raise BayesartError(
             f"Give from 1 to {MAX_FILES:,} files, not {len(found):,}. Join some first."
         )
     return (
-        found if len(set(found.values())) == len(found) else {own: own.as_posix() for own in found}
+        found
+        if len(set(found.values())) == len(found)
+        else {file: file.as_posix() for file in found}
     )
 
 
@@ -69,12 +71,12 @@ def joined(files: dict[Path, str], read: Callable[[Path], pd.DataFrame]) -> pd.D
             table = read(path)
         except BayesartError as error:
             raise BayesartError(f"In {name}: {error}") from None
-        sources.append(own := Source.of(table))
-        source.notes += [f"{name}: {note}" for note in own.notes]
-        source.warnings += [f"{name}: {warning}" for warning in own.warnings]
-        if own.ragged:
+        sources.append(origin := Source.of(table))
+        source.notes += [f"{name}: {note}" for note in origin.notes]
+        source.warnings += [f"{name}: {warning}" for warning in origin.warnings]
+        if origin.ragged:
             source.warnings.append(
-                f"{name}: {len(own.ragged):,} ragged rows are left out: {listing(own.ragged)}."
+                f"{name}: {len(origin.ragged):,} ragged rows are left out: {listing(origin.ragged)}."
             )
         keys = {
             unquote(part.partition("=")[0]): unquote(part.partition("=")[2])
@@ -86,9 +88,9 @@ def joined(files: dict[Path, str], read: Callable[[Path], pd.DataFrame]) -> pd.D
             for key, value in keys.items()
             if key not in table
         }
-        for key, values in ((FILE, name), (FILE_ROW, own.rows(table))):
+        for key, values in ((FILE, name), (FILE_ROW, origin.rows(table))):
             added[f"source_{key}" if matching_columns(table, key) else key] = values
-        table = _with_currencies(table, own).assign(**added)
+        table = _with_currencies(table, origin).assign(**added)
         alike = {
             c: heading.columns[found[0]] for c in table if (found := matching_columns(heading, c))
         }
@@ -96,11 +98,11 @@ def joined(files: dict[Path, str], read: Callable[[Path], pd.DataFrame]) -> pd.D
         heading = pd.DataFrame(columns=heading.columns.union(parts[-1].columns, sort=False))
         if parts[-1].columns.has_duplicates:
             raise BayesartError(f"In {name}, two columns answer to one name. Give each its own.")
-    if len({own.epoch for own in sources}) > 1:
+    if len({origin.epoch for origin in sources}) > 1:
         raise BayesartError(
             "The files count their days from different years. Save them all as CSV."
         )
-    source.epoch, source.headerless = sources[0].epoch, any(own.headerless for own in sources)
+    source.epoch, source.headerless = sources[0].epoch, any(origin.headerless for origin in sources)
     if partial := [str(name) for name in heading if not all(name in part for part in parts)]:
         source.warnings.append(f"Not every file has {listing(partial)}. Its rows are blank there.")
     source.notes.append(

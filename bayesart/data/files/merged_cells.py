@@ -52,10 +52,10 @@ def merged_header(rows: Rows, ranges: list[Range], header: Header) -> Header:
             shared.get((row, column), (row, column, False)) for row in range(first, end)
         )
         parts = [_cell(rows, row, left) for row, left, _ in places]
-        own = _cell(rows, place, column)
+        heading = _cell(rows, place, column)
         wide = shared.get((place, column), (0, 0, False))[2]
         spare = not any(left == column and is_filled(_cell(rows, r, left)) for r, left, _ in places)
-        if is_filled(own) and not wide and header.cells.count(own) == 1:
+        if is_filled(heading) and not wide and header.cells.count(heading) == 1:
             continue
         if spare and not any(is_filled(_cell(rows, r, column)) for r in range(end, len(rows))):
             continue  # It only widens its neighbour.

@@ -32,8 +32,8 @@ class Periods:
         starts = calendar.start + calendar.months * (np.arange(calendar.length) - lag)
         whole = np.array(
             [
-                monthly.reindex(range(own, own + calendar.months)).mean(skipna=False)
-                for own in starts
+                monthly.reindex(range(start, start + calendar.months)).mean(skipna=False)
+                for start in starts
             ]
         )
         if timing is None:
@@ -41,8 +41,8 @@ class Periods:
         needed, period = np.ones(len(timing.month), dtype=bool), calendar.locate(timing.month)
         values = values_at(monthly, timing.month - lag * calendar.months, timing.months, needed)
         counts, sums = (
-            np.bincount(period, own, calendar.length)
-            for own in (timing.count, timing.count * values)
+            np.bincount(period, weights, calendar.length)
+            for weights in (timing.count, timing.count * values)
         )
         return np.where(counts > 0, sums / np.maximum(counts, 1), whole)
 

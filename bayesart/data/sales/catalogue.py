@@ -126,25 +126,25 @@ class Catalogue:
             births[label_key(maker.name)] |= {int(maker.born)} if maker.born > 0 else set()
         names = []
         for name, _, born, _ in makers:
-            years, own = births[label_key(name)], f"{name} (b. {born:.0f})"
-            if born > 0 and max(years) - min(years) > _ONE_LIFE and label_key(own) not in known:
+            years, dated = births[label_key(name)], f"{name} (b. {born:.0f})"
+            if born > 0 and max(years) - min(years) > _ONE_LIFE and label_key(dated) not in known:
                 first = min(year for year in years if abs(year - born) <= _ONE_LIFE)
-                self.merges.append([column, own, f"{name} (b. {first})"])
-                known.add(label_key(own))
-            names.append(own if label_key(own) in known else name)
+                self.merges.append([column, dated, f"{name} (b. {first})"])
+                known.add(label_key(dated))
+            names.append(dated if label_key(dated) in known else name)
         return names
 
     def _merge(self, report: bool = True) -> None:
         for name, column in list(self.table.items()) if self.merges else ():
-            own = {
+            renames = {
                 label_key(old): new
                 for where, old, new in self.merges
                 if label_key(where) in ("", label_key(name))
             }
-            if own and column.dtype.kind not in "iufbM":
+            if renames and column.dtype.kind not in "iufbM":
                 codes, cells = distinct_cells(column)
-                if changed := [i for i, cell in enumerate(cells) if label_key(cell) in own]:
-                    merged = [*(own.get(label_key(cell), cell) for cell in cells), None]
+                if changed := [i for i, cell in enumerate(cells) if label_key(cell) in renames]:
+                    merged = [*(renames.get(label_key(cell), cell) for cell in cells), None]
                     self._set(name, np.array(merged, dtype=object)[codes], new=False)
                     count = int(np.isin(codes, changed).sum())
                     self.readings += [(str(name), "merged labels", count, 0, "")] * report
@@ -175,8 +175,8 @@ def _merges(given: Any) -> list[list[str]]:
     if isinstance(given, str | Path):
         given = read_table(given, header_row=1)
     if isinstance(given, pd.DataFrame) and given.shape[1] >= 2:
-        own = given.iloc[:, : 3 if label_key(given.columns[0]) == "column" else 2]
-        given = own.astype(object).where(own.notna(), "").to_numpy().tolist()
+        table = given.iloc[:, : 3 if label_key(given.columns[0]) == "column" else 2]
+        given = table.astype(object).where(table.notna(), "").to_numpy().tolist()
     rows = [
         [tidy(cell) for cell in row]
         for row in (given.items() if isinstance(given, Mapping) else given)
@@ -204,5 +204,7 @@ def likely_twins(column: pd.Series, wanted: Array) -> list[tuple[str, str, str, 
         if any(map(str.isalpha, key)) and not any(map(str.isdigit, key)):
             groups[key].append((str(label), int(count)))
     return [
-        (str(column.name), label, own[0][0], n) for own in groups.values() for label, n in own[1:]
+        (str(column.name), label, twins[0][0], n)
+        for twins in groups.values()
+        for label, n in twins[1:]
     ]

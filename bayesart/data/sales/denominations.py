@@ -53,10 +53,10 @@ def codes_in(currency: pd.Categorical, rows: Array) -> dict[str, int]:
 def filled(currency: pd.Categorical, fallback: pd.Categorical) -> pd.Categorical:
     """A sum is in the currency written with it, unless that is none or only a shared sign."""
 
-    def choose(own: str, other: str) -> str:
-        code = own.removeprefix(_BARE)
-        vague = own in _NO_ONE_CODE or (own != code and other in _SAME_SIGN[code])
-        return (other or code) if vague or not own else code
+    def choose(written: str, other: str) -> str:
+        code = written.removeprefix(_BARE)
+        vague = written in _NO_ONE_CODE or (written != code and other in _SAME_SIGN[code])
+        return (other or code) if vague or not written else code
 
     return _combined(currency, fallback, choose)
 

@@ -170,7 +170,8 @@ def _ends(cell: object) -> tuple[object, object]:
     if low and high and not low[3] and re.match(f"{MULTIPLE.pattern}|m$", high[3]):
         # In 1.2-1.5M the M is for both ends, but not in 800-1.2k.
         first, second = (
-            float(re.split(r"[., ](?!\d{3}\b)", own[2])[0].translate(_MARKS)) for own in (low, high)
+            float(re.split(r"[., ](?!\d{3}\b)", match[2])[0].translate(_MARKS))
+            for match in (low, high)
         )
         return parts[1].strip() + high[3] * (first <= second), low[1] * (not high[1]) + parts[
             2

@@ -57,13 +57,13 @@ class Exchange:
     home: str | None  # the index's currency
     currency: pd.Categorical  # of each row's price; "" where that is not known
     rates: Rates
-    own: Array | None = None  # each row's own rate
+    row_rates: Array | None = None  # from a column of rates
 
     def worth(self, currency: pd.Categorical, dates: Dates, needed: Array) -> Array:
         """Of one unit of each row's `currency`, in the index's; NaN where there is no rate."""
         worth = np.full(len(currency), np.nan)
-        if self.own is not None:
-            worth = np.where(differ(currency, self.currency), np.nan, self.own)
+        if self.row_rates is not None:
+            worth = np.where(differ(currency, self.currency), np.nan, self.row_rates)
         for place, code in enumerate(currency.categories):
             lots = currency.codes == place
             if code == self.home:
@@ -90,7 +90,7 @@ def column_names(table: pd.DataFrame, given: Any) -> list[str]:
     return [] if given is None else split_names(table, given)
 
 
-def own_rates(ledger: Ledger, at_home: Array) -> Array:
+def read_row_rates(ledger: Ledger, at_home: Array) -> Array:
     """The rate column, NaN where it is blank. Only a sale in a foreign currency needs a rate."""
     names = column_names(ledger.table, ledger.reading.rate_column)
     if not 1 <= len(names) <= ledger.sides:

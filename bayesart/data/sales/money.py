@@ -21,7 +21,7 @@ from bayesart.data.sales.denominations import (
     reconciled,
     uniform,
 )
-from bayesart.data.sales.exchange import Exchange, Rates, own_rates
+from bayesart.data.sales.exchange import Exchange, Rates, read_row_rates
 from bayesart.data.sales.series import by_month, dated_table, month_text, values_at
 from bayesart.errors import BayesartError, listing
 
@@ -63,7 +63,7 @@ def to_one_currency(
             f"converted from {listing(counts)}. If the name is right, leave the rates out."
         )
     if reading.rate_column is not None:
-        return _at_own_rates(ledger, currency, target), offered
+        return _at_row_rates(ledger, currency, target), offered
     found = listing((f"{code} ({count:,})" for code, count in counts.items()), 20)
     if len(counts) > 1:
         if target is None and reading.rates is None:
@@ -88,9 +88,9 @@ def to_one_currency(
     unknown = np.asarray(currency == "")
     foreign = np.asarray(currency != home) & ~unknown
     ledger.drop(foreign, f"not in {home}")
-    if doubtful := int((offered & unknown).sum()):
+    if unnamed := int((offered & unknown).sum()):
         ledger.warnings.append(
-            f"{doubtful:,} of the lots without a price name no currency. They count in the "
+            f"{unnamed:,} of the lots without a price name no currency. They count in the "
             f"sell-through of the {home} lots, which may be off. --currency-column settles that."
         )
     return Exchange(home, currency, rates), offered & ~foreign
@@ -155,38 +155,38 @@ def _at_given_rates(
     return Exchange(home, currency, rates)
 
 
-def _at_own_rates(ledger: Ledger, currency: pd.Categorical, home: str | None) -> Exchange:
+def _at_row_rates(ledger: Ledger, currency: pd.Categorical, home: str | None) -> Exchange:
     counts, name = codes_in(currency, ledger.kept), ledger.reading.rate_column
-    own = own_rates(ledger, np.asarray(currency == home))
-    given = ledger.kept & ~np.isnan(own)
+    rates = read_row_rates(ledger, np.asarray(currency == home))
+    given = ledger.kept & ~np.isnan(rates)
     if home is None:
-        quoted, off_par = codes_in(currency, given), codes_in(currency, given & (own != 1))
+        quoted, off_par = codes_in(currency, given), codes_in(currency, given & (rates != 1))
         at_par = [code for code in quoted if code not in off_par]
         unquoted = [code for code in counts if code not in quoted]
         if len(at_par) == 1:
             home = at_par[0]
-        elif len(unquoted) == 1 and quoted and not (given & (own == 1)).any():
+        elif len(unquoted) == 1 and quoted and not (given & (rates == 1)).any():
             home = unquoted[0]
             ledger.warnings.append(
                 f"{name} gives no rate for {home}, so the index is taken to be in {home}. "
                 "Confirm or correct that with --currency."
             )
     at_home = np.asarray(currency == home)
-    if (wrong := given & at_home & ~np.isclose(own, 1)).any():
+    if (wrong := given & at_home & ~np.isclose(rates, 1)).any():
         i = int(wrong.argmax())
         raise BayesartError(
-            f"The index is in {home}, so its own rate must be 1, but {name} is {own[i]:g} in row "
+            f"The index is in {home}, so its own rate must be 1, but {name} is {rates[i]:g} in row "
             f"{ledger.rows[i]}. Give --currency the one that the rates convert to."
         )
-    if (lacking := ledger.kept & np.isnan(own) & ~at_home).any():
+    if (lacking := ledger.kept & np.isnan(rates) & ~at_home).any():
         ledger.drop(lacking, "no exchange rate")
         ledger.warnings.append(
             f"{name} gives no rate for {lacking.sum():,} of the sales (the first is row "
             f"{ledger.rows[lacking.argmax()]}). If they are in the index's currency, write 1, or "
             "say so with --currency and --currency-column."
         )
-    ledger.notes.append(f"{(given & (own != 1)).sum():,} prices are multiplied by {name}.")
-    return Exchange(home, currency, Rates(None), own)
+    ledger.notes.append(f"{(given & (rates != 1)).sum():,} prices are multiplied by {name}.")
+    return Exchange(home, currency, Rates(None), rates)
 
 
 def _unconverted(ledger: Ledger, named: str | None, target: str | None) -> str | None:

@@ -18,7 +18,7 @@ from bayesart.data.sales.denominations import (
     uniform,
 )
 from bayesart.data.sales.estimates import Amounts, money_columns
-from bayesart.data.sales.exchange import Exchange, Rates, column_names, own_rates
+from bayesart.data.sales.exchange import Exchange, Rates, column_names, read_row_rates
 from bayesart.data.sales.money import read_cpi
 from bayesart.data.sales.premium import Premium
 from bayesart.data.sales.reading import Reading
@@ -53,7 +53,7 @@ class NewMoney:
         currency = exchange.currency
         if amounts.currency is not None:
             currency = filled(amounts.currency, currency)
-        if exchange.own is None and needed.any() and self.reading.converts:
+        if exchange.row_rates is None and needed.any() and self.reading.converts:
             self._check_known(name, codes_in(currency, needed))
         dates = self.dates
         for code in codes_in(currency, needed):
@@ -90,8 +90,8 @@ class NewMoney:
                 break
         names = column_names(table, reading.rate_column)
         given = names and matching_columns(table, names[0])
-        own = own_rates(ledger, ledger.kept) if given else None
-        return Exchange(reading.currency, currency, Rates(reading.rates), own)
+        row_rates = read_row_rates(ledger, ledger.kept) if given else None
+        return Exchange(reading.currency, currency, Rates(reading.rates), row_rates)
 
     def _check_known(self, name: str, codes: dict[str, int]) -> None:
         if not codes:

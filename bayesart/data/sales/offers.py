@@ -43,7 +43,7 @@ def offers(sales: Sales, auction: Sequence[str]) -> Sales:
 def _drop_missing_results(offered: Sales, sale: Array, stated: Array) -> None:
     """A sale with no price at all, among others that went as usual, has only lost its results."""
     kept, year = offered.kept, offered.dates.month // 12
-    lots, sold = (np.bincount(sale, own) for own in (kept, kept & offered.sold))
+    lots, sold = (np.bincount(sale, counted) for counted in (kept, kept & offered.sold))
     others = kept & (sold > 0)[sale]
     failing = pd.Series(~offered.sold[others]).groupby(year[others]).mean()
     usual = failing.reindex(year).fillna(failing.mean()).clip(lower=_USUAL_FAILURES).to_numpy()
@@ -62,7 +62,7 @@ def _drop_missing_results(offered: Sales, sale: Array, stated: Array) -> None:
 def unlisted_failures(offered: Sales, auction: Sequence[str]) -> dict[str, str]:
     """The concern that many sales list only the lots that sold, as houses' own records often do."""
     sale, kept = _auctions(offered, auction), offered.kept
-    lots, failed = (np.bincount(sale, own) for own in (kept, kept & ~offered.sold))
+    lots, failed = (np.bincount(sale, counted) for counted in (kept, kept & ~offered.sold))
     # Without the one failure by which a sale shows that it lists them.
     rate = (failed[failed > 0] - 1).sum() / max((lots[failed > 0] - 1).sum(), 1)
     telling = (lots >= _FEWEST_IN_A_SALE) & ((1 - rate) ** lots < _SURPRISING)

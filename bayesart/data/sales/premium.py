@@ -85,9 +85,9 @@ class Premium:
             start, end, slopes = (
                 (totals, edges, 1 / (1 + rates)) if inverse else (edges, totals, 1 + rates)
             )
-            own = amounts[schedules == i]
-            tier = np.searchsorted(start, own, "right") - 1
-            found[schedules == i] = end[tier] + (own - start[tier]) * slopes[tier]
+            sums = amounts[schedules == i]
+            tier = np.searchsorted(start, sums, "right") - 1
+            found[schedules == i] = end[tier] + (sums - start[tier]) * slopes[tier]
         return found
 
 

@@ -54,13 +54,13 @@ class Roles:
             "id": lambda: [n for n in self.free if words.ITEM.fullmatch(name_words(n))][:1],
         }
         for role in finders:
-            if (own := given.get(_GIVEN.get(role, role))) is not None:
+            if (argument := given.get(_GIVEN.get(role, role))) is not None:
                 self.found[role] = [
-                    str(find_column(table, n).name) for n in column_names(table, own)
+                    str(find_column(table, n).name) for n in column_names(table, argument)
                 ]
         for role, find in finders.items():
             try:
-                self.found |= {role: own} if role not in self.found and (own := find()) else {}
+                self.found |= {role: names} if role not in self.found and (names := find()) else {}
             except BayesartError:
                 if strict:
                     raise
@@ -70,8 +70,8 @@ class Roles:
         return ",".join(self.found[role]) if role in self.found else None
 
     def argument(self, role: str) -> Any:
-        own = self.found.get(role)
-        return own if own is None or len(own) > 1 else own[0]
+        names = self.found.get(role)
+        return names if names is None or len(names) > 1 else names[0]
 
     @property
     def free(self) -> list[str]:
@@ -92,7 +92,7 @@ class Roles:
         names = [
             n
             for n in self.free
-            if pattern.search(own := name_words(n)) and not (but and but.search(own))
+            if pattern.search(said := name_words(n)) and not (but and but.search(said))
         ]
         fitting = [name for name in names if holds(self._column(name))]
         return sorted(fitting, key=lambda name: not pattern.fullmatch(name_words(name)))
@@ -100,8 +100,8 @@ class Roles:
     def _date(self) -> list[str]:
         best, *others = date_candidates(self.table[self.free]) or [[]]
         if len(best) != 1:
-            doubt = f"{listing(best)} could each be" if best else "No column seems to be"
-            raise BayesartError(f"{doubt} the date of the sale. Name it with --date.")
+            subject = f"{listing(best)} could each be" if best else "No column seems to be"
+            raise BayesartError(f"{subject} the date of the sale. Name it with --date.")
         if rivals := [name for rank in others for name in rank]:
             self.reasons["date"] = (
                 f"and not {listing(rivals)}: full dates come first, then a name that speaks of a sale"
@@ -126,7 +126,8 @@ class Roles:
         for name in self.free:
             said, column = name_words(name), self._column(name)
             if any(
-                own.search(said) for own in (words.NOT_THE_PRICE, words.ESTIMATE, words.RESERVE)
+                pattern.search(said)
+                for pattern in (words.NOT_THE_PRICE, words.ESTIMATE, words.RESERVE)
             ):
                 continue
             in_money = bool(currency_in_name(name)) or "dollar" in said or _names_a_currency(column)
@@ -145,13 +146,13 @@ class Roles:
         if not ranked:
             raise BayesartError("No column seems to hold the price. Name it with --price.")
         best, *rest = (ranked[rank] for rank in sorted(ranked, reverse=True))
-        rivals = best[1:] + [name for own in rest for name in own]
+        rivals = best[1:] + [name for names in rest for name in names]
         why = "its name says best that it is what was paid"
         # A column that is already in one currency beats the same prices in many.
         converted = [
             n for n in [best[0], *rivals] if currency_in_name(n) and self._one_price(best[0], n)
         ]
-        if converted and self._named(words.CURRENCY, lambda own: own.nunique() > 1):
+        if converted and self._named(words.CURRENCY, lambda cells: cells.nunique() > 1):
             best, why = converted[:1], "it is in one currency"
         elif len(best) > 1:
             if not all(self._one_price(best[0], other) for other in best[1:]):
@@ -159,7 +160,7 @@ class Roles:
                     f"{listing(best)} could each be the price. Name it with --price."
                 )
             why = "they move together, and it comes first"
-        if rivals := [name for own in ranked.values() for name in own if name != best[0]]:
+        if rivals := [name for names in ranked.values() for name in names if name != best[0]]:
             self.reasons["price"] = f"and not {listing(rivals)}: {why}"
         return best[:1]
 
@@ -202,7 +203,7 @@ class Roles:
         sides = [self._named(side, _holds_sums)[:1] for side in (words.HEIGHT, words.WIDTH)]
         if all(sides) and sides[0] != sides[1]:
             units = self._named(
-                words.UNIT, lambda own: any(map(unit_named, distinct_cells(own)[1][:20]))
+                words.UNIT, lambda column: any(map(unit_named, distinct_cells(column)[1][:20]))
             )
             return sides[0] + sides[1] + units[:1]
         texts = [name for name in self.free if holds_sizes(self._column(name))]
@@ -211,14 +212,18 @@ class Roles:
     def _artist(self) -> list[str]:
         """Of several, the tidiest: a column of standard names has fewer than one of spellings."""
         named = self._named(
-            words.ARTIST, lambda own: own.nunique() > 2 and _holds_labels(own), words.OF_THE_ARTIST
+            words.ARTIST,
+            lambda column: column.nunique() > 2 and _holds_labels(column),
+            words.OF_THE_ARTIST,
         )
         counts = {name: self._column(name).nunique() for name in named}
         rich = [name for name in named if 5 * counts[name] > max(counts.values())]
         return sorted(rich, key=counts.__getitem__)[:1]
 
     def _medium(self) -> list[str]:
-        named = self._named(words.MEDIUM, lambda own: own.nunique() > 1 and _holds_labels(own))
+        named = self._named(
+            words.MEDIUM, lambda column: column.nunique() > 1 and _holds_labels(column)
+        )
         coarse = re.compile("materia|support|categor|kategor|object")
         return sorted(named, key=lambda name: bool(coarse.search(name_words(name))))[:1]
 

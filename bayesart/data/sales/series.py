@@ -56,11 +56,11 @@ def by_month(table: pd.DataFrame, column: pd.Series, what: str) -> pd.Series:
 
 def values_at(series: pd.Series, month: Array, months: Array, needed: Array) -> Array:
     """The series over each stretch of `months` months from `month`, averaged; NaN if it has none."""
-    codes, stretches = pd.factorize(month.astype(np.int64) * 13 + months)
+    codes, spans = pd.factorize(month.astype(np.int64) * 13 + months)
     found = np.array(
         [
             series.reindex(range(key // 13, key // 13 + key % 13)).mean(skipna=False)
-            for key in stretches
+            for key in spans
         ],
         dtype=float,
     )[codes]
@@ -79,5 +79,5 @@ def as_mapping(series: pd.Series) -> dict[str, float]:
 
 def month_text(month: int, months: int = 1) -> str:
     year, within = divmod(int(month), 12)
-    stretch = {12: "", 6: f"-H{within // 6 + 1}", 3: f"-Q{within // 3 + 1}"}
-    return f"{year}{stretch.get(months, f'-{within + 1:02d}')}"
+    suffix = {12: "", 6: f"-H{within // 6 + 1}", 3: f"-Q{within // 3 + 1}"}
+    return f"{year}{suffix.get(months, f'-{within + 1:02d}')}"
