@@ -26,7 +26,7 @@ FAMILIES = {
     "Exponential": Family("positive", ("lam",), lambda rng, n, rate: rng.exponential(1 / rate, n)),
     "LogNormal": Family("positive", ("mu", "sigma"), lambda rng, n, m, sd: rng.lognormal(m, sd, n)),
     "Gamma": Family("positive", ("alpha", "beta"), lambda rng, n, a, b: rng.gamma(a, 1 / b, n)),
-    # Stretched from (0, 1) to (-1, 1).
+    # Rescaled from (0, 1) to (-1, 1).
     "Beta": Family(
         "correlation", ("alpha", "beta"), lambda rng, n, a, b: 2 * rng.beta(a, b, n) - 1
     ),

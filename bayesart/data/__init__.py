@@ -1,1 +1,1 @@
-"""From a file to a design, in four rooms. Each uses only those before it: cells, files, sales, design."""
+"""From a file to clean sales. Each package uses only those before it: cells, files, sales."""

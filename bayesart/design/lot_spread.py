@@ -1,6 +1,6 @@
 """`spread=`: how much wider or narrower than the usual a lot's error is, by what the lot is.
 
-The log of that stretch of the variance adds one part for each name: an effect for each label, or
+The log of that variance weight adds one part for each name: an effect for each label, or
 a broken line in a number. `ml.first_fits.lot_spread` finds them, and both engines take them as known.
 """
 
@@ -54,12 +54,12 @@ class Trait(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class LotSpread:
     names: tuple[str, ...]
-    lots: Array  # each fitted lot's stretch, found without its own price
+    lots: Array  # each fitted lot's variance weight, estimated without its own price
     coefficients: Array  # of the first fit, which values a lot: the slopes, then all effects
-    parts: list[Array]  # (4, rows) each: the knot or level, its log stretch, its error, its lots
+    parts: list[Array]  # (4, rows) each: the knot or level, log weight, standard error and lots
 
     def of(self, market: Described, design: Lots) -> Array:
-        """The stretch of any lots."""
+        """The variance weights of any lots."""
         logs, value = np.zeros(len(design.period)), value_of(design, self.coefficients)
         found = traits(self.names, market, design, value)
         for trait, (at, effects, *_) in zip(found, self.parts, strict=True):

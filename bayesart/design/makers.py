@@ -1,4 +1,4 @@
-"""Whose works a market's lots are, or their like, and which lots are of one maker and one medium."""
+"""The grouping that names each lot's maker, and the lots that share a maker and a medium."""
 
 from collections.abc import Iterator
 from typing import NamedTuple

@@ -59,7 +59,7 @@ class Market:
     pooled: tuple[Pooled, ...] = ()
     clues: Clues = field(default_factory=Clues)
     lot_spread: LotSpread | None = None
-    weighting: str | None = None  # whose index a fit gives, which leaves the model alone
+    weighting: str | None = None  # of the reported index; it does not change the model
 
     @classmethod
     def prepare(cls, sales: Sales, formula: Formula, log_base: float) -> "Market":
@@ -112,7 +112,7 @@ class Market:
         return self.lot_spread.lots if self.lot_spread else np.ones(self.size)
 
     def with_variance_weights(self, design: Design) -> Design:
-        """Other lots, with their errors' spreads."""
+        """Other lots, with the weights on their error variances."""
         return (
             replace(design, variance_weight=self.lot_spread.of(self, design))
             if self.lot_spread
@@ -125,7 +125,7 @@ class Market:
 
     @property
     def weighted_counts(self) -> Array:
-        """How many lots of the usual spread each period's are worth."""
+        """Each period's effective number of lots: the sum of their inverse variance weights."""
         return (
             np.bincount(self.period, 1 / self.variance_weight) if self.lot_spread else self.counts
         )

@@ -1,4 +1,4 @@
-"""A sale's tier: the company that its lots keep, as one more feature.
+"""A sale's tier: how valuable its lots are on average, as one more feature.
 
 It is the mean value of the sale's lots by a first fit (`ml.first_fits.tier`), less the market's mean, and
 shrunk where the lots are few. The sale term keeps what new lots need of that fit.
@@ -50,7 +50,7 @@ def has_tier(market: Market) -> bool:
 def placed(market: Market, design: Design, catalogue: Array) -> Design:
     """Other lots with their tier: a fitted sale's own, or that of the lots in their `catalogue`.
 
-    A lot whose catalogue is -1 has only its own value to go by, and so a doubtful tier.
+    A lot whose catalogue is -1 has only its own value to go by, and so an uncertain tier.
     """
     if not has_tier(market):
         return design
@@ -64,7 +64,7 @@ def placed(market: Market, design: Design, catalogue: Array) -> Design:
     codes = np.unique(np.where(catalogue < 0, alone, catalogue), return_inverse=True)[1]
     tier, variance = (column[codes] for column in _tiers(learned["law"], values, codes))
     new = parts[sale].unseen > 0
-    # The doubt that a fitted sale's tier had is already part of the sales' own spread.
+    # The sale effects' variance already absorbs the uncertainty of a typical fitted tier.
     variance = new * np.maximum(variance - learned["doubt"].mean(), 0.0)
     tier = np.where(new, tier, parts[sale].design @ learned["tier"])
     if "shift" in learned:  # See `ml.first_fits.tier_in_time`.

@@ -17,9 +17,9 @@ from bayesart.laws.outcome import LINEAR, Outcome, Values, example_regression
 from bayesart.priors import Prior
 
 PRICED, AT_START, UNSOLD, UNDISCLOSED = range(4)
-# Bids rise in steps, so no reserve is a knife's edge. In natural logs.
+# Bids rise in steps, so no reserve is a sharp threshold. In natural logs.
 LEAST_SCATTER = 0.03
-NO_RESERVE = 0.005  # the share of secret reserves that are nil, so that one bargain moves nothing
+NO_RESERVE = 0.005  # the share of secret reserves that are nil, for robustness to a very low price
 
 
 @dataclass(frozen=True, eq=False)

@@ -44,7 +44,7 @@ class NormalShape:
     def log_density(
         self, draws: Values, errors: Array, variances: Array, fitted_variance: Array
     ) -> Array:
-        """Of an error with that squared scale, plus a normal one of variance `doubt`."""
+        """Of an error with that squared scale, plus the normal error of the fitted value."""
         variances = variances + fitted_variance
         return -(np.log(2 * np.pi * variances) + errors**2 / variances) / 2
 
@@ -52,5 +52,5 @@ class NormalShape:
         return errors
 
     def score(self, parameters: Values, errors: Array) -> tuple[Array, float]:
-        """The log density's slope in the mean at errors of unit scale, and its information."""
+        """The score for the mean at errors of unit scale, and its Fisher information."""
         return errors, 1.0

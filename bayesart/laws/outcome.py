@@ -45,7 +45,7 @@ class Outcome(ABC):
 
     @abstractmethod
     def log_density(self, fitted: Array, fitted_variance: Any, values: Values) -> Array:
-        """For each lot, on the last axis. `doubt` is the variance of its fitted value."""
+        """For each lot, on the last axis. It is integrated over the normal error of `fitted`."""
 
     @abstractmethod
     def arrays(self) -> dict[str, Array]:

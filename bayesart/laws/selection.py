@@ -36,7 +36,7 @@ class Selection(Outcome):
         return {"sigma": Prior("HalfNormal", (spread,)), RHO: Prior("Beta", (2.0, 2.0))}
 
     def log_density(self, fitted: Array, fitted_variance: Any, values: Values) -> Array:
-        """`fitted` and `doubt` need only cover the lots with a price."""
+        """`fitted` and its variance need only cover the lots with a price."""
         size, index = np.count_nonzero(np.isfinite(self.log_price)), values[LINEAR]
         variance, errors = values["sigma"] ** 2 + fitted_variance, self.log_price[:size] - fitted
         shared = values[RHO] * values["sigma"]

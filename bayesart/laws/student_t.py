@@ -33,7 +33,7 @@ class StudentShape(NormalShape):
 
     def variance_weights(self, draws: Values) -> Array:
         df, rng = draws["df"], np.random.default_rng([SIMULATION_SEED, 0])
-        shares = (rng.permutation(len(df)) + 0.5) / len(df)  # Evenly spread, for less noise.
+        shares = (rng.permutation(len(df)) + 0.5) / len(df)  # Stratified, for less noise.
         return df / 2 / np.maximum(gammaincinv(df / 2, shares), 1e-100)
 
     def latent_precisions(self, draws: Values, squares: Array, rng: np.random.Generator) -> Array:

@@ -244,7 +244,7 @@ class Screen:
         return columns - pd.DataFrame(columns).groupby(self._period).transform("mean").to_numpy()
 
     def _is_a_code(self, name: str, values: Array) -> bool:
-        """Whole numbers that name places, and whose neighbours in number are none in price."""
+        """Whole numbers that label places: consecutive ones have unrelated prices."""
         codes, distinct = pd.factorize(values, sort=True)
         if (codes < 0).any() or (distinct % 1).any() or not 8 < len(distinct) < len(values) / 20:
             return False

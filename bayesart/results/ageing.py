@@ -1,4 +1,4 @@
-"""With a year of making among the features, the index follows goods that age. Here they do not."""
+"""The effect of the year of making, which turns an index of ageing goods into one at constant age."""
 
 import re
 from collections.abc import Iterator

@@ -76,7 +76,7 @@ class _Dates:
             missing = np.average(beyond, weights=timing.count[others])
             usual = np.full(calendar.length, -np.inf)
             np.maximum.at(usual, self.period[others], (sign * place + reach)[others])
-            # A house with a few sales a year shows it by its habits, and a busy market by chance.
+            # A house with a few sales a year is judged by its usual dates, a busy market by a test.
             by_habit = np.quantile(usual[np.isfinite(usual)], 0.05) - edge > _MISSING_SHARE
             if missing >= _MISSING_SHARE and (by_habit or (1 - missing) ** at_end.sum() < 0.005):
                 date = timing.written(int(np.flatnonzero(at_end)[-1 if sign > 0 else 0]))

@@ -111,7 +111,7 @@ class Conditional:
 
 @dataclass(frozen=True)
 class VarianceUncertainty:
-    """What not knowing the variances adds: see `ml.gaussian.variance_uncertainty`."""
+    """What estimating the variances adds: see `ml.gaussian.variance_uncertainty`."""
 
     covariance: Array  # of (u, drift), beyond that at the estimated variances
     sigma_eta: Array  # equally likely values, each with its correlation
@@ -143,7 +143,7 @@ class LikelihoodEstimates:
 
     @property
     def path(self) -> Normal:
-        """(u, drift), with the doubt about the variances."""
+        """(u, drift), including the uncertainty from estimating the variances."""
         known = self.joint[np.r_[self.blocks["u"], self.blocks.get("drift", slice(0, 0))]]
         return (
             Normal(known.mean, known.covariance + self.variance_uncertainty.covariance)
@@ -208,7 +208,7 @@ class LikelihoodEstimates:
         return self.value(name) ** 2
 
     def draws(self) -> dict[str, Array]:
-        """Mirrored pairs from the estimates' normal law. Only the index has the variances' doubt."""
+        """Antithetic draws from the normal approximation. Only the index has variance uncertainty."""
         rng = np.random.default_rng(SIMULATION_SEED)
 
         def noise(width: int) -> Array:
@@ -242,7 +242,7 @@ class LikelihoodEstimates:
         return draws
 
     def draws_of_spread(self, single: bool) -> dict[str, Array]:
-        """As `draws`, but whatever log price is linear in stands at its mean, in one row."""
+        """As `draws`, but with the linear coefficients fixed at their means, in one row."""
         size = 1 if single else _LIKELIHOOD_DRAWS
         draws = {name: self.centre(name)[None] for name in self.blocks}
         if effects := self.conditional:
@@ -269,7 +269,7 @@ class LikelihoodEstimates:
         weights = others | {"u": of_lots[:, :periods], "intercept": membership(0 * period, 1)}
         weights |= {"drift": of_lots[:, periods:]} if "drift" in self.blocks else {}
         variances = self.moments(weights)[1]
-        if self.variance_uncertainty:  # It is about u's changes, and leaves the mean level alone.
+        if self.variance_uncertainty:  # It affects u's changes, and not the mean level.
             levels[:, :periods] -= 1 / periods
             variances += quadratic_forms(levels, self.variance_uncertainty.covariance)[period]
         return variances

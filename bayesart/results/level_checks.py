@@ -38,7 +38,7 @@ def level_concerns(
 
 
 def _not_linked(market: Market, span: Span) -> str:
-    """Where no maker sells in both of two stretches, only the pooling joins them."""
+    """Where no maker sells in both of two spans, only the pooling links their index levels."""
     if (makers := makers_of(market)) is None or not (named := makers.named).any():
         return ""
     chains = linked_periods(market.period[named], makers.codes[named], market.calendar.length)
@@ -89,8 +89,8 @@ def _cohorts(market: Market, estimates: Estimates, offset: Offset | None, span: 
 def _cohort_test(term: Pooled, estimates: Estimates, change: Weights) -> tuple[float, float]:
     """The z of the slope, and how far leaving it out moves the change; both without a refit.
 
-    The slope would free one sum of the premiums from its prior. That sum's estimate and what the
-    prices have taken off its prior variance say how far it would then move, and all else with it.
+    The slope would give one contrast of the premiums a flat prior. Its posterior mean, and its prior
+    less its posterior variance, say how far it would then move; the change moves by regression on it.
     """
     dates = mean_periods(term.inputs.codes, term.inputs.period)
     dates -= dates.mean()

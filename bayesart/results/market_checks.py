@@ -85,7 +85,7 @@ def _mix_shift(
     span: Span,
     sales: tuple[str, Neighbours] | None,
 ) -> str:
-    """Where the lots on offer change in what the table shows, they may in what it does not."""
+    """A shift in the lots' observed quality suggests one in their unobserved quality too."""
     sold = np.flatnonzero(market.counts)
     counts, spare = market.counts[sold], market.size - len(sold)
     mix, level = (
@@ -122,7 +122,7 @@ def _mix_shift(
 
 
 def _pull(mix: Array, prices: Array, gaps: Array | None = None) -> float:
-    """How far unexplained prices go with the mix, if that is clearly above 0. `gaps` adds a drift."""
+    """The slope of residual prices on the mix, if significantly above 0. `gaps` adds a drift."""
     spare = len(mix) - 1 - (gaps is not None)
     if gaps is not None:
         mix, prices = (
@@ -184,7 +184,7 @@ def _trend(market: Market, spec: Specification, estimates: Estimates, span: Span
 
 
 def _unsmoothed(market: Market, estimates: Estimates) -> Array:
-    """Half-way from the fitted index, which is steadier than the market, to the periods' own means."""
+    """Half-way from the fitted index, which shrinkage has smoothed, to the raw period means."""
     u, counts = estimates.centre("u"), market.counts
     rest = market.moments.means @ np.append(-estimates.centre("slopes"), 1.0) - u
     for term in market.pooled:

@@ -1,4 +1,4 @@
-"""Whose index it is. With trends, each lot follows the common walk plus its own levels' walks.
+"""How an index weights its lots. With trends, each lot follows the common walk plus its own levels' walks.
 
 The index of some lots is the multilateral index of those fitted paths. That is the common walk plus
 an offset which is linear in the trends' effects, so either engine gives its band.
@@ -82,7 +82,7 @@ class Offset:
         # The last period keeps its distance from the trend, to which a stationary index returns.
         levels = self.solve - self.solve[-1] + length * drift
         shocks = (np.diff(self.solve, axis=0) - drift) / np.sqrt(length - 1)
-        # A walk's mean return so far tells its drift only up to this many of its shocks.
+        # The standard error of a random walk's drift, in units of its shocks' standard deviation.
         chance = 0.0 if process.stationary else 1 / np.sqrt(length - 1)
         if isinstance(estimates, PosteriorEstimates):
             return self._added_to_draws(estimates, levels, drift, shocks, chance)

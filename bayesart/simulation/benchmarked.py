@@ -1,4 +1,4 @@
-"""A market whose index answers to another asset's returns."""
+"""A market whose index responds to another asset's returns."""
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,7 @@ def benchmarked_market(
 ) -> tuple[pd.DataFrame, pd.Series]:
     """The lots, and the benchmark by month. Both indexes move monthly, and lots sell in any month.
 
-    `own` is the annual spread of the market's own shocks, and `lagged` its answer a year later.
+    `own` is the annual spread of the market's own shocks, and `lagged` its beta a year later.
     """
     rng, months = np.random.default_rng(seed), 12 * years
     steps = rng.standard_normal((2, months + 12)) / np.sqrt(12)

@@ -44,7 +44,7 @@ class Neighbours:
         return np.diff(np.bincount(self.group, values) / self.sizes)[self.first]
 
     def shared_variance(self, values: Array) -> tuple[float, float]:
-        """What a group's lots share over what each has alone, and the p-value of its being 0."""
+        """The ratio of the between-group to the within-group variance, and its p-value against 0."""
         means, spare = np.bincount(self.group, values) / self.sizes, len(values) - len(self.sizes)
         within = ((values - means[self.group]) ** 2).sum() / max(spare, 1)
         if not len(self.first) or spare < len(self.first) / 10 or not within > 0:
@@ -59,7 +59,7 @@ class Neighbours:
         return float(shared), float(chdtrc(degrees, degrees * ratios.mean()))
 
     def widening(self, shared: float) -> float:
-        """The factor by which that share raises the error of a typical period's mean."""
+        """The factor by which that ratio raises the standard error of a typical period's mean."""
         counts, squares = (np.bincount(self.period, self.sizes**k) for k in (1.0, 2.0))
         company = np.median(squares[counts > 0] / counts[counts > 0])
         return float(np.sqrt((1 + shared * company) / (1 + shared)))
@@ -68,7 +68,7 @@ class Neighbours:
 def period_means(
     values: Array, period: Array, codes: Array, length: int
 ) -> tuple[Array, float, Array, Array]:
-    """Means, the variance about them, counts, and how many independent values each period's are worth."""
+    """Means, the variance about them, counts, and each period's effective sample size."""
     counts = np.bincount(period, minlength=length)
     sizes = np.where(counts > 0, counts, np.nan)
     means, groups = np.bincount(period, values, length) / sizes, Neighbours.of(codes, period)

@@ -1,7 +1,7 @@
 """`cohort(g)`: a level's expected premium is a smooth function of when its lots came to market.
 
 Pooling shrinks every level to one mean, so cheaper entrants would pass for a fall in prices. This is
-Mundlak's cure: a spline in the mean period of the level's lots. Its straight part is an ordinary
+Mundlak's correction: a spline in the mean period of the level's lots. Its straight part is an ordinary
 slope, which is not shrunk, so the index's trend rests on comparisons within levels alone.
 """
 

@@ -69,7 +69,7 @@ class Columns:
     """A term's part in some lots' prices: `design @ effects`, plus what the fit has not seen."""
 
     design: sparse.csr_array
-    unseen: Array  # the variance of that, over sigma squared
+    unseen: Array  # the variance of the unseen part, over sigma squared
     straight: Array | None = None  # a feature with an ordinary slope, which is named as the term is
 
     def __getitem__(self, lots: slice | Array) -> "Columns":
@@ -161,7 +161,7 @@ class Pooled(Term):
 
     @cached_property
     def within_periods(self) -> bool:
-        """Whether its levels, like sales, each belong to one period, and so vie with the index."""
+        """Whether its levels, like sales, each belong to one period, and so compete with the index."""
         inputs = self.inputs
         return (
             bool(self.levels) and self.one_each and lies_within_periods(inputs.codes, inputs.period)

@@ -45,7 +45,7 @@ class Season(Pooled):
     def display(self, calendar: Calendar) -> Display:
         counts = np.bincount(self.inputs.month, minlength=len(_MONTHS))
         rows = pd.DataFrame({"level": "", "at": _MONTHS, "x": np.arange(len(_MONTHS)), "n": counts})
-        # About their own mean, since the doubt about that is the intercept's.
+        # Centred, since the intercept absorbs the uncertainty common to all months.
         return Display(
             rows, sparse.csr_array(np.eye(12) - 1 / 12), "Each month against the year's average"
         )

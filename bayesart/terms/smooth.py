@@ -102,7 +102,7 @@ class Smooth(Spline):
         return {"knots": self.knots_for(self.inputs.x, self.written.size or _BASIS)}
 
     def priors(self, spread: float) -> dict[str, Prior]:
-        # A sharp bend in a short stretch needs a sigma far above the curve's own size.
+        # A sharp bend over a short range needs a sigma far above the curve's own size.
         return {self.parameter: Prior("HalfCauchy", (spread,))}
 
     def columns(self, inputs: Inputs) -> Columns:

@@ -40,7 +40,7 @@ class Tilt(Moving):
     def learn(self) -> dict[str, Array]:
         codes, period, price = self.inputs.codes, self.inputs.period, self.inputs.price
         rest = price - TimeDummies(period, codes, int(period.max()) + 1).index(price)[period]
-        # The one more lot draws a level with few towards the usual.
+        # Adding 1 to the count shrinks a level with few lots towards 0.
         dearness = np.bincount(codes, rest - rest.mean()) / (np.bincount(codes) + 1) * self.named
         dearness /= np.sqrt(np.mean(dearness[codes] ** 2)) or 1.0
         knots = np.unique(np.linspace(0, period.max(), self.written.size or _KNOTS).round())

@@ -1,7 +1,7 @@
 """`trend(g)`: each level's own random walk about the market's index.
 
 A walk is centred on the level's own sales, so the level's premium keeps its meaning and a late
-entrant starts with no more doubt than the rest. Its effects are its values at knots. Those are the
+entrant starts no more uncertain than the rest. Its effects are its values at knots. Those are the
 periods in which the level sold or, if they are too many, an even spread of them.
 """
 
@@ -87,7 +87,7 @@ class Trend(Moving):
     def moves(self, codes: Array, later: Array, base: Array) -> Columns:
         ends = [base, later]
         first, second = (self.columns(Inputs(period, codes)) for period in ends)
-        # Where no knot lies between two periods, the walk's unseen parts there have much in common.
+        # Where no knot lies between two periods, the walk's deviations at them are correlated.
         level, knots = self.learned["level"], self.learned["period"]
         low, high = np.minimum(*ends), np.maximum(*ends)
         after, beyond = (
@@ -107,7 +107,7 @@ class Trend(Moving):
         return np.arange(len(self.learned["level"]))
 
     def _between_knots(self, inputs: Inputs) -> Columns:
-        """Straight between knots and flat beyond them; the walk's own doubt there is `unseen`.
+        """Straight between knots and flat beyond them; `unseen` is the walk's variance about that.
 
         A new level's one sale is the centre of its walk, where that is 0.
         """

@@ -71,7 +71,7 @@ _NAMES = {
 }
 _NAME_OF = {name: code for code, names in _NAMES.items() for name in names.split(", ")}
 
-# The countries' own, for a sign that several share. A country is the first two letters of a code.
+# The currencies that share a sign. A code's first two letters are its country.
 _SHARING = {
     "USD": "ARS AUD BND BZD CAD CLP COP DOP HKD JMD MXN NZD SGD TTD TWD UYU",
     "JPY": "CNY",

@@ -53,7 +53,7 @@ class Written(NamedTuple):
     year: int
     month: int = 1
     day: int = 0
-    months: int = 1  # how long a stretch the date names
+    months: int = 1  # the length of the span that the date names
     open_order: bool = False  # month and day are as written, and may be the other way round
 
 

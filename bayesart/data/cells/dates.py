@@ -25,7 +25,7 @@ class Dates:
     column: pd.Series
     month: Array  # 12 * year + (month - 1); -1 where there is no date
     day: Array  # 0 where unknown
-    months: Array  # the length of the stretch that the date names
+    months: Array  # the length of the span that the date names
     unreadable: Array
     order: str | None = None  # if the column, or the user, has settled it
     notes: list[str] = field(default_factory=list)
@@ -88,7 +88,7 @@ def read_dates(
     resolution: int = 1,
     usual_order: str | None = None,
 ) -> Dates:
-    """`resolution` is the period, in months, within which a doubt about the order is harmless."""
+    """`resolution` is the period, in months, within which an ambiguous order is harmless."""
     if column.dtype.kind == "M":
         local = as_datetimes(column).dt.tz_localize(None)
         column = pd.Series(local.to_numpy().astype("datetime64[D]"), name=column.name)

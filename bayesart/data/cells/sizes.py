@@ -65,7 +65,7 @@ class Sizes(NamedTuple):
     depth: Array
     area: Array
     unread: Array  # filled, but with no size in it
-    assumed: str  # what is to be said of a unit that the cells leave out
+    assumed: str  # a note on the unit assumed for cells that give none
 
 
 def read_sizes(column: pd.Series) -> Sizes:
@@ -87,7 +87,7 @@ def read_sizes(column: pd.Series) -> Sizes:
 
 
 def read_lengths(column: pd.Series, units: pd.Series | None) -> tuple[Array, Array, str]:
-    """One side in each cell: centimetres, the unread rows, and what is to be said of the unit."""
+    """One side in each cell: centimetres, the unread rows, and a note on any assumed unit."""
     codes, cells = distinct_cells(column)
     found = [_one_length(cell) for cell in cells]
     values = np.array([*(length[0] if length else np.nan for length in found), np.nan])[codes]

@@ -190,7 +190,7 @@ def _at_row_rates(ledger: Ledger, currency: pd.Categorical, home: str | None) ->
 
 
 def _unconverted(ledger: Ledger, named: str | None, target: str | None) -> str | None:
-    """The currency of bare prices, with a warning if the table puts it in doubt."""
+    """The currency of bare prices, with a warning if the table suggests another."""
     if named and target and named != target:
         ledger.warnings.append(
             f"The name {ledger.reading.price} says that the prices are in {named}, and they were "

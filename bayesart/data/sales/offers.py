@@ -15,10 +15,10 @@ from bayesart.errors import BayesartError, listing
 
 _WITHOUT_A_PRICE = ("unsold", "no price", "price undisclosed")
 _PLAUSIBLE = (1 / 20, 200.0)  # a price over its low estimate
-# A sale in which every lot fails is not believed if its chance is under this, at its year's rate of
-# failure or, as lots fail together, at this one if that is higher.
+# A sale with no lot sold counts as missing if its probability is under the first. Failures are
+# correlated, so the year's failure rate is raised to at least the second.
 _NO_CHANCE, _USUAL_FAILURES = 1e-3, 0.3
-_FEWEST_IN_A_SALE, _SURPRISING = 10, 0.05  # A larger sale has no failure only with such a chance.
+_FEWEST_IN_A_SALE, _SURPRISING = 10, 0.05  # lots; the probability that none of them fails
 _FEWEST_SILENT, _MOST_SILENT = 5, 0.35  # such sales without one; and their share of those lots
 
 

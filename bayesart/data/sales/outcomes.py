@@ -103,7 +103,7 @@ def warn_of_a_flag(ledger: Ledger, priced: Array, unsold: Array, vague: Array) -
 
 
 def _meanings_of(cells: list[object]) -> Array:
-    """And last that of a blank, whose code is -1."""
+    """Each cell's meaning, and last a blank's, which the code -1 selects."""
     return np.array([*map(meaning, cells), Says.NOTHING], dtype=np.int8)
 
 

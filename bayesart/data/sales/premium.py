@@ -17,7 +17,7 @@ from bayesart.data.sales.series import dated_table, month_text
 from bayesart.errors import BayesartError
 
 _FORM = "a rate such as 0.25 or 25%, or a table with the columns date, above and rate"
-_USUAL = np.arange(105, 141) / 100  # price over low estimate, where a premium would put a pile
+_USUAL = np.arange(105, 141) / 100  # price over low estimate, where a premium would put a spike
 _FEWEST_IN_A_PILE, _LEAST_SHARE = 10, 0.04
 
 
@@ -107,7 +107,7 @@ def _rate(cell: object) -> float:
 
 
 def unstated_premium(ratios: Array) -> str:
-    """Many lots are knocked down at the low estimate. A premium moves that pile of `ratios` off 1."""
+    """Many lots are knocked down at the low estimate. A premium moves that spike in `ratios` off 1."""
     counts = pd.Series(ratios[np.isfinite(ratios)].round(2)).value_counts()
     piles = counts.reindex(_USUAL, fill_value=0)
     ratio, size = piles.idxmax(), int(piles.max())

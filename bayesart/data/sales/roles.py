@@ -33,7 +33,7 @@ class Roles:
 
     @classmethod
     def of(cls, table: pd.DataFrame, given: Mapping[str, Any], strict: bool = True) -> "Roles":
-        """`given` holds the user's arguments. Unless `strict`, a price or date in doubt is left out."""
+        """`given` holds the user's arguments. Unless `strict`, an ambiguous price or date is left out."""
         (roles := cls(table)).find(given, strict)
         return roles
 

@@ -234,7 +234,7 @@ class Sales(Ledger):
             return {}
         lots = self.kept & self.described & (anchor > 0)
         if self.reserve is not None and self.low is not None:
-            lots &= ~np.isclose(self.price, self.reserve)  # That pile needs no explaining.
+            lots &= ~np.isclose(self.price, self.reserve)  # A spike at the reserve is no premium.
         sentence = unstated_premium(self.price[lots] / anchor[lots])
         return {"premium": sentence} if sentence else {}
 

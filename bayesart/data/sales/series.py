@@ -43,7 +43,7 @@ def by_month(table: pd.DataFrame, column: pd.Series, what: str) -> pd.Series:
     if pd.DataFrame({"month": dates.month, "day": dates.day})[given].duplicated().any():
         raise BayesartError(f"{what} gives several values for one date. Keep one for each.")
     starts, lengths = dates.month[given], dates.months[given].astype(int)
-    # A yearly or quarterly series is often dated by the first day of each stretch.
+    # A yearly or quarterly series is often dated by the first day of each period.
     step = int(np.gcd.reduce(np.append(starts, 12))) if len(starts) > 1 else 1
     lengths = np.where(lengths == 1, step if step in (3, 6, 12) else 1, lengths)
     covered = (
@@ -55,7 +55,7 @@ def by_month(table: pd.DataFrame, column: pd.Series, what: str) -> pd.Series:
 
 
 def values_at(series: pd.Series, month: Array, months: Array, needed: Array) -> Array:
-    """The series over each stretch of `months` months from `month`, averaged; NaN if it has none."""
+    """The series over each span of `months` months from `month`, averaged; NaN if it has none."""
     codes, spans = pd.factorize(month.astype(np.int64) * 13 + months)
     found = np.array(
         [

@@ -15,7 +15,7 @@ class Timing:
 
     month: Array  # 12 * year + (month - 1)
     day: Array  # 0 where unknown
-    months: Array  # the length of the stretch that the date names
+    months: Array  # the length of the span that the date names
     count: Array
     row: Array  # the first that has the date
 
@@ -28,7 +28,7 @@ class Timing:
 
     @property
     def middle(self) -> Array:
-        """In months from year 0: the middle of the day, or of the stretch, that is named."""
+        """In months from year 0: the middle of the day, or of the longer span, that is named."""
         return self.month + np.where(self.day > 0, (self.day - 0.5) / self._days, self.months / 2)
 
     @property
