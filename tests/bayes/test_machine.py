@@ -1,16 +1,20 @@
 """The machine gives what PyTensor's own interpreter does, and keeps no memory."""
 
+import json
 import os
 import subprocess
 import sys
 
 import numpy as np
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 import pytest
 
 from bayesart.bayes.compiler.density import Density
 from bayesart.bayes.compiler.graph import Graph
+from bayesart.bayes.compiler.program import Program
+from bayesart.bayes.fast.ops import sparse_product
 from bayesart.bayes.fast.target import Target
 from bayesart.priors import FAMILIES
 
@@ -35,14 +39,61 @@ EXPRESSIONS = {
             for value in [pt.sigmoid(x[0])]
         ]
     ),
-    "unknown": lambda x, d: pt.sin(x),
+    "casts that keep the value": lambda x, d: (
+        x * (x > 0).astype("float64") + x[((d > 0).sum() / d.shape[0]).astype("int32")]
+    ),
+    "counts": lambda x, d: x * (x > 0).sum() * ((x > 0).astype("int64") + (x > -1)) * (d > 1).sum(),
+    "boolean data as numbers": lambda x, d: (
+        x[0]
+        * (pt.exp((d > 0).astype("float64")) - pt.add(d, d > 0, d > -1) - (d > 2).astype("float64"))
+    ),
+    "small integer data as numbers": lambda x, d: x[0] * -(d > 0).astype("uint8").astype("float64"),
+    "a square that broadcasts": lambda x, d: x[0] ** (2 + 0 * d),
+    "gammaln of data": lambda x, d: x * pt.gammaln(d[0]),
+}
+# Each with a part of its message.
+REFUSED = {
+    "unknown": (lambda x, d: pt.sin(x), "sin"),
+    "unknown, with two results": (lambda x, d: x * pt.linalg.eigh(d * d[:, None])[1].sum(), "no "),
+    "gammaln": (lambda x, d: pt.gammaln(x**2), "gammaln of a variable"),
+    "truncation": (lambda x, d: x * x.astype("int64"), "cast in int64"),
+    "truncated data": (lambda x, d: x[0] * d.astype("int64"), "cast in int64"),
+    "to boolean": (lambda x, d: x * x.astype("bool"), "cast in bool"),
+    "to single precision": (lambda x, d: x.astype("float32") * d[0], "cast in float32"),
+    "to a small integer": (lambda x, d: x * (d.shape[0] * 100).astype("int8"), "cast in int8"),
+    "bitwise and": (lambda x, d: x * ((x > 0).sum() & 2), "and in bool"),
+    "bitwise or of data": (lambda x, d: x * (d.shape[0] | 4), "or in bool"),
+    "boolean addition": (lambda x, d: x * ((x > 0) + (x > -1)), "add in bool"),
+    "boolean addition of data": (lambda x, d: x[0] * ((d > 0) + (d > -1)), "add in bool"),
+    "booleans first": (lambda x, d: x[0] * pt.add(d > 0, d > -1, d), "add of many"),
+    "overflow": (lambda x, d: x * ((x > 0) * np.int8(100) * np.int8(2)), "mul in int8"),
+    "unsigned data": (lambda x, d: x[0] * -(d > 0).astype("uint8"), "neg in uint8"),
+    "a boolean sum": (lambda x, d: x * (x > 0).sum(dtype="bool"), "Sum in bool"),
+    "an integer sum": (lambda x, d: x * d.sum(dtype="int64"), "Sum in int64"),
+    "an integer power": (lambda x, d: x * d.shape[0] ** -d.shape[0], "pow in int64"),
+    "a fraction among integers": (
+        lambda x, d: x * pt.set_subtensor(pt.zeros(x.shape, "int64")[0], d[0]),
+        "IncSubtensor in int64",
+    ),
+    "a variable index": (lambda x, d: x * d[(x[:2] > 0).sum()], "depends on a variable"),
+    "a variable slice": (lambda x, d: x[: (x > 0).sum()], "depends on a variable"),
+    "a variable length": (lambda x, d: pt.alloc(x[0], (x > 0).sum()), "depends on a variable"),
+    "a mask": (lambda x, d: x[x > 0], "Subtensor|Nonzero"),
+    "other data": (lambda x, d: x * pytensor.shared(2.0, name="other"), "input other"),
+    "an empty matrix": (lambda x, d: x[:3] + (x[0] * np.ones((0, 3))).sum(0), "shape .0, 3."),
+    "a kernel's fractional index": (
+        lambda x, d: sparse_product(x, d, d, d, d[:, None])[0],
+        "kernel's input to uint32",
+    ),
 }
 
 
 def build(structure, families, data):
-    with pm.Model() as model:
+    checked = structure == "checked"
+    expression = EXPRESSIONS.get("priors" if checked else structure) or REFUSED[structure][0]
+    with pm.Model(check_bounds=checked) as model:
         x, d = pm.Flat("x", shape=pm.Data("like", data["like"]).shape), pm.Data("d", data["d"])
-        total = pt.atleast_1d(EXPRESSIONS[structure](x, d).sum())
+        total = pt.atleast_1d(expression(x, d).sum())
         pm.Potential("total", pm.Deterministic("items", total))
     return model
 
@@ -54,7 +105,7 @@ def target_of(name, size):
     return Target(f"{__name__}:build", name, (), None, data, {}, start, recorded={"items": (1,)})
 
 
-@pytest.mark.parametrize("name", [name for name in EXPRESSIONS if name != "unknown"])
+@pytest.mark.parametrize("name", EXPRESSIONS)
 def test_one_program_equals_the_interpreter_at_any_size(name):
     graph = Graph(target_of(name, 8))
     program, interpreted = graph.program(), graph.interpreted()
@@ -64,10 +115,21 @@ def test_one_program_equals_the_interpreter_at_any_size(name):
         np.testing.assert_allclose(found, expected, rtol=1e-7, equal_nan=False)
 
 
-def test_an_operation_that_the_machine_lacks_is_refused():
-    target = target_of("unknown", 6)
-    with pytest.raises(NotImplementedError, match="sin"):
-        Density(target, Graph(target).program())
+def linked(name):
+    """By way of JSON, as a program is kept."""
+    target = target_of(name, 6)
+    return Density(target, Program(*json.loads(json.dumps(Graph(target).program()))))
+
+
+@pytest.mark.parametrize("name", REFUSED)
+def test_what_the_machine_would_get_wrong_is_refused(name):
+    with pytest.raises(NotImplementedError, match=REFUSED[name][1]):
+        linked(name)
+
+
+def test_a_model_that_checks_its_parameters_is_refused():
+    with pytest.raises(NotImplementedError, match="check_bounds=False"):
+        linked("checked")
 
 
 def test_a_gradient_frees_all_that_it_allocates():

@@ -1,6 +1,7 @@
 """Instructions for `kernels.machine`, from arithmetic on arrays.
 
 What depends on the data alone is worked out here, once, in NumPy. Anything else is `Cells`.
+Both are worked in doubles, whatever the dtype of the data.
 """
 
 from collections.abc import Iterator, Sequence
@@ -79,10 +80,12 @@ class Assembler:
 
     def apply(self, name: str, *values: Value) -> Value:
         if not any(isinstance(value, Cells) for value in values):
-            return np.asarray(ARITHMETIC[name](*values))
-        if name == "sqr" or (name == "pow" and _is(values[1], 2)):
-            name, values = "mul", (values[0], values[0])
+            return np.asarray(ARITHMETIC[name](*(np.asarray(value, float) for value in values)))
         given = np.broadcast_arrays(*map(self.addresses, values))
+        if name == "sqr" or (name == "pow" and _is(values[1], 2)):
+            name, given = "mul", (given[0], given[0])
+        if name not in OPERATIONS:
+            raise NotImplementedError(f"the machine has no {name} of a variable")
         found = _without_work(name, given)
         if (left := found == _UNKNOWN).all():
             found = self.new(found.shape).addresses
@@ -95,7 +98,7 @@ class Assembler:
     def total(self, value: Value, axes: Sequence[int] | None) -> Value:
         axes = tuple(range(len(value.shape)) if axes is None else axes)
         if not isinstance(value, Cells):
-            return np.asarray(value.sum(axis=axes))
+            return np.asarray(value.sum(axis=axes, dtype=float))
         if all(value.shape[axis] == 1 for axis in axes):
             return Cells(value.addresses.squeeze(axes))
         found = self.new([1 if axis in axes else n for axis, n in enumerate(value.shape)]).addresses
@@ -115,11 +118,14 @@ class Assembler:
         """It is run once here, for the shapes of its results."""
         start, examples = len(self._arguments), []
         for value, kind in zip(values, kernel.signatures[0], strict=True):
+            dtype = str(kind.dtype)
+            if dtype != "float64" and (isinstance(value, Cells) or not is_exact(value, dtype)):
+                raise NotImplementedError(f"the machine has no cast of a kernel's input to {dtype}")
             if isinstance(value, Cells):
                 examples.append(np.ones(value.shape))
                 self._pass(self.contiguous(value))
             else:
-                examples.append(np.require(value, str(kind.dtype), ["C", "W"]))
+                examples.append(np.require(value, dtype, ["C", "W"]))
                 self.borrowed.append(examples[-1])
                 self._arguments.append([0, examples[-1].ctypes.data, *value.shape, 0][:4])
         results = [self.new(result.shape) for result in kernel(*examples)]
@@ -158,6 +164,11 @@ _UNKNOWN = np.iinfo(np.int64).min
 
 def first_address(cells: Cells) -> int:
     return int(cells.addresses.flat[0]) if cells.addresses.size else 0
+
+
+def is_exact(values: Array, dtype: str) -> bool:
+    """Whether a cast to `dtype` would leave every value as it is."""
+    return np.array_equal(values.astype(dtype), values, equal_nan=True)
 
 
 def _is(value: Value, number: float) -> bool:

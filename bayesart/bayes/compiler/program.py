@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesart.arrays import Array
-from bayesart.bayes.compiler.assembler import ARITHMETIC, Assembler, Cells, Value
+from bayesart.bayes.compiler.assembler import ARITHMETIC, Assembler, Cells, Value, is_exact
 
 _ASSOCIATIVE = ("add", "mul", "and", "or")
 
@@ -47,8 +47,14 @@ def _run(code: Assembler, name: str, setting: Any, given: list[Any]) -> Any:
     match name, given:
         case "constant", []:
             return None if setting is None else np.array(setting)
+        case "refused", []:
+            raise NotImplementedError(f"the machine has no {setting}")
+        case "exact", [x]:
+            if isinstance(x, Cells) or not is_exact(x, setting[1]):
+                raise NotImplementedError(f"the machine has no {setting[0]} in {setting[1]}")
+            return x
         case "slice", _:
-            return slice(*(None if end is None else int(end) for end in given))
+            return slice(*map(_index, given))
         case "Shape", [x]:
             return np.array(x.shape, dtype=int)
         case "Shape_i", [x]:
@@ -61,27 +67,36 @@ def _run(code: Assembler, name: str, setting: Any, given: list[Any]) -> Any:
         case "Subtensor", [list() as parts, i]:
             return parts[i]
         case "Subtensor", [x, *index]:
-            return _moved(code, lambda x: x[tuple(index)], x)
+            return _moved(code, lambda x: x[tuple(map(_index, index))], x)
         case "IncSubtensor", [x, y, *index]:
-            return _updated(code, x, y, tuple(index), replace=setting)
+            return _updated(code, x, y, tuple(map(_index, index)), replace=setting)
         case "DimShuffle", [x]:
             order = [axis for axis in setting if axis != "x"]
             order += [axis for axis in range(len(x.shape)) if axis not in order]
             shape = [1 if axis == "x" else x.shape[axis] for axis in setting]
             return _moved(code, lambda x: x.transpose(order).reshape(shape), x)
         case "Alloc", [x, *lengths]:
-            return _moved(code, lambda x: np.broadcast_to(x, [int(n) for n in lengths]), x)
+            return _moved(code, lambda x: np.broadcast_to(x, tuple(map(_index, lengths))), x)
         case "second", [like, x]:
             whole = np.broadcast_shapes(like.shape, x.shape)
             return _moved(code, lambda x: np.broadcast_to(x, whole), x)
         case "MakeVector", _:
             return _moved(code, lambda *items: np.array(items, ndmin=1), *given)
         case "Join", [axis, *parts]:
-            return _moved(code, lambda *parts: np.concatenate(parts, int(axis)), *parts)
-        case "Split", [x, axis, lengths] if int(axis) in (0, -len(x.shape)):
-            ends = zip(np.cumsum(lengths), lengths, strict=True)
+            return _moved(code, lambda *parts: np.concatenate(parts, _index(axis)), *parts)
+        case "Split", [x, axis, lengths] if _index(axis) in (0, -len(x.shape)):
+            ends = zip(np.cumsum(sizes := _index(lengths)), sizes, strict=True)
             return [_run(code, "Subtensor", None, [x, slice(end - n, end)]) for end, n in ends]
     raise NotImplementedError(f"the machine has no {name}")
+
+
+def _index(value: Any) -> Any:
+    """Addresses are fixed on linking, so an index or a length must follow from the data alone."""
+    if isinstance(value, Cells):
+        raise NotImplementedError("the machine has no index or length that depends on a variable")
+    if value is None or isinstance(value, slice):
+        return value
+    return np.asarray(value).astype(int).tolist()
 
 
 def _moved(code: Assembler, move: Callable[..., Array], *values: Value) -> Value:
