@@ -5,18 +5,21 @@ takes the likelihood to have the shape that a normal sample gives to its log var
 """
 
 import numpy as np
-from scipy import linalg, optimize
+from scipy import linalg
 
 from bayesart.arrays import Array
 from bayesart.ml.gaussian.banded import ObservedPath, precision_bands
 from bayesart.ml.gaussian.kalman import KalmanFilter
 from bayesart.ml.reporting import volatility_scalars
 from bayesart.ml.search.climbing import curvature, sampling_covariance
+from bayesart.ml.search.quasi_newton import Tolerances, maximise
 from bayesart.processes import Autoregressive, Dynamics
 from bayesart.results.uncertainty import Normal, Scalar
 
 _MEAN, _SIGMA, _DELTA = range(3)  # delta is held as its atanh
 _LIMITS = np.array([np.inf, 3.0, np.arctanh(0.995)])
+_SCALE = np.array([0.1, 0.05, 0.3])
+_TOLERANCES = Tolerances(gtol=1e-3, ftol=1e-9, maxiter=50, eps=1e-5)
 _AS_GOOD = 1e-4
 
 
@@ -95,16 +98,9 @@ class ChangingSpread(SteadySpread):
         return float(np.log(weights / degrees))
 
     def _climb(self, start: Array) -> Array:
-        scale = np.array([0.1, 0.05, 0.3])
-        bounds = (np.column_stack([-_LIMITS, _LIMITS]) - start[:, None]) / scale[:, None]
-        found = optimize.minimize(
-            lambda steps: -self._loglik(start + scale * steps),
-            np.zeros(3),
-            method="L-BFGS-B",
-            bounds=bounds,
-            options={"eps": 1e-5, "gtol": 1e-3, "ftol": 1e-9, "maxiter": 50},
-        )
-        point = start + scale * found.x
+        # The reference is 0, as `_loglik` already leaves out the likelihood at the last h.
+        bounds = np.column_stack([-_LIMITS, _LIMITS])
+        point = maximise(self._loglik, start, bounds, _TOLERANCES, _SCALE, reference=0.0).point
         point[_SIGMA] = abs(point[_SIGMA])
         return point
 

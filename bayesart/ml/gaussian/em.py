@@ -9,7 +9,8 @@ import numpy as np
 from bayesart.arrays import Array
 from bayesart.ml.gaussian.banded import chain_moments
 from bayesart.ml.gaussian.period_model import PeriodModel
-from bayesart.ml.search.climbing import MAX_CORRELATION, Coordinates, Objective
+from bayesart.ml.search.climbing import MAX_CORRELATION, Coordinates
+from bayesart.ml.search.quasi_newton import Objective
 
 _MOST_CYCLES = 40
 

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
 from scipy.interpolate import CubicSpline
 
 from bayesart.arrays import Array
 from bayesart.design.market import Market
 from bayesart.ml.gaussian.kalman import KalmanFilter
+from bayesart.ml.search.quasi_newton import Ascent, Tolerances, maximise
 from bayesart.processes import Dynamics, Process
 from bayesart.results.estimates import LikelihoodEstimates
 
@@ -92,36 +92,28 @@ class Contributions:
         best = deviance.argmin()
         lot = variances[0, best]
         shock = np.sqrt(lot * (np.exp(_LOG_RATIOS[best]) + 0.1 / self.counts.mean()))
-        step = 1 / np.sqrt(self.counts.mean())  # so that the search sees like curvatures
 
         def restricted(point: Array) -> float:
+            """Twice the log-likelihood, at log lot variances over `lot` and then the shocks' sizes."""
             logs, shocks = (part[side % len(part)] for part in np.split(point, 2))
-            variance = lot * np.exp(step * logs)
-            kalman = KalmanFilter(self.dynamics, (shock * shocks) ** 2, self.counts / variance)
+            variance = lot * np.exp(logs)
+            kalman = KalmanFilter(self.dynamics, shocks**2, self.counts / variance)
             factor = np.diag(
                 np.linalg.cholesky(
                     kalman.products(self.columns) + 1e-12 * np.eye(self.columns.shape[1])
                 )
             )
             between = kalman.log_determinant + 2 * np.log(factor[:-1]).sum() + factor[-1] ** 2
-            return between + (self.counts * step * logs + self.squares / variance).sum()
+            return -between - (self.counts * logs + self.squares / variance).sum()
 
-        def least(start: list[float]) -> optimize.OptimizeResult:
-            bounds = [(-12 / step, 12 / step)] * (len(start) // 2) + [(None, None)] * (
-                len(start) // 2
-            )
-            return optimize.minimize(
-                lambda point: restricted(point) - origin,
-                start,
-                method="L-BFGS-B",
-                jac="3-point",
-                bounds=bounds,
-            )
+        def fitted(sides: int) -> Ascent:
+            start, scale = np.repeat([[0, shock], [self.counts.mean() ** -0.5, shock]], sides, 1)
+            bounds = np.repeat([[-12, 12], [-np.inf, np.inf]], sides, 0)
+            return maximise(restricted, start, bounds, Tolerances(), scale)
 
-        origin = restricted(np.array([0.0, 1.0]))
-        whole, sides = least([0, 1]), least([0, 0, 1, 1])
-        found = Local(abs(shock * sides.x[2:]), np.sqrt(lot * np.exp(step * sides.x[:2])))
-        return max(whole.fun - sides.fun, 0.0), found
+        whole, apart = fitted(1), fitted(2)
+        found = Local(abs(apart.point[2:]), np.sqrt(lot * np.exp(apart.point[:2])))
+        return max(apart.gain - whole.gain, 0.0), found
 
     def kernel(self, bandwidth: float, own: bool = True) -> Array:
         """Gaussian weights, the largest 1. They widen in a long gap, to reach a few periods."""

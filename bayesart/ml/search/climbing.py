@@ -5,18 +5,18 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize
 
 from bayesart.arrays import Array
 from bayesart.ml.gaussian.period_model import Ratios
+from bayesart.ml.search.quasi_newton import Objective, Score, Tolerances, maximise
 
 MAX_CORRELATION = 0.9999
 LOG_RATIO_BOUNDS = (-16.0, 9.0)  # of a ratio of standard deviations
 # A boundary that comes this close to the best log-likelihood is taken to be the maximum.
 BOUNDARY_TOLERANCE = 1e-6
+_FINE = Tolerances(gtol=1e-5, ftol=1e-9, maxls=12)
+_ROUGH = Tolerances(gtol=1e-3, ftol=1e-6, maxls=6, maxiter=60)
 
-Objective = Callable[[Array], float]
-Score = Callable[[Array], Array]
 Climber = Callable[[Array], Array]
 
 
@@ -82,24 +82,18 @@ def climb(
     moving = moving_coordinates(start, coordinates)
     if not moving.any():
         return start
-    point, reference = start.copy(), loglik(start)
+    point = start.copy()
 
-    def loss(values: Array) -> float:
+    def height(values: Array) -> float:
         point[moving] = values
-        return reference - loglik(point)
+        return loglik(point)
 
     def slope(values: Array) -> Array:
         point[moving] = values
-        return -score(point)[moving] if score else central_gradient(loss, values)
+        return score(point)[moving] if score else central_gradient(height, values)
 
-    point[moving] = optimize.minimize(
-        loss,
-        start[moving],
-        method="L-BFGS-B",
-        jac=slope,
-        bounds=coordinates.bounds[moving],
-        options={"ftol": 1e-9, "gtol": 1e-5, "maxls": 12},
-    ).x
+    bounds = coordinates.bounds[moving]
+    point[moving] = maximise(height, start[moving], bounds, _FINE, score=slope).point
     return point
 
 
@@ -126,24 +120,13 @@ def scout(loglik: Objective, start: Array, coordinates: Coordinates) -> Array:
         logs[:variances] -= max(logs[:variances].max() - LOG_RATIO_BOUNDS[1], 0.0)
         return np.minimum(np.maximum(logs, lowest), highest)
 
-    # L-BFGS-B's first step has length 1, which would leap over a valley or onto a zero variance.
-    stride, reference = 0.3, loglik(start)
+    def slope(values: Array) -> Array:
+        moved = [loglik(point(values + move)) for move in 1e-4 * np.eye(len(values))]
+        return (np.array(moved) - loglik(point(values))) / 1e-4
 
-    def loss(steps: Array) -> tuple[float, Array]:
-        values = first + stride * steps
-        here, *moved = (loglik(point(values + move)) for move in moves)
-        return reference - here, stride * (here - np.array(moved)) / 1e-4
-
-    moves = 1e-4 * np.eye(len(start) + 1, len(start), -1)
-    found = optimize.minimize(
-        loss,
-        np.zeros(len(start)),
-        jac=True,
-        method="L-BFGS-B",
-        bounds=(bounds - first[:, None]) / stride,
-        options={"ftol": 1e-6, "gtol": 1e-3, "maxls": 6, "maxiter": 60},
-    )
-    return point(first + stride * found.x)
+    # The first step has length `scale`, and 1 would leap over a valley or onto a zero variance.
+    found = maximise(lambda x: loglik(point(x)), first, bounds, _ROUGH, scale=0.3, score=slope)
+    return point(found.point)
 
 
 def settle_boundaries(

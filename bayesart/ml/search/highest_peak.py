@@ -11,7 +11,8 @@ import numpy as np
 from scipy import ndimage
 
 from bayesart.arrays import Array
-from bayesart.ml.search.climbing import Climber, Coordinates, Objective, sampling_covariance
+from bayesart.ml.search.climbing import Climber, Coordinates, sampling_covariance
+from bayesart.ml.search.quasi_newton import Objective
 
 # Log ratios of standard deviations, closest where a term is about as large as the noise.
 _SIZES = np.array([-6.5, -5, -4, -3.1, -2.3, -1.6, -1, -0.5, 0, 0.5, 1.1, 2, 3.5, 7])

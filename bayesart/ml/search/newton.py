@@ -6,7 +6,8 @@ import numpy as np
 
 from bayesart.arrays import Array
 from bayesart.ml.gaussian.period_model import Derivatives
-from bayesart.ml.search.climbing import Coordinates, Objective, moving_coordinates
+from bayesart.ml.search.climbing import Coordinates, moving_coordinates
+from bayesart.ml.search.quasi_newton import Objective
 
 _MOST_STEPS, _LONGEST_STEP = 14, 1.5
 CLOSE = 1e-9  # twice the log-likelihood left to gain

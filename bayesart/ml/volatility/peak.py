@@ -4,7 +4,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg, optimize
+from scipy import linalg
 
 from bayesart.arrays import Array
 from bayesart.ml.gaussian.banded import ObservedPath
@@ -12,6 +12,7 @@ from bayesart.ml.gaussian.period_model import PeriodModel
 from bayesart.ml.gaussian.profile import FEW_LOTS, Profile
 from bayesart.ml.search.climbing import sampling_covariance
 from bayesart.ml.search.highest_peak import LEAST_GAIN, SHARP
+from bayesart.ml.search.quasi_newton import Ascent, Tolerances, maximise
 from bayesart.ml.volatility.model import (
     DELTA,
     H_MEAN,
@@ -29,7 +30,8 @@ _LIMITS = {RHO: np.arctanh(0.9995), SIGMA_NU: 5.0, DELTA: np.arctanh(0.995)}
 _BOUNDARY_TOLERANCE = 2e-5
 _MOST_SLOPES_DIFFERENCED = 200
 _SPARSE, _THIN, _THICK = 10, 30, 100  # lots a period
-_ROUGH = {"gtol": 5e-3, "ftol": 1e-5, "maxls": 5, "maxiter": 40}
+_FINE = Tolerances(gtol=2e-4, ftol=1e-11, maxls=10, maxiter=150, maxcor=25)
+_ROUGH = Tolerances(gtol=5e-3, ftol=1e-5, maxls=5, maxiter=40, maxcor=25)
 _MOST_ROUNDS = 3
 _WILD = 3.0  # the stationary standard deviation of h
 
@@ -101,7 +103,7 @@ def _higher(model: VolatilityModel, point: Array, starts: list[Array]) -> Array 
         starts = [start for start in starts if model.loglik(start) > to_beat]
     for start in starts:
         with suppress(FloatingPointError, np.linalg.LinAlgError):
-            end = _ascend(model, start, rough=True)[0]
+            end = _ascend(model, start, rough=True).point
             rivals += [] if _is_wild(end) else [(model.loglik(end), end)]
     for loglik, end in sorted(rivals, key=lambda rival: -rival[0]):
         if loglik < to_beat:
@@ -176,40 +178,26 @@ def _climb(model: VolatilityModel, start: Array) -> Array:
     point = start
     # A second round rescales at the first one's end, where the curvature may be quite different.
     for _ in range(3):
-        point, steepest = _ascend(model, point)
+        point, _, steepest = _ascend(model, point)
         if steepest < 2e-3:
             break
     point[[SIGMA_ETA, SIGMA_NU]] = abs(point[[SIGMA_ETA, SIGMA_NU]])
     return point
 
 
-def _ascend(model: VolatilityModel, start: Array, rough: bool = False) -> tuple[Array, float]:
-    scaling, reference = _scaling(model, start), model.loglik(start)
+def _ascend(model: VolatilityModel, start: Array, rough: bool = False) -> Ascent:
+    """A rough ascent meets a low plateau where h's spread is wild, and so turns back."""
+    scaling, plateau = _scaling(model, start), model.loglik(start) - 10
 
-    def loss(steps: Array) -> tuple[float, Array]:
-        point = start + scaling @ steps
-        if rough and _is_wild(point, margin=1.3):
-            return 10.0, np.zeros_like(steps)
-        try:
-            quadrature, gradient = model.evaluate(point)
-        except FloatingPointError:
-            return 1e6, np.zeros_like(steps)
-        return reference - quadrature.loglik, -gradient @ scaling
+    def loglik(point: Array) -> float:
+        return plateau if rough and _is_wild(point, 1.3) else model.loglik(point)
+
+    def score(point: Array) -> Array:
+        return 0 * point if rough and _is_wild(point, 1.3) else model.evaluate(point)[1]
 
     bounds = np.tile([-np.inf, np.inf], (len(start), 1))
-    for i, limit in _LIMITS.items():
-        bounds[i] = (np.array([-limit, limit]) - start[i]) / scaling[i, i]
-    found = optimize.minimize(
-        loss,
-        np.zeros_like(start),
-        jac=True,
-        method="L-BFGS-B",
-        bounds=bounds,
-        options={"gtol": 2e-4, "ftol": 1e-11, "maxcor": 25, "maxls": 10, "maxiter": 150}
-        | (_ROUGH if rough else {}),
-    )
-    inside = (found.x > bounds[:, 0]) & (found.x < bounds[:, 1])
-    return start + scaling @ found.x, float(abs(found.jac[inside]).max())
+    bounds[list(_LIMITS)] = [(-limit, limit) for limit in _LIMITS.values()]
+    return maximise(loglik, start, bounds, _ROUGH if rough else _FINE, scaling, score)
 
 
 def _curvature(model: VolatilityModel, point: Array) -> Peak:
