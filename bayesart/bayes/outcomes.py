@@ -44,12 +44,12 @@ class OutcomeApproximation:
 
 
 def sample_outcomes(
-    model: Model, guide: OutcomeApproximation, settings: Settings
+    model: Model, approximation: OutcomeApproximation, settings: Settings
 ) -> tuple[PosteriorEstimates, list[str]]:
     assert model.outcome
     routes = Routes(
-        outcome_target(model, guide),
-        partial(outcome_draws, model, guide),
+        outcome_target(model, approximation),
+        partial(outcome_draws, model, approximation),
         partial(to_pymc, model),
         partial(reported_draws, model),
     )
@@ -58,33 +58,35 @@ def sample_outcomes(
 
 
 def outcome_draws(
-    model: Model, guide: OutcomeApproximation, record: dict[str, Array]
+    model: Model, approximation: OutcomeApproximation, record: dict[str, Array]
 ) -> dict[str, Array]:
     assert model.outcome
-    own = {name: record[name] for name in guide.scalars} | {model.outcome.vector: record["own"]}
-    return in_reported_terms(guide.market(model.market), model.spec, record) | own
+    of_law = {name: record[name] for name in approximation.scalars} | {
+        model.outcome.vector: record["regression"]
+    }
+    return in_reported_terms(approximation.market(model.market), model.spec, record) | of_law
 
 
-def outcome_target(model: Model, guide: OutcomeApproximation) -> Target:
-    law, priors, market = model.outcome, model.priors, guide.market(model.market)
+def outcome_target(model: Model, approximation: OutcomeApproximation) -> Target:
+    law, priors, market = model.outcome, model.priors, approximation.market(model.market)
     assert law
     target = Target(
         "bayesart.bayes.fast.models:outcome_model",
         Structure(model.spec, True, type(law)),
         ("path", "sweep", "linear", "bids" if isinstance(law, Bids) else "normal_cdf"),
-        lambda: outcome_target(*_probe(model, guide)),
+        lambda: outcome_target(*_probe(model, approximation)),
         lots=market.size,
     )
     # The law's own values move with the level and the slopes, so all are whitened together.
-    for name, value in guide.scalars.items():
+    for name, value in approximation.scalars.items():
         target.add_parameter(name, priors.parameters[name], value, _FIRST_STEP)
-    target.add_vector("own", guide.coefficients, _FIRST_STEP * law.deviations)
+    target.add_vector("regression", approximation.coefficients, _FIRST_STEP * law.deviations)
     ahead = min(market.width, _MOST_SLOPES_WHITENED) + 1
     target.add_vector("sweep:fixed", np.zeros(ahead), np.ones(ahead))
-    target.swept += ["own", "sweep:fixed"]
+    target.swept += ["regression", "sweep:fixed"]
     trend_prior = priors.normals(model.spec.process.trend_terms)
     trend_prior[0, 0] -= market.moments.origin[-1]
-    variance = guide.scalars["sigma"] ** 2
+    variance = approximation.scalars["sigma"] ** 2
     rough, stack = add_effects(target, replace(model, market=market), trend_prior, variance, ahead)
     add_index_parameters(target, model.spec.process, priors, rough.levels[market.counts > 0])
     if isinstance(law, Bids):
@@ -94,26 +96,32 @@ def outcome_target(model: Model, guide: OutcomeApproximation) -> Target:
     else:
         order, arrays = np.arange(market.size), law.arrays()
     target.data |= lots_design(market, stack.terms, order)
-    target.data |= shared_rows("own", law.design, by_kind(law.design))
-    target.data |= {"own:sigma": law.deviations, "origin": np.array(market.moments.origin[-1])}
+    target.data |= shared_rows("regression", law.design, by_kind(law.design))
+    target.data |= {
+        "regression:sigma": law.deviations,
+        "origin": np.array(market.moments.origin[-1]),
+    }
     target.data["sweep:fixed:zeros"] = np.zeros(ahead)
     # Not the sampled sigma: it trades off against the law's regression, and would drag every effect.
-    target.data["guide:h"] = np.full(market.calendar.length, np.log(rough.variance))
+    target.data["rough:h"] = np.full(market.calendar.length, np.log(rough.variance))
     for name, values in arrays.items():
         target.data[f"law:{name}"] = (
             values.astype(np.uint32) if values.dtype.kind == "i" else values
         )
-    target.recorded["own"] = (len(law.names),)
+    target.recorded["regression"] = (len(law.names),)
     return target
 
 
-def _probe(like: Model, guide: OutcomeApproximation) -> tuple[Model, OutcomeApproximation]:
+def _probe(like: Model, approximation: OutcomeApproximation) -> tuple[Model, OutcomeApproximation]:
     assert like.outcome
     model, rng = probe_model(like, by_lot=True), np.random.default_rng(0)
     law = like.outcome.example(model.market.log_price, rng)
-    if isinstance(law, Bids) and "start_gap" not in guide.scalars:
+    if isinstance(law, Bids) and "start_gap" not in approximation.scalars:
         law = replace(law, result=np.where(law.result == AT_START, UNSOLD, law.result))
-    scalars, weights = dict.fromkeys(guide.scalars, 0.6), rng.uniform(0.5, 2, model.market.size)
+    scalars, weights = (
+        dict.fromkeys(approximation.scalars, 0.6),
+        rng.uniform(0.5, 2, model.market.size),
+    )
     made_up = OutcomeApproximation(
         weights, model.market.log_price, scalars, np.zeros(len(law.names))
     )

@@ -73,7 +73,9 @@ def test_separate_processes_an_unwritable_home_and_a_damaged_cache(tmp_path):
 
 def test_another_models_code_fails_the_proof():
     walk, independent = target_of("rw"), target_of("re")
-    names = [proof.entry_name(proof.proven_density(own).target) for own in (walk, independent)]
+    names = [
+        proof.entry_name(proof.proven_density(target).target) for target in (walk, independent)
+    ]
     right, wrong = (proof._proven[name] for name in names)
     path = cache.cache_folder() / names[0] / "probe.npz"
     proof._prove(walk, right, path)

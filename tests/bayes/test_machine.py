@@ -32,10 +32,10 @@ EXPRESSIONS = {
     "priors": lambda x, d: pt.stack(
         [
             pm.logp(
-                getattr(pm, name).dist(**dict(zip(own.arguments, (d[0], d[1]), strict=False))),
+                getattr(pm, name).dist(**dict(zip(family.arguments, (d[0], d[1]), strict=False))),
                 value,
             )
-            for name, own in FAMILIES.items()
+            for name, family in FAMILIES.items()
             for value in [pt.sigmoid(x[0])]
         ]
     ),

@@ -35,12 +35,12 @@ def unlinked(monkeypatch):
     return ba.Hedonic(lots, price="price", date="date", formula=formula, spec="re")
 
 
-def test_stretching_changes_no_posterior(unlinked):
-    assert (whitened(hedonic_target(unlinked.internals)).stretches != 1).any()
+def test_preconditioning_changes_no_posterior(unlinked):
+    assert (whitened(hedonic_target(unlinked.internals)).direction_scales != 1).any()
     assert_same_density(unlinked, points=2)
 
 
-def test_stretching_evens_out_the_curvature(unlinked):
+def test_preconditioning_evens_out_the_curvature(unlinked):
     def unevenness(swept):
         target = hedonic_target(unlinked.internals)
         ours = np.concatenate([np.full(v.size, k in target.swept) for k, v in target.start.items()])

@@ -13,19 +13,23 @@ from bayesart.results.account import health
 
 
 @pytest.mark.parametrize(
-    ("error", "doubt", "df"), [(0.3, 0.2, 4), (6.0, 0.05, 1.5), (-2.0, 3.0, 60)]
+    ("error", "cavity_variance", "df"), [(0.3, 0.2, 4), (6.0, 0.05, 1.5), (-2.0, 3.0, 60)]
 )
-def test_a_lots_evidence_equals_integration(error, doubt, df):
+def test_a_lots_evidence_equals_integration(error, cavity_variance, df):
     def exact(error, h=0.0, log_df=0.0):
         def density(x):
             scale = np.sqrt(0.5 * np.exp(h))
             return stats.t.pdf(error - x, df * np.exp(log_df), scale=scale) * stats.norm.pdf(
-                x, 0, doubt**0.5
+                x, 0, cavity_variance**0.5
             )
 
-        return np.log(integrate.quad(density, -12 * doubt**0.5, 12 * doubt**0.5, epsabs=0)[0])
+        return np.log(
+            integrate.quad(
+                density, -12 * cavity_variance**0.5, 12 * cavity_variance**0.5, epsabs=0
+            )[0]
+        )
 
-    found = evidence(np.array([error]), np.array([doubt]), np.array([0.5]), df)
+    found = evidence(np.array([error]), np.array([cavity_variance]), np.array([0.5]), df)
     point = np.array([error, 0, 0])
     moves = [(exact(*(point + move)) - exact(*(point - move))) / 2e-3 for move in 1e-3 * np.eye(3)]
     ours = [found.log_density, -found.slope, found.by_spread, found.by_df]
@@ -87,7 +91,8 @@ def test_stochastic_volatility_is_near_the_exact_quadrature(spec):
     assert ours.facts["n_parameters"] == exact.facts["n_parameters"]
     for name in (*exact.scalars, "slopes", "h", "u"):
         a, b = (
-            (own.parameter if name in exact.scalars else own.summary)(name) for own in (ours, exact)
+            (estimates.parameter if name in exact.scalars else estimates.summary)(name)
+            for estimates in (ours, exact)
         )
         assert np.all(abs(a.estimate - b.estimate) < 0.15 * b.se), name
         np.testing.assert_allclose(a.se, b.se, rtol=0.15, err_msg=name)

@@ -32,7 +32,7 @@ def test_moving_small_terms_to_the_end_of_the_core_changes_nothing(monkeypatch):
 
 
 @pytest.mark.parametrize("noise", [0.4, 1e-3, 2e-5])
-def test_trying_only_doubtful_boundaries_finds_the_same_peak(noise, monkeypatch):
+def test_trying_only_weakly_identified_boundaries_finds_the_same_peak(noise, monkeypatch):
     plain = fitted(noise)
     monkeypatch.setattr(pooled_model, "_LARGE_MODEL", 0)
     quick = fitted(noise)

@@ -7,7 +7,7 @@ import pytest
 from support.markets import house, model_of, simulated_model
 
 import bayesart as ba
-from bayesart.ml.gaussian import variance_uncertainty as doubt
+from bayesart.ml.gaussian import variance_uncertainty
 from bayesart.results.estimates import future_levels
 
 
@@ -38,9 +38,9 @@ def brute_force(fit, cases):
         residuals = y - x @ (beta := covariance @ x.T @ precision @ y)
         squares, gain = residuals @ precision @ residuals, prior @ members.T @ precision
         loading, variance = line - gain @ x, squares / (degrees - 2)
-        own = variance * (prior - gain @ members @ prior + loading @ covariance @ loading.T)
+        conditional = variance * (prior - gain @ members @ prior + loading @ covariance @ loading.T)
         gap = line @ beta + gain @ residuals - plain.mean
-        errors.append(own + np.outer(gap, gap))
+        errors.append(conditional + np.outer(gap, gap))
         volume = np.linalg.slogdet(precision)[1] + np.linalg.slogdet(covariance)[1]
         logs.append(
             (volume - degrees * np.log(squares) - (ratio**2 + sale**2) * variance / y.var()) / 2
@@ -88,7 +88,7 @@ def test_a_flat_estimate_has_a_band_and_estimates_do_not_change(monkeypatch):
     models = (simulated_model("rw", seed, 3, periods=10) for seed in range(20))
     model = next(model for model in models if "sigma_eta" in model.fit().summary()["boundary"])
     fit = model.fit()
-    monkeypatch.setattr(doubt, "MOST_PERIODS", 0)
+    monkeypatch.setattr(variance_uncertainty, "MOST_PERIODS", 0)
     plain = model.fit()
     for table in (lambda f: f.index()[1:], lambda f: f.forecast(3)):
         np.testing.assert_array_equal(table(fit)["index"], table(plain)["index"])
@@ -111,8 +111,8 @@ def test_bands_hold_in_thin_markets(spec):
 def test_a_forecasts_band_is_that_of_draws():
     record = simulated_model("rw", 2, 10, periods=8, drift=True).fit().internals
     errors = [
-        own.extended(record.process, 3).differences(np.arange(8, 11), np.full(3, 7), 0.95).se
-        for own in (record.estimates, replace(record.estimates, variance_uncertainty=None))
+        estimates.extended(record.process, 3).differences(np.arange(8, 11), np.full(3, 7), 0.95).se
+        for estimates in (record.estimates, replace(record.estimates, variance_uncertainty=None))
     ]
     assert (errors[0] > 1.1 * errors[1]).all()
     draws = record.estimates.draws()

@@ -155,7 +155,7 @@ class Assembler:
 
     def _emit(self, name: str, *addresses: Array) -> None:
         tall = addresses[0].ndim == 2 and addresses[0].shape[0] > addresses[0].shape[1]
-        operands = np.array([own.ravel("F" if tall else "C") for own in addresses])
+        operands = np.array([operand.ravel("F" if tall else "C") for operand in addresses])
         self.instructions += ([OPERATIONS.index(name), *run] for run in _runs(operands))
 
 

@@ -38,7 +38,7 @@ class Density:
         self._value, self._gradient = np.zeros(1), np.zeros(self.size)
         self._noise = np.zeros(sum(len(target.data[name]) for name in target.noise))
         self.directions = np.zeros((MOST_DIRECTIONS * bool(target.swept), self.size))
-        self.stretches = np.ones(len(self.directions))
+        self.direction_scales = np.ones(len(self.directions))
         signs = np.random.default_rng(0).choice([-1.0, 1.0], self.size)
         self._blur = self._among(target.blurred) * signs
         self._link(program)
@@ -62,7 +62,7 @@ class Density:
     def whiten(self) -> None:
         """Centre on the peak and scale by the curvature there, so that tuning starts near its end."""
         origin = np.zeros(self.size)
-        self._stretch(self.directions[:0], self.stretches[:0])
+        self._set_preconditioner(self.directions[:0], self.direction_scales[:0])
         for _ in range(2):
             self._rescale()
             reference = self._blurred(origin)[0]
@@ -94,7 +94,7 @@ class Density:
         # Each block has its own noise, so the draws do not depend on the number of threads.
         is_slow = self.table[TABLE.index("memory")] > _MEMORY_FOR_THREADS
         with ThreadPoolExecutor(os.cpu_count() if is_slow else 1) as pool:
-            work = ((flat[own] for own in blocks), (records[own] for own in blocks))
+            work = ((flat[block] for block in blocks), (records[block] for block in blocks))
             list(pool.map(self._fill, *work, rng.spawn(len(blocks))))
         parts = np.split(records, np.cumsum(sizes)[:-1], axis=1)
         return {
@@ -126,12 +126,16 @@ class Density:
             return np.mean([self(point + move)[1] for point in points], axis=0)
 
         here = slope(0.0)
-        self._stretch(*uneven_directions(lambda move: (here - slope(1e-3 * move)) / 1e-3, swept))
+        self._set_preconditioner(
+            *uneven_directions(lambda move: (here - slope(1e-3 * move)) / 1e-3, swept)
+        )
 
-    def _stretch(self, directions: Array, stretches: Array) -> None:
-        count = len(stretches)
-        self.directions[:count], self.stretches[:count] = directions, stretches
-        self.table[TABLE.index("stretched")] = self._recording[TABLE.index("stretched")] = count
+    def _set_preconditioner(self, directions: Array, scales: Array) -> None:
+        count = len(scales)
+        self.directions[:count], self.direction_scales[:count] = directions, scales
+        self.table[TABLE.index("direction_count")] = self._recording[
+            TABLE.index("direction_count")
+        ] = count
 
     def _evaluate(self, position: Array, table: Array) -> int:
         arrays = (position, self._gradient, self._value, table)
@@ -150,13 +154,15 @@ class Density:
         table = dict(zip(TABLE, (a.ctypes.data for a in (*arrays, self._record)), strict=False))
         table |= {"memory": first + code.size, "first": first}
         table |= {"noises": len(self._noise), "block": len(self.rotation)}
-        table |= {name: getattr(self, name).ctypes.data for name in ("directions", "stretches")}
-        table["stretched"] = 0
+        table |= {
+            name: getattr(self, name).ctypes.data for name in ("directions", "direction_scales")
+        }
+        table["direction_count"] = 0
         for name, cells in (("density", density), ("gradient", gradient), ("kept", record)):
             table[name] = first + first_address(cells)
         self.table, self._recording = (
-            np.array([(table | own)[name] for name in TABLE], dtype=np.int64)
-            for own in (
+            np.array([(table | counts)[name] for name in TABLE], dtype=np.int64)
+            for counts in (
                 {"instructions": needed, "recorded": 0},
                 {"instructions": every, "recorded": len(self._record)},
             )

@@ -36,7 +36,9 @@ class WrongDensityError(RuntimeError):
 
 def entry_name(target: Target) -> str:
     """The same for targets that share a program."""
-    arrays = [(name, np.ndim(own)) for name, own in (*target.data.items(), *target.start.items())]
+    arrays = [
+        (name, np.ndim(array)) for name, array in (*target.data.items(), *target.start.items())
+    ]
     graph = (target.builder, target.structure, target.families, arrays, list(target.recorded))
     identity = repr((graph, cache.code_stamp(*_GRAPH_CODE)))
     return "density_" + hashlib.sha256(identity.encode()).hexdigest()[:16]  # Windows limits paths.

@@ -96,12 +96,12 @@ class Approximation:
     def _solve(self) -> Factor:
         """Every column is scaled so that its prior precision is 1, or for the levels the walk's."""
         periods, noise, core = len(self._walk), self._noise, len(self._order.core)
-        own = [
+        prior_variances = [
             self.variances[self._stack.owner],
             self._fixed[1],
             np.full(periods, self.step_variance),
         ]
-        self._scale = scale = np.sqrt(np.concatenate(own) / self.variance)
+        self._scale = scale = np.sqrt(np.concatenate(prior_variances) / self.variance)
         prior = np.zeros((3, core))
         prior[0] = 1.0
         prior[:, -periods:] = [np.append(self._walk.diagonal(k), [0] * k) for k in range(3)]
@@ -139,10 +139,10 @@ class Approximation:
         errors = self._prices - stack.design @ (stack.root @ self.solution[noise])
         errors -= self._others @ self.solution[noise.stop :]
         # Each lot's share of a degree of freedom, as if its effects were unlinked, then rescaled.
-        own = self._scale**2 / (1 + self._scale**2 * self._gram.diagonal())
-        by_effect = stack.root.power(2) @ own[noise]
+        unlinked_variances = self._scale**2 / (1 + self._scale**2 * self._gram.diagonal())
+        by_effect = stack.root.power(2) @ unlinked_variances[noise]
         leverage = self._weights * (
-            stack.design.power(2) @ by_effect + own[-periods:][market.period]
+            stack.design.power(2) @ by_effect + unlinked_variances[-periods:][market.period]
         )
         free = 1 - np.minimum(leverage * (seen.sum() + steps_seen) / leverage.sum(), 1.0)
         if free.sum() > 3:
@@ -206,8 +206,8 @@ class Approximation:
         factor = self._factor
         inverse = sparse.csr_array(factor.inverse_root)
         inner = self._order.inner
-        own = sparse.diags_array(self._scale[inner])
-        within = own @ self._order.within @ own + sparse.eye_array(len(inner))
+        scaling = sparse.diags_array(self._scale[inner])
+        within = scaling @ self._order.within @ scaling + sparse.eye_array(len(inner))
         coupling = sparse.csr_array(factor.coupling * factor.core_scale)
         return sparse.block_array(
             [[sparse.triu(inverse @ within), coupling], [None, sparse.csr_array(factor.lower.T)]],
@@ -236,11 +236,11 @@ class Approximation:
 
 def _overflow(block: Array, information: Array, noise: int) -> Array:
     """The least informed columns of a core or a block that is too large to factorise quickly."""
-    own = block[:noise]
-    order = np.lexsort((-information[:noise], own))
-    rank = np.arange(noise) - np.searchsorted(own[order], own[order])
+    noise_block = block[:noise]
+    order = np.lexsort((-information[:noise], noise_block))
+    rank = np.arange(noise) - np.searchsorted(noise_block[order], noise_block[order])
     over = np.zeros(len(block), dtype=bool)
-    over[order] = rank >= np.where(own[order] < 0, _MOST_IN_CORE, _MOST_IN_BLOCK)
+    over[order] = rank >= np.where(noise_block[order] < 0, _MOST_IN_CORE, _MOST_IN_BLOCK)
     return over
 
 

@@ -46,7 +46,7 @@ def add_lots(target: Target, model: Model, trend_prior: Array, variance: float) 
         target.add_vector("large:noise", np.zeros(large))
         target.add_parameter("df", model.priors.parameters["df"], rough.df)
         target.blurred += ["sweep:noise", "large:noise"]
-        target.data["guide:df"] = np.array(rough.df)
+        target.data["rough:df"] = np.array(rough.df)
     lots = _sorted_lots(model.market, stack.terms, large, rough.lot_weights)
     target.data |= _merged(lots, model.market.counts) if model.spec.law.shape.is_normal else lots
     return Start(rough.levels, rough.variance, lambda: (rough.degrees, rough.squares), rough.df)
@@ -71,8 +71,18 @@ def add_effects(
     loads = seen.loads[-periods:] / np.column_stack(
         [rough.period_variances, np.ones((periods, len(terms)))]
     )
-    guide, trend = (seen.value[-periods:], np.ones(periods)), spec.process.trend(periods)
-    add_path(target, "level", trend, trend_prior, guide, whitened := periods <= MOST_WHITENED)
+    pseudo_observations, trend = (
+        (seen.value[-periods:], np.ones(periods)),
+        spec.process.trend(periods),
+    )
+    add_path(
+        target,
+        "level",
+        trend,
+        trend_prior,
+        pseudo_observations,
+        whitened := periods <= MOST_WHITENED,
+    )
     steps = np.full(len(terms), _FIRST_STEP) if whitened else None
     target.add_vector("spreads", np.log(rough.variances) / 2, steps)
     shapes = [priors.parameters[term.parameter].log_scale_coefficients for term in terms]
@@ -136,8 +146,8 @@ def lots_design(market: Market, terms: Sequence[Pooled], order: Array) -> dict[s
     periods = membership(market.period, market.calendar.length)
     parts, blocks, start = [*(term.design for term in terms), features, periods], [], 0
     for part in parts:
-        own = by_kind(part) if part is features else [np.arange(part.shape[1])]
-        blocks += [start + columns for columns in own]
+        kinds = by_kind(part) if part is features else [np.arange(part.shape[1])]
+        blocks += [start + columns for columns in kinds]
         start += part.shape[1]
     return shared_rows("lots", sparse.hstack(parts, format="csr")[order], blocks)
 
@@ -172,7 +182,7 @@ def _merged(lots: dict[str, Array], counts: Array) -> dict[str, Array]:
     first, totals = np.unique(cell, return_index=True)[1], np.bincount(cell, precisions)
     means = np.bincount(cell, precisions * lots["prices"]) / totals
     squares = precisions * (lots["prices"] - means[cell]) ** 2
-    return {name: own for name, own in lots.items() if name != "weights"} | {
+    return {name: values for name, values in lots.items() if name != "weights"} | {
         "prices": means,
         "precisions": totals,
         "period": period[first],

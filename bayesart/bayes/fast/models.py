@@ -45,11 +45,15 @@ def outcome_model(structure: Structure, families: dict[str, str], data: dict[str
         ahead = inputs["sweep:fixed:zeros"].shape[0]
         rest = pm.Flat("sweep:noise", shape=(inputs["sweep:observed"].shape[0] - ahead,))
         noise = pt.concatenate([pm.Flat("sweep:fixed", shape=(ahead,)), rest])
-        level, effects, _ = _index_and_effects(structure.spec, inputs, inputs["guide:h"], noise)
+        level, effects, _ = _index_and_effects(structure.spec, inputs, inputs["rough:h"], noise)
         pm.Deterministic("large", inputs["large:zeros"] * 1.0)
         fitted = _product(inputs, "lots", pt.concatenate([effects[:-1], level + inputs["origin"]]))
-        own = pm.Normal("own", 0.0, inputs["own:sigma"], shape=inputs["own:sigma"].shape)
-        values = {name: inputs[name] for name in families} | {LINEAR: _product(inputs, "own", own)}
+        regression = pm.Normal(
+            "regression", 0.0, inputs["regression:sigma"], shape=inputs["regression:sigma"].shape
+        )
+        values = {name: inputs[name] for name in families} | {
+            LINEAR: _product(inputs, "regression", regression)
+        }
         arrays = {n.removeprefix("law:"): inputs[n] for n in data if n.startswith("law:")}
         if structure.outcome is Bids:
             shape = pt.stack(Bids.declare_shape(values, arrays["unit"]))
@@ -116,25 +120,27 @@ def _index_and_effects(
     # the levels' own mean without a role, so it is made standard normal; and the intercept's prior
     # passes from the path and the shift to their sum at the average lot.
     shift = pm.Deterministic("shift", (inputs["centre"] * effects).sum())
-    place = (precision * (level - inputs["level:guide"])).sum() / pt.sqrt(precision.sum())
+    place = (precision * (level - inputs["level:pseudo_observed"])).sum() / pt.sqrt(precision.sum())
     pm.Potential(
         "place:density", (pt.log(precision.sum()) - pm.Deterministic("place", place) ** 2) / 2
     )
     mu, sigma = inputs["level:prior"][0, 0], inputs["level:prior"][1, 0]
-    own = pm.modelcontext(None)["level:coefficients"][0] - mu
-    pm.Potential("shifted", (own**2 + effects[-1] ** 2 - (own + shift) ** 2) / (2 * sigma**2))
+    intercept = pm.modelcontext(None)["level:coefficients"][0] - mu
+    pm.Potential(
+        "shifted", (intercept**2 + effects[-1] ** 2 - (intercept + shift) ** 2) / (2 * sigma**2)
+    )
     return level + effects[-1], effects, logs
 
 
 def _prices_by_lot(spec: Specification, inputs: dict[str, Any], h: Any) -> None:
     """Pooled terms, heavy tails or uneven spreads."""
-    trust = pt.as_tensor(np.array(1.0))
+    weight_factor = pt.as_tensor(np.array(1.0))
     if not (is_normal := spec.law.shape.is_normal):
         large, df = pm.Flat("large:noise", shape=inputs["large:zeros"].shape), inputs["df"]
         # Sigma and df rise together along a ridge, on which what a lot tells hardly changes.
-        trust = (1 + 2 / inputs["guide:df"]) / (1 + 2 / df)
+        weight_factor = (1 + 2 / inputs["rough:df"]) / (1 + 2 / df)
     noise = pm.Flat("sweep:noise", shape=inputs["sweep:observed"].shape)
-    by_period = h - pt.log(trust) + pt.zeros_like(inputs["level:first"])
+    by_period = h - pt.log(weight_factor) + pt.zeros_like(inputs["level:first"])
     level, effects, logs = _index_and_effects(spec, inputs, by_period, noise)
     fitted = _product(inputs, "lots", pt.concatenate([effects[:-1], level]))
     sigma = (inputs["spreads:large"] * pt.exp(logs)).sum()
@@ -147,7 +153,7 @@ def _prices_by_lot(spec: Specification, inputs: dict[str, Any], h: Any) -> None:
             fitted, pt.atleast_1d(h), pt.stack([sigma]), inputs["large:noise"], *prices, *places
         )
     else:
-        shape = pt.stack([sigma, df, trust])
+        shape = pt.stack([sigma, df, weight_factor])
         density, large, _ = student_density(
             fitted, pt.atleast_1d(h), large, shape, *prices, inputs["weights"], *places
         )

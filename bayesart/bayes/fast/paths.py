@@ -29,17 +29,17 @@ def add_path(
     name: str,
     trend: Array,
     prior: Array,
-    guide: Guide | None = None,
+    pseudo_observations: Guide | None = None,
     whitened: bool = False,
 ) -> None:
     """Without a guide the path is integrated out. See `distributions.declare_path`."""
     periods, terms = trend.shape
     target.data[f"{name}:first"] = (np.arange(periods) == 0).astype(float)
     target.data[f"{name}:trend"], target.data[f"{name}:prior"] = trend, prior
-    if guide is None:
+    if pseudo_observations is None:
         target.add_noise(f"{name}:noise", periods + terms)
     else:
-        target.data[f"{name}:guide"], target.data[f"{name}:weights"] = guide
+        target.data[f"{name}:pseudo_observed"], target.data[f"{name}:weights"] = pseudo_observations
         deviations = np.ones(periods + terms) if whitened else None
         target.add_vector(f"{name}:noise", np.zeros(periods + terms), deviations)
     target.recorded[name], target.recorded[f"{name}:coefficients"] = (periods,), (terms,)
@@ -56,8 +56,8 @@ def add_index_parameters(target: Target, process: Process, priors: Priors, level
         # The shocks say little about their own size, so the guide is slight. It only keeps the
         # path's mean, which trades off against sigma_eta, from a funnel as delta nears 1.
         periods = len(target.data["level:trend"])
-        guide = np.zeros(periods), np.full(periods, 1 / periods)
-        add_path(target, "h_market", np.zeros((periods, 0)), np.zeros((2, 0)), guide)
+        pseudo_observations = np.zeros(periods), np.full(periods, 1 / periods)
+        add_path(target, "h_market", np.zeros((periods, 0)), np.zeros((2, 0)), pseudo_observations)
         target.add_parameter("delta_market", priors.parameters["delta_market"], 0.8)
         target.add_parameter("sigma_omega", priors.parameters["sigma_omega"], 0.2)
     if process.correlation:
@@ -71,6 +71,6 @@ def index_draws(process: Process, record: dict[str, Array], counts: Array) -> di
     if not process.random:
         draws["intercept"] = level[..., 0]
         level = np.where(counts > 0, level, np.nan)
-    own = ("sigma_eta", process.correlation, "delta_market", "sigma_omega", "h_market")
-    draws |= {name: record[name] for name in own if name in record}
+    names = ("sigma_eta", process.correlation, "delta_market", "sigma_omega", "h_market")
+    draws |= {name: record[name] for name in names if name in record}
     return draws | {"u": level - draws["intercept"][..., None]}

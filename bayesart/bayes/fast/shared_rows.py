@@ -47,8 +47,11 @@ def by_kind(features: sparse.csr_array) -> list[Array]:
     """Blocks of columns: the dummies together, and each number alone."""
     width = features.shape[1]
     numbers = np.bincount(features.indices, features.data != 1, width) > 0
-    own = np.flatnonzero(numbers)
-    return [np.flatnonzero(~numbers), *([own] if len(own) > _MOST_NUMBERS_APART else own[:, None])]
+    numeric = np.flatnonzero(numbers)
+    return [
+        np.flatnonzero(~numbers),
+        *([numeric] if len(numeric) > _MOST_NUMBERS_APART else numeric[:, None]),
+    ]
 
 
 def shared_rows(name: str, design: sparse.csr_array, blocks: Sequence[Array]) -> dict[str, Array]:
@@ -56,7 +59,7 @@ def shared_rows(name: str, design: sparse.csr_array, blocks: Sequence[Array]) ->
     chosen: list[_Block] = []
     found = [_distinct(design, columns) for columns in blocks if len(columns)]
     for block in sorted(found, key=lambda block: -block.rows):
-        joined = [own.joined(block) for own in chosen]
+        joined = [other.joined(block) for other in chosen]
         costs = [new.cost - old.cost for new, old in zip(joined, chosen, strict=True)]
         if min(costs, default=np.inf) < block.cost:
             chosen[int(np.argmin(costs))] = joined[int(np.argmin(costs))]
@@ -69,7 +72,7 @@ def shared_rows(name: str, design: sparse.csr_array, blocks: Sequence[Array]) ->
         table.eliminate_zeros()
         # In order of length, so that the processor foresees where each loop ends.
         order = np.argsort(np.diff(table.indptr), kind="stable")
-        codes[:, k] = np.argsort(order)[block.codes] + sum(own.shape[0] for own in tables)
+        codes[:, k] = np.argsort(order)[block.codes] + sum(earlier.shape[0] for earlier in tables)
         tables.append(table[order])
     return compressed(name, sparse.vstack(tables, format="csr")) | {f"{name}:codes": codes}
 

@@ -115,12 +115,12 @@ def _call_in_place(typing: Any, symbol: Any, arguments: Any, memory: Any) -> Any
             zip(returns, cgutils.unpack_tuple(builder, results), strict=True)
         ):
             out = array_at(len(takes) + i, kind)
-            own = context.make_array(kind)(context, builder, result)
-            cgutils.raw_memcpy(builder, out.data, own.data, out.nitems, out.itemsize)
+            returned = context.make_array(kind)(context, builder, result)
+            cgutils.raw_memcpy(builder, out.data, returned.data, out.nitems, out.itemsize)
             # Not by `decref`, which Numba removes from a function that takes and gives no array.
-            release = ir.FunctionType(ir.VoidType(), [own.meminfo.type])
+            release = ir.FunctionType(ir.VoidType(), [returned.meminfo.type])
             release = cgutils.get_or_insert_function(builder.module, release, "NRT_MemInfo_release")
-            builder.call(release, [own.meminfo])
+            builder.call(release, [returned.meminfo])
         return context.get_dummy_value()
 
     return types.none(symbol, arguments, memory), generate

@@ -56,8 +56,10 @@ def forward(
             d_fitted, d_scale = -d_middle * inverse, -d_middle * middle - d_half * half
             d_gap += (d_half - d_middle) * inverse / 2
         else:
-            own = 1 / (1 + scatter * inverse**2) if secret else 1.0  # the bid's share of the doubt
-            steep = inverse * own**0.5 if secret else inverse
+            bid_fraction = (
+                1 / (1 + scatter * inverse**2) if secret else 1.0
+            )  # the bid's share of the doubt
+            steep = inverse * bid_fraction**0.5 if secret else inverse
             short = ((share if secret else reserve[i] - gap) - fitted[i]) * steep
             if result[i] == UNSOLD:
                 value, slope = log_cdf(short)
@@ -66,7 +68,7 @@ def forward(
                 value, slope = _or_nil(-short) if secret else log_cdf(-short)
                 slope = -slope
             density += value
-            d_fitted, d_scale = -slope * steep, -slope * short * own
+            d_fitted, d_scale = -slope * steep, -slope * short * bid_fraction
             if secret:
                 d_share += slope * steep
                 d_scatter -= slope * short * steep**2 / 2

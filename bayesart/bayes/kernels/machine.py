@@ -41,13 +41,13 @@ SQRT, EXP, LOG, LOG1P, SIGMOID, SWITCH, GT, GE, LT, LE, EQ, AND, OR = range(10, 
 TABLE = (
     *("code", "arguments", "constants", "noise", "centre", "scale", "rotation", "record"),
     *("instructions", "memory", "first", "noises", "block", "density", "gradient"),
-    *("kept", "recorded", "directions", "stretches", "stretched"),
+    *("kept", "recorded", "directions", "direction_scales", "direction_count"),
 )
 _CODE, _ARGUMENTS, _CONSTANTS, _NOISE, _CENTRE, _SCALE, _ROTATION, _RECORD = range(8)
 _INSTRUCTIONS, _MEMORY, _FIRST, _NOISES, _BLOCK, _DENSITY, _GRADIENT, _KEPT, _RECORDED = range(
     8, 17
 )
-_DIRECTIONS, _STRETCHES, _STRETCHED = range(17, len(TABLE))
+_DIRECTIONS, _DIRECTION_SCALES, _DIRECTION_COUNT = range(17, len(TABLE))
 _DOUBLES, _INTEGERS = types.CPointer(types.double), types.CPointer(types.int64)
 
 
@@ -139,20 +139,22 @@ def _run(table: Any, memory: Any, base: int) -> bool:
 
 
 @numba.njit(inline="always")
-def _stretch(size: int, vector: Any, table: Any) -> None:
+def _precondition(size: int, vector: Any, table: Any) -> None:
     """The directions are orthonormal, so the map is its own transpose."""
-    for k in range(table[_STRETCHED]):
+    for k in range(table[_DIRECTION_COUNT]):
         direction, along = _doubles(table[_DIRECTIONS] + 8 * k * size), 0.0
         for i in range(size):
             along += direction[i] * vector[i]
-        along *= _doubles(table[_STRETCHES])[k] - 1
+        along *= _doubles(table[_DIRECTION_SCALES])[k] - 1
         for i in range(size):
             vector[i] += along * direction[i]
 
 
 @numba.njit(error_model="numpy", fastmath={"reassoc", "contract"}, no_cpython_wrapper=True)
-def _evaluate(size: int, position: Any, gradient: Any, value: Any, table: Any, own: Array) -> int:
-    base = np.int64(own.ctypes.data)
+def _evaluate(
+    size: int, position: Any, gradient: Any, value: Any, table: Any, workspace: Array
+) -> int:
+    base = np.int64(workspace.ctypes.data)
     memory, first, block = _doubles(base), table[_FIRST], table[_BLOCK]
     centre, scale = _doubles(table[_CENTRE]), _doubles(table[_SCALE])
     constants, noise = _doubles(table[_CONSTANTS]), _doubles(table[_NOISE])
@@ -162,7 +164,7 @@ def _evaluate(size: int, position: Any, gradient: Any, value: Any, table: Any, o
     moved = gradient  # Its room is free until the end.
     for i in range(size):
         moved[i] = position[i]
-    _stretch(size, moved, table)
+    _precondition(size, moved, table)
     for i in range(block):
         total = centre[i]
         for j in range(i, block):  # It is upper triangular.
@@ -181,7 +183,7 @@ def _evaluate(size: int, position: Any, gradient: Any, value: Any, table: Any, o
             gradient[j] += rotation[i * block + j] * factor
     for i in range(block, size):
         gradient[i] = scale[i] * memory[slope + i]
-    _stretch(size, gradient, table)
+    _precondition(size, gradient, table)
     for i in range(table[_RECORDED]):
         record[i] = memory[table[_KEPT] + i]
     total = value[0]

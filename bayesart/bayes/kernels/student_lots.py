@@ -28,39 +28,45 @@ def forward(
     levels: Array,
 ) -> tuple[Array, Array, Array]:
     """The log density, the group's effects, and the gradients of the first four inputs."""
-    sigma, df, trust, size, changing = shape[0], shape[1], shape[2], len(prices), len(h) > 1
+    sigma, df, weight_factor, size, changing = shape[0], shape[1], shape[2], len(prices), len(h) > 1
     gradient = np.zeros(size + len(h) + len(noise) + 3)
     pull, d_h, d_noise = gradient[:size], gradient[size:], gradient[size + len(h) :]
     precision, effects = np.exp(-h), np.zeros(len(noise))
     steady, tail, prior = precision[0], 1 / df, 1 / sigma**2 if sigma else 0.0
-    density, logs, fit, d_trust, d_sigma = 0.0 if changing else -size * h[0] / 2, 0.0, 0.0, 0.0, 0.0
+    density, logs, fit, d_factor, d_sigma = (
+        0.0 if changing else -size * h[0] / 2,
+        0.0,
+        0.0,
+        0.0,
+        0.0,
+    )
     product = volume = 1.0  # Multiplying first saves a logarithm for nearly every lot and level.
     for g in range(len(edges) - 1):
         weight = weighted = effect = deviation = variance = 0.0
         if sigma:
             for i in range(edges[g], edges[g + 1]):
-                own = weights[i] * (precision[period[i]] if changing else steady)
-                weight += own
-                weighted += own * (prices[i] - fitted[i])
-            variance = 1 / (prior + trust * weight)
+                lot_weight = weights[i] * (precision[period[i]] if changing else steady)
+                weight += lot_weight
+                weighted += lot_weight * (prices[i] - fitted[i])
+            variance = 1 / (prior + weight_factor * weight)
             deviation = variance**0.5
-            effect = variance * trust * weighted + deviation * noise[g]
+            effect = variance * weight_factor * weighted + deviation * noise[g]
         total_pull = 0.0
         for i in range(edges[g], edges[g + 1]):
             error = prices[i] - fitted[i] - effect
-            own = precisions[i] * (precision[period[i]] if changing else steady) * error
-            inflation = 1 + own * error * tail
-            own *= (1 + tail) / inflation
+            score = precisions[i] * (precision[period[i]] if changing else steady) * error
+            inflation = 1 + score * error * tail
+            score *= (1 + tail) / inflation
             product *= inflation
             if product > 1e100:
                 logs += math.log(product)
                 product = 1.0
-            pull[i] = own
-            fit += own * error
-            total_pull += own
+            pull[i] = score
+            fit += score * error
+            total_pull += score
             if changing:
                 density -= h[period[i]] / 2
-                d_h[period[i]] += (own * error - 1) / 2
+                d_h[period[i]] += (score * error - 1) / 2
         if sigma:
             effects[levels[g]] = effect
             density -= effect**2 * prior / 2
@@ -72,15 +78,17 @@ def forward(
             d_noise[g], d_mean = d_effect * deviation, d_effect * variance
             d_weight = -variance / 2 - d_mean * (effect - deviation * noise[g] / 2)
             d_sigma += (effect**2 - 2 * d_weight) * prior - 1
-            d_trust += d_mean * weighted + d_weight * weight
+            d_factor += d_mean * weighted + d_weight * weight
             for i in range(edges[g], edges[g + 1]):
-                own = trust * weights[i] * (precision[period[i]] if changing else steady)
-                pull[i] -= d_mean * own
+                lot_weight = (
+                    weight_factor * weights[i] * (precision[period[i]] if changing else steady)
+                )
+                pull[i] -= d_mean * lot_weight
                 if changing:
-                    d_h[period[i]] -= own * (d_mean * (prices[i] - fitted[i]) + d_weight)
+                    d_h[period[i]] -= lot_weight * (d_mean * (prices[i] - fitted[i]) + d_weight)
     if not changing:
-        d_h[0] = (fit - size) / 2 - trust * d_trust
-    gradient[-3], gradient[-1] = d_sigma / sigma if sigma else 0.0, d_trust
+        d_h[0] = (fit - size) / 2 - weight_factor * d_factor
+    gradient[-3], gradient[-1] = d_sigma / sigma if sigma else 0.0, d_factor
     logs += math.log(product)
     constant = math.lgamma((df + 1) / 2) - math.lgamma(df / 2) - math.log(df) / 2
     density += size * constant - (df + 1) * logs / 2

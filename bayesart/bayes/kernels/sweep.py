@@ -51,18 +51,18 @@ def forward(
     """The effects, and the coefficients' log prior density plus the map's log Jacobian."""
     periods, size = len(level), len(noise)
     saved, density, product = np.empty((5, periods + size)), 0.0, 1.0
-    known, surprise, own, gain, kept = saved[0], saved[1], saved[2], saved[3], saved[4]
+    known, surprise, prior_var, gain, kept = saved[0], saved[1], saved[2], saved[3], saved[4]
     # Divisions and roots come first, in loops that can be vectorised.
     for j in range(size):
-        own[j], kept[j] = variances[owner[j]] if owner[j] else prior[1, j], 0.0
+        prior_var[j], kept[j] = variances[owner[j]] if owner[j] else prior[1, j], 0.0
     for k in range(len(variances)):
         load, variance = loads[k], variances[k]
         for j in range(size):
             kept[j] += load[j] * variance
     for j in range(size):
-        whole = 1 / (kept[j] + own[j])
-        gain[j], kept[j] = own[j] * whole, kept[j] * whole
-        surprise[j] = (own[j] * kept[j]) ** 0.5 * noise[j]
+        whole = 1 / (kept[j] + prior_var[j])
+        gain[j], kept[j] = prior_var[j] * whole, kept[j] * whole
+        surprise[j] = (prior_var[j] * kept[j]) ** 0.5 * noise[j]
     for t in range(periods):
         known[t] = level[t]
     coefficients = known[periods:]
@@ -70,7 +70,7 @@ def forward(
         total = observed[j] - prior[0, j] - row_times(j, starts, columns, values, known)
         deviation, surprise[j] = gain[j] * total + surprise[j], total
         coefficients[j] = prior[0, j] + deviation
-        density -= deviation**2 / own[j]
+        density -= deviation**2 / prior_var[j]
         product *= kept[j]  # Multiplying first saves a logarithm for nearly every coefficient.
         if product < 1e-100:
             density += math.log(product)
@@ -103,26 +103,29 @@ def backward(
     d_density: Array,
 ) -> tuple[Array, Array, Array]:
     periods, size, weight = len(level), len(noise), d_density[0]
-    known, surprise, own, gain, kept = saved[0], saved[1], saved[2], saved[3], saved[4]
-    d_known, d_noise, d_doubt = np.zeros(periods + size), np.empty(size), np.empty(size)
+    known, surprise, prior_var, gain, kept = saved[0], saved[1], saved[2], saved[3], saved[4]
+    d_known, d_noise, d_observed_var = np.zeros(periods + size), np.empty(size), np.empty(size)
     d_coefficients, d_variances = d_known[periods:], np.zeros(len(variances))
-    coefficients, d_own = known[periods:], np.empty(size)
+    coefficients, d_prior_var = known[periods:], np.empty(size)
     for j in range(size):
-        d_coefficients[j] = -weight * (coefficients[j] - prior[0, j]) / own[j]
+        d_coefficients[j] = -weight * (coefficients[j] - prior[0, j]) / prior_var[j]
     for j in range(len(effects)):
         add_row(j, root_starts, root_columns, root_values, d_effects[j], d_coefficients)
     for j in range(size - 1, -1, -1):
         add_row(j, starts, columns, values, -d_coefficients[j] * gain[j], d_known)
     for j in range(size):
-        d_noise[j], precision = d_coefficients[j] * (own[j] * kept[j]) ** 0.5, 1 / own[j]
+        d_noise[j], precision = (
+            d_coefficients[j] * (prior_var[j] * kept[j]) ** 0.5,
+            1 / prior_var[j],
+        )
         moved, deviation = d_noise[j] * noise[j], coefficients[j] - prior[0, j]
         # In the log of the observation's variance over the prior's.
         d_ratio = gain[j] * ((weight + moved) / 2 - d_coefficients[j] * surprise[j] * kept[j])
-        d_own[j] = ((moved + weight * deviation**2 * precision) / 2 - d_ratio) * precision
-        d_doubt[j] = d_ratio * gain[j] * precision / kept[j]
+        d_prior_var[j] = ((moved + weight * deviation**2 * precision) / 2 - d_ratio) * precision
+        d_observed_var[j] = d_ratio * gain[j] * precision / kept[j]
     for j in range(size):
-        d_variances[owner[j]] += d_own[j]
+        d_variances[owner[j]] += d_prior_var[j]
     d_variances[0] = 0.0
     for k in range(len(variances)):
-        d_variances[k] += _dot(loads[k], d_doubt)
+        d_variances[k] += _dot(loads[k], d_observed_var)
     return d_noise, d_known[:periods].copy(), d_variances

@@ -45,7 +45,7 @@ def declare_path(
     start, lag1, lag2 = process.dynamics(correlation)
     first = inputs[f"{name}:first"]
     if observations is None:
-        observations = inputs[f"{name}:guide"], inputs[f"{name}:weights"] * precision
+        observations = inputs[f"{name}:pseudo_observed"], inputs[f"{name}:weights"] * precision
         noise = pm.Flat(f"{name}:noise", shape=(inputs[f"{name}:trend"].shape.sum(),))
     else:
         noise = inputs[f"{name}:noise"]

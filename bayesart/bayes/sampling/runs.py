@@ -71,10 +71,14 @@ def doubled(run: Run, routes: Routes, rng: np.random.Generator) -> Run:
     more["seed"] = int(rng.integers(2**31))
     positions, statistics = run_nutpie(density, ends, **run.options | more)
     later = routes.from_record(density.record(positions[:, :: 2 * run.thin], rng))
-    chains = {name: np.hstack([own[:, ::2], later[name]]) for name, own in run.chains.items()}
+    chains = {
+        name: np.hstack([earlier[:, ::2], later[name]]) for name, earlier in run.chains.items()
+    }
     kept = {
-        name: np.hstack([_thinned(name, own, 2), _thinned(name, statistics[name], 2 * run.thin)])
-        for name, own in run.statistics.items()
+        name: np.hstack(
+            [_thinned(name, earlier, 2), _thinned(name, statistics[name], 2 * run.thin)]
+        )
+        for name, earlier in run.statistics.items()
     }
     return replace(
         run,

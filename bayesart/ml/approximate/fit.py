@@ -14,7 +14,10 @@ from bayesart.ml.approximate.spreads import ChangingSpread, SteadySpread
 from bayesart.ml.gaussian.fit import estimates_at
 from bayesart.ml.gaussian.pooled_model import PooledModel, Sites
 from bayesart.ml.gaussian.profile import Profile
-from bayesart.ml.gaussian.variance_uncertainty import shrunk_log_variances, with_doubt
+from bayesart.ml.gaussian.variance_uncertainty import (
+    shrunk_log_variances,
+    with_variance_uncertainty,
+)
 from bayesart.ml.reporting import likelihood_facts, maximum_warnings
 from bayesart.results.estimates import LikelihoodEstimates
 from bayesart.results.uncertainty import Normal, Scalar
@@ -69,7 +72,7 @@ class _Search(Propagation):
         found, sites = self._evidence(), self.sites
         loglik = best.loglik + self.spread.log_prior
         law = self._law_scalars(found)
-        scalars = {name: own for name, own in gaussian.scalars.items() if name != "sigma"}
+        scalars = {name: scalar for name, scalar in gaussian.scalars.items() if name != "sigma"}
         scalars = law | scalars if "sigma" in law else scalars | law
         limited = [
             name for name in law if name in ("df", "sigma_nu", "delta") and _at_limit(law[name])
@@ -95,11 +98,11 @@ class _Search(Propagation):
         if abs(change := h - shrunk_log_variances(h, market.counts)).max() > 0.05:
             weights = sites.weights * np.exp(change)[market.period]
             model = PooledModel(market, self.spec.process, Sites(weights, sites.values))
-        return with_doubt(estimates, market, model, best.ratios, self.unit), warnings
+        return with_variance_uncertainty(estimates, market, model, best.ratios, self.unit), warnings
 
     def _evidence(self) -> Evidence:
         scales = np.exp(self.spread.h)[self.market.period] * self.market.variance_weight
-        return evidence(self.market.log_price - self.cavity, self.doubt, scales, self.df)
+        return evidence(self.market.log_price - self.cavity, self.cavity_variance, scales, self.df)
 
     def _update_law(self, found: Evidence) -> float:
         slopes, moved = found.by_spread, 0.0

@@ -22,20 +22,23 @@ class Evidence(NamedTuple):
     by_df: Array  # in the log of the degrees of freedom
 
 
-def evidence(errors: Array, doubt: Array, squared_scale: Array, df: float) -> Evidence:
+def evidence(errors: Array, cavity_variance: Array, squared_scale: Array, df: float) -> Evidence:
     """`doubt` is the fitted value's variance. An infinite `df` is the normal law."""
     if df == np.inf:
-        precision = 1 / (squared_scale + doubt)
+        precision = 1 / (squared_scale + cavity_variance)
         squares = precision * errors**2
         density = (np.log(precision / (2 * np.pi)) - squares) / 2
         by_spread = precision * squared_scale * (squares - 1) / 2
         return Evidence(density, precision * errors, precision, by_spread, 0 * errors)
     chunks = (slice(start, start + _LOTS_AT_ONCE) for start in range(0, len(errors), _LOTS_AT_ONCE))
-    parts = [_student(errors[lots], doubt[lots], squared_scale[lots], df / 2) for lots in chunks]
+    parts = [
+        _student(errors[lots], cavity_variance[lots], squared_scale[lots], df / 2)
+        for lots in chunks
+    ]
     return Evidence(*np.hstack(parts))
 
 
-def _student(errors: Array, doubt: Array, squared_scale: Array, shape: float) -> Array:
+def _student(errors: Array, cavity_variance: Array, squared_scale: Array, shape: float) -> Array:
     """A normal error whose precision is multiplied by a gamma variable, summed over its log."""
     squares, reach = errors**2, np.sqrt(20 / shape) + 9 / shape
     lowest = -np.log1p(squares / squared_scale / (2 * shape + 1)) - reach
@@ -43,8 +46,8 @@ def _student(errors: Array, doubt: Array, squared_scale: Array, shape: float) ->
     nodes = np.linspace(0, 1, 24 if shape > 1.5 else 40)[:, None]  # Heavier tails span more.
     logs = lowest + width * nodes
     factors = np.exp(logs)
-    own = squared_scale / factors
-    precisions = 1 / (own + doubt)
+    error_variances = squared_scale / factors
+    precisions = 1 / (error_variances + cavity_variance)
     terms = shape * (logs - factors) + (np.log(precisions) - squares * precisions) / 2
     total = logsumexp(terms, axis=0)
     shares = np.exp(terms - total)
@@ -56,7 +59,7 @@ def _student(errors: Array, doubt: Array, squared_scale: Array, shape: float) ->
             total + constant + np.log(width * nodes[1]),
             precision * errors,
             np.maximum(precision - squares * scatter, _LEAST_BEND * precision),
-            (shares * own * precisions * (squares * precisions - 1)).sum(axis=0) / 2,
+            (shares * error_variances * precisions * (squares * precisions - 1)).sum(axis=0) / 2,
             shape * (np.log(shape) + 1 - digamma(shape) + (shares * (logs - factors)).sum(axis=0)),
         ]
     )

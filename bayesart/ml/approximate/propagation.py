@@ -42,12 +42,12 @@ class Propagation:
         ratios, (weights, values) = profile.coordinates.ratios(self.point), self.sites
         self.fitted, variances = profile.model.fitted(ratios, restricted)
         self.free = 1 - np.minimum(weights * variances, _MOST_LEVERAGE)
-        self.doubt = self.unit * variances / self.free
+        self.cavity_variance = self.unit * variances / self.free
         self.cavity = values - (values - self.fitted) / self.free
 
     def move_sites(self, slope: Array, bend: Array, damping: float) -> None:
         """From the log density's slope, and minus its curvature, in each cavity's mean."""
-        weights = damping * self.unit / np.maximum(1 / bend - self.doubt, 1e-9 / bend)
+        weights = damping * self.unit / np.maximum(1 / bend - self.cavity_variance, 1e-9 / bend)
         values, kept = self.cavity + slope / bend, (1 - damping) * self.sites.weights
         mixed = (weights * values + kept * self.sites.values) / (weights + kept)
         self.sites = Sites(weights + kept, mixed)
@@ -55,5 +55,5 @@ class Propagation:
     def sites_log_density(self) -> float:
         """What the lots' own log densities replace, in the Gaussian model's log-likelihood."""
         weights, values = self.sites
-        own = evidence(values - self.cavity, self.doubt, self.unit / weights, np.inf)
-        return float(own.log_density.sum())
+        of_sites = evidence(values - self.cavity, self.cavity_variance, self.unit / weights, np.inf)
+        return float(of_sites.log_density.sum())

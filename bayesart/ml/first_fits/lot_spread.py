@@ -39,11 +39,11 @@ def with_spread(market: Market, names: Sequence[str]) -> Market:
     if not names:
         return market
     with blas_threads(market.crossed_width):
-        errors, doubt, value, coefficients = _first_fit(market)
+        errors, fit_variance, value, coefficients = _first_fit(market)
         found = list(traits(names, market, market.design, value))
         if not found:
             return market
-        logs, parts = regress_spread(errors, doubt, found)
+        logs, parts = regress_spread(errors, fit_variance, found)
     return replace(market, lot_spread=LotSpread(tuple(names), np.exp(logs), coefficients, parts))
 
 
@@ -54,16 +54,18 @@ def _first_fit(market: Market) -> tuple[Array, Array, Array, Array]:
     """
     profile = PooledProfile(PooledModel(market, Process()), reml=False)
     best = profile.maximum_near(profile.coordinates.start(profile))
-    errors, doubt, _ = _left_out(market, profile.model, best.ratios, np.ones(market.size))
+    errors, fit_variance, _ = _left_out(market, profile.model, best.ratios, np.ones(market.size))
     # A wild price would pull its artist's premium, and give all that artist's lots large errors.
-    weights = np.minimum(_WILD**2 * best.variance * (1 + doubt) / np.maximum(errors**2, 1e-300), 1)
+    weights = np.minimum(
+        _WILD**2 * best.variance * (1 + fit_variance) / np.maximum(errors**2, 1e-300), 1
+    )
     model = PooledModel(market, Process(), Sites(weights**2, market.log_price))
-    errors, doubt, fitted = _left_out(market, model, best.ratios, weights**2)
+    errors, fit_variance, fitted = _left_out(market, model, best.ratios, weights**2)
     coefficients = model.coefficients(best.ratios)
     level = fitted - value_of(market.design, coefficients)
     # Where a lot alone sets a slope, the others say nothing of it.
-    value = np.where(doubt < 100, market.log_price - errors, fitted) - level
-    return errors / np.sqrt(best.variance), doubt, value, coefficients
+    value = np.where(fit_variance < 100, market.log_price - errors, fitted) - level
+    return errors / np.sqrt(best.variance), fit_variance, value, coefficients
 
 
 def _left_out(
@@ -74,13 +76,15 @@ def _left_out(
     return (market.log_price - fitted) / free, variances / free, fitted
 
 
-def regress_spread(errors: Array, doubt: Array, found: list[Trait]) -> tuple[Array, list[Array]]:
+def regress_spread(
+    errors: Array, fit_variance: Array, found: list[Trait]
+) -> tuple[Array, list[Array]]:
     """The log of s, where an error's variance is proportional to `s + doubt`, and s averages 1.
 
     Fisher scoring, with MacKay's update of each part's variance. It gives each lot's log s as the
     other lots would have it, and `LotSpread.parts`.
     """
-    parts = [_part(own) for own in found]
+    parts = [_part(trait) for trait in found]
     root = sparse.block_diag([*(part.root for part in parts), sparse.eye_array(1)], format="csr")
     shares = sparse.hstack([*(part.lots for part in parts), np.ones((len(errors), 1))], "csr")
     design, sizes = sparse.csr_array(shares @ root), [part.root.shape[1] for part in parts]
@@ -92,7 +96,7 @@ def regress_spread(errors: Array, doubt: Array, found: list[Trait]) -> tuple[Arr
     unit = (_DF - 2) / _DF
     transposed = design.T.tocsr()
     for _ in range(_ROUNDS):
-        total = np.exp(logs) + doubt
+        total = np.exp(logs) + fit_variance
         squares, share = errors**2 / total / unit, np.exp(logs) / total
         surprise = ((_DF + 1) * squares / (_DF + squares) - 1) * (1 + 3 / _DF)
         unit *= np.exp(surprise.mean())
@@ -115,10 +119,10 @@ def regress_spread(errors: Array, doubt: Array, found: list[Trait]) -> tuple[Arr
     values, variances = root @ effects, factor.forms(rows, covariance)
     place = np.repeat(np.arange(len(parts) + 1), [*(len(part.at) for part in parts), 1])
     for i in range(len(parts)):  # Each part is shown against its own average over the lots.
-        own, mean = place == i, usual * (owner == i)
+        in_part, mean = place == i, usual * (owner == i)
         moves = factor.solve(scale * mean)
-        values[own] += (usual @ effects - centre) / len(parts) - mean @ effects
-        variances[own] += (scale * mean) @ moves - 2 * (rows @ moves)[own]
+        values[in_part] += (usual @ effects - centre) / len(parts) - mean @ effects
+        variances[in_part] += (scale * mean) @ moves - 2 * (rows @ moves)[in_part]
     table = [np.concatenate([part.at for part in parts]), values[:-1]]
     table += [np.sqrt(np.maximum(variances[:-1], 0.0)), shares.sum(axis=0)[:-1]]
     edges = np.cumsum([len(part.at) for part in parts])[:-1]
@@ -127,13 +131,15 @@ def regress_spread(errors: Array, doubt: Array, found: list[Trait]) -> tuple[Arr
     )
 
 
-def _part(own: Trait) -> _Part:
+def _part(trait: Trait) -> _Part:
     """A number's line is a random walk over its knots, centred on the lots and flat beyond them."""
-    if own.levels is not None:
-        size = len(own.levels)
-        return _Part(np.arange(size), membership(own.values, size), sparse.eye_array(size).tocsr())
-    knots = np.unique(np.quantile(own.values, _QUANTILES, method="nearest"))
-    shares = np.column_stack([np.interp(own.values, knots, row) for row in np.eye(len(knots))])
+    if trait.levels is not None:
+        size = len(trait.levels)
+        return _Part(
+            np.arange(size), membership(trait.values, size), sparse.eye_array(size).tocsr()
+        )
+    knots = np.unique(np.quantile(trait.values, _QUANTILES, method="nearest"))
+    shares = np.column_stack([np.interp(trait.values, knots, row) for row in np.eye(len(knots))])
     steps = np.tri(len(knots)) * np.sqrt(np.diff(knots, prepend=knots[0]) / (np.ptp(knots) or 1))
     return _Part(
         knots, sparse.csr_array(shares), sparse.csr_array(steps - shares.mean(axis=0) @ steps)

@@ -31,7 +31,7 @@ def tiered(market: Market) -> Market:
 def _lot_values(market: Market, codes: Array) -> tuple[Array, Array, Array]:
     """With the slopes and the effects that gave them."""
     with blas_threads(market.crossed_width):
-        estimates = fit_gaussian(market, Process(), reml=False, doubt=False)[0]
+        estimates = fit_gaussian(market, Process(), reml=False, variance_uncertainty=False)[0]
         without = values_without_own_sale(market, estimates, codes)
     effects = estimates.conditional.mean if estimates.conditional else np.zeros(0)
     slopes = estimates.centre("slopes")
@@ -58,8 +58,8 @@ def values_without_own_sale(market: Market, estimates: LikelihoodEstimates, sale
     for lots in np.split(np.argsort(sale, kind="stable"), np.cumsum(np.bincount(sale))[:-1]):
         if len(lots) <= _LARGEST_LEFT_OUT:
             members = pooled[lots]
-            own, value = members @ effects.own, features[lots] - members @ effects.pull
-            fitted, private = value + levels[lots], (own @ own.T).toarray()
+            root, value = members @ effects.own, features[lots] - members @ effects.pull
+            fitted, private = value + levels[lots], (root @ root.T).toarray()
             spread = (fitted @ joint.covariance).T
             left = variance * np.eye(len(lots)) - fitted @ spread - private
             pull = np.linalg.solve(left, errors[lots])

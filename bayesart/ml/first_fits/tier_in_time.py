@@ -34,7 +34,7 @@ def with_tier_in_time(market: Market) -> Market:
     lasting = [term for term in market.pooled if term.of_the_work]
     found = _rises(plain, makers, tier)
     rises = [found.get(term.effects, np.zeros(term.design.shape[1])) for term in lasting]
-    tier = tier - sum(term.design @ own for term, own in zip(lasting, rises, strict=True))
+    tier = tier - sum(term.design @ rise for term, rise in zip(lasting, rises, strict=True))
     shift = _shift(market, makers.inputs.codes, tier, _visible_worth(plain, lasting, sale.learned))
     if (moved := with_feature(plain, TIER, tier + shift[market.period])) is plain:
         return market
@@ -48,10 +48,12 @@ def _rises(market: Market, makers: Pooled, tier: Array) -> dict[str, Array]:
     moving = moving_terms(market)
     if not moving:
         return {}
-    own = [t for t in market.pooled if t.kind == "group" and t.written.keys == makers.written.keys]
-    first = replace(market, log_price=tier, pooled=(*moving, *own), lot_spread=None)
+    groups = [
+        t for t in market.pooled if t.kind == "group" and t.written.keys == makers.written.keys
+    ]
+    first = replace(market, log_price=tier, pooled=(*moving, *groups), lot_spread=None)
     with blas_threads(first.crossed_width):
-        estimates = fit_gaussian(first, Process(), reml=False, doubt=False)[0]
+        estimates = fit_gaussian(first, Process(), reml=False, variance_uncertainty=False)[0]
     return {term.effects: estimates.centre(term.effects) for term in moving}
 
 

@@ -7,7 +7,7 @@ from bayesart.design.market import Market
 from bayesart.ml.gaussian.period_model import PeriodModel
 from bayesart.ml.gaussian.pooled_model import PooledModel
 from bayesart.ml.gaussian.profile import Maximum, Profile
-from bayesart.ml.gaussian.variance_uncertainty import with_doubt
+from bayesart.ml.gaussian.variance_uncertainty import with_variance_uncertainty
 from bayesart.ml.reporting import (
     in_reported_terms,
     likelihood_facts,
@@ -23,13 +23,13 @@ from bayesart.results.uncertainty import Scalar
 
 
 def fit_gaussian(
-    market: Market, process: Process, reml: bool, doubt: bool = True
+    market: Market, process: Process, reml: bool, variance_uncertainty: bool = True
 ) -> tuple[LikelihoodEstimates, list[str]]:
     profile = Profile.of(market, process, reml)
     estimates = estimates_at(market, profile, best := profile.maximise())
     warnings = maximum_warnings(estimates)
-    if doubt:
-        estimates = with_doubt(estimates, market, profile.model, best.ratios)
+    if variance_uncertainty:
+        estimates = with_variance_uncertainty(estimates, market, profile.model, best.ratios)
     return estimates, warnings
 
 
@@ -81,13 +81,13 @@ def _variance_parameters(
     scalars = {"sigma": Scalar(sigma, sigma * float(np.sqrt(covariance[0, 0])), "positive")}
     boundary = {}
     for i, (name, place) in enumerate(zip(names, np.cumsum(free), strict=True)):
-        own = covariance[place, place] if free[i] else np.nan
+        variance = covariance[place, place] if free[i] else np.nan
         if i >= coordinates.variances:
             value = best.ratios.correlation if best.ratios.period else np.nan
-            scalars[name] = Scalar(value, float((1 - value**2) * np.sqrt(own)), "correlation")
+            scalars[name] = Scalar(value, float((1 - value**2) * np.sqrt(variance)), "correlation")
         else:
             value = sigma * float(np.exp(best.point[i])) / units[i]
-            log_variance = own + covariance[0, 0] + 2 * covariance[0, place]
+            log_variance = variance + covariance[0, 0] + 2 * covariance[0, place]
             scalars[name] = Scalar(value, value * float(np.sqrt(log_variance)), "positive")
         if best.point[i] >= LOG_RATIO_BOUNDS[1]:
             boundary["sigma"] = 0.0

@@ -53,13 +53,13 @@ class Contributions:
             - market.features @ estimates.vector("slopes").mean
             - trend[market.period]
         )
-        doubt = np.zeros(market.size)
+        effect_variance = np.zeros(market.size)
         for term in market.pooled:
             # As in an EM step, the doubt about an effect goes back into its lots' squares.
             left -= term.design @ estimates.summary(term.effects).estimate
             prior = estimates.value(term.parameter) ** 2
             squares = (term.design @ term.root).power(2)
-            doubt += squares @ (
+            effect_variance += squares @ (
                 prior / (1 + prior * squares.sum(axis=0) / estimates.value("sigma") ** 2)
             )
         means = np.bincount(market.period, left) / np.maximum(counts, 1)
@@ -69,7 +69,7 @@ class Contributions:
             counts,
             np.column_stack([process.trend(periods), means]),
             dynamics,
-            np.bincount(market.period, (left - means[market.period]) ** 2 + doubt),
+            np.bincount(market.period, (left - means[market.period]) ** 2 + effect_variance),
             np.column_stack([kalman.log_determinants for kalman in filters]),
             np.column_stack([kalman.precision * kalman.errors(means) ** 2 for kalman in filters]),
         )
@@ -115,11 +115,11 @@ class Contributions:
         found = Local(abs(apart.point[2:]), np.sqrt(lot * np.exp(apart.point[:2])))
         return max(apart.gain - whole.gain, 0.0), found
 
-    def kernel(self, bandwidth: float, own: bool = True) -> Array:
+    def kernel(self, bandwidth: float, leave_out: bool = False) -> Array:
         """Gaussian weights, the largest 1. They widen in a long gap, to reach a few periods."""
         time = np.arange(len(self.counts))
         distance = np.where(self.counts > 0, abs(time[:, None] - time), np.inf)
-        if not own:
+        if leave_out:
             np.fill_diagonal(distance, np.inf)
         nearest = np.sort(distance, axis=1)[:, :2].max(axis=1, keepdims=True)
         weights = np.exp(-((distance / np.maximum(bandwidth, nearest / 2)) ** 2) / 2)
@@ -140,8 +140,8 @@ class Contributions:
             return np.array([np.take_along_axis(values, best, 1)[:, 0], *ends])
 
         market, lot = ranged(log_variances + _FINE), ranged(log_variances)
-        own = critical * np.sqrt(2 * weights**2 @ self.counts) / (weights @ self.counts)
-        lot[1:] = lot[0] + np.array([[-1], [1]]) * np.hypot(lot[1:] - lot[0], own)
+        sampling_margin = critical * np.sqrt(2 * weights**2 @ self.counts) / (weights @ self.counts)
+        lot[1:] = lot[0] + np.array([[-1], [1]]) * np.hypot(lot[1:] - lot[0], sampling_margin)
         market[0, best[:, 0] == 0] = market[1, inside[:, 0]] = -np.inf
         return Local(np.exp(market / 2), np.exp(lot / 2))
 
@@ -150,7 +150,7 @@ class Contributions:
         time, scores = np.arange(len(self.counts)), []
         candidates = np.geomspace(0.75, 2 * len(time), 25)
         for bandwidth in candidates:
-            deviance, variances = self.profile(self.kernel(bandwidth, own=False))
+            deviance, variances = self.profile(self.kernel(bandwidth, leave_out=True))
             best = deviance.argmin(axis=1)
             variance, sold = variances[time, best], self.counts > 0
             of_mean = self.log_determinants[time, best] + self.surprises[time, best] / variance

@@ -99,8 +99,8 @@ class PooledModel(PeriodModel):
         moves = pushes
         volumes = 2 * np.bincount(owner, 1 - factor.variances(covariance)[: len(owner)])
         if self.process.random:
-            own = slice(self.core - self._fixed - len(self.counts), self.core - self._fixed)
-            parts = self._path_derivatives(ratios, unknowns[path], covariance[own, own])
+            in_core = slice(self.core - self._fixed - len(self.counts), self.core - self._fixed)
+            parts = self._path_derivatives(ratios, unknowns[path], covariance[in_core, in_core])
             order = np.r_[0, parts[2].size : parts[2].size + len(self.units), 1 : parts[2].size]
             on_path = np.zeros((2, len(unknowns), parts[2].size))
             on_path[:, path] = parts[:2]
@@ -172,14 +172,14 @@ class PooledModel(PeriodModel):
         cross = sparse.hstack(
             [by_effect @ known, by_effect @ stack.design @ stack.root[:, core]], format="csr"
         )
-        own = sparse.csr_array(solved.factor.inverse_root.T * solved.scale[inner, None])
-        own = sparse.csr_array(stack.root[:, inner] @ own)
+        inner_root = sparse.csr_array(solved.factor.inverse_root.T * solved.scale[inner, None])
+        inner_root = sparse.csr_array(stack.root[:, inner] @ inner_root)
         direct = sparse.hstack(
-            [sparse.csr_array((own.shape[0], known.shape[1])), stack.root[:, core]]
+            [sparse.csr_array((inner_root.shape[0], known.shape[1])), stack.root[:, core]]
         )
         mean = stack.root @ self._unknowns(ratios)[: self._path.start]
-        pull = sparse.csr_array(own @ (own.T @ cross) - direct)
-        return Conditional(stack.effects, mean, own * np.sqrt(variance), pull)
+        pull = sparse.csr_array(inner_root @ (inner_root.T @ cross) - direct)
+        return Conditional(stack.effects, mean, inner_root * np.sqrt(variance), pull)
 
     def residual_means(self, ratios: Ratios, regression: Regression) -> Array:
         unknowns = self._unknowns(ratios)

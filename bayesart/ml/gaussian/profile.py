@@ -19,7 +19,7 @@ from bayesart.ml.search.climbing import (
     scout,
     settle_boundaries,
 )
-from bayesart.ml.search.highest_peak import doubtful_terms, highest_peak
+from bayesart.ml.search.highest_peak import highest_peak, weakly_identified
 from bayesart.ml.search.newton import CLOSE, newton
 from bayesart.processes import Process
 
@@ -70,10 +70,10 @@ class Profile:
             return self.maximum_near(np.zeros(0))
         point = self._first_peak()
         observed = self._observed(point)
-        doubtful = doubtful_terms(observed.information, point, coordinates)
-        doubtful[0] |= self._hides_periods(point)
-        if (few := self.model.size < FEW_LOTS) or doubtful.any():
-            best = highest_peak(coordinates, self, self._scout, point, None if few else doubtful)
+        weak = weakly_identified(observed.information, point, coordinates)
+        weak[0] |= self._hides_periods(point)
+        if (few := self.model.size < FEW_LOTS) or weak.any():
+            best = highest_peak(coordinates, self, self._scout, point, None if few else weak)
             if best is not point:
                 return self.maximum_near(best)
         return self._maximum(point, observed)
@@ -157,8 +157,8 @@ class PooledProfile(Profile):
         """In a large model, a variance that is pinned down is not tried at 0."""
         if not (self.model.is_large and self._score(point).any()):
             return super()._settled(point)
-        doubtful = doubtful_terms(self._observed(point).information, point, self.coordinates)
-        return settle_boundaries(self, point, self.coordinates, self._climb, doubtful)
+        weak = weakly_identified(self._observed(point).information, point, self.coordinates)
+        return settle_boundaries(self, point, self.coordinates, self._climb, weak)
 
     def _scout(self, start: Array) -> Array:
         if self.model.size < FEW_LOTS:

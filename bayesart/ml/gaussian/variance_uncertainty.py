@@ -21,7 +21,7 @@ from bayesart.results.uncertainty import Normal
 
 MOST_PERIODS = 1000  # The work grows with their cube, while the doubt shrinks.
 _SHARP = 0.07  # A sigma with a smaller relative error adds under 1% to a band.
-_HALF_TRUSTED = 7  # degrees of freedom in a period
+_HALF_SHRUNK = 7  # degrees of freedom in a period
 _NEGLIGIBLE = 6.0  # in log weight
 _MOST_STEPS, _GRID, _DRAWS = 12, 60, 400
 
@@ -36,7 +36,7 @@ class _Node(NamedTuple):
     shares: Array = np.ones(1)
 
 
-def with_doubt(
+def with_variance_uncertainty(
     estimates: LikelihoodEstimates,
     market: Market,
     model: PeriodModel,
@@ -69,7 +69,7 @@ def with_doubt(
 def shrunk_log_variances(h: Array, counts: Array) -> Array:
     """h, drawn towards a constant where periods are so thin that ML takes chance for calm."""
     degrees, even = np.median(counts[counts > 0]) - 1, np.log(np.exp(h).mean())
-    return even + (h - even) * degrees**2 / (degrees**2 + _HALF_TRUSTED**2)
+    return even + (h - even) * degrees**2 / (degrees**2 + _HALF_SHRUNK**2)
 
 
 def _relative_error(estimates: LikelihoodEstimates, name: str) -> float:
@@ -107,14 +107,14 @@ class _Average:
                 pooled = list(ratios.pooled)
                 pooled[term] = float(start * np.exp(step * rung)) ** 2
                 moved = ratios._replace(pooled=tuple(pooled))
-                own = self.over_index(moved)
+                at_rung = self.over_index(moved)
                 likelihood = self.model.regression(self._reference(moved)).likelihood(
                     self.model.size, True
                 )
                 unit = self.variance or likelihood.squares / likelihood.degrees
                 prior = step * rung - pooled[term] * unit / self.spread**2 / 2
-                nodes += [node._replace(log_weight=node.log_weight + prior) for node in own]
-                weight = logsumexp([node.log_weight for node in own]) + prior
+                nodes += [node._replace(log_weight=node.log_weight + prior) for node in at_rung]
+                weight = logsumexp([node.log_weight for node in at_rung]) + prior
                 if weight < (best := max(best, weight)) - _NEGLIGIBLE:
                     break
         return nodes
@@ -181,9 +181,11 @@ class _Average:
         total = np.logaddexp.reduce(weights)
         shares, means = np.exp(weights - total), gains * pull
         apart = np.sqrt(shares)[:, None] * (means - shares @ means)
-        own = Normal(shares @ means, np.diag((shares * variances) @ gains) + apart.T @ apart)
+        mixture = Normal(shares @ means, np.diag((shares * variances) @ gains) + apart.T @ apart)
         weight = total + np.log(step)
-        return _Node(weight, _mapped(own, basis), correlation, sigmas, shares), shares @ variances
+        return _Node(
+            weight, _mapped(mixture, basis), correlation, sigmas, shares
+        ), shares @ variances
 
     def _fit(self, squares: Array, degrees: int) -> tuple[Array, Array]:
         """The log-likelihood's part, and the errors' expected variance."""

@@ -24,15 +24,15 @@ _MOST_ROUNDS = 5
 SHARP = 0.25  # the standard error of a log ratio; that of atanh(correlation) may be 4 times it
 
 
-def doubtful_terms(information: Array, peak: Array, coordinates: Coordinates) -> Array:
+def weakly_identified(information: Array, peak: Array, coordinates: Coordinates) -> Array:
     """Which variances are on a boundary or not pinned down. `information` is of the free ones."""
     free = coordinates.free(peak)
     widths = SHARP * np.where(np.arange(len(peak)) < coordinates.variances, 1, 4)
     errors = np.full(len(peak), np.inf)
     errors[free] = np.sqrt(np.diag(sampling_covariance(np.zeros(free.sum()), information)[0]))
-    doubtful = ~(errors < widths)
-    doubtful[0] |= doubtful[coordinates.variances :].any()
-    return doubtful[: coordinates.variances]
+    weak = ~(errors < widths)
+    weak[0] |= weak[coordinates.variances :].any()
+    return weak[: coordinates.variances]
 
 
 def highest_peak(
@@ -73,9 +73,9 @@ def _fresh_starts(coordinates: Coordinates, loglik: Objective) -> Iterator[Array
     variances = coordinates.variances
     if variances == 1:
         return
-    own = np.eye(variances)
+    alone = np.eye(variances)
     # Of two terms, one left out is the other alone.
-    for mixture in np.unique(np.vstack([np.ones(variances), 1 - own, own]), axis=0):
+    for mixture in np.unique(np.vstack([np.ones(variances), 1 - alone, alone]), axis=0):
         scan = np.zeros((len(_SIZES[1::2]), len(coordinates.bounds)))
         scan[:, :variances] = np.where(mixture, _SIZES[1::2, None], _ABSENT)
         if coordinates.correlated and mixture[0]:

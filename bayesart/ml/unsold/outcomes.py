@@ -17,7 +17,7 @@ from bayesart.ml.approximate.propagation import SETTLED, Propagation
 from bayesart.ml.gaussian.fit import estimates_at
 from bayesart.ml.gaussian.pooled_model import Sites
 from bayesart.ml.gaussian.profile import KnownScaleProfile, Profile
-from bayesart.ml.gaussian.variance_uncertainty import with_doubt
+from bayesart.ml.gaussian.variance_uncertainty import with_variance_uncertainty
 from bayesart.ml.reporting import likelihood_facts, maximum_warnings
 from bayesart.ml.unsold.responses import with_coefficients
 from bayesart.results.estimates import LikelihoodEstimates
@@ -74,7 +74,7 @@ def fit_outcomes(model: Model) -> Maximum:
         for name, peak in lower
     ]
     sites = Sites(best.sites.weights / unit, best.sites.values)
-    return Maximum(found, warnings, sites, best.cavity, best.doubt)
+    return Maximum(found, warnings, sites, best.cavity, best.cavity_variance)
 
 
 class _Search(Propagation):
@@ -117,7 +117,7 @@ class _Search(Propagation):
         local, (weights, values) = self._local(), self.sites
         information, shifts = self._information(profile, local)
         # The sites lag behind the lots, so the cavities are already due to move.
-        stated = (values - self.cavity) / (self.unit / weights + self.doubt)
+        stated = (values - self.cavity) / (self.unit / weights + self.cavity_variance)
         due = self._shifts(profile, (local.slope - stated)[:, None])[:, 0]
         score = local.score + due @ local.cross
         free, step = self.free_values & ~self._pressing(score), np.zeros(len(score))
@@ -146,23 +146,23 @@ class _Search(Propagation):
         scale = _scales(information)
         converged &= bool(np.linalg.eigvalsh(information / scale)[0] > 1e-10)
         covariance[np.ix_(free, free)] = np.linalg.pinv(information / scale) / scale
-        scalars = {name: own for name, own in gaussian.scalars.items() if name != "sigma"}
+        scalars = {name: scalar for name, scalar in gaussian.scalars.items() if name != "sigma"}
         for i, (name, value) in enumerate(self._scalars(self.values[:count]).items()):
             slope = value if self.supports[name] == "positive" else 1 - value**2
             se = slope * np.sqrt(abs(covariance[i, i])) if free[i] else np.nan
             scalars[name] = Scalar(float(value), float(se), self.supports[name])
-        own = self._log_density(self.cavity, self._channels(self.values)).sum()
+        of_lots = self._log_density(self.cavity, self._channels(self.values)).sum()
         facts = likelihood_facts(
-            best.loglik + own - self.sites_log_density(),
+            best.loglik + of_lots - self.sites_log_density(),
             gaussian.facts["n_parameters"] - 1 + len(self.values),
             law.size,
             converged=converged and gaussian.facts["converged"],
             boundary=gaussian.facts["boundary"]
             + [n for n, f in zip(self.supports, free, strict=False) if not f],
         )
-        facts |= {"approximation": METHOD} if self.doubt.any() else {}
+        facts |= {"approximation": METHOD} if self.cavity_variance.any() else {}
         found = replace(gaussian, scalars=scalars, facts=facts)
-        found = with_doubt(found, market, profile.model, best.ratios, self.unit)
+        found = with_variance_uncertainty(found, market, profile.model, best.ratios, self.unit)
         pushes, values = local.cross / self.free[:, None], Normal(self.values, covariance)
         return with_coefficients(found, market, pushes, values, law.vector, count)
 
@@ -177,7 +177,7 @@ class _Search(Propagation):
 
     def _log_density(self, cavity: Array, channels: list[Array]) -> Array:
         seen = self._scalars(channels) | {LINEAR: channels[-1]}
-        return self.law.log_density(cavity, self.doubt, seen)
+        return self.law.log_density(cavity, self.cavity_variance, seen)
 
     def _height(self, values: Array, cavity: Array) -> float:
         with np.errstate(all="ignore"):
@@ -202,7 +202,10 @@ class _Search(Propagation):
         steps = np.append(np.full(len(channels), _STEP), _STEP * np.sqrt(self.unit))
 
         def at(moves: Array) -> Array:
-            moved = [own + move for own, move in zip([*channels, self.cavity], moves, strict=True)]
+            moved = [
+                channel + move
+                for channel, move in zip([*channels, self.cavity], moves, strict=True)
+            ]
             return self._log_density(moved[-1], moved[:-1])
 
         here, moves = at(0 * steps), np.diag(steps)
@@ -241,7 +244,9 @@ class _Search(Propagation):
         """Of the cavities' means, for each column of changes in the lots' slopes."""
         pushes, ratios = slopes / self.free[:, None], profile.coordinates.ratios(self.point)
         moves = self.unit * profile.model.responses(ratios, pushes)
-        return moves / self.free[:, None] - self.doubt[:, None] * pushes  # Each lacks its own lot.
+        return (
+            moves / self.free[:, None] - self.cavity_variance[:, None] * pushes
+        )  # Each lacks its own lot.
 
 
 def _ascent(information: Array, score: Array) -> Array:

@@ -7,7 +7,10 @@ from bayesart.design.market import Market
 from bayesart.errors import BayesartError
 from bayesart.ml.gaussian.banded import ObservedPath
 from bayesart.ml.gaussian.period_model import PeriodModel, Ratios
-from bayesart.ml.gaussian.variance_uncertainty import shrunk_log_variances, with_doubt
+from bayesart.ml.gaussian.variance_uncertainty import (
+    shrunk_log_variances,
+    with_variance_uncertainty,
+)
 from bayesart.ml.reporting import (
     NOT_CONVERGED,
     boundary_warning,
@@ -100,7 +103,7 @@ def fit_stochastic_volatility(
     estimates = LikelihoodEstimates(joint, blocks, scalars, facts, h, states)
     precisions = np.exp(-shrunk_log_variances(h.mean, market.counts))
     weighted = PeriodModel(market.moments, process, (precisions, model.within(precisions)))
-    return with_doubt(estimates, market, weighted, Ratios(0.0)), warnings
+    return with_variance_uncertainty(estimates, market, weighted, Ratios(0.0)), warnings
 
 
 def _check_grid(grid: tuple[int, int] | None, process: Process) -> None:

@@ -54,13 +54,13 @@ def find_peak(model: VolatilityModel) -> Peak:
         return _curvature(model, point)
     point = constant if constant_loglik >= model.loglik(point) - _BOUNDARY_TOLERANCE else point
     peak = _curvature(model, _settle(model, point))
-    index_in_doubt = _in_doubt(model, peak, SIGMA_ETA)
-    if not (index_in_doubt or _in_doubt(model, peak, SIGMA_NU)) or _is_wild(peak.point):
+    weak_index = _is_weakly_identified(model, peak, SIGMA_ETA)
+    if not (weak_index or _is_weakly_identified(model, peak, SIGMA_NU)) or _is_wild(peak.point):
         return peak
     with np.errstate(over="ignore", invalid="ignore"):  # Some starts are far from any peak.
-        best, starts = peak.point, fresh_starts(model, profile, constant, index_in_doubt)
+        best, starts = peak.point, fresh_starts(model, profile, constant, weak_index)
         for _ in range(_MOST_ROUNDS):
-            rival = _higher(model, best, starts + starts_around(model, best, index_in_doubt))
+            rival = _higher(model, best, starts + starts_around(model, best, weak_index))
             if rival is None:
                 break
             best, starts = rival, []
@@ -76,7 +76,7 @@ def _settle(model: VolatilityModel, point: Array) -> Array:
     return point
 
 
-def _in_doubt(model: VolatilityModel, peak: Peak, sigma: int) -> bool:
+def _is_weakly_identified(model: VolatilityModel, peak: Peak, sigma: int) -> bool:
     """Whether a state is too poorly seen for its peak to be the only one."""
     sharp = peak.covariance[sigma, sigma] < (SHARP * peak.point[sigma]) ** 2
     return not (sharp and peak.converged and _usual_count(model) >= _THIN)
@@ -215,9 +215,9 @@ def _curvature(model: VolatilityModel, point: Array) -> Peak:
     thick = model.moments.size >= _THICK * np.count_nonzero(model.moments.counts)
     if thick or model.moments.width > _MOST_SLOPES_DIFFERENCED:
         differenced[:SIGMA_ETA] = False
-        own = scaling[:SIGMA_ETA, :SIGMA_ETA]
+        block = scaling[:SIGMA_ETA, :SIGMA_ETA]
         information[:SIGMA_ETA, :SIGMA_ETA] = (
-            own.T @ _coefficient_information(model, point, quadrature) @ own
+            block.T @ _coefficient_information(model, point, quadrature) @ block
         )
     step, h = 1e-3, _smoothed_h(quadrature)
     for i in np.flatnonzero(differenced).tolist():
@@ -248,10 +248,10 @@ def _coefficient_information(model: VolatilityModel, point: Array, quadrature: Q
         - (moments.counts * (moments.means @ weights))[:, None] * moments.means
     )
     pulls = np.pad(precisions[:, None] * pulls[:, :-1], ((0, 0), (model.slopes.start, 0)))
-    doubt = ObservedPath(
+    h_covariance = ObservedPath(
         problem.volatility, problem.sigma_nu**2, np.maximum(moments.counts - 1, 0) / 2
     ).covariance()
-    return factor @ factor.T - pulls.T @ doubt @ pulls
+    return factor @ factor.T - pulls.T @ h_covariance @ pulls
 
 
 def _smoothed_h(quadrature: Quadrature) -> Array:

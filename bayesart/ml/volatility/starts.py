@@ -25,11 +25,11 @@ _SIZES = np.array([0.25, 0.7, 1.6])
 
 
 def fresh_starts(
-    model: VolatilityModel, profile: Profile, constant: Array, index_in_doubt: bool
+    model: VolatilityModel, profile: Profile, constant: Array, weak_index: bool
 ) -> list[Array]:
     """The likeliest volatilities under the constant-variance index, a flat one and a lively one."""
     starts = _summits(model, _volatilities(model, constant))[:2]
-    for size in (0.2, 2.5) if index_in_doubt else ():
+    for size in (0.2, 2.5) if weak_index else ():
         log_ratio = np.log(size / np.sqrt(model.moments.counts.mean()))
         points = [np.array([log_ratio])]
         if model.process.correlation:
@@ -44,12 +44,12 @@ def fresh_starts(
     return starts
 
 
-def starts_around(model: VolatilityModel, peak: Array, index_in_doubt: bool) -> list[Array]:
+def starts_around(model: VolatilityModel, peak: Array, weak_index: bool) -> list[Array]:
     """The peak with one state at another size or correlation."""
     if peak[SIGMA_NU] == 0:  # The fresh starts have been round the constant-variance fit.
         return []
     scans = [(_volatilities(model, peak), DELTA)]
-    scans += [(_indexes(model, peak), RHO)] * index_in_doubt
+    scans += [(_indexes(model, peak), RHO)] * weak_index
     height = model.loglik(peak)
     starts = []
     for scan, correlation in scans:
@@ -66,8 +66,8 @@ def _volatilities(model: VolatilityModel, base: Array) -> Array:
     sizes = _SIZES * np.sqrt(2 / model.moments.counts.mean())
     scan = _plane(base, SIGMA_NU, DELTA, sizes, _ATANH)
     # The mean variance is better known than its mean logarithm.
-    own = base[SIGMA_NU] * np.cosh(base[DELTA])
-    scan[..., H_MEAN] += (min(own, sizes[-1]) ** 2 - sizes**2) / 4
+    stationary_sd = base[SIGMA_NU] * np.cosh(base[DELTA])
+    scan[..., H_MEAN] += (min(stationary_sd, sizes[-1]) ** 2 - sizes**2) / 4
     return scan
 
 

@@ -45,10 +45,10 @@ def approximate(problem: Problem) -> tuple[Approximation, Approximation]:
     """A first smoothing pass: each state in turn, given the other."""
     counts, sigma_eta, sigma_nu = problem.counts, problem.sigma_eta, problem.sigma_nu
     degrees = np.maximum(counts - 1, 0)
-    own = np.log((problem.squares + 0.5 * np.exp(problem.h_mean)) / (degrees + 0.5))
+    sample_h = np.log((problem.squares + 0.5 * np.exp(problem.h_mean)) / (degrees + 0.5))
     weights = sigma_nu * degrees / 2
     volatility = Approximation.given(
-        problem.volatility, weights * (own - problem.h_mean), sigma_nu * weights
+        problem.volatility, weights * (sample_h - problem.h_mean), sigma_nu * weights
     )
     for _ in range(20):
         g = volatility.moments.mean
@@ -74,10 +74,10 @@ def follow_the_data(
     spans = [np.array(state.span(with_filter)) for state in (index, volatility)]
     # Where h is uncertain, v has heavy tails and a sharp peak, and h is skewed to the right.
     h_deviation = np.minimum(abs(problem.sigma_nu) * np.sqrt(volatility.moments.variance), 1.5)
-    own_share = index.weights * index.moments.variance
-    spans[0] += np.outer([-1, 1], np.ptp(spans[0], axis=0) / 2 * own_share * h_deviation)
-    own_share = np.minimum(volatility.weights * volatility.moments.variance, 1.0)
-    skew = np.ptp(spans[1], axis=0) / 2 * own_share * h_deviation
+    leverage = index.weights * index.moments.variance
+    spans[0] += np.outer([-1, 1], np.ptp(spans[0], axis=0) / 2 * leverage * h_deviation)
+    leverage = np.minimum(volatility.weights * volatility.moments.variance, 1.0)
+    skew = np.ptp(spans[1], axis=0) / 2 * leverage * h_deviation
     spans[1][int(problem.sigma_nu > 0)] += np.sign(problem.sigma_nu) * skew
     sharpness = [
         np.sqrt(1 + state.dynamics.lag1**2 + state.weights * np.exp(2 * h_deviation))
