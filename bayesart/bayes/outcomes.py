@@ -1,7 +1,7 @@
 """The posterior of a model with an `Outcome` law.
 
-The sampler's coordinates come from a guide: a normal observation in place of each lot's outcome,
-and rough values of the law's own parameters. Like every guide, it cannot change the posterior.
+The model is reparameterised around an approximation: a normal pseudo-observation in place of each
+lot's outcome, and rough values of the law's parameters. That cannot change the posterior.
 """
 
 from dataclasses import dataclass, replace
@@ -77,7 +77,7 @@ def outcome_target(model: Model, approximation: OutcomeApproximation) -> Target:
         lambda: outcome_target(*_probe(model, approximation)),
         lots=market.size,
     )
-    # The law's own values move with the level and the slopes, so all are whitened together.
+    # The law's parameters correlate with the level and the slopes, so all are whitened together.
     for name, value in approximation.scalars.items():
         target.add_parameter(name, priors.parameters[name], value, _FIRST_STEP)
     target.add_vector("regression", approximation.coefficients, _FIRST_STEP * law.deviations)
@@ -102,7 +102,8 @@ def outcome_target(model: Model, approximation: OutcomeApproximation) -> Target:
         "origin": np.array(market.moments.origin[-1]),
     }
     target.data["sweep:fixed:zeros"] = np.zeros(ahead)
-    # Not the sampled sigma: it trades off against the law's regression, and would drag every effect.
+    # The effects are standardised by this fixed variance. The sampled sigma is correlated with the
+    # law's regression, and would pass that correlation on to every effect.
     target.data["rough:h"] = np.full(market.calendar.length, np.log(rough.variance))
     for name, values in arrays.items():
         target.data[f"law:{name}"] = (
@@ -118,10 +119,8 @@ def _probe(like: Model, approximation: OutcomeApproximation) -> tuple[Model, Out
     law = like.outcome.example(model.market.log_price, rng)
     if isinstance(law, Bids) and "start_gap" not in approximation.scalars:
         law = replace(law, result=np.where(law.result == AT_START, UNSOLD, law.result))
-    scalars, weights = (
-        dict.fromkeys(approximation.scalars, 0.6),
-        rng.uniform(0.5, 2, model.market.size),
-    )
+    scalars = dict.fromkeys(approximation.scalars, 0.6)
+    weights = rng.uniform(0.5, 2, model.market.size)
     made_up = OutcomeApproximation(
         weights, model.market.log_price, scalars, np.zeros(len(law.names))
     )

@@ -145,7 +145,7 @@ def test_both_engines_give_the_same_tables():
         assert (gaps <= (theirs["upper"] - theirs["lower"]) / 8).all()
     ours, theirs = posterior.forecast(2), ml.forecast(2)
     np.testing.assert_allclose(ours["index"], theirs["index"], rtol=0.03)
-    # Both carry the doubt about rho and sigma_eta into the future.
+    # Both carry the uncertainty in rho and sigma_eta into the future.
     widths = [np.log(table["upper"] / table["lower"]) for table in (ours, theirs)]
     assert (widths[0] / widths[1]).between(0.9, 1.1).all()
 

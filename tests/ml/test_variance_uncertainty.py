@@ -1,4 +1,4 @@
-"""ML's index bands carry the doubt about the variances."""
+"""ML's index bands carry the uncertainty in the variances."""
 
 from dataclasses import replace
 

@@ -192,7 +192,7 @@ def _without_work(name: str, given: Sequence[Array]) -> Array:
 
 
 def _runs(operands: Array) -> Iterator[list[int]]:
-    """Stretches in which every operand moves evenly: a length, then each one's start and stride."""
+    """Runs in which every operand has one stride: a length, then each one's start and stride."""
     size, steps, start = operands.shape[1], np.diff(operands), 0
     changes = np.append(np.flatnonzero(np.diff(steps).any(axis=0)) + 1, size - 1)
     while start < size:

@@ -24,7 +24,7 @@ _MEMORY_FOR_THREADS = 50_000  # cells; with fewer, threads would mostly wait for
 class Density:
     """The model's free variables are `centre + scale * position`, the first block rotated.
 
-    The position is first multiplied by each of `stretches` along its row of `directions`.
+    The position is first multiplied by each of `direction_scales` along its row of `directions`.
     """
 
     def __init__(self, target: Target, program: Program) -> None:
@@ -117,7 +117,7 @@ class Density:
         return np.repeat([name in names for name in self.target.start], np.diff(self._edges))
 
     def _even_out(self) -> None:
-        """By the mean curvature at some typical points: at any one, heavy tails add their own."""
+        """Fit the preconditioner to the Hessian, averaged as heavy tails make it vary."""
         swept, rng = self._among(self.target.swept), np.random.default_rng(0)
         points = rng.choice([-1.0, 1.0], (_POINTS, self.size)) * (swept | (self._blur != 0))
         points[1::2] = -points[::2]
@@ -196,5 +196,5 @@ class Density:
         try:
             factor = linalg.cholesky((information + information.T) / 2)
         except np.linalg.LinAlgError:
-            return  # Heavy tails can bend the wrong way far from the mode; keep the last rotation.
+            return  # Heavy tails can make the Hessian indefinite; keep the last rotation.
         self.rotation[:] = linalg.solve_triangular(factor, self.rotation.T, trans="T").T

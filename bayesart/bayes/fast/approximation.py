@@ -39,7 +39,7 @@ class Observations:
 
 
 class Approximation:
-    """Ridge regression, with variances by MacKay's update and, under heavy tails, outliers down."""
+    """Ridge regression, with variances by MacKay's update and, under heavy tails, reweighting."""
 
     def __init__(
         self, market: Market, spec: Specification, stack: Stack, fixed: Array, variance: float
@@ -163,7 +163,7 @@ class Approximation:
             self.period_variances = (self.squares / self.variance + 10) / (self.degrees + 10)
 
     def settle_on_curvature(self) -> None:
-        """Heavy tails bend the likelihood less than the regression's weights say. Keep its peak."""
+        """Scale the EM weights down to Student-t's Fisher information, keeping the same mode."""
         if np.isfinite(self.df):
             peak, shrink = self.solution, (1 + 1 / self.df) / (1 + 3 / self.df)
             self.lot_weights = np.minimum(self.lot_weights, 1.0) * shrink

@@ -16,7 +16,7 @@ from bayesart.design.stack import Stack
 from bayesart.specification import Model
 from bayesart.terms.pooled import Pooled
 
-# With fewer levels, the doubt about a group's mean hangs too much on its sigma to integrate it out.
+# With fewer levels, the variance of a group's mean depends too much on its sigma to marginalise it.
 _FEWEST_LEVELS_TO_INTEGRATE = 30
 _FIRST_STEP = 0.1  # in a log sigma
 
@@ -35,7 +35,7 @@ def ranked_terms(market: Market) -> tuple[list[Pooled], bool]:
 
 def add_lots(target: Target, model: Model, trend_prior: Array, variance: float) -> Start:
     """`variance` is a first guess at the errors'."""
-    # The error's own parameters move with the terms' sigmas, so they lead the whitened variables.
+    # Sigma and df are correlated with the terms' sigmas, so they are whitened with them.
     for name in (name for name in ("sigma", "df") if name in model.priors.parameters):
         target.add_parameter(name, model.priors.parameters[name], 1.0, _FIRST_STEP)
     rough, stack = add_effects(target, model, trend_prior, variance)
@@ -57,7 +57,8 @@ def add_effects(
 ) -> tuple[Approximation, Stack]:
     """The index, the slopes and the pooled terms.
 
-    Under an outcome law every term is swept, and the noise of the first `ahead` is the caller's.
+    Under an outcome law no term is marginalised, and the caller declares the standardised
+    variables of the first `ahead` coefficients.
     """
     market, spec, priors = model.market, model.spec, model.priors
     (terms, has_large), periods = ranked_terms(market), market.calendar.length
@@ -71,18 +72,9 @@ def add_effects(
     loads = seen.loads[-periods:] / np.column_stack(
         [rough.period_variances, np.ones((periods, len(terms)))]
     )
-    pseudo_observations, trend = (
-        (seen.value[-periods:], np.ones(periods)),
-        spec.process.trend(periods),
-    )
-    add_path(
-        target,
-        "level",
-        trend,
-        trend_prior,
-        pseudo_observations,
-        whitened := periods <= MOST_WHITENED,
-    )
+    pseudo_observations = seen.value[-periods:], np.ones(periods)
+    trend, whitened = spec.process.trend(periods), periods <= MOST_WHITENED
+    add_path(target, "level", trend, trend_prior, pseudo_observations, whitened)
     steps = np.full(len(terms), _FIRST_STEP) if whitened else None
     target.add_vector("spreads", np.log(rough.variances) / 2, steps)
     shapes = [priors.parameters[term.parameter].log_scale_coefficients for term in terms]
@@ -155,7 +147,7 @@ def lots_design(market: Market, terms: Sequence[Pooled], order: Array) -> dict[s
 def _sorted_lots(
     market: Market, terms: Sequence[Pooled], large: int, weights: Array
 ) -> dict[str, Array]:
-    """Levels of one size stand together, so that the processor foresees where each loop ends."""
+    """Levels are sorted by their number of lots, which helps the CPU's branch prediction."""
     codes = terms[0].design.indices if large else np.zeros(market.size, dtype=int)
     sizes = np.bincount(codes, minlength=large)
     order, levels = np.lexsort((codes, sizes[codes])), np.argsort(sizes, kind="stable")

@@ -48,12 +48,10 @@ def outcome_model(structure: Structure, families: dict[str, str], data: dict[str
         level, effects, _ = _index_and_effects(structure.spec, inputs, inputs["rough:h"], noise)
         pm.Deterministic("large", inputs["large:zeros"] * 1.0)
         fitted = _product(inputs, "lots", pt.concatenate([effects[:-1], level + inputs["origin"]]))
-        regression = pm.Normal(
-            "regression", 0.0, inputs["regression:sigma"], shape=inputs["regression:sigma"].shape
-        )
-        values = {name: inputs[name] for name in families} | {
-            LINEAR: _product(inputs, "regression", regression)
-        }
+        prior_sd = inputs["regression:sigma"]
+        regression = pm.Normal("regression", 0.0, prior_sd, shape=prior_sd.shape)
+        values = {name: inputs[name] for name in families}
+        values[LINEAR] = _product(inputs, "regression", regression)
         arrays = {n.removeprefix("law:"): inputs[n] for n in data if n.startswith("law:")}
         if structure.outcome is Bids:
             shape = pt.stack(Bids.declare_shape(values, arrays["unit"]))
@@ -73,8 +71,8 @@ def repeat_sales_model(structure: None, families: dict[str, str], data: dict[str
         sale, holding = inputs["sigma"] ** 2, inputs["sigma_holding"] ** 2
         precision = 1 / (2 * sale + inputs["held"] * holding)
         level = declare_index(inputs, RandomWalk(drift=True), precision=precision)
-        # Pairs see only differences. So the level's place gets a proper law that nothing else
-        # depends on, in place of the intercept's prior.
+        # Pairs identify only differences of levels. So the levels' weighted mean gets a proper
+        # density that nothing else depends on, in place of the intercept's prior.
         weights = inputs["level:weights"] * precision
         place = (weights * level).sum() ** 2 / weights.sum() - pt.log(weights.sum())
         intercept = model["level:coefficients"][0] / inputs["level:prior"][1, 0]
@@ -116,9 +114,9 @@ def _index_and_effects(
     )
     pm.Deterministic("effects", effects)
     pm.Potential("effects:density", density)
-    # The last effect shifts every price, and takes up the doubt that the periods share. That leaves
-    # the levels' own mean without a role, so it is made standard normal; and the intercept's prior
-    # passes from the path and the shift to their sum at the average lot.
+    # The last effect shifts every price, and absorbs the uncertainty common to all period effects.
+    # The levels' weighted mean (`place`) is then redundant, so it gets a standard normal density.
+    # The intercept's prior moves from the path and the shift to their sum at the average lot.
     shift = pm.Deterministic("shift", (inputs["centre"] * effects).sum())
     place = (precision * (level - inputs["level:pseudo_observed"])).sum() / pt.sqrt(precision.sum())
     pm.Potential(
@@ -137,7 +135,8 @@ def _prices_by_lot(spec: Specification, inputs: dict[str, Any], h: Any) -> None:
     weight_factor = pt.as_tensor(np.array(1.0))
     if not (is_normal := spec.law.shape.is_normal):
         large, df = pm.Flat("large:noise", shape=inputs["large:zeros"].shape), inputs["df"]
-        # Sigma and df rise together along a ridge, on which what a lot tells hardly changes.
+        # Sigma and df rise together along a ridge, on which a lot's information hardly changes.
+        # This factor keeps the effects' standardisation steady along it.
         weight_factor = (1 + 2 / inputs["rough:df"]) / (1 + 2 / df)
     noise = pm.Flat("sweep:noise", shape=inputs["sweep:observed"].shape)
     by_period = h - pt.log(weight_factor) + pt.zeros_like(inputs["level:first"])

@@ -10,8 +10,8 @@ from bayesart.bayes.fast.target import Target
 from bayesart.priors import Priors
 from bayesart.processes import Process
 
-# A guide is approximate observations of a path, with their precisions. It sets the coordinates in
-# which the path is sampled, and has no effect on the posterior.
+# Pseudo-observations of a path, and their precisions. The path is sampled as its standardised
+# deviation from the conditional mean that they imply, which has no effect on the posterior.
 Guide = tuple[Array, Array]
 
 
@@ -32,7 +32,7 @@ def add_path(
     pseudo_observations: Guide | None = None,
     whitened: bool = False,
 ) -> None:
-    """Without a guide the path is integrated out. See `distributions.declare_path`."""
+    """Without pseudo-observations the path is integrated out. See `distributions.declare_path`."""
     periods, terms = trend.shape
     target.data[f"{name}:first"] = (np.arange(periods) == 0).astype(float)
     target.data[f"{name}:trend"], target.data[f"{name}:prior"] = trend, prior
@@ -53,8 +53,8 @@ def add_index_parameters(target: Target, process: Process, priors: Priors, level
     moves = levels if process.name == "re" else np.diff(levels)
     target.add_parameter("sigma_eta", priors.parameters["sigma_eta"], max(moves.std(), 1e-4))
     if "sigma_omega" in priors.parameters:
-        # The shocks say little about their own size, so the guide is slight. It only keeps the
-        # path's mean, which trades off against sigma_eta, from a funnel as delta nears 1.
+        # The shocks say little about their own size, so these precisions are small. They only
+        # prevent a funnel between the path's mean and sigma_eta as delta nears 1.
         periods = len(target.data["level:trend"])
         pseudo_observations = np.zeros(periods), np.full(periods, 1 / periods)
         add_path(target, "h_market", np.zeros((periods, 0)), np.zeros((2, 0)), pseudo_observations)

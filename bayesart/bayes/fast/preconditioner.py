@@ -1,7 +1,7 @@
 """The few directions in which the sampler's coordinates are still far too wide or too narrow.
 
-The sweep leaves weak links out. Thousands of them can add up along one direction, such as that in
-which all the later artists rise as the index falls, and a diagonal mass matrix cannot see it.
+`kernels.sweep` ignores weak correlations. Thousands of them can add up along one direction, such as
+all the later artists rising as the index falls, which a diagonal mass matrix cannot correct.
 """
 
 from collections.abc import Callable
@@ -32,7 +32,7 @@ def uneven_directions(bend: Callable[[Array], Array], free: Array) -> tuple[Arra
     if not np.isfinite(within).all():
         return basis[:0], np.zeros(0)
     curvatures, turns = np.linalg.eigh((within + within.T) / 2)
-    # Where heavy tails bend the wrong way, the curvature says nothing of the width.
+    # Heavy tails can give a zero or negative curvature, which says nothing of the width.
     errors = abs(np.log(np.where(curvatures > _LEAST_CURVATURE, curvatures, 1.0)))
     worst = np.argsort(-errors)[: min(MOST_DIRECTIONS, (errors > np.log(_TOLERATED)).sum())]
     return turns[:, worst].T @ basis[:used], curvatures[worst] ** -0.5

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from bayesart.arrays import Array
 
-_ROW_COST, _CODE_COST = 2, 0.4  # over an entry's
+_ROW_COST, _CODE_COST = 2, 0.4  # relative to the cost of one nonzero entry
 _MOST_NUMBERS_APART = 20
 PARTS = ("starts", "columns", "values", "codes")
 
@@ -48,10 +48,8 @@ def by_kind(features: sparse.csr_array) -> list[Array]:
     width = features.shape[1]
     numbers = np.bincount(features.indices, features.data != 1, width) > 0
     numeric = np.flatnonzero(numbers)
-    return [
-        np.flatnonzero(~numbers),
-        *([numeric] if len(numeric) > _MOST_NUMBERS_APART else numeric[:, None]),
-    ]
+    blocks = [numeric] if len(numeric) > _MOST_NUMBERS_APART else list(numeric[:, None])
+    return [np.flatnonzero(~numbers), *blocks]
 
 
 def shared_rows(name: str, design: sparse.csr_array, blocks: Sequence[Array]) -> dict[str, Array]:
@@ -70,7 +68,7 @@ def shared_rows(name: str, design: sparse.csr_array, blocks: Sequence[Array]) ->
         table = design[_one_of_each(block.codes)]
         table.data = table.data * np.isin(table.indices, block.columns)
         table.eliminate_zeros()
-        # In order of length, so that the processor foresees where each loop ends.
+        # In order of length, which helps the CPU's branch prediction.
         order = np.argsort(np.diff(table.indptr), kind="stable")
         codes[:, k] = np.argsort(order)[block.codes] + sum(earlier.shape[0] for earlier in tables)
         tables.append(table[order])

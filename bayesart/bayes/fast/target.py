@@ -42,9 +42,10 @@ class Target:
     recorded: dict[str, tuple[int, ...]] = field(default_factory=dict)  # variables kept, by shape
     # Data that is 0 while sampling, and fresh noise when an integrated-out effect is redrawn.
     noise: list[str] = field(default_factory=list)
-    # Noise at whose very peak heavy tails fit some lots exactly, as no likely draw does.
+    # Variables held at typical values while seeking the mode, where Student-t errors would fit
+    # some lots exactly and give a misleading curvature.
     blurred: list[str] = field(default_factory=list)
-    # Variables that would be independent and standard normal, were no link left out of the sweep.
+    # Variables that `kernels.sweep` leaves nearly standard normal. The preconditioner acts on them.
     swept: list[str] = field(default_factory=list)
     lots: int = 0  # of a hedonic model
 

@@ -36,7 +36,7 @@ def kept(compiler: Callable[[Any], Any]) -> Callable[[Any], Any]:
         try:
             with cache.entry(name):
                 return compiler(function)
-        except Exception:  # The entry is gone now, so this is a fresh start.
+        except Exception:  # The failure deleted the cache entry, so this compiles afresh.
             with cache.entry(name):
                 return compiler(function)
 
@@ -44,7 +44,7 @@ def kept(compiler: Callable[[Any], Any]) -> Callable[[Any], Any]:
 
 
 def kernel(arguments: str, scattered: bool = False) -> Callable[[Any], Any]:
-    """Compile a function of arrays ("f2" is a float matrix), and give it an entry.
+    """Compile a function of arrays ("f2" is a float matrix), with a C entry point.
 
     Sums over `scattered` cells keep their order: vectorised, they take twice as long.
     """
@@ -55,7 +55,7 @@ def kernel(arguments: str, scattered: bool = False) -> Callable[[Any], Any]:
         options = {"cache": True, "error_model": "numpy", "no_cfunc_wrapper": True}
         compiled = kept(numba.njit(signature, fastmath=liberties, **options))(function)
         result, symbol = compiled.overloads[signature], f"{function.__module__}.{function.__name__}"
-        # Called by its symbol, it is not copied into the entry for Numba to optimise again.
+        # Calling it by symbol stops Numba from inlining it in the entry and optimising it again.
         address = result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
         llvmlite.binding.add_symbol(symbol, address)
         _signatures[symbol] = result.signature
@@ -64,7 +64,7 @@ def kernel(arguments: str, scattered: bool = False) -> Callable[[Any], Any]:
             _call_in_place(symbol, arguments, memory)
             return 1
 
-        # Code that shares a name can stand in for each other once it is loaded.
+        # Loaded functions are resolved by name, so two with one name could be mixed up.
         entry.__module__, entry.__name__ = function.__module__, f"{function.__name__}_entry"
         entry.__qualname__ = entry.__name__
         ENTRIES[compiled] = kept(numba.cfunc("int64(int64, int64)", cache=True))(entry)

@@ -56,9 +56,8 @@ def forward(
             d_fitted, d_scale = -d_middle * inverse, -d_middle * middle - d_half * half
             d_gap += (d_half - d_middle) * inverse / 2
         else:
-            bid_fraction = (
-                1 / (1 + scatter * inverse**2) if secret else 1.0
-            )  # the bid's share of the doubt
+            # The bid's share of the variance of bid minus reserve.
+            bid_fraction = 1 / (1 + scatter * inverse**2) if secret else 1.0
             steep = inverse * bid_fraction**0.5 if secret else inverse
             short = ((share if secret else reserve[i] - gap) - fitted[i]) * steep
             if result[i] == UNSOLD:

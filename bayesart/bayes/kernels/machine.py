@@ -1,9 +1,9 @@
-"""The one C function that the sampler calls, which runs any density's instructions.
+"""The log density and gradient that nutpie calls: an interpreter, compiled once for all models.
 
 An instruction is an operation, a length, and the start and stride in memory of its result and of
 up to three operands. A call holds the kernel's address and its first row of arguments instead.
 The model's variables are centre + scale * position, with the first block rotated. Before that, the
-position is stretched along a few directions.
+position is rescaled along a few directions: see `fast.preconditioner`.
 """
 
 import math
@@ -161,7 +161,7 @@ def _evaluate(
     rotation, record = _doubles(table[_ROTATION]), _doubles(table[_RECORD])
     for i in range(first):
         memory[i] = constants[i]
-    moved = gradient  # Its room is free until the end.
+    moved = gradient  # The output buffer serves as scratch space until the end.
     for i in range(size):
         moved[i] = position[i]
     _precondition(size, moved, table)
@@ -194,7 +194,7 @@ def _evaluate(
 
 @kept(numba.cfunc(types.int64(types.uint64, _DOUBLES, _DOUBLES, _DOUBLES, _INTEGERS), cache=True))
 def evaluate(size: int, position: Any, gradient: Any, value: Any, table: Any) -> int:
-    """It gives 1 where the density or its gradient is not finite. Each call has its own memory."""
+    """Returns 1 where the density or its gradient is not finite. Each call has its own memory."""
     return _evaluate(np.int64(size), position, gradient, value, table, np.empty(table[_MEMORY]))
 
 

@@ -4,7 +4,7 @@ The path is `level = trend @ c + v`, where c has a normal prior and
 `scale[t] * (v[t] - lags[0] * v[t-1] - lags[1] * v[t-2])` is standard normal. Given
 observations of the level with precisions `weights`, (v, c) is Gaussian, and `forward` maps
 standard normal noise onto that law. The map is one to one whatever the observations are, so
-they only decide how easy the sampler's job is. Where they are exact, zero noise integrates the
+they affect the geometry and not the posterior. Where they are exact, zero noise integrates the
 path out, and fresh noise redraws it.
 
 A banded matrix is stored by rows: `bands[k, t]` is entry (t, t - k). A factor's diagonal is

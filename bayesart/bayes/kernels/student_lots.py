@@ -33,13 +33,8 @@ def forward(
     pull, d_h, d_noise = gradient[:size], gradient[size:], gradient[size + len(h) :]
     precision, effects = np.exp(-h), np.zeros(len(noise))
     steady, tail, prior = precision[0], 1 / df, 1 / sigma**2 if sigma else 0.0
-    density, logs, fit, d_factor, d_sigma = (
-        0.0 if changing else -size * h[0] / 2,
-        0.0,
-        0.0,
-        0.0,
-        0.0,
-    )
+    density = 0.0 if changing else -size * h[0] / 2
+    logs = fit = d_factor = d_sigma = 0.0
     product = volume = 1.0  # Multiplying first saves a logarithm for nearly every lot and level.
     for g in range(len(edges) - 1):
         weight = weighted = effect = deviation = variance = 0.0

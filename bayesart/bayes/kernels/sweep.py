@@ -2,9 +2,9 @@
 
 Coefficient j has a normal prior, and an approximate observation: `observed[j]` less a sparse sum
 over the levels and the earlier coefficients, with the variance `variances @ loads[:, j]`. The map is
-one to one whatever the observations are, so they only decide how easy the sampler's job is.
+one to one whatever the observations are, so they affect the geometry and not the posterior.
 
-`variances` holds the lots' error's and then each pooled term's. A coefficient's prior has the mean
+`variances` holds the error variance and then each pooled term's. A coefficient's prior has the mean
 `prior[0, j]` and the variance `variances[owner[j]]` or, if its owner is 0, `prior[1, j]`. The
 effects are `root @ coefficients`. Both sparse matrices are in compressed rows.
 """
@@ -114,12 +114,10 @@ def backward(
     for j in range(size - 1, -1, -1):
         add_row(j, starts, columns, values, -d_coefficients[j] * gain[j], d_known)
     for j in range(size):
-        d_noise[j], precision = (
-            d_coefficients[j] * (prior_var[j] * kept[j]) ** 0.5,
-            1 / prior_var[j],
-        )
+        d_noise[j] = d_coefficients[j] * (prior_var[j] * kept[j]) ** 0.5
+        precision = 1 / prior_var[j]
         moved, deviation = d_noise[j] * noise[j], coefficients[j] - prior[0, j]
-        # In the log of the observation's variance over the prior's.
+        # The gradient with respect to log(observation variance / prior variance).
         d_ratio = gain[j] * ((weight + moved) / 2 - d_coefficients[j] * surprise[j] * kept[j])
         d_prior_var[j] = ((moved + weight * deviation**2 * precision) / 2 - d_ratio) * precision
         d_observed_var[j] = d_ratio * gain[j] * precision / kept[j]

@@ -40,7 +40,7 @@ def declare_path(
     """A path with its trend, as in `kernels.path`.
 
     With exact `observations` (values, precisions) it is integrated out. Otherwise its noise is
-    sampled, and the data hold a rough guide to it, whose weights `precision` multiplies.
+    sampled, and the data hold pseudo-observations of it, whose weights `precision` multiplies.
     """
     start, lag1, lag2 = process.dynamics(correlation)
     first = inputs[f"{name}:first"]

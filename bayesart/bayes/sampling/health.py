@@ -1,4 +1,4 @@
-"""Whether the chains can be trusted, in numbers and in plain words."""
+"""Convergence diagnostics (R-hat, ESS, divergences), and the warnings that they lead to."""
 
 from typing import Any
 

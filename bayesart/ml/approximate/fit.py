@@ -117,7 +117,7 @@ class _Search(Propagation):
             self._df_step, self.df = float(np.log(df / self.df)), df
             slopes = slopes - self._df_step * np.mean(found.by_spread * found.by_df)
             moved = (self._df_step / self._df_share) ** 2 / max(inverse[1, 1], 1e-12)
-        # Exact for a lot in a well-fitted group, and at most twice too much for one on its own.
+        # Each lot's information on h: exact in a large group, at most doubled for a lone lot.
         each = np.minimum(self.free, 2 * self.free**2) / 2 / (1 + 3 / self.df)
         slope, information = (np.bincount(self.market.period, lots) for lots in (slopes, each))
         before = self.spread.h

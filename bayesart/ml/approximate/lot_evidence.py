@@ -8,7 +8,7 @@ from scipy.special import digamma, gammaln, logsumexp
 from bayesart.arrays import Array
 
 _LOTS_AT_ONCE = 50_000
-# An outlier bends the likelihood the wrong way. It keeps this share of the weight that EM gives it.
+# An outlier's information can be negative, so it is floored at this share of its EM weight.
 _LEAST_BEND = 0.2
 
 
@@ -17,13 +17,13 @@ class Evidence(NamedTuple):
 
     log_density: Array
     slope: Array  # in the fitted value
-    bend: Array  # minus the second
+    bend: Array  # minus the second derivative in the fitted value
     by_spread: Array  # in the log of the squared scale
     by_df: Array  # in the log of the degrees of freedom
 
 
 def evidence(errors: Array, cavity_variance: Array, squared_scale: Array, df: float) -> Evidence:
-    """`doubt` is the fitted value's variance. An infinite `df` is the normal law."""
+    """`cavity_variance` is the fitted value's variance. An infinite `df` is the normal law."""
     if df == np.inf:
         precision = 1 / (squared_scale + cavity_variance)
         squares = precision * errors**2

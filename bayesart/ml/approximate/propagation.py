@@ -38,7 +38,7 @@ class Propagation:
         return moved + float(self.sites.weights @ (self.fitted - before) ** 2) / self.unit
 
     def find_cavities(self, profile: KnownScaleProfile, restricted: bool = False) -> None:
-        """Each has the mean `cavity` and the variance `doubt`."""
+        """Each has the mean `cavity` and the variance `cavity_variance`."""
         ratios, (weights, values) = profile.coordinates.ratios(self.point), self.sites
         self.fitted, variances = profile.model.fitted(ratios, restricted)
         self.free = 1 - np.minimum(weights * variances, _MOST_LEVERAGE)
@@ -53,7 +53,7 @@ class Propagation:
         self.sites = Sites(weights + kept, mixed)
 
     def sites_log_density(self) -> float:
-        """What the lots' own log densities replace, in the Gaussian model's log-likelihood."""
+        """The sites' part of the Gaussian log-likelihood, which the true densities replace."""
         weights, values = self.sites
         of_sites = evidence(values - self.cavity, self.cavity_variance, self.unit / weights, np.inf)
         return float(of_sites.log_density.sum())

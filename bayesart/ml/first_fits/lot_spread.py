@@ -79,7 +79,7 @@ def _left_out(
 def regress_spread(
     errors: Array, fit_variance: Array, found: list[Trait]
 ) -> tuple[Array, list[Array]]:
-    """The log of s, where an error's variance is proportional to `s + doubt`, and s averages 1.
+    """The log of s, where an error's variance is proportional to `s + fit_variance`. s averages 1.
 
     Fisher scoring, with MacKay's update of each part's variance. It gives each lot's log s as the
     other lots would have it, and `LotSpread.parts`.

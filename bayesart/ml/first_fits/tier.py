@@ -38,7 +38,8 @@ def _lot_values(market: Market, codes: Array) -> tuple[Array, Array, Array]:
     within = market.features @ slopes + sum(
         t.design @ estimates.centre(t.effects) for t in market.pooled
     )
-    # With its own prices a sale's mood passes for its tier; without, its rare artists say nothing.
+    # A blend: with the sale's prices in the fit, its price shock is mistaken for its tier, and
+    # without them, artists seen only in that sale have no estimate.
     share = (1 - 1 / np.bincount(codes)[codes]) / 2
     return share * within + (1 - share) * without, slopes, effects
 

@@ -55,7 +55,7 @@ class Contributions:
         )
         effect_variance = np.zeros(market.size)
         for term in market.pooled:
-            # As in an EM step, the doubt about an effect goes back into its lots' squares.
+            # As in an EM step, an effect's conditional variance is added to its lots' squares.
             left -= term.design @ estimates.summary(term.effects).estimate
             prior = estimates.value(term.parameter) ** 2
             squares = (term.design @ term.root).power(2)
@@ -94,7 +94,7 @@ class Contributions:
         shock = np.sqrt(lot * (np.exp(_LOG_RATIOS[best]) + 0.1 / self.counts.mean()))
 
         def restricted(point: Array) -> float:
-            """Twice the log-likelihood, at log lot variances over `lot` and then the shocks' sizes."""
+            """Twice the log-likelihood, at log(lot variances / `lot`) and the shocks' sigmas."""
             logs, shocks = (part[side % len(part)] for part in np.split(point, 2))
             variance = lot * np.exp(logs)
             kalman = KalmanFilter(self.dynamics, shocks**2, self.counts / variance)
@@ -131,7 +131,7 @@ class Contributions:
         deviance, variances = self.profile(weights)
         deviance, log_variances = _refined(deviance), _refined(np.log(variances))
         best = deviance.argmin(axis=1)[:, None]
-        # A weighted score varies less than its information says, by the weights' own ratio.
+        # A weighted score's variance is its information times sum(w^2) / sum(w).
         reach = critical**2 * (weights**2).sum(axis=1) / weights.sum(axis=1)
         inside = deviance <= np.take_along_axis(deviance, best, 1) + reach[:, None]
 

@@ -70,7 +70,7 @@ class PooledModel(PeriodModel):
         self._others, gram = others, self._stack.gram(others, self._weights)
         right = gram[[-1]].toarray()[0]
         self._right, self._squares = right[:-1], right[-1]
-        # A term with few effects has a doubtful variance, which the search will scan.
+        # A term with few effects has a weakly identified variance, which the search will scan.
         many = np.bincount(self._stack.owner)[self._stack.owner] > _FEW_EFFECTS
         self._order = Elimination(gram[:-1, :-1], block, leading=np.flatnonzero(many))
         self._by_period = gram[self._path, :-1]

@@ -19,9 +19,9 @@ from bayesart.processes import Process
 from bayesart.results.estimates import LikelihoodEstimates, VarianceUncertainty
 from bayesart.results.uncertainty import Normal
 
-MOST_PERIODS = 1000  # The work grows with their cube, while the doubt shrinks.
+MOST_PERIODS = 1000  # The work grows with their cube, while the correction shrinks.
 _SHARP = 0.07  # A sigma with a smaller relative error adds under 1% to a band.
-_HALF_SHRUNK = 7  # degrees of freedom in a period
+_HALF_SHRUNK = 7  # the degrees of freedom in a period at which h is shrunk by half
 _NEGLIGIBLE = 6.0  # in log weight
 _MOST_STEPS, _GRID, _DRAWS = 12, 60, 400
 
@@ -43,7 +43,7 @@ def with_variance_uncertainty(
     ratios: Ratios,
     variance: float | None = None,
 ) -> LikelihoodEstimates:
-    """`variance` is 1 for a model whose weights hold the errors' scale; otherwise it is in doubt."""
+    """`variance` is given if the model's weights fix the errors' scale, and else integrated out."""
     process, terms = model.process, market.pooled
     sales = next((i for i, term in enumerate(terms) if term.within_periods), None)
     error = _relative_error(estimates, "sigma_eta") if process.random else 0.0
@@ -67,7 +67,7 @@ def with_variance_uncertainty(
 
 
 def shrunk_log_variances(h: Array, counts: Array) -> Array:
-    """h, drawn towards a constant where periods are so thin that ML takes chance for calm."""
+    """h, drawn towards a constant where periods are so thin that ML underrates some variances."""
     degrees, even = np.median(counts[counts > 0]) - 1, np.log(np.exp(h).mean())
     return even + (h - even) * degrees**2 / (degrees**2 + _HALF_SHRUNK**2)
 

@@ -69,7 +69,7 @@ def summits(values: Array) -> list[tuple[int, ...]]:
 
 
 def _fresh_starts(coordinates: Coordinates, loglik: Objective) -> Iterator[Array]:
-    """Mixtures that owe nothing to the peak: all terms alike, each left out, and each alone."""
+    """Starts that do not depend on the peak: all terms alike, each left out, and each alone."""
     variances = coordinates.variances
     if variances == 1:
         return

@@ -42,9 +42,9 @@ def maximise(
 ) -> Ascent:
     """The local maximum from `start`, within (n, 2) `bounds`.
 
-    The search moves by `scale @ steps`, so `scale` should be about a standard error. It is a number,
-    a vector, or a matrix that mixes only unbounded coordinates. `ftol` is relative to the gain over
-    `reference`, by default the value at the start, so no constant in `loglik` can loosen it.
+    The search moves by `scale @ steps`, so `scale` should be about a standard error. It is a
+    number, a vector, or a matrix that mixes only unbounded coordinates. `ftol` is relative to the
+    gain over `reference` (by default the start's value), so no constant in `loglik` can loosen it.
     """
     matrix = np.asarray(scale) if np.ndim(scale) == 2 else scale * np.eye(len(start))
     limits = (bounds - start[:, None]) / np.diag(matrix)[:, None]

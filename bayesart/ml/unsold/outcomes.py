@@ -116,7 +116,7 @@ class _Search(Propagation):
         moved = self.step_variances(profile := self.profile())
         local, (weights, values) = self._local(), self.sites
         information, shifts = self._information(profile, local)
-        # The sites lag behind the lots, so the cavities are already due to move.
+        # The sites are one update behind, so allow for the shift that it will give the cavities.
         stated = (values - self.cavity) / (self.unit / weights + self.cavity_variance)
         due = self._shifts(profile, (local.slope - stated)[:, None])[:, 0]
         score = local.score + due @ local.cross
@@ -128,7 +128,7 @@ class _Search(Propagation):
         height, shift = self._height(self.values, self.cavity), due + shifts @ step
         for share in (1.0, 0.5, 0.2, 0.05, 0.0):
             values, cavity = self.values + share * step, self.cavity + share * shift
-            # The effects' prior pulls back as hard as the sites push.
+            # At the mode, the gradient of the effects' log prior is minus that of the sites.
             if self._height(values, cavity) - share * stated @ shift > height - _SLACK:
                 break
         self.values, self.cavity = values, cavity
@@ -244,13 +244,12 @@ class _Search(Propagation):
         """Of the cavities' means, for each column of changes in the lots' slopes."""
         pushes, ratios = slopes / self.free[:, None], profile.coordinates.ratios(self.point)
         moves = self.unit * profile.model.responses(ratios, pushes)
-        return (
-            moves / self.free[:, None] - self.cavity_variance[:, None] * pushes
-        )  # Each lacks its own lot.
+        # A cavity leaves its lot out.
+        return moves / self.free[:, None] - self.cavity_variance[:, None] * pushes
 
 
 def _ascent(information: Array, score: Array) -> Array:
-    """Newton's step, turned uphill where the surface bends the wrong way."""
+    """Newton's step, turned uphill where the information is indefinite."""
     scale = _scales(information)
     sizes, directions = np.linalg.eigh(information / scale)
     return (directions / np.maximum(abs(sizes), 1e-9) @ directions.T / scale) @ score

@@ -19,7 +19,7 @@ def with_coefficients(
     name: str,
     first: int = 0,
 ) -> LikelihoodEstimates:
-    """With the doubt about `values`, of which those from `first` on join as the vector `name`.
+    """Propagate the uncertainty in `values`, and add those from `first` on as the vector `name`.
 
     `pushes` is (lots, values): how each moves the log-likelihood's slope in each fitted value.
     """

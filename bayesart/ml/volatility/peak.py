@@ -50,7 +50,7 @@ def find_peak(model: VolatilityModel) -> Peak:
     profile = Profile(PeriodModel(model.moments, model.process))
     constant, constant_loglik = _constant_variance_fit(profile)
     point = _climb(model, _start(model, constant))
-    if model.grid is not None:  # A coarse grid has peaks of its own making.
+    if model.grid is not None:  # A coarse grid has spurious peaks.
         return _curvature(model, point)
     point = constant if constant_loglik >= model.loglik(point) - _BOUNDARY_TOLERANCE else point
     peak = _curvature(model, _settle(model, point))
@@ -77,7 +77,7 @@ def _settle(model: VolatilityModel, point: Array) -> Array:
 
 
 def _is_weakly_identified(model: VolatilityModel, peak: Peak, sigma: int) -> bool:
-    """Whether a state is too poorly seen for its peak to be the only one."""
+    """Whether a state is too weakly identified for its peak to be the only one."""
     sharp = peak.covariance[sigma, sigma] < (SHARP * peak.point[sigma]) ** 2
     return not (sharp and peak.converged and _usual_count(model) >= _THIN)
 
@@ -99,7 +99,7 @@ def _higher(model: VolatilityModel, point: Array, starts: list[Array]) -> Array 
     """The best peak that the starts lead to, if it is clearly above the point."""
     to_beat, rivals = model.loglik(point) + LEAST_GAIN, []
     if model.moments.size >= FEW_LOTS and _usual_count(model) >= _SPARSE:
-        # With this many lots the scans are a fair map, so only a higher cell is worth a climb.
+        # With this many lots the scans are reliable, so only a higher cell is worth a climb.
         starts = [start for start in starts if model.loglik(start) > to_beat]
     for start in starts:
         with suppress(FloatingPointError, np.linalg.LinAlgError):
@@ -141,7 +141,7 @@ def _start(model: VolatilityModel, constant: Array) -> Array:
         excess = np.average((log_variances - start[H_MEAN]) ** 2 - 2 / degrees, weights=weights)
         spread = np.sqrt(max(excess, spread**2))
         if degrees.min() > 20 and usable.all() and excess > 5 * np.mean(2 / degrees):
-            # Each period's variance is so well seen that one peak is all there is.
+            # Each period's variance is so well estimated that there is only one peak.
             seen = log_variances - start[H_MEAN]
             deltas = [np.clip(seen[1:] @ seen[:-1] / (seen @ seen), -0.9, 0.9)]
     elif typical_count <= 10:
@@ -232,7 +232,7 @@ def _curvature(model: VolatilityModel, point: Array) -> Peak:
 
 
 def _coefficient_information(model: VolatilityModel, point: Array, quadrature: Quadrature) -> Array:
-    """Weighted least squares, less what the doubt about each period's variance takes away.
+    """The information of weighted least squares, less that lost to the periods' unknown variances.
 
     What is left out is of order 1 / (lots a period), times the share that lies between periods.
     """
