@@ -106,9 +106,8 @@ class Autoregressive(Linked):
         self, paths: Array, correlation: Array, sigma: Array, steps: int, stream: int
     ) -> Array:
         """(S, steps) draws of what follows (S, T) paths. Each `stream` has its own shocks."""
-        noise = np.random.default_rng([SIMULATION_SEED, stream]).standard_normal(
-            (steps, len(sigma))
-        )
+        rng = np.random.default_rng([SIMULATION_SEED, stream])
+        noise = rng.standard_normal((steps, len(sigma)))
         return self.run((sigma * noise).T, correlation, paths)
 
     def declare(self, name: str, correlation: Any, sigma: Any, mean: Any = 0.0) -> Any:

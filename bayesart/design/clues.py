@@ -39,11 +39,8 @@ class Clues:
         day = pd.factorize(date_keys(dates, lots), sort=True)[0]
         date = sales.reading.date if len(date_names(table, sales.reading.date)) == 1 else "date"
         date = date if isinstance(date, str) else date[0]
-        groups = (
-            {date: day.astype(np.int32)}
-            if day.max() >= np.count_nonzero(np.bincount(period))
-            else {}
-        )
+        finer_than_periods = day.max() >= np.count_nonzero(np.bincount(period))
+        groups = {date: day.astype(np.int32)} if finer_than_periods else {}
         for name, codes in _like_sales(sales, lots, period, day, date):
             if len(groups) <= _MOST_COLUMNS:
                 groups[name] = codes.astype(np.int32)
@@ -65,9 +62,8 @@ class Clues:
         if any(len(codes) not in (0, lots) for codes in arrays.values()):
             raise ValueError("the lots do not match their sales")
         works = arrays.pop("works", np.zeros(0, dtype=int))
-        return cls(
-            {name.removeprefix("sale "): codes for name, codes in arrays.items()}, works.copy
-        )
+        sales = {name.removeprefix("sale "): codes for name, codes in arrays.items()}
+        return cls(sales, works.copy)
 
 
 def _like_sales(

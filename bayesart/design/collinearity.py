@@ -14,9 +14,8 @@ def check_rank(moments: Moments, names: list[str]) -> None:
     if not np.isfinite(moments.products).all():
         raise BayesartError("A feature is too large to square. Rescale it, or take its log.")
     squares = np.diag(moments.total)
-    constant = squares <= 1e-24 * moments.size * moments.origin**2 + 1e-13 * np.diag(
-        moments.products
-    )
+    rounding = 1e-24 * moments.size * moments.origin**2 + 1e-13 * np.diag(moments.products)
+    constant = squares <= rounding
     if constant[-1]:
         raise BayesartError("Every lot has the same price. Check the column named by --price.")
     if constant.any():

@@ -13,11 +13,8 @@ from bayesart.errors import BayesartError
 
 def with_feature(market: Market, name: str, values: Array) -> Market:
     """The market with one more feature or, if the others already say the same, as it is."""
-    wider = replace(
-        market,
-        features=beside(market.features, values),
-        encoding=replace(market.encoding, derived=(*market.encoding.derived, name)),
-    )
+    encoding = replace(market.encoding, derived=(*market.encoding.derived, name))
+    wider = replace(market, features=beside(market.features, values), encoding=encoding)
     try:
         check_rank(wider.moments, wider.encoding.names)
     except BayesartError:
@@ -30,11 +27,8 @@ def without_features(market: Market, names: tuple[str, ...]) -> Market:
     if len(kept) == market.width:
         return market
     columns = np.array(kept, dtype=int)
-    return replace(
-        market,
-        features=market.features[:, columns],
-        encoding=market.encoding.with_columns(columns),
-    )
+    encoding = market.encoding.with_columns(columns)
+    return replace(market, features=market.features[:, columns], encoding=encoding)
 
 
 def with_straight_parts(market: Market) -> Market:

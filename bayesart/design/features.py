@@ -14,9 +14,7 @@ from bayesart.data.cells.expressions import Constants
 from bayesart.data.cells.labels import joint_labels, read_labels
 from bayesart.data.cells.outcome_words import name_words
 from bayesart.data.cells.quantities import holds_numbers, numbers_and_text, text_refusal
-from bayesart.data.sales.denominations import (
-    currency_in_name,
-)
+from bayesart.data.sales.denominations import currency_in_name
 from bayesart.data.sales.reading import Reading
 from bayesart.data.sales.sales import Sales
 from bayesart.data.sales.timing import date_keys, date_labels
@@ -69,17 +67,13 @@ class FeatureColumns:
         numbers, notes, currencies = {}, [], {}
         unreadable: dict[str, Array] = {}
         numeric = [f for text, f in formula.factors.items() if text not in categorical]
-        for factor in (*numeric, *formula.values):
-            for name in factor.columns:
-                if name not in numbers:
-                    read, wrong = numbers_and_text(
-                        cells[name], rows, wanted, decimal, usual_decimal
-                    )
-                    numbers[name] = read.values
-                    notes += [read.note] if read.note else []
-                    unreadable |= {name: wrong} if wrong.any() else {}
-                    if read.currency is not None:
-                        currencies[name] = max(read.currency.categories)
+        for name in dict.fromkeys(name for f in (*numeric, *formula.values) for name in f.columns):
+            read, wrong = numbers_and_text(cells[name], rows, wanted, decimal, usual_decimal)
+            numbers[name] = read.values
+            notes += [read.note] if read.note else []
+            unreadable |= {name: wrong} if wrong.any() else {}
+            if read.currency is not None:
+                currencies[name] = max(read.currency.categories)
         matching = any(KINDS[written.kind].of_one_work for written in formula.pooled)
         marks = table.iloc[:, marks_of_prints(table) if matching else []]
         return cls(
@@ -125,12 +119,11 @@ class FeatureColumns:
             keys = pd.DataFrame({key: self.cells[key].array[kept] for key in written.keys})
             day = np.where(dates.day[kept] > 0, date_keys(dates, kept), -1)
             return work_labels(keys, self.marks[kept], day)
-        return joint_labels(
-            [
-                date_labels(dates, kept) if key == DATE else read_labels(self.cells[key][kept])
-                for key in written.keys
-            ]
-        )
+        parts = [
+            date_labels(dates, kept) if key == DATE else read_labels(self.cells[key][kept])
+            for key in written.keys
+        ]
+        return joint_labels(parts)
 
     def pooled(self, sales: Sales, period: Array, constants: Constants) -> tuple[Pooled, ...]:
         terms = []
@@ -151,9 +144,8 @@ def cautions(encoding: Encoding) -> list[str]:
                 f"{text} has {len(levels):,} levels, each with a slope of its own. Pooling it as "
                 f"(1|{factor.columns[0]}) is faster, and steadier for levels with few sales."
             )
-        if not factor.categorical and sum(level[0].isdigit() for level in levels) > max(
-            12, len(levels) / 2
-        ):
+        numerals = sum(level[0].isdigit() for level in levels) if not factor.categorical else 0
+        if numerals > max(12, len(levels) / 2):
             messages.append(
                 f"{text} was read as a category, with levels such as "
                 f"{listing(map(repr, levels[:3]))}. If it is a quantity, leave only numbers in "

@@ -10,7 +10,7 @@ import pandas as pd
 from formulaic.errors import FormulaicError
 from formulaic.parser import DefaultFormulaParser
 
-from bayesart.data.cells.expressions import Factor, in_backticks, refusal, unquote
+from bayesart.data.cells.expressions import Factor, in_backticks, refusal, requote, unquote
 from bayesart.errors import BayesartError
 from bayesart.terms.pooled import DATE, KINDS, Written
 from bayesart.terms.sale import sale_text
@@ -58,10 +58,8 @@ class Formula:
         pooled += [written for written in more if written.keys not in terms]
         distinct: dict[object, Written] = {}
         for written in pooled:
-            distinct.setdefault(
-                (written.kind, frozenset(written.keys), written.value and written.value.text),
-                written,
-            )
+            key = written.kind, frozenset(written.keys), written.value and written.value.text
+            distinct.setdefault(key, written)
         if len(distinct) + len(terms) > MAX_TERMS:
             raise BayesartError(f"The formula expands to over {MAX_TERMS} terms. Simplify it.")
         if len({written.name for written in distinct.values()}) < len(distinct):
@@ -99,20 +97,12 @@ class Formula:
     @property
     def needed_terms(self) -> list[Term]:
         """Those that a pooled term brings with it."""
-        return [
-            t
-            for written in self.pooled
-            for part in written.implies
-            for t in Formula.parse(part).terms
-        ]
+        implied = (part for written in self.pooled for part in written.implies)
+        return [term for part in implied for term in Formula.parse(part).terms]
 
     def with_terms(self, kept: Collection[Term]) -> str:
         """The formula's text with only these terms, and all its pooled ones."""
-        bare = {
-            text
-            for text, factor in self.factors.items()
-            if factor.tree is None and not factor.categorical
-        }
+        bare = {text for text, f in self.factors.items() if f.tree is None and not f.categorical}
         terms = [
             ":".join(in_backticks(text) if text in bare else text for text in term)
             for term in self.terms
@@ -126,12 +116,8 @@ class Formula:
             return []
         alias = {text: f"f{i}" for i, text in enumerate(self.factors)}
         text_of = {name: text for text, name in alias.items()}
-        stand_in = pd.DataFrame(
-            {
-                name: pd.Categorical(["a", "b"]) if text in categorical else [0.0, 1.0]
-                for text, name in alias.items()
-            }
-        )
+        labels, numbers = pd.Categorical(["a", "b"]), [0.0, 1.0]
+        stand_in = pd.DataFrame({alias[t]: labels if t in categorical else numbers for t in alias})
         aliased = " + ".join(":".join(alias[text] for text in term) for term in self.terms)
         matrix = formulaic.model_matrix(aliased, stand_in, output="numpy", context={})
         return [
@@ -162,9 +148,7 @@ def _factor(factor: Any, quoted: dict[str, str]) -> Factor:
     if factor.eval_method.value == "lookup":
         name = quoted.get(factor.expr, factor.expr)
         return Factor(name, (name,))
-    return Factor.parse(
-        re.sub(r"\w+", lambda m: f"`{quoted[m[0]]}`" if m[0] in quoted else m[0], factor.expr)
-    )
+    return Factor.parse(requote(factor.expr, quoted))
 
 
 def _expand(text: str) -> list[Any]:

@@ -80,12 +80,8 @@ def spread_names(
         raise BayesartError(f"spread takes names, such as 'price,medium', not {given!r}.")
     offered, names = {PRICE: (PRICE, price)} | _offered(formula), []
     for name in split(given, ",+")[::2] if isinstance(given, str) else given:
-        key = label_key(name.strip("` ")).replace(" ", "")
-        found = [
-            term
-            for term, aliases in offered.items()
-            if key in (label_key(alias).replace(" ", "") for alias in aliases)
-        ]
+        key = _key(name.strip("` "))
+        found = [term for term, aliases in offered.items() if key in map(_key, aliases)]
         if not found:
             raise BayesartError(
                 f"The spread cannot depend on {name!r}, which is not a term of the formula. Add it "
@@ -93,6 +89,10 @@ def spread_names(
             )
         names += found
     return tuple(dict.fromkeys(names))
+
+
+def _key(name: str) -> str:
+    return label_key(name).replace(" ", "")
 
 
 def _offered(formula: Formula) -> dict[str, tuple[str, ...]]:

@@ -37,10 +37,8 @@ class Design:
     variance_weight: Array | None = None  # the factor on each error's variance, under `spread=`
 
     def __getitem__(self, lots: slice | Array) -> "Design":
-        vague, variance_weight = (
-            None if values is None else values[lots]
-            for values in (self.vague, self.variance_weight)
-        )
+        vague = None if self.vague is None else self.vague[lots]
+        variance_weight = None if self.variance_weight is None else self.variance_weight[lots]
         parts = [part[lots] for part in self.pooled]
         return Design(self.features[lots], self.period[lots], parts, vague, variance_weight)
 
@@ -113,11 +111,8 @@ class Market:
 
     def with_variance_weights(self, design: Design) -> Design:
         """Other lots, with the weights on their error variances."""
-        return (
-            replace(design, variance_weight=self.lot_spread.of(self, design))
-            if self.lot_spread
-            else design
-        )
+        spread = self.lot_spread
+        return replace(design, variance_weight=spread.of(self, design)) if spread else design
 
     @cached_property
     def counts(self) -> Array:
@@ -126,9 +121,9 @@ class Market:
     @property
     def weighted_counts(self) -> Array:
         """Each period's effective number of lots: the sum of their inverse variance weights."""
-        return (
-            np.bincount(self.period, 1 / self.variance_weight) if self.lot_spread else self.counts
-        )
+        if not self.lot_spread:
+            return self.counts
+        return np.bincount(self.period, 1 / self.variance_weight)
 
     @cached_property
     def moments(self) -> Moments:

@@ -92,20 +92,16 @@ class Moments:
         """The lots' own values of the K + 1 columns, from the origin."""
         features = self._features[rows]
         origin = np.where(self._gaps, 0.0, self.origin[:-1])
-        shifted = sparse.csr_array(
-            (features.data - origin[features.indices], features.indices, features.indptr),
-            shape=features.shape,
-        )
+        data = features.data - origin[features.indices]
+        shifted = sparse.csr_array((data, features.indices, features.indptr), shape=features.shape)
         if self._gaps.any():  # An origin that was given can lie in a column with unstored zeros.
             ones = sparse.csr_array(np.ones((features.shape[0], 1)))
             shifted -= ones @ sparse.csr_array((self.origin[:-1] - origin)[None])
         ends, price = shifted.indptr[1:], self._log_price[rows] - self.origin[-1]
-        entries = (
-            np.insert(shifted.data, ends, price),
-            np.insert(shifted.indices, ends, len(origin)),
-        )
+        data = np.insert(shifted.data, ends, price)
+        indices = np.insert(shifted.indices, ends, len(origin))
         starts = shifted.indptr + np.arange(len(ends) + 1, dtype=ends.dtype)
-        return sparse.csr_array((*entries, starts), shape=(len(ends), self.width))
+        return sparse.csr_array((data, indices, starts), shape=(len(ends), self.width))
 
     @cached_property
     def pooled(self) -> PairProducts:
@@ -128,10 +124,8 @@ class Moments:
                 pairs.append(used[left] * self.width + used[right])
                 values.append(upper[left, right] * np.where(left == right, 1, 2))
         distinct, pair = np.unique(np.concatenate(pairs), return_inverse=True)
-        sums = sparse.csr_array(
-            (np.concatenate(values), (np.concatenate(periods), pair)),
-            shape=(len(self.counts), len(distinct)),
-        )
+        entries = np.concatenate(values), (np.concatenate(periods), pair)
+        sums = sparse.csr_array(entries, shape=(len(self.counts), len(distinct)))
         return PairProducts(*np.divmod(distinct, self.width), sums)
 
     def residuals(self, slopes: Array) -> tuple[Array, Array]:
@@ -178,10 +172,8 @@ class SummedMoments(Moments):
             if by_period:
                 periodic = chunk.by_period
                 pairs = (periodic.left * chunk.width + periodic.right)[periodic.sums.indices]
-                table = table + sparse.csr_array(
-                    (periodic.sums.data, pairs, periodic.sums.indptr),
-                    shape=(len(counts), chunk.width**2),
-                )
+                entries = periodic.sums.data, pairs, periodic.sums.indptr
+                table = table + sparse.csr_array(entries, shape=(len(counts), chunk.width**2))
         total = cls(chunk.origin, counts, sums, products)
         if by_period:
             distinct = np.unique(table.indices).astype(np.int64)

@@ -25,24 +25,22 @@ def narrowed(sales: Sales, formula: Formula) -> tuple[str, set[str]]:
     found: Mapping[str, Any] = columns.values(sales.kept, {})
     for text, values in found.items():
         factor, labelled = factors[text], isinstance(values, pd.Categorical)
-        if len(values.categories) < 2 if labelled else np.ptp(values) == 0:
+        levels = values.categories if labelled else []
+        if len(levels) < 2 if labelled else np.ptp(values) == 0:
             constant.add(text)
             zero |= {text} if not labelled and values[0] == 0 else set()
-        elif factor.baseline and label_key(factor.baseline) not in map(
-            label_key, values.categories
-        ):
+        elif factor.baseline and label_key(factor.baseline) not in map(label_key, levels):
             factors[text] = Factor.parse(f"C({in_backticks(factor.columns[0])})")
             sales.warnings.append(
                 f"No lot here has {factor.columns[0]} = {factor.baseline!r}, so the baseline is "
-                f"{values.categories[0]!r}."
+                f"{levels[0]!r}."
             )
     period = sales.dates.month[sales.kept] // months_per_period(sales.reading.freq)
     single = []
     for written in formula.pooled:
         try:
-            KINDS[written.kind](
-                written, *columns.inputs(written, sales.kept, sales.dates, period, {})
-            ).check()
+            inputs = columns.inputs(written, sales.kept, sales.dates, period, {})
+            KINDS[written.kind](written, *inputs).check()
         except BayesartError:
             single.append(written)
     if constant or single:

@@ -46,9 +46,9 @@ class NewLots:
         table = as_table(table)
         source, encoding = Source.of(table), market.encoding
         rows, every = source.rows(table), np.ones(len(table), dtype=bool)
-        catalogued = Catalogue.read(
-            without_missing(table, reading.missing), reading, encoding.formula.columns
-        )
+        formula, mark, usual = encoding.formula, reading.decimal_mark, market.cleaning.decimal
+        blanked = without_missing(table, reading.missing)
+        catalogued = Catalogue.read(blanked, reading, formula.columns)
         cells = catalogued.table
         dates = _dates(cells, market, reading, rows, date)
         period = market.calendar.locate(dates.month)
@@ -60,30 +60,19 @@ class NewLots:
         problem = np.where(dates.month < 0, "no date", "").astype(object)
         problem[dates.unreadable] = "unreadable date"
         warnings = source.warnings
-        warnings += [
-            note
-            for note, (*_, unread, _) in zip(catalogued.notes, catalogued.readings, strict=True)
-            if unread
-        ]
-        money = NewMoney(cells, reading, rows, dates, market.cleaning.decimal, warnings)
+        readings = zip(catalogued.notes, catalogued.readings, strict=True)
+        warnings += [note for note, (*_, unread, _) in readings if unread]
+        money = NewMoney(cells, reading, rows, dates, usual, warnings)
         cells = cells.copy(deep=False)
         lacking = [name for name in _optional(market) if not matching_columns(cells, name)]
         cells = cells.assign(**dict.fromkeys(lacking))
         in_a_sale = _in_a_sale(cells, market, dates, lacking, date is None)
-        for name in encoding.formula.columns:
+        for name in formula.columns:
             if money.covers(name):
                 values, why = money.read(name)
                 cells.isetitem(matching_columns(cells, name)[0], values)
                 problem = np.where(problem == "", why, problem)
-        columns = FeatureColumns.read(
-            cells,
-            encoding.formula,
-            rows,
-            every,
-            reading.decimal_mark,
-            market.cleaning.decimal,
-            encoding.levels,
-        )
+        columns = FeatureColumns.read(cells, formula, rows, every, mark, usual, encoding.levels)
         for name, wrong in columns.unreadable.items():
             if reading.unreadable == "error":
                 raise BayesartError(columns.refusal(name, rows))
@@ -121,18 +110,9 @@ class NewLots:
         if source.ragged:
             warnings.append(f"{len(source.ragged):,} ragged rows were left out on reading.")
         design = straight_parts_added(market, Design(features, period[usable], parts))
+        design = market.with_variance_weights(placed(market, design, catalogue))
         return cls(
-            table,
-            market,
-            reading,
-            rows,
-            problem,
-            market.with_variance_weights(placed(market, design, catalogue)),
-            unseen,
-            warnings,
-            money,
-            read,
-            groups,
+            table, market, reading, rows, problem, design, unseen, warnings, money, read, groups
         )
 
     def amounts(self, given: float | str) -> Array:
@@ -141,21 +121,13 @@ class NewLots:
         if is_column and self.money.covers(str(given)):
             values = self.money.read(str(given))[0]
             return np.where(values > 0, values, np.nan)
-        column = (
-            blank_missing(find_column(self.table, given), self.reading.missing)
-            if is_column
-            else pd.Series([given] * len(self.table), name="below")
-        )
-        decimal = self.reading.decimal_mark
-        numbers = read_numbers(
-            column,
-            self.rows,
-            self.rows > 0,
-            decimal,
-            money=True,
-            usual=self.market.cleaning.decimal,
-        )
-        if (wrong := numbers.unreadable | (numbers.values <= 0) | np.isinf(numbers.values)).any():
+        if is_column:
+            column = blank_missing(find_column(self.table, given), self.reading.missing)
+        else:
+            column = pd.Series([given] * len(self.table), name="below")
+        mark, usual = self.reading.decimal_mark, self.market.cleaning.decimal
+        numbers = read_numbers(column, self.rows, self.rows > 0, mark, money=True, usual=usual)
+        if (wrong := numbers.not_positive).any():
             raise BayesartError(
                 f"{column.name} holds {cells_at(column, self.rows, wrong)}. Give a price above 0."
             )
@@ -166,14 +138,9 @@ class NewLots:
 def _optional(market: Market) -> list[str]:
     """The columns that only say which sale or which work a lot is. It can be valued without them."""
     formula = market.encoding.formula
-    needed = [
-        term for term in formula.pooled if term.kind != "sale" and not KINDS[term.kind].of_one_work
-    ]
-    return [
-        name
-        for name in formula.columns
-        if name not in replace(formula, pooled=tuple(needed)).columns
-    ]
+    terms = tuple(t for t in formula.pooled if t.kind != "sale" and not KINDS[t.kind].of_one_work)
+    needed = replace(formula, pooled=terms).columns
+    return [name for name in formula.columns if name not in needed]
 
 
 def _in_a_sale(
@@ -207,11 +174,8 @@ def _dates(
             f"them all at one date, as in --date {market.calendar.label(market.calendar.length)}."
         )
     every, months = rows > 0, market.calendar.months
-    latest = (
-        reading.latest_year
-        or market.reading.latest_year
-        or (market.calendar.start + months * market.calendar.length) // 12 + 20
-    )
+    end = (market.calendar.start + months * market.calendar.length) // 12
+    latest = reading.latest_year or market.reading.latest_year or end + 20
     resolution = 1 if market.encoding.formula.needs_months else min(months, 12)
     dates = read_dates(
         column, rows, every, reading.date_order, latest, resolution, market.cleaning.date_order

@@ -32,9 +32,8 @@ class Stack:
         """The weighted cross-products of (the noise's columns, `others`)."""
         columns = sparse.hstack([self.design, others], format="csr")
         root = sparse.block_diag([self.root, sparse.eye_array(others.shape[1])], format="csr")
-        products = columns.T.tocsr() @ (
-            columns if weights is None else sparse.diags_array(weights) @ columns
-        )
+        weighted = columns if weights is None else sparse.diags_array(weights) @ columns
+        products = columns.T.tocsr() @ weighted
         if all(term.independent for term in self.terms):
             return products
         return root.T.tocsr() @ (products @ root)
@@ -51,8 +50,7 @@ class Stack:
             for key, codes in keys.items():
                 # A sale's variance is varied alone for the bands, which is cheap in the core.
                 apart = [
-                    term.within_periods and not set(key) <= set(term.written.keys)
-                    for term in self.terms
+                    t.within_periods and not set(key) <= set(t.written.keys) for t in self.terms
                 ]
                 block = np.where(np.array(apart)[self.owner], -1, self._levels_of_columns(codes))
                 sizes = np.bincount(block[block >= 0]).astype(float)

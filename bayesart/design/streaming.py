@@ -74,9 +74,8 @@ def stream_market(
         *(Condition.parse(reading.where).columns if reading.where else ()),
         *filter(may_be_flag, file.heading if reading.sold is None else ()),
     ]
-    core = file.table(
-        [*named, *(name for name in CURRENCY_HEADINGS if matching_columns(file.heading, name))]
-    )
+    named += [name for name in CURRENCY_HEADINGS if matching_columns(file.heading, name)]
+    core = file.table(named)
     others = (blank_missing(file.column(n), reading.missing) for n in file.heading if n not in core)
     sales = Sales.read(core, reading, formula.needs_months, more_columns=others)
     design = _Design(file, sales, formula)
@@ -148,9 +147,8 @@ class _Design:
 
     def learn(self) -> Encoding:
         kept, constants = self._sales.kept, Constants()
-        values: dict[str, Any] = dict.fromkeys(
-            self._formula.factors, np.broadcast_to(1.0, kept.sum())
-        )
+        ones = np.broadcast_to(1.0, kept.sum())
+        values: dict[str, Any] = dict.fromkeys(self._formula.factors, ones)
         for text, factor in self._formula.factors.items():
             if text in self._categorical:
                 self._labels[text] = read_labels(self.column(factor.columns[0])[kept])
@@ -164,29 +162,16 @@ class _Design:
 
     def chunks(self, encoding: Encoding) -> Iterator[tuple[slice, sparse.csr_array]]:
         """Runs of the kept lots, and their rows of the design."""
-        numeric = {
-            text: f for text, f in self._formula.factors.items() if text not in self._categorical
-        }
-        names = sorted(
-            {name for factor in numeric.values() for name in factor.columns} - set(self._held)
-        )
-        row = lot = 0
-        for length, numbers in self._file.numbers(
-            names, max(_CHUNK_CELLS // (len(encoding.blocks) + 1), 1)
-        ):
+        numeric = {t: f for t, f in self._formula.factors.items() if t not in self._categorical}
+        names = sorted({name for f in numeric.values() for name in f.columns} - set(self._held))
+        step, row, lot = max(_CHUNK_CELLS // (len(encoding.blocks) + 1), 1), 0, 0
+        for length, numbers in self._file.numbers(names, step):
             rows, row = slice(row, row + length), row + length
             kept = self._sales.kept[rows]
             numbers = numbers | {name: held[rows] for name, held in self._held.items()}
             if size := int(kept.sum()):
                 lots, lot = slice(lot, lot + size), lot + size
                 numbers = {name: column[kept] for name, column in numbers.items()}
-                values = {
-                    text: factor.evaluate(numbers, encoding.constants)
-                    for text, factor in numeric.items()
-                }
-                yield (
-                    lots,
-                    encoding.matrix(
-                        values | {text: labels[lots] for text, labels in self._labels.items()}, size
-                    ),
-                )
+                values = {t: f.evaluate(numbers, encoding.constants) for t, f in numeric.items()}
+                values |= {text: labels[lots] for text, labels in self._labels.items()}
+                yield lots, encoding.matrix(values, size)

@@ -70,11 +70,8 @@ def placed(market: Market, design: Design, catalogue: Array) -> Design:
     if "shift" in learned:  # See `ml.first_fits.tier_in_time`.
         tier += learned["shift"].take(design.period, mode="clip")
         tier -= sparse.hstack(lasting) @ learned["rises"]
-    return replace(
-        design,
-        features=beside(design.features, tier),
-        vague=beside(sparse.csr_array(design.features.shape), variance),
-    )
+    vague = beside(sparse.csr_array(design.features.shape), variance)
+    return replace(design, features=beside(design.features, tier), vague=vague)
 
 
 def _tiers(law: Array, values: Array, codes: Array) -> tuple[Array, Array]:

@@ -57,10 +57,8 @@ def work_labels(keys: pd.DataFrame, others: pd.DataFrame, day: Array | None) -> 
     work, usable = _identify(keys, others, day)
     _, firsts, codes = np.unique(work[usable], True, True)
     cells = (keys.iloc[np.flatnonzero(usable)[firsts], i] for i in range(keys.shape[1]))
-    named = [
-        " | ".join(tidy(cell).replace("|", "||") for cell in row)
-        for row in zip(*cells, strict=True)
-    ]
+    rows = zip(*cells, strict=True)
+    named = [" | ".join(tidy(cell).replace("|", "||") for cell in row) for row in rows]
     work[usable], work[~usable] = codes, len(named) + np.arange((~usable).sum())
     labels = named + [f"{UNMATCHED}{i + 1}" for i in range((~usable).sum())]
     return pd.Categorical.from_codes(work, pd.Index(labels, dtype=object))

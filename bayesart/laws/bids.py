@@ -64,18 +64,11 @@ class Bids(Outcome):
         short, found = (floor - fitted) / np.sqrt(variance + scatter), np.empty(fitted.shape)
 
         lots = self.result == PRICED
-        bid_variance = variance[..., lots]
-        found[..., lots] = (
-            -(
-                np.log(2 * np.pi * bid_variance)
-                + (self.bid[lots] - fitted[..., lots]) ** 2 / bid_variance
-            )
-            / 2
-        )
+        squares, spread = (self.bid[lots] - fitted[..., lots]) ** 2, variance[..., lots]
+        found[..., lots] = -(np.log(2 * np.pi * spread) + squares / spread) / 2
         lots = lots & np.isnan(self.reserve)
-        found[..., lots] += _or_nil(
-            (self.bid[lots] - floor[..., lots]) / np.sqrt(scatter[..., lots]), held[lots]
-        )
+        reach = (self.bid[lots] - floor[..., lots]) / np.sqrt(scatter[..., lots])
+        found[..., lots] += _or_nil(reach, held[lots])
         lots = self.result == UNSOLD
         found[..., lots] = np.log(held[lots]) + log_ndtr(short[..., lots])
         lots = self.result == UNDISCLOSED
@@ -135,9 +128,8 @@ class Bids(Outcome):
             )
 
         lots = arrays["unsold"]
-        total += (
-            log_cdf(shortfall(lots)).sum() + np.log1p(-NO_RESERVE) * arrays["secret"][lots].sum()
-        )
+        log_held = np.log1p(-NO_RESERVE)
+        total += log_cdf(shortfall(lots)).sum() + log_held * arrays["secret"][lots].sum()
         lots = arrays["undisclosed"]
         nil = NO_RESERVE * arrays["secret"][lots]
         total += pt.log(nil + (1 - nil) * pt.exp(log_cdf(-shortfall(lots))) + 1e-300).sum()

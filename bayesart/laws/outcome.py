@@ -65,10 +65,11 @@ class Outcome(ABC):
     def size(self) -> int:
         return self.design.shape[0]
 
-    def own(self) -> dict[str, Any]:
-        """The fields that a kind adds."""
+    def added_fields(self) -> dict[str, Any]:
+        """The fields that a subclass adds to these four."""
         return {field.name: getattr(self, field.name) for field in fields(self)[4:]}
 
     def __getitem__(self, lots: slice | Array) -> Self:
-        each = {name: values[lots] for name, values in self.own().items() if np.ndim(values)}
+        added = self.added_fields()
+        each = {name: values[lots] for name, values in added.items() if np.ndim(values)}
         return replace(self, design=self.design[lots], **each)

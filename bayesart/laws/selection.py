@@ -28,9 +28,8 @@ class Selection(Outcome):
     @classmethod
     def example(cls, values: Array, rng: np.random.Generator) -> Self:
         prices = np.append(values, [np.nan] * 9)
-        return cls(
-            *example_regression(len(prices), rng), prices, np.arange(len(prices)) < len(values) + 3
-        )
+        sold = np.arange(len(prices)) < len(values) + 3
+        return cls(*example_regression(len(prices), rng), prices, sold)
 
     def priors(self, spread: float) -> dict[str, Prior]:
         return {"sigma": Prior("HalfNormal", (spread,)), RHO: Prior("Beta", (2.0, 2.0))}

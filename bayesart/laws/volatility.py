@@ -23,9 +23,8 @@ class StochasticSpread(ConstantSpread):
 
     def draw(self, parameters: Mapping[str, Any], periods: int, rng: np.random.Generator) -> Array:
         shocks = parameters["sigma_nu"] * rng.standard_normal(periods)
-        return np.exp(
-            (parameters["h_mean"] + Autoregressive().run(shocks, parameters["delta"])) / 2
-        )
+        h = parameters["h_mean"] + Autoregressive().run(shocks, parameters["delta"])
+        return np.exp(h / 2)
 
     def declare(self, parameters: Mapping[str, Any], period: Array) -> Any:
         import pytensor.tensor as pt

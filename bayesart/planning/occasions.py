@@ -27,26 +27,19 @@ def find_sales(sales: Sales, roles: Roles) -> list[str]:
     date = roles.argument("date") if len(roles.found["date"]) == 1 else "date"
     for name in roles.free:
         said = name_words(name)
-        if (
-            words.SALE.match(said)
-            and not any(p.search(said) for p in (words.PRICE, words.HOUSE))
-            and "lot" not in said
-        ):
+        of_a_lot_or_house = "lot" in said or words.PRICE.search(said) or words.HOUSE.search(said)
+        if words.SALE.match(said) and not of_a_lot_or_house:
             codes = factorise(find_column(sales.table, name).iloc[lots])[0]
             spans = pd.Series(dates.month[lots]).groupby(codes).agg(np.ptp)
-            if (
-                (codes >= 0).all()
-                and (spans <= 1).mean() > 0.9
-                and _in_batches(codes)
-                and len(spans) >= day.max() / 3
-            ):
+            brief, enough = (spans <= 1).mean() > 0.9, len(spans) >= day.max() / 3
+            if (codes >= 0).all() and brief and enough and _in_batches(codes):
                 return [name]
     if not (dates.day[lots] > 0).all() and (dates.months[lots] > 1).mean() > 0.5:
         return []
-    if (house := roles["house"]) and len(
-        (houses := factorise(find_column(sales.table, house).iloc[lots]))[1]
-    ) > 1:
-        return [date, house] * _in_batches(pd.factorize(day * (len(houses[1]) + 1) + houses[0])[0])
+    if house := roles["house"]:
+        codes, houses = factorise(find_column(sales.table, house).iloc[lots])
+        if len(houses) > 1:
+            return [date, house] * _in_batches(pd.factorize(day * (len(houses) + 1) + codes)[0])
     share = (day.max() + 1) / (30.4 * (np.ptp(dates.month[lots]) + 1))
     by_day = (dates.day[lots] > 1).mean() > 0.5  # The first of a month may stand for all of it.
     return [date] * bool(by_day and share < _BUSIEST and _in_batches(day))
@@ -70,10 +63,9 @@ def choose_freq(sales: Sales, sale: Array | None) -> tuple[str, str]:
     def shape(freq: str) -> tuple[int, float, float]:
         period = months // months_per_period(freq)
         counts = np.bincount(period - period.min())
-        auctions = (
-            np.inf if sale is None else len(np.unique(sale[sales.kept])) / np.count_nonzero(counts)
-        )
-        return int(np.count_nonzero(counts)), float(np.median(counts[counts > 0])), auctions
+        periods = int(np.count_nonzero(counts))
+        auctions = np.inf if sale is None else len(np.unique(sale[sales.kept])) / periods
+        return periods, float(np.median(counts[counts > 0])), auctions
 
     place = options.index("year")
     while place + 1 < len(options) and shape(options[place + 1])[0] >= 2 * _FEWEST_PERIODS:

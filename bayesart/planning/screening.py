@@ -11,6 +11,7 @@ from bayesart.arrays import Array
 from bayesart.data.cells.columns import find_column
 from bayesart.data.cells.expressions import in_backticks
 from bayesart.data.cells.labels import BLANK, read_labels
+from bayesart.data.cells.numbers import Numbers
 from bayesart.data.cells.outcome_words import name_words
 from bayesart.data.cells.quantities import holds_numbers, numbers_and_text
 from bayesart.data.sales import role_words as words
@@ -26,13 +27,9 @@ _MOST_PLAIN, _MOST_SMOOTHS, _MOST_POOLED = 20, 3, 3
 _NEW_SHARE = 0.03  # of a column's variance, which earlier features must leave unexplained
 _DATED_SHARE = 0.25  # of the variance of a column's being blank, which the periods explain
 _SAID_ALREADY = "other features, or the date, say the same"
+_MONEY = words.PRICE, words.ESTIMATE, words.RESERVE, words.FEES
 _BY_NAME = {
-    "it is money, or follows from the price": (
-        words.PRICE,
-        words.ESTIMATE,
-        words.RESERVE,
-        words.FEES,
-    ),
+    "it is money, or follows from the price": _MONEY,
     "it is known only after the sale": (words.AFTER_THE_SALE,),
     "it is an id, or free text": (words.BOOKKEEPING, words.TITLE),
 }
@@ -81,29 +78,22 @@ class Screen:
         self.lots = sold[:: -(-len(sold) // _MOST_LOTS)]
         self._period = pd.factorize(self.period[self.lots])[0]
         self.prices = np.log(self.sales.price[self.lots])
-        self._rest, self._basis = (
-            self._within(self.prices[:, None])[:, 0],
-            np.zeros((len(self.lots), 0)),
-        )
+        self._rest = self._within(self.prices[:, None])[:, 0]
+        self._basis = np.zeros((len(self.lots), 0))
         self._smooths = 0
 
     def read(self, name: str, as_labels: bool = False) -> Candidate:
         sales, column = self.sales, find_column(self.sales.table, name)
         if not as_labels and holds_numbers(column, sales.kept):
             try:
-                found, text = numbers_and_text(
-                    column, sales.rows, sales.offered, sales.reading.decimal_mark, sales.decimal
-                )
+                found, text = self._numbers(name)
             except BayesartError:
                 return self.read(name, as_labels=True)
             values = np.where(np.isfinite(found.values), found.values, np.nan)[self.lots]
             known = values[np.isfinite(values)]
             if not text.any() and len(known) and not self._is_a_code(name, values):
-                logged = bool(
-                    known.min() > 0
-                    and known.max() > 5 * known.min()
-                    and pd.Series(known).skew() > 0.8
-                )
+                wide = known.min() > 0 and known.max() > 5 * known.min()
+                logged = bool(wide and pd.Series(known).skew() > 0.8)
                 return Candidate(name, np.log(values) if logged else values, logged=logged)
         return Candidate(name, labels=read_labels(column.iloc[self.lots]))
 
@@ -111,14 +101,8 @@ class Screen:
         found = []
         for name in names:
             said = name_words(name)
-            why = next(
-                (
-                    why
-                    for why, patterns in _BY_NAME.items()
-                    if any(p.search(said) for p in patterns)
-                ),
-                "",
-            )
+            reasons = (why for why, signs in _BY_NAME.items() if any(s.search(said) for s in signs))
+            why = next(reasons, "")
             if not why and holds_full_dates(find_column(self.sales.table, name), likely=False):
                 why = "it is a date"
             if not why:
@@ -155,16 +139,13 @@ class Screen:
                 candidate, columns = left[name]
                 centred = candidate.columns().std(axis=0) * np.sqrt(size)
                 basis, triangle = np.linalg.qr(columns - self._basis @ (self._basis.T @ columns))
-                if (
-                    len(triangle) < len(centred)
-                    or not (np.diag(triangle) ** 2 > _NEW_SHARE * centred**2).all()
-                ):
+                full_rank = len(triangle) >= len(centred)
+                if not (full_rank and (np.diag(triangle) ** 2 > _NEW_SHARE * centred**2).all()):
                     self.left_out[left.pop(name)[0].name] = _SAID_ALREADY
                     continue
                 explained = ((basis.T @ self._rest) ** 2).sum() / (self._rest @ self._rest)
-                gains[name] = -size * np.log1p(-min(explained, 1 - 1e-9)) - np.log(size) * len(
-                    centred
-                )
+                penalty = np.log(size) * len(centred)
+                gains[name] = -size * np.log1p(-min(explained, 1 - 1e-9)) - penalty
                 bases[name] = basis
             best = max(gains, key=gains.__getitem__, default=None)
             is_forced = bool(forced)
@@ -187,11 +168,7 @@ class Screen:
         """Those whose levels clearly differ in what is left, the clearest first."""
         left = list(candidates)
         for _ in range(min(_MOST_POOLED, len(left))):
-            tests = [
-                _between(self._rest, candidate.labels.codes)
-                for candidate in left
-                if candidate.labels is not None
-            ]
+            tests = [_between(self._rest, c.labels.codes) for c in left if c.labels is not None]
             best = int(np.argmax([share for share, _ in tests]))
             if tests[best][0] < 0.01 or tests[best][1] > 1e-3:
                 break
@@ -202,43 +179,30 @@ class Screen:
         }
 
     def _written(self, candidate: Candidate, columns: Array) -> list[str]:
-        if candidate.numbers is None:
+        expression, numbers = candidate.expression, candidate.numbers
+        if numbers is None:
             column = find_column(self.sales.table, candidate.name)
-            return [
-                f"C({candidate.expression})"
-                if holds_numbers(column, self.sales.kept)
-                else candidate.expression
-            ]
-        text = (
-            f"fill({candidate.expression})" if self._has_blanks(candidate) else candidate.expression
-        )
+            return [f"C({expression})" if holds_numbers(column, self.sales.kept) else expression]
+        text = f"fill({expression})" if self._has_blanks(candidate) else expression
         # Blanks that come and go with the date tell of the record-keeping. A slope for them, or a bend
         # where they are filled in, would take that for a change in the lots.
         blanks = columns.shape[1] > 1
-        dated = blanks and bool(
-            columns[:, 1].var() < (1 - _DATED_SHARE) * np.isnan(candidate.numbers).var()
-        )
-        smooth = (
-            not dated
-            and np.isfinite(candidate.numbers).sum() >= _FEWEST_FOR_A_SMOOTH
-            and len(np.unique(candidate.numbers)) >= 20
-            and self._smooths < _MOST_SMOOTHS
-        )
+        dated = blanks and bool(columns[:, 1].var() < (1 - _DATED_SHARE) * np.isnan(numbers).var())
+        rich = np.isfinite(numbers).sum() >= _FEWEST_FOR_A_SMOOTH and len(np.unique(numbers)) >= 20
+        smooth = rich and not dated and self._smooths < _MOST_SMOOTHS
         self._smooths += smooth
-        return [
-            f"s({text})" if smooth else text,
-            *[f"blank({candidate.expression})"] * (blanks and not dated),
-        ]
+        term = f"s({text})" if smooth else text
+        return [term, f"blank({expression})"] if blanks and not dated else [term]
 
     def _has_blanks(self, candidate: Candidate) -> bool:
         """Among all the lots offered, which may be more than those judged."""
-        sales, column = self.sales, find_column(self.sales.table, candidate.name)
-        values = numbers_and_text(
-            column, sales.rows, sales.offered, sales.reading.decimal_mark, sales.decimal
-        )[0].values
-        return not (np.isfinite(values) & ((values > 0) | (not candidate.logged)))[
-            sales.offered
-        ].all()
+        values = self._numbers(candidate.name)[0].values[self.sales.offered]
+        return not (np.isfinite(values) & ((values > 0) | (not candidate.logged))).all()
+
+    def _numbers(self, name: str) -> tuple[Numbers, Array]:
+        sales, mark = self.sales, self.sales.reading.decimal_mark
+        column = find_column(sales.table, name)
+        return numbers_and_text(column, sales.rows, sales.offered, mark, sales.decimal)
 
     def _within(self, columns: Array) -> Array:
         return columns - pd.DataFrame(columns).groupby(self._period).transform("mean").to_numpy()
@@ -258,17 +222,14 @@ class Screen:
         values = candidate.numbers if labels is None else labels.codes
         assert values is not None
         column = pd.Series(values)
-        if (
-            column.nunique() < 2
-            or column.value_counts(dropna=False).iloc[0] > len(column) - _FEWEST_IN_A_LEVEL
-        ):
+        commonest = column.value_counts(dropna=False).iloc[0]
+        if column.nunique() < 2 or commonest > len(column) - _FEWEST_IN_A_LEVEL:
             return "it hardly varies"
         if labels is not None and len(labels.categories) > len(column) / 5:
             return "it is an id, or free text"
         occasions = self._period if self.sale is None else self.sale[self.lots]
-        if (column.groupby(occasions).transform("nunique") <= 1).mean() > 0.9 and len(
-            column
-        ) > 3 * len(set(occasions)):
+        constant = column.groupby(occasions).transform("nunique") <= 1
+        if constant.mean() > 0.9 and len(column) > 3 * len(set(occasions)):
             return "it describes the sale or the date, and not the lot"
         if (unsold := sales.offered & ~sales.sold).sum() >= _FEWEST_IN_A_LEVEL:
             blank = np.asarray(read_labels(find_column(sales.table, candidate.name)) == BLANK)
@@ -290,17 +251,15 @@ class Screen:
                 if c.numbers is not None
             }
             if "size_area" in self.sales.table:
-                logs["size_area"] = np.log(
-                    self.sales.table["size_area"].to_numpy(dtype=float)[self.lots]
-                )
+                areas = self.sales.table["size_area"].to_numpy(dtype=float)
+                logs["size_area"] = np.log(areas[self.lots])
         table = pd.DataFrame(logs).replace(-np.inf, np.nan)
         table = table.loc[:, table.nunique() > 20]
         for name in table.columns.drop("size_area", errors="ignore"):
             for other in table.columns.drop(name):
                 gaps = [(self.prices - table[name] + sign * table[other]).std() for sign in (-1, 1)]
-                if min(gaps) < 0.03 and (
-                    other == "size_area" or table[name].nunique() >= table[other].nunique()
-                ):
+                finer = other == "size_area" or table[name].nunique() >= table[other].nunique()
+                if min(gaps) < 0.03 and finer:
                     yield str(name)
 
 

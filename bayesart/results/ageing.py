@@ -57,11 +57,8 @@ def _as_numbers(market: Market) -> Iterator[Ageing]:
         if known.any():
             weights = {"slopes": sparse.eye_array(market.width, format="csr")[[place]]}
             for term in market.pooled:
-                if (
-                    isinstance(term, Smooth)
-                    and term.written.value
-                    and term.written.value.text == text
-                ):
+                value = term.written.value
+                if isinstance(term, Smooth) and value and value.text == text:
                     step = term.basis_at(years[known] + 0.5) - term.basis_at(years[known] - 0.5)
                     weights[term.effects] = sparse.csr_array(step.mean(axis=0)[None])
             yield Ageing(column, weights)
@@ -70,24 +67,16 @@ def _as_numbers(market: Market) -> Iterator[Ageing]:
 def _as_labels(market: Market) -> Iterator[Ageing]:
     """A year adds the slope of a line through the levels' premiums."""
     for labels in labels_of(market):
-        years = pd.to_numeric(pd.Series(labels.levels), errors="coerce").to_numpy(float)[
-            labels.codes
-        ]
+        of_levels = pd.to_numeric(pd.Series(labels.levels), errors="coerce").to_numpy(float)
+        years = of_levels[labels.codes]
         known = _years_of_making(market, labels.name, years) & labels.named
         if known.any() and np.ptp(years[known]) > 0:
             apart = np.where(known, years - years[known].mean(), 0.0)
             slope = sparse.csr_array(apart[None] / (apart @ apart))
-            terms = market.encoding.term_of_column
             factors = market.encoding.formula.factors
-            of_labels = [
-                len(t) == 1 and t[0] in factors and factors[t[0]].columns == labels.keys
-                for t in terms
-            ]
-            weights = {
-                "slopes": sparse.csr_array(
-                    slope @ market.features * np.array(of_labels, dtype=float)
-                )
-            }
+            terms = [(text,) for text, factor in factors.items() if factor.columns == labels.keys]
+            dummies = np.array([t in terms for t in market.encoding.term_of_column], dtype=float)
+            weights = {"slopes": sparse.csr_array(slope @ market.features * dummies)}
             for term in market.pooled:
                 if isinstance(term, Group) and term.written.keys == labels.keys:
                     weights[term.effects] = slope @ term.design

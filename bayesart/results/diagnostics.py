@@ -19,23 +19,26 @@ _PREDICTIVE_DRAWS, _PREDICTIVE_LOTS = 200, 20_000
 
 # A test's name, its result, and what it means if it passes and if it fails.
 Row = tuple[str, Finding, str, str]
+_SERIAL_READINGS = (
+    ("portmanteau", "are uncorrelated", "are correlated over time: {}"),
+    ("entropy", "look independent", "depend on the period before: {}"),
+    (
+        "nonlinearity",
+        "show no more than linear dependence",
+        "show nonlinear dependence, which no spec here describes",
+    ),
+)
 
 
 def diagnose(residuals: Residuals) -> pd.DataFrame:
     rng = np.random.default_rng(SIMULATION_SEED)
-    rows = [
-        *_lot_tests(residuals, rng),
-        *_period_tests(residuals, rng),
-        *_predictive(residuals, rng),
-    ]
-    return pd.DataFrame(
-        [
-            (name, *found, "too few data to test" if np.isnan(found.p_value) else reading)
-            for name, found, passed, failed in rows
-            for reading in [failed if found.p_value < SIGNIFICANCE else passed]
-        ],
-        columns=["test", "statistic", "p_value", "reading"],
-    )
+    rows = []
+    for tests in (_lot_tests, _period_tests, _predictive):
+        for name, found, passed, failed in tests(residuals, rng):
+            reading = failed if found.p_value < SIGNIFICANCE else passed
+            reading = "too few data to test" if np.isnan(found.p_value) else reading
+            rows.append((name, *found, reading))
+    return pd.DataFrame(rows, columns=["test", "statistic", "p_value", "reading"])
 
 
 def correlogram(residuals: Residuals, of: str, lags: int | None) -> pd.DataFrame:
@@ -90,29 +93,18 @@ def _lot_tests(residuals: Residuals, rng: np.random.Generator) -> Iterator[Row]:
     scores, advice = residuals.scores, residuals.spec.law.shape.advice
     skewness, kurtosis = shape.skewness(scores), shape.kurtosis(scores)
     side = "high" if skewness.statistic > 0 else "low"
-    yield (
-        "skewness",
-        skewness,
-        "the errors are symmetric",
-        f"the errors lean to {side} prices: a feature may be missing",
-    )
-    yield (
-        "kurtosis",
-        kurtosis,
-        "extreme prices are as common as the model says",
-        f"extreme prices are too common: {advice}"
-        if kurtosis.statistic > 0
-        else "extreme prices are rarer than the model says: its intervals err wide",
-    )
+    failed = f"the errors lean to {side} prices: a feature may be missing"
+    yield "skewness", skewness, "the errors are symmetric", failed
+    failed = "extreme prices are rarer than the model says: its intervals err wide"
+    if kurtosis.statistic > 0:
+        failed = f"extreme prices are too common: {advice}"
+    yield "kurtosis", kurtosis, "extreme prices are as common as the model says", failed
     shapes = "the errors have the assumed shape", f"the errors lack the assumed shape: {advice}"
     yield "shapiro-wilk", shape.shapiro_wilk(scores, rng), *shapes
     yield "jarque-bera", shape.jarque_bera(scores), *shapes
-    yield (
-        "levene",
-        shape.rank_levene(scores, residuals.market.period),
-        "the model accounts for the spread in every period",
-        f"the spread changes over time: {_spread_advice(residuals)}",
-    )
+    levene = shape.rank_levene(scores, residuals.market.period)
+    failed = f"the spread changes over time: {_spread_advice(residuals)}"
+    yield "levene", levene, "the model accounts for the spread in every period", failed
 
 
 def _spread_advice(residuals: Residuals) -> str:
@@ -122,41 +114,22 @@ def _spread_advice(residuals: Residuals) -> str:
 
 
 def _period_tests(residuals: Residuals, rng: np.random.Generator) -> Iterator[Row]:
-    advice = {"rw": "try --rho-returns, or are", "are": "try rw with --rho-returns"}.get(
-        residuals.spec.process.name, "try are or rw"
-    )
+    remedies = {"rw": "try --rho-returns, or are", "are": "try rw with --rho-returns"}
+    advice = remedies.get(residuals.spec.process.name, "try are or rw")
     if residuals.spec.process.correlation == "rho_returns":
         advice = "look for a seasonal pattern, or try a longer --freq"
-    yield (
-        "periods: shapiro-wilk",
-        shape.shapiro_wilk(_series(residuals, "periods")[0], rng),
-        "the index's surprises look normal",
-        "the index's surprises are not normal: try --market-volatility stochastic",
-    )
+    normal = shape.shapiro_wilk(_series(residuals, "periods")[0], rng)
+    failed = "the index's surprises are not normal: try --market-volatility stochastic"
+    yield "periods: shapiro-wilk", normal, "the index's surprises look normal", failed
     subjects = {
         "periods": ("the index's surprises", advice),
         "spread": ("the periods' spreads", _spread_advice(residuals)),
     }
     for of, (subject, remedy) in subjects.items():
-        correlated, dependent, nonlinear = _serial_tests(*_series(residuals, of), rng)
-        yield (
-            f"{of}: portmanteau",
-            correlated,
-            f"{subject} are uncorrelated",
-            f"{subject} are correlated over time: {remedy}",
-        )
-        yield (
-            f"{of}: entropy",
-            dependent,
-            f"{subject} look independent",
-            f"{subject} depend on the period before: {remedy}",
-        )
-        yield (
-            f"{of}: nonlinearity",
-            nonlinear,
-            f"{subject} show no more than linear dependence",
-            f"{subject} show nonlinear dependence, which no spec here describes",
-        )
+        findings = _serial_tests(*_series(residuals, of), rng)
+        for (test, passed, failed), found in zip(_SERIAL_READINGS, findings, strict=True):
+            readings = f"{subject} {passed}", f"{subject} {failed.format(remedy)}"
+            yield f"{of}: {test}", found, *readings
 
 
 def _serial_tests(series: Array, fitted: int, rng: np.random.Generator) -> list[Finding]:
@@ -178,10 +151,8 @@ def _predictive(residuals: Residuals, rng: np.random.Generator) -> Iterator[Row]
     scale = np.sqrt(predictor.squared_scales(design))
     premiums = fitted - predictor.levels[period]
     noise = residuals.spec.law.shape.draw(predictor.draws, fitted.shape, rng)
-    real, simulated = (
-        _discrepancies(errors, premiums, scale)
-        for errors in ((market.log_price[lots, None] - fitted) / scale, noise)
-    )
+    real = _discrepancies((market.log_price[lots, None] - fitted) / scale, premiums, scale)
+    simulated = _discrepancies(noise, premiums, scale)
     advice = residuals.spec.law.shape.advice
     checks = {
         "range of prices about the index": "a feature or group effect is missing or misshapen",

@@ -19,9 +19,8 @@ def find_term(record: HedonicRecord, name: str) -> Pooled:
     if not terms:
         raise BayesartError("The formula has no pooled term. Add one, such as (1|artist).")
     for term in terms:
-        if "".join(str(name).split()) in (
-            "".join(t.split()) for t in (term.name, term.written.text)
-        ):
+        spellings = ("".join(text.split()) for text in (term.name, term.written.text))
+        if "".join(str(name).split()) in spellings:
             return term
     raise unknown("pooled term", name, [term.name for term in terms])
 
@@ -48,22 +47,17 @@ def sales_table(record: HedonicRecord, percent: bool, level: float) -> pd.DataFr
     rows = sale.display(record.calendar).rows
     tier = sale.learned.get("tier", np.full(len(rows), np.nan))
     if "shift" in sale.learned:  # It then differs a little between a sale's lots.
-        tier = (
-            np.bincount(sale.inputs.codes, record.market.features[:, [-1]].toarray()[:, 0])
-            / rows["n"].to_numpy()
-        )
+        of_lots = record.market.features[:, [-1]].toarray()[:, 0]
+        tier = np.bincount(sale.inputs.codes, of_lots) / rows["n"].to_numpy()
     weights = {sale.effects: sale.root}
-    beyond_tier = premiums(record, record.estimates.combination(weights, level), percent)[
-        "estimate"
-    ]
+    beyond_tier = premiums(record, record.estimates.combination(weights, level), percent)
     if has_tier(record.market):
         others = sparse.csr_array((len(rows), record.market.width - 1))
         weights["slopes"] = sparse.hstack([others, sparse.csr_array(tier[:, None])], format="csr")
     whole = premiums(record, record.estimates.combination(weights, level), percent)
-    columns = {"tier": record.percent(tier) if percent else tier, "own": beyond_tier, **whole}
-    table = (
-        rows[["level", "period"]].rename(columns={"level": "sale"}).assign(**columns, n=rows["n"])
-    )
+    tier = record.percent(tier) if percent else tier
+    table = rows[["level", "period"]].rename(columns={"level": "sale"})
+    table = table.assign(tier=tier, own=beyond_tier["estimate"], **whole, n=rows["n"])
     return table.sort_values("period", kind="stable", ignore_index=True)
 
 

@@ -5,6 +5,7 @@ Vectors are named `u`, `h` (under stochastic volatility), `slopes` and
 """
 
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -72,10 +73,8 @@ class PosteriorEstimates:
         }
         variances = []
         for start in range(0, size, _ROWS_AT_ONCE):
-            terms = (
-                gathered(matrix[start : start + _ROWS_AT_ONCE], some[n])
-                for n, matrix in weights.items()
-            )
+            rows = slice(start, start + _ROWS_AT_ONCE)
+            terms = (gathered(matrix[rows], some[name]) for name, matrix in weights.items())
             variances.append(np.var(sum(terms), axis=1, ddof=1))
         means = np.sum([matrix @ self.centre(name) for name, matrix in weights.items()], axis=0)
         return means, np.concatenate(variances)
@@ -145,11 +144,9 @@ class LikelihoodEstimates:
     def path(self) -> Normal:
         """(u, drift), including the uncertainty from estimating the variances."""
         known = self.joint[np.r_[self.blocks["u"], self.blocks.get("drift", slice(0, 0))]]
-        return (
-            Normal(known.mean, known.covariance + self.variance_uncertainty.covariance)
-            if self.variance_uncertainty
-            else known
-        )
+        if not self.variance_uncertainty:
+            return known
+        return Normal(known.mean, known.covariance + self.variance_uncertainty.covariance)
 
     def centre(self, name: str) -> Array:
         if self.conditional and name in self.conditional.blocks:
@@ -210,11 +207,7 @@ class LikelihoodEstimates:
     def draws(self) -> dict[str, Array]:
         """Antithetic draws from the normal approximation. Only the index has variance uncertainty."""
         rng = np.random.default_rng(SIMULATION_SEED)
-
-        def noise(width: int) -> Array:
-            half = rng.standard_normal((_LIKELIHOOD_DRAWS // 2, width))
-            return np.vstack([half, -half])
-
+        noise = partial(_antithetic, rng, _LIKELIHOOD_DRAWS)
         errors = self.joint.deviations(noise(len(self.joint.mean)))
         joint = self.joint.mean + errors
         draws = {name: joint[:, block] for name, block in self.blocks.items()}
@@ -251,10 +244,8 @@ class LikelihoodEstimates:
         for name in self.parameter_names:
             draws[name] = np.full(size, draws[name].item() if name in draws else self.value(name))
         if self.h:
-            half = np.random.default_rng(SIMULATION_SEED).standard_normal(
-                (size // 2, len(self.h.mean))
-            )
-            draws["h"] = self.h.mean + self.h.deviations(np.vstack([half, -half]))
+            noise = _antithetic(np.random.default_rng(SIMULATION_SEED), size, len(self.h.mean))
+            draws["h"] = self.h.mean + self.h.deviations(noise)
         if self.variance_uncertainty and self.states:
             draws["sigma_eta"] = np.resize(self.variance_uncertainty.sigma_eta, size)
         return draws
@@ -285,9 +276,9 @@ class LikelihoodEstimates:
         mean = self._carried(process, correlation, steps) @ known.mean
         cases = [(correlation, 1.0, self.value("sigma_eta") ** 2)]
         cross, future = np.zeros((steps, len(known.mean))), np.zeros((steps, steps))
-        for correlation, probability, variance in (
-            self.variance_uncertainty.cases() if self.variance_uncertainty else cases
-        ):
+        if self.variance_uncertainty:
+            cases = self.variance_uncertainty.cases()
+        for correlation, probability, variance in cases:
             weights = self._carried(process, correlation, steps)
             responses = process.run(np.eye(steps), correlation, history=np.zeros(2))
             moved, gap = weights @ known.covariance, weights @ known.mean - mean
@@ -295,9 +286,8 @@ class LikelihoodEstimates:
             covariance = moved @ weights.T + variance * responses.T @ responses + np.outer(gap, gap)
             future += probability * covariance
         past, cross = known.covariance[:periods, :periods], cross[:, :periods]
-        return Normal(
-            np.append(known.mean[:periods], mean), np.block([[past, cross.T], [cross, future]])
-        )
+        covariance = np.block([[past, cross.T], [cross, future]])
+        return Normal(np.append(known.mean[:periods], mean), covariance)
 
     def _carried(self, process: Process, correlation: float, steps: int) -> Array:
         """The weights of (u, drift) in the next periods' expected levels."""
@@ -314,14 +304,18 @@ class LikelihoodEstimates:
 Estimates = PosteriorEstimates | LikelihoodEstimates
 
 
+def _antithetic(rng: np.random.Generator, size: int, width: int) -> Array:
+    half = rng.standard_normal((size // 2, width))
+    return np.vstack([half, -half])
+
+
 def _placed(weights: Weights, blocks: dict[str, slice], width: int) -> sparse.csr_array:
     """The weights of a longer vector, from those of such of its blocks as have any."""
     whole = sparse.csr_array((next(iter(weights.values())).shape[0], width))
     for name in (name for name in weights if name in blocks):
         part = sparse.csr_array(weights[name])
-        whole += sparse.csr_array(
-            (part.data, part.indices + blocks[name].start, part.indptr), whole.shape
-        )
+        columns = part.indices + blocks[name].start
+        whole += sparse.csr_array((part.data, columns, part.indptr), whole.shape)
     return whole
 
 
@@ -330,9 +324,8 @@ def future_levels(
 ) -> Array:
     """(S, steps) draws of u after the last period."""
     size, periods = draws["u"].shape
-    trend = np.outer(
-        draws.get("drift", np.zeros(size)), np.arange(periods - 1, periods + steps + 1)
-    )
+    time = np.arange(periods - 1, periods + steps + 1)
+    trend = np.outer(draws.get("drift", np.zeros(size)), time)
     # Drawn step by step, so that a longer forecast begins with the shorter one.
     shocks = (draws["sigma_eta"] * rng.standard_normal((steps, size))).T
     if "h_market" in draws:

@@ -17,9 +17,8 @@ def far_outside(market: Market, features: sparse.csr_array) -> Array:
         mean = (moments.overall_mean + moments.origin)[:-1]
         low, high = mean - _SPREADS_IN_RANGE * spread, mean + _SPREADS_IN_RANGE * spread
     elif market.width:
-        low, high = (
-            end(axis=0).toarray().ravel() for end in (market.features.min, market.features.max)
-        )
+        low = market.features.min(axis=0).toarray().ravel()
+        high = market.features.max(axis=0).toarray().ravel()
     found, columns = np.full(features.shape[0], "", dtype=object), features.tocsc()
     for i, (name, term) in enumerate(zip(encoding.names, encoding.term_of_column, strict=True)):
         if not set(term) <= set(encoding.levels):

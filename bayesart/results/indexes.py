@@ -64,9 +64,8 @@ def _at_constant_age(record: HedonicRecord, ageing: Ageing) -> Uncertain:
         rate = sum(rows @ draws[name].T for name, rows in ageing.weights.items())
         return Draws(path.values + np.outer(rate, years))
     rate, variance = estimates.moments(ageing.weights)
-    cross = estimates.covariance(
-        {"u": membership(np.arange(len(years)), len(years))}, ageing.weights
-    )
+    periods = {"u": membership(np.arange(len(years)), len(years))}
+    cross = estimates.covariance(periods, ageing.weights)
     if offset := record.offset:
         cross += offset.solve @ estimates.covariance(offset.sums, ageing.weights)
     shared = np.outer(cross, years)

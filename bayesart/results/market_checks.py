@@ -57,15 +57,10 @@ class _Lots:
 def _clustered(market: Market, lots: _Lots) -> tuple[str, tuple[str, Neighbours] | None]:
     """Also gives the likeliest sales, if their prices differ by more than their lots explain."""
     sentence, sales, widest = "", None, _TOO_NARROW
-    candidates = {
-        name: Neighbours.of(codes, market.period) for name, codes in market.clues.sales.items()
-    }
+    candidates = {name: Neighbours.of(c, market.period) for name, c in market.clues.sales.items()}
     for name, groups in candidates.items():
         shared, p_value = groups.shared_variance(lots.errors)
-        if (
-            p_value < _RARE / len(market.clues.sales)
-            and (factor := groups.widening(shared)) > widest
-        ):
+        if p_value < _RARE / len(candidates) and (factor := groups.widening(shared)) > widest:
             sales, widest = (name, groups), factor
             sentence = (
                 f"Lots with the same {name.replace(',', ' and ')} sell high or low together, as "
@@ -73,7 +68,7 @@ def _clustered(market: Market, lots: _Lots) -> tuple[str, tuple[str, Neighbours]
                 f"as wide: add {_flag(name)}."
             )
     for name, groups in candidates.items() if sales is None else ():
-        if groups.shared_variance(lots.value)[1] < _RARE / len(market.clues.sales):
+        if groups.shared_variance(lots.value)[1] < _RARE / len(candidates):
             sales = name, groups  # The formula may hold their effect, and still lack their tier.
     return sentence, sales
 
@@ -125,9 +120,7 @@ def _pull(mix: Array, prices: Array, gaps: Array | None = None) -> float:
     """The slope of residual prices on the mix, if significantly above 0. `gaps` adds a drift."""
     spare = len(mix) - 1 - (gaps is not None)
     if gaps is not None:
-        mix, prices = (
-            (steps - gaps * steps.sum() / gaps.sum()) / np.sqrt(gaps) for steps in (mix, prices)
-        )
+        mix, prices = ((x - gaps * x.sum() / gaps.sum()) / np.sqrt(gaps) for x in (mix, prices))
     if spare < 1 or not (squares := mix @ mix) > 0:
         return 0.0
     slope = mix @ prices / squares
@@ -152,10 +145,8 @@ def _unsold(market: Market, span: Span) -> str:
     mills = np.exp(-(ndtri(shrunk) ** 2) / 2) / np.sqrt(2 * np.pi) / shrunk
     if (bias := _USUAL_SURPRISE * np.ptp(mills)) < _LEAST_BIAS:
         return ""
-    low, high = (
-        f"{rates[i]:.0%} in {table['period'][used].iloc[i]}"
-        for i in (shrunk.argmin(), shrunk.argmax())
-    )
+    periods = table["period"][used]
+    low, high = (f"{rates[i]:.0%} in {periods.iloc[i]}" for i in (shrunk.argmin(), shrunk.argmax()))
     return (
         f"The share of lots that sell moves from {high} to {low}, and an index of the sold lots alone "
         f"misses part of each fall in demand, here perhaps {np.expm1(bias):.0%}: add --unsold censored "

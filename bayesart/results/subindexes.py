@@ -66,9 +66,8 @@ class Subindexes:
             )
         bases = self.first_periods(places) if base is None else np.full(len(places), base)
         table = self._index(membership(places, len(self.counts)), bases, ahead, level)
-        table.insert(
-            0, "level", np.repeat(np.array(self.term.levels, dtype=object)[places], length)
-        )
+        names = np.array(self.term.levels, dtype=object)[places]
+        table.insert(0, "level", np.repeat(names, length))
         return table
 
     def basket(
@@ -112,9 +111,8 @@ class Subindexes:
         calendar = record.calendar.between(0, record.calendar.length + ahead - 1)
         change = self._changes(rows, np.arange(calendar.length), bases, level)
         columns = change.band(lambda u: 100 * record.log_base**u)
-        sold = membership(inputs.codes, len(self.counts)).T @ membership(
-            inputs.period, calendar.length
-        )
+        periods = membership(inputs.period, calendar.length)
+        sold = membership(inputs.codes, len(self.counts)).T @ periods
         return pd.DataFrame(
             {
                 "period": np.tile(np.array(calendar.labels, dtype=object), rows.shape[0]),
@@ -142,9 +140,8 @@ class Subindexes:
         weights, unseen = self._level_moves(rows, later, bases)
         mean, variance = estimates.moments(weights | {"u": self._common_moves(later, bases)})
         added = np.array(corrections)[place]
-        return Summary.normal(
-            mean + added[:, 0].ravel(), variance + unseen + added[:, 1].ravel(), level
-        )
+        mean, variance = mean + added[:, 0].ravel(), variance + unseen + added[:, 1].ravel()
+        return Summary.normal(mean, variance, level)
 
     def _over_market(self, rows: sparse.csr_array, end: int, start: int) -> tuple[Array, Array]:
         """Means and variances of the levels' changes, less that of the index that the fit gives."""

@@ -87,10 +87,8 @@ class Normal:
         return Summary.normal(self.mean, np.diag(self.covariance), level)
 
     def differences(self, later: Array, earlier: Array, level: float) -> Summary:
-        covariance = self.covariance
-        variance = (
-            covariance[later, later] + covariance[earlier, earlier] - 2 * covariance[later, earlier]
-        )
+        variances = np.diag(self.covariance)
+        variance = variances[later] + variances[earlier] - 2 * self.covariance[later, earlier]
         return Summary.normal(self.mean[later] - self.mean[earlier], variance, level)
 
     def placed(self, places: Array, length: int) -> "Normal":
@@ -126,7 +124,6 @@ class Scalar(NamedTuple):
         if self.support == "positive":
             band = Summary.normal(np.log(value), (se / value) ** 2, level).band(np.exp)
         else:
-            band = Summary.normal(np.arctanh(value), (se / (1 - value**2)) ** 2, level).band(
-                np.tanh
-            )
+            variance = (se / (1 - value**2)) ** 2
+            band = Summary.normal(np.arctanh(value), variance, level).band(np.tanh)
         return Summary(value, se, band["lower"], band["upper"])

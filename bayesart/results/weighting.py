@@ -58,13 +58,9 @@ class Offset:
 
     @classmethod
     def of(cls, market: Market, weights: Array, bridge: float = 0.0) -> "Offset":
-        dummies = TimeDummies(
-            market.period, path_codes(market), market.calendar.length, weights, bridge
-        )
-        sums = {
-            t.effects: dummies.within_levels(dummies.periods, t.design)
-            for t in moving_terms(market)
-        }
+        length, terms = market.calendar.length, moving_terms(market)
+        dummies = TimeDummies(market.period, path_codes(market), length, weights, bridge)
+        sums = {t.effects: dummies.within_levels(dummies.periods, t.design) for t in terms}
         return cls(sums, dummies.inverse)
 
     def mean(self, estimates: Estimates) -> Array:

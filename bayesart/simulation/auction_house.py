@@ -155,9 +155,8 @@ def _hold_sales(
         {"period": calendar.labels, "u": u, "index": 100 * np.exp(u - u[0]), "volatility": scale}
     )
     if (sold := lots["price"].notna().to_numpy()).any():
-        artist, premium, price = (
-            column.to_numpy()[sold] for column in (works["artist"], works["premium"], bid)
-        )
+        artist, premium = works["artist"].to_numpy()[sold], works["premium"].to_numpy()[sold]
+        price = bid.to_numpy()[sold]
         for name, weights in (("by_lots", None), ("by_value", turnover_shares(price, year[sold]))):
             path = u + TimeDummies(year[sold], artist, calendar.length, weights).index(premium)
             truth[name] = 100 * np.exp(path - path[0])

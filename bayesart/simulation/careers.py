@@ -64,10 +64,9 @@ class Owners:
                 premium=premium, worth=back["worth"] + moved, appraisal=back["appraisal"] + moved
             )
             # Each takes the place of a work that seems worth as much, and so keeps like company.
-            order = np.argsort(works["appraisal"].to_numpy())
-            ranks = np.searchsorted(
-                works["appraisal"].to_numpy()[order], np.sort(again["appraisal"])
-            )
+            appraisals = works["appraisal"].to_numpy()
+            order = np.argsort(appraisals)
+            ranks = np.searchsorted(appraisals[order], np.sort(again["appraisal"]))
             spread = np.maximum.accumulate(ranks - np.arange(count)).clip(max=len(works) - count)
             places = order[spread + np.arange(count)]
             again = again.sort_values("appraisal")[works.columns].set_axis(places)

@@ -46,10 +46,8 @@ def _artist(number: int, form: int, is_copy: bool) -> str:
         for k in (3, 7)
     )
     life = f"{1800 + number}-{1870 + number}"
-    name = (f"{first} {last} ({life})", f"{last.upper()}, {first}", f"{first} {last} - {life}")[
-        form
-    ]
-    return f"After {name}" if is_copy else name
+    forms = f"{first} {last} ({life})", f"{last.upper()}, {first}", f"{first} {last} - {life}"
+    return f"After {forms[form]}" if is_copy else forms[form]
 
 
 def _size(height: float, width: float, form: int) -> str:
@@ -57,8 +55,6 @@ def _size(height: float, width: float, form: int) -> str:
         return ""
     if form < 8:
         return f"Dim. - {height:.1f} x {width:.1f} cm".replace(".", ",").replace("Dim,", "Dim.")
-    inches = " by ".join(
-        f"{q // 4}{('', ' 1/4', ' 1/2', ' 3/4')[q % 4]}"
-        for q in (max(round(side / 0.635), 4) for side in (height, width))
-    )
+    quarters = (max(round(side / 0.635), 4) for side in (height, width))
+    inches = " by ".join(f"{q // 4}{('', ' 1/4', ' 1/2', ' 3/4')[q % 4]}" for q in quarters)
     return f"{inches} in" if form < 14 else f"({10 * height:.0f} x {10 * width:.0f} mm.)"

@@ -69,9 +69,8 @@ def simulate(
     if artists:
         artist = popular_artists(artists, size, rng)
         log_price += values["sigma_artist"] * rng.standard_normal(artists)[artist]
-        features["artist"] = pd.Categorical.from_codes(
-            artist, [f"A{i + 1}" for i in range(artists)]
-        )
+        names = [f"A{i + 1}" for i in range(artists)]
+        features["artist"] = pd.Categorical.from_codes(artist, names)
         formula += " + (1|artist)"
     lots, truth = tabulate(calendar, period, np.exp(log_price), features, u, scale, np.e)
     return SimulatedMarket(lots, formula, freq, truth, values, dict(SLOPES))
@@ -110,10 +109,8 @@ def tabulate(
     months = calendar.start + calendar.months * period - 12 * 1970
     dates = months.astype("datetime64[M]").astype("datetime64[s]")
     lots = pd.concat([pd.DataFrame({"price": price, "date": dates}), features], axis=1)
-    index = 100 * log_base ** (u - u[0])
-    return lots, pd.DataFrame(
-        {"period": calendar.labels, "u": u, "index": index, "volatility": scale}
-    )
+    truth = {"period": calendar.labels, "u": u, "index": 100 * log_base ** (u - u[0])}
+    return lots, pd.DataFrame(truth | {"volatility": scale})
 
 
 def _counts(periods: int, lots_per_period: int | Sequence[int]) -> Array:
@@ -146,9 +143,8 @@ def _true_values(spec: Specification, given: dict[str, float], artists: bool) ->
         if name not in values:
             raise unknown(f"parameter of {spec.name} called", name, list(values))
         is_correlation = name.startswith(("rho", "delta"))
-        if not abs(value) < (1 if is_correlation else np.inf) or (
-            ("sigma" in name and value < 0) or (name == "df" and value <= 0)
-        ):
+        too_small = ("sigma" in name and value < 0) or (name == "df" and value <= 0)
+        if too_small or not abs(value) < (1 if is_correlation else np.inf):
             raise BayesartError(
                 f"{name} cannot be {value}. A sigma is 0 or more, df is above 0, and a "
                 "correlation lies between -1 and 1."

@@ -42,9 +42,8 @@ def draw_prices(
     prices = values["intercept"] + values["u"][period] + design.features @ values["slopes"]
     for term, columns in zip(model.market.pooled, design.pooled, strict=True):
         prices += columns.design @ values[term.effects]
-    scale = values["scale"][period] * (
-        1.0 if design.variance_weight is None else np.sqrt(design.variance_weight)
-    )
+    weight = 1.0 if design.variance_weight is None else design.variance_weight
+    scale = values["scale"][period] * np.sqrt(weight)
     return prices + scale * model.spec.law.shape.draw(values, len(period), rng)
 
 

@@ -56,13 +56,11 @@ def simulate_repeat_sales(
         worth += values["sigma_holding"] * (state + values["theta"] * before)
         item.append(np.flatnonzero((dates == t).any(axis=1)))
         period.append(np.full(len(item[-1]), t))
-        log_price.append(
-            worth[item[-1]] + u[t] + values["sigma"] * rng.standard_normal(len(item[-1]))
-        )
+        noise = values["sigma"] * rng.standard_normal(len(item[-1]))
+        log_price.append(worth[item[-1]] + u[t] + noise)
     months = months_per_period(freq)
     calendar = Calendar(months, 12 * max(2020 - periods * months // 12, 1500), periods)
     ids, scale = pd.DataFrame({"id": np.concatenate(item)}), np.full(periods, values["sigma"])
-    lots, truth = tabulate(
-        calendar, np.concatenate(period), np.exp(np.concatenate(log_price)), ids, u, scale, np.e
-    )
+    price = np.exp(np.concatenate(log_price))
+    lots, truth = tabulate(calendar, np.concatenate(period), price, ids, u, scale, np.e)
     return SimulatedMarket(lots, "", freq, truth, values, {})

@@ -107,8 +107,6 @@ def simulate_tribal_art(seed: int | None = None) -> SimulatedMarket:
         features[name] = np.array(list(levels))[codes]
         log_price += slopes[codes]
         coefficients |= {f"{name}[{level}]": float(levels[level][0]) for level in list(levels)[1:]}
-    price = np.round(10**log_price, 2)
-    lots, truth = tabulate(
-        Calendar(6, 12 * 1998, 28), period, price, pd.DataFrame(features), u, scale, 10
-    )
+    price, calendar = np.round(10**log_price, 2), Calendar(6, 12 * 1998, 28)
+    lots, truth = tabulate(calendar, period, price, pd.DataFrame(features), u, scale, 10)
     return SimulatedMarket(lots, FORMULA, "half-year", truth, dict(_PARAMETERS), coefficients)

@@ -72,9 +72,8 @@ def period_means(
     counts = np.bincount(period, minlength=length)
     sizes = np.where(counts > 0, counts, np.nan)
     means, groups = np.bincount(period, values, length) / sizes, Neighbours.of(codes, period)
-    variance = ((values - means[period]) ** 2).sum() / max(
-        len(values) - np.count_nonzero(counts), 1
-    )
+    spare = max(len(values) - np.count_nonzero(counts), 1)
+    variance = ((values - means[period]) ** 2).sum() / spare
     shared = groups.shared_variance(values)[0]
     company = np.bincount(groups.period, groups.sizes**2.0, length)
     return means, variance, counts, sizes * (1 + shared) / (1 + shared * company / sizes)

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import linalg, sparse
 
-from bayesart.arrays import Array
+from bayesart.arrays import Array, membership
 from bayesart.statistics.products import CHUNK_CELLS, Matrix, cross_products, quadratic_forms
 
 _MOST_DENSE_CELLS = 2_000_000
@@ -77,15 +77,12 @@ class Elimination:
                     places = np.arange(len(owner)) - np.searchsorted(owner, owner)
                     columns = np.full((count, width), -1)
                     columns[owner, places] = linked
-                    column = places[
-                        np.searchsorted(owner * core + linked, row // size * core + column)
-                    ]
+                    wanted = row // size * core + column
+                    column = places[np.searchsorted(owner * core + linked, wanted)]
                 dense = np.zeros((count * size, width))
                 dense[row, column] = values
-                shape = count, size, -1
-                yield _Batch(
-                    rows, within.reshape(shape), dense.reshape(count, size, width), columns
-                )
+                within = within.reshape(count, size, -1)
+                yield _Batch(rows, within, dense.reshape(count, size, width), columns)
 
     def assembled(self, parts: list[Array]) -> Matrix:
         """(inner, core), from arrays shaped as the batches' `cross`."""
@@ -106,14 +103,9 @@ class Elimination:
         ]
         lengths = np.concatenate([(part >= 0).sum(axis=2).ravel() for part in columns])
         flat = np.concatenate([part.ravel() for part in columns])
-        pattern = sparse.csr_array(  # It chooses the indexes' type once.
-            (
-                np.zeros(lengths.sum(), dtype=bool),
-                flat[flat >= 0],
-                np.append(0, np.cumsum(lengths)),
-            ),
-            shape=(len(self.inner), len(every)),
-        )
+        entries = np.zeros(lengths.sum(), bool), flat[flat >= 0], np.append(0, np.cumsum(lengths))
+        # SciPy then chooses the indexes' type only once.
+        pattern = sparse.csr_array(entries, shape=(len(self.inner), len(every)))
         return flat >= 0, pattern.indices, pattern.indptr
 
     def factorise(self, scale: Array, prior: Array) -> "Factor":
@@ -134,9 +126,8 @@ class Elimination:
         kept = 0
         if self._last_core and len(scale) > _SMALL_CORE:
             old_scale, old_prior, old = self._last_core
-            changed = (
-                (scale != old_scale) | (prior != old_prior).any(axis=0) | prior[1:].any(axis=0)
-            )
+            changed = (scale != old_scale) | (prior != old_prior).any(axis=0)
+            changed |= prior[1:].any(axis=0)
             kept = int(np.argmax(changed)) * bool(old_scale[changed].all())
             kept *= 3 * kept > len(scale)
         matrix = schur[kept:, kept:] * scale[kept:]
@@ -145,9 +136,8 @@ class Elimination:
         for lag, band in enumerate(prior):
             matrix.ravel()[lag :: size + 1][: max(size - lag, 0)] += band[kept : len(band) - lag]
         if kept:
-            grown = np.divide(
-                scale, old_scale, out=np.ones(len(scale)), where=changed & (old_scale != 0)
-            )
+            rescaled = changed & (old_scale != 0)
+            grown = np.divide(scale, old_scale, out=np.ones(len(scale)), where=rescaled)
             side = old[kept:, :kept] * grown[kept:, None]
             matrix -= side @ side.T
         lower, failed = linalg.lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
@@ -175,11 +165,8 @@ class Elimination:
                 cells = _cells(np.maximum(batch.columns, 0), core).ravel()
                 np.subtract.at(schur.ravel(), cells, _times(coupling.mT, coupling).ravel())
         whole = self.assembled([coupling for _, coupling in parts])
-        wide = [
-            c.reshape(-1, core)
-            for b, (_, c) in zip(self.batches, parts, strict=True)
-            if b.columns is None
-        ]
+        batches = zip(self.batches, parts, strict=True)
+        wide = [part[1].reshape(-1, core) for batch, part in batches if batch.columns is None]
         if wide:
             schur -= cross_products(whole if self.is_dense else np.vstack(wide))
         shape = len(scale), len(scale)
@@ -292,9 +279,8 @@ class Factor:
                 ours, size = _entries(core, lots), lots.stop - lots.start
                 used = np.flatnonzero(np.bincount(np.append(ours[1], theirs[1])))
                 whitened = _dense(_entries(inner, lots), size, members) @ root.T
-                left = _dense(ours, size, used) - whitened @ (
-                    _dense(theirs, len(root), used) * scale[used]
-                )
+                scaled = _dense(theirs, len(root), used) * scale[used]
+                left = _dense(ours, size, used) - whitened @ scaled
                 shared = quadratic_forms(left, core_covariance[used[:, None], used])
                 forms[ranked[lots]] = (whitened**2).sum(axis=1) + shared
         return forms
@@ -312,12 +298,8 @@ def _inverse_roots(matrices: Array) -> Array:
 
 def _links(cross: sparse.csr_array, block: Array, blocks: int) -> sparse.csr_array:
     """(blocks, core): which columns each block is linked to."""
-    members = sparse.csr_array(
-        (np.ones(len(block)), (block, np.arange(len(block)))), shape=(blocks, len(block))
-    )
-    links = members @ sparse.csr_array(
-        (np.ones(cross.nnz), cross.indices, cross.indptr), cross.shape
-    )
+    pattern = sparse.csr_array((np.ones(cross.nnz), cross.indices, cross.indptr), cross.shape)
+    links = membership(block, blocks).T.tocsr() @ pattern
     links.sort_indices()
     return links
 
@@ -335,11 +317,8 @@ def _entries(matrix: sparse.csr_array, rows: slice) -> tuple[Array, Array, Array
     """Row (from the slice's start), column and value. Slicing the matrix is far slower."""
     starts = matrix.indptr[rows.start : rows.stop + 1]
     stored = slice(starts[0], starts[-1])
-    return (
-        np.repeat(np.arange(len(starts) - 1), np.diff(starts)),
-        matrix.indices[stored],
-        matrix.data[stored],
-    )
+    row = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
+    return row, matrix.indices[stored], matrix.data[stored]
 
 
 def _dense(entries: tuple[Array, Array, Array], rows: int, columns: Array) -> Array:

@@ -33,9 +33,8 @@ class TimeDummies:
         """The weighted cross-products of two sets of columns, each less its levels' means."""
         weighted = sparse.diags_array(self._weights) @ second
         totals = self._levels.T @ self._weights
-        means = sparse.diags_array(1 / np.where(totals > 0, totals, np.inf)) @ (
-            self._levels.T @ weighted
-        )
+        inverse_totals = sparse.diags_array(1 / np.where(totals > 0, totals, np.inf))
+        means = inverse_totals @ (self._levels.T @ weighted)
         sums = first.T @ (sparse.diags_array(self._weights) @ self._levels)
         return sparse.csr_array(first.T @ weighted - sums @ means)
 
@@ -48,11 +47,8 @@ class TimeDummies:
         length = self.periods.shape[1]
         usual, steps = self._weights.sum() / length, np.diff(np.eye(length), axis=0)
         information = self.within_levels(self.periods, self.periods).toarray()
-        return linalg.inv(
-            information
-            + max(self._bridge, _LEAST_BRIDGE * usual) * steps.T @ steps
-            + usual / length
-        )
+        prior = max(self._bridge, _LEAST_BRIDGE * usual) * steps.T @ steps
+        return linalg.inv(information + prior + usual / length)
 
     def index(self, values: Array) -> Array:
         sums = self.within_levels(self.periods, sparse.csr_array(values[:, None]))

@@ -33,9 +33,8 @@ def quadratic_forms(rows: Matrix, matrix: Array) -> Array:
     matrix = np.ascontiguousarray(matrix)
     light = [(chunk * (chunk @ matrix)).sum(axis=1) for chunk in _chunks(rows[~filled])]
     heavy = [quadratic_forms(chunk.toarray(), matrix) for chunk in _chunks(rows[filled])]
-    forms[~filled], forms[filled] = (
-        np.concatenate([np.zeros(0), *part]) for part in (light, heavy)
-    )
+    forms[~filled] = np.concatenate([np.zeros(0), *light])
+    forms[filled] = np.concatenate([np.zeros(0), *heavy])
     return forms
 
 

@@ -17,10 +17,7 @@ class Group(Pooled):
     def parse(cls, text: str) -> list[Written]:
         if not (found := bars(text)) or not found.intercept:
             return []
-        return [
-            Written(cls.kind, f"(1|{keys_text(keys)})", ":".join(keys), keys)
-            for keys in found.groupings
-        ]
+        return [Written(cls.kind, f"(1|{keys_text(k)})", ":".join(k), k) for k in found.groupings]
 
     def check(self) -> None:
         if len(self.levels) < 2 or len(self.levels) == len(self.inputs.codes):

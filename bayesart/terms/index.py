@@ -132,12 +132,10 @@ class IndexPath(Term):
     def _prior(self, draws: Values) -> tuple[Array, Array]:
         """(S, T): the slope and the curvature of the log prior in each period's level."""
         shocks = self._shocks(draws)
-        start, *lags = (
-            np.asarray(x)[..., None] for x in self.process.dynamics(self._correlation(draws))
-        )
-        weights = (
-            np.exp(-draws.get("h_market", np.zeros_like(shocks))) / draws["sigma_eta"][:, None] ** 2
-        )
+        dynamics = self.process.dynamics(self._correlation(draws))
+        start, *lags = (np.asarray(part)[..., None] for part in dynamics)
+        log_variance = draws.get("h_market", np.zeros_like(shocks))
+        weights = np.exp(-log_variance) / draws["sigma_eta"][:, None] ** 2
         score, precision = -weights * shocks, weights.copy()
         score[:, :1] *= start
         precision[:, :1] *= start**2

@@ -162,10 +162,8 @@ class Pooled(Term):
     @cached_property
     def within_periods(self) -> bool:
         """Whether its levels, like sales, each belong to one period, and so compete with the index."""
-        inputs = self.inputs
-        return (
-            bool(self.levels) and self.one_each and lies_within_periods(inputs.codes, inputs.period)
-        )
+        codes, period = self.inputs.codes, self.inputs.period
+        return bool(self.levels) and self.one_each and lies_within_periods(codes, period)
 
     @property
     def of_the_work(self) -> bool:
@@ -228,9 +226,8 @@ class Pooled(Term):
         if self.independent:
             return pm.Normal(name, 0.0, sigma, dims=pymc_name(self.dimension))
         noise = pm.Normal(f"{name}_noise", shape=self.root.shape[1])
-        return pm.Deterministic(
-            name, sigma * times(self.root, noise), dims=pymc_name(self.dimension)
-        )
+        effects = sigma * times(self.root, noise)
+        return pm.Deterministic(name, effects, dims=pymc_name(self.dimension))
 
     def free_variables(self, draws: Values) -> dict[str, Array]:
         if self.independent:

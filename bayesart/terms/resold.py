@@ -39,9 +39,8 @@ class Resold(Pooled):
         return not self.labels
 
     def learn(self) -> dict[str, Array]:
-        return {
-            "sales": np.unique(self.inputs.codes.astype(np.int64) * STRIDE + self.inputs.period)
-        }
+        cells = self.inputs.codes.astype(np.int64) * STRIDE + self.inputs.period
+        return {"sales": np.unique(cells)}
 
     @property
     def labels(self) -> list[str]:
@@ -50,9 +49,8 @@ class Resold(Pooled):
 
     def columns(self, inputs: Inputs) -> Columns:
         sales, start = self.learned["sales"], inputs.codes.astype(np.int64) * STRIDE
-        earlier = np.searchsorted(sales, start + inputs.period.clip(0)) - np.searchsorted(
-            sales, start
-        )
+        first = np.searchsorted(sales, start)
+        earlier = np.searchsorted(sales, start + inputs.period.clip(0)) - first
         steps = earlier[:, None] > np.arange(len(self.labels))
         return Columns(sparse.csr_array(steps * 1.0), np.zeros(len(earlier)))
 

@@ -46,6 +46,5 @@ class Season(Pooled):
         counts = np.bincount(self.inputs.month, minlength=len(_MONTHS))
         rows = pd.DataFrame({"level": "", "at": _MONTHS, "x": np.arange(len(_MONTHS)), "n": counts})
         # Centred, since the intercept absorbs the uncertainty common to all months.
-        return Display(
-            rows, sparse.csr_array(np.eye(12) - 1 / 12), "Each month against the year's average"
-        )
+        weights = sparse.csr_array(np.eye(12) - 1 / 12)
+        return Display(rows, weights, "Each month against the year's average")

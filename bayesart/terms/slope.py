@@ -1,5 +1,7 @@
 """`(0 + x|g)` and `(x||g)`: a slope that varies by level."""
 
+from itertools import product
+
 import numpy as np
 import pandas as pd
 
@@ -16,18 +18,13 @@ class Slope(Pooled):
 
     @classmethod
     def parse(cls, text: str) -> list[Written]:
-        found = bars(text)
-        return [
-            Written(
-                cls.kind,
-                f"(0 + {number_text(value)}|{keys_text(keys)})",
-                f"{value.text}|{':'.join(keys)}",
-                keys,
-                value,
-            )
-            for keys in (found.groupings if found else [])
-            for value in (found.values if found else [])
-        ]
+        if not (found := bars(text)):
+            return []
+        terms = []
+        for keys, value in product(found.groupings, found.values):
+            written = f"(0 + {number_text(value)}|{keys_text(keys)})"
+            terms.append(Written(cls.kind, written, f"{value.text}|{':'.join(keys)}", keys, value))
+        return terms
 
     def check(self) -> None:
         if len(self.levels) < 2 or not np.ptp(self.inputs.x):
@@ -45,6 +42,5 @@ class Slope(Pooled):
     def display(self, calendar: Calendar) -> Display:
         rows = pd.DataFrame({"level": self.levels, "n": np.bincount(self.inputs.codes)})
         value, _, group = self.name.rpartition("|")
-        return Display(
-            rows, self.root, f"What one more unit of {value} adds, over a typical {group}"
-        )
+        caption = f"What one more unit of {value} adds, over a typical {group}"
+        return Display(rows, self.root, caption)

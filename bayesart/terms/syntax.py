@@ -4,7 +4,7 @@ import ast
 import re
 from typing import NamedTuple
 
-from bayesart.data.cells.expressions import Factor, in_backticks, unquote
+from bayesart.data.cells.expressions import Factor, in_backticks, requote, unquote
 from bayesart.errors import BayesartError, check_count
 from bayesart.terms.pooled import Written
 
@@ -73,17 +73,12 @@ def of_each_level(text: str, kind: str) -> list[Written]:
     arguments, size = found
     if len(arguments) != 1:
         raise BayesartError(f"{text} needs one grouping, as in {kind}(artist).")
-    return [
-        Written(
-            kind,
-            f"{kind}({keys_text(keys)}{f', k={size}' * bool(size)})",
-            f"{kind}({':'.join(keys)})",
-            keys,
-            size=size,
-            implies=(f"(1|{keys_text(keys)})",),
-        )
-        for keys in groupings(arguments[0], text)
-    ]
+    terms = []
+    for keys in groupings(arguments[0], text):
+        group, name = keys_text(keys), f"{kind}({':'.join(keys)})"
+        written = f"{kind}({group}{f', k={size}' * bool(size)})"
+        terms.append(Written(kind, written, name, keys, size=size, implies=(f"(1|{group})",)))
+    return terms
 
 
 def groupings(text: str, whole: str) -> list[tuple[str, ...]]:
@@ -106,9 +101,7 @@ def number(text: str) -> Factor:
     Factor.parse(text)  # Refuses what is not arithmetic.
     source, names = unquote(text)
     spaced = ast.unparse(ast.parse(source.strip()))  # As a slope of the same text is named.
-    text = re.sub(
-        r"\w+", lambda word: f"`{names[word[0]]}`" if word[0] in names else word[0], spaced
-    )
+    text = requote(spaced, names)
     if (factor := Factor.parse(text)).categorical:
         raise BayesartError(f"{text} is a category, and a number is needed here. Use (1|a:b).")
     return factor

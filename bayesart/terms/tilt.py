@@ -64,9 +64,8 @@ class Tilt(Moving):
     def root(self) -> sparse.csr_array:
         knots = self.learned["knots"]
         steps = np.tri(len(knots), len(knots) - 1, -1) * np.sqrt(np.diff(knots))
-        return sparse.csr_array(
-            orthogonal_over_lots(steps, (self.design.T @ self.design).toarray())
-        )
+        gram = (self.design.T @ self.design).toarray()
+        return sparse.csr_array(orthogonal_over_lots(steps, gram))
 
     def display(self, calendar: Calendar) -> Display:
         periods = np.arange(calendar.length)

@@ -75,10 +75,8 @@ class Trend(Moving):
 
     @property
     def labels(self) -> list[str]:
-        knots = zip(
-            *(self.learned[k][self._with_effects] for k in ("level", "period")), strict=True
-        )
-        return [f"{self.levels[level]}, period {period + 1}" for level, period in knots]
+        level, period = (self.learned[key][self._with_effects] for key in ("level", "period"))
+        return [f"{self.levels[i]}, period {t + 1}" for i, t in zip(level, period, strict=True)]
 
     def columns(self, inputs: Inputs) -> Columns:
         whole = self._between_knots(inputs)
@@ -90,12 +88,10 @@ class Trend(Moving):
         # Where no knot lies between two periods, the walk's deviations at them are correlated.
         level, knots = self.learned["level"], self.learned["period"]
         low, high = np.minimum(*ends), np.maximum(*ends)
-        after, beyond = (
-            np.searchsorted(level * STRIDE + knots, codes * STRIDE + p) for p in (low, high)
-        )
-        inside = (after > np.searchsorted(level, codes)) & (
-            after < np.searchsorted(level, codes, "right")
-        )
+        cells = level * STRIDE + knots
+        after, beyond = (np.searchsorted(cells, codes * STRIDE + p) for p in (low, high))
+        start, stop = np.searchsorted(level, codes), np.searchsorted(level, codes, "right")
+        inside = (after > start) & (after < stop)
         gap = np.where(inside, knots[after.clip(max=len(knots) - 1)] - knots[after - 1], np.inf)
         alone = (high - low) * (1 - (high - low) / gap) * self.named[codes]
         unseen = np.where(after == beyond, alone, first.unseen + second.unseen)

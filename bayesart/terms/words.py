@@ -58,9 +58,7 @@ class Words(Pooled):
         for level, count in zip(self.levels, np.bincount(self.inputs.codes).tolist(), strict=True):
             for word in words_of(level):
                 lots[word] = lots.get(word, 0) + count
-        kept = [
-            word for word, count in lots.items() if _FEWEST_LOTS <= count < len(self.inputs.codes)
-        ]
+        kept = [word for word, n in lots.items() if _FEWEST_LOTS <= n < len(self.inputs.codes)]
         return sorted(kept, key=lambda word: (-lots[word], word))[:_MOST_WORDS]
 
     def described(self, levels: list[str], inputs: Inputs) -> Inputs:
@@ -73,9 +71,8 @@ class Words(Pooled):
     def columns(self, inputs: Inputs) -> Columns:
         places = self._places(self.levels)[inputs.codes] if inputs.x is None else inputs.x
         starts, words = np.append(0, np.cumsum((places >= 0).sum(axis=1))), places[places >= 0]
-        design = sparse.csr_array(
-            (np.ones(len(words)), words, starts), (len(places), len(self.labels))
-        )
+        shape = len(places), len(self.labels)
+        design = sparse.csr_array((np.ones(len(words)), words, starts), shape)
         return Columns(design, np.zeros(len(places)))
 
     def display(self, calendar: Calendar) -> Display:
@@ -84,9 +81,7 @@ class Words(Pooled):
 
     def _places(self, levels: list[str]) -> Array:
         place = {word: i for i, word in enumerate(self.labels)}
-        found = [
-            sorted(place[word] for word in words_of(level) if word in place) for level in levels
-        ]
+        found = [sorted(place[w] for w in words_of(level) if w in place) for level in levels]
         table = np.full((len(levels), max(map(len, found), default=0)), -1, dtype=np.int16)
         for row, places in zip(table, found, strict=True):
             row[: len(places)] = places

@@ -1,13 +1,12 @@
 """Finding a column by name, and naming a cell in a message."""
 
-import unicodedata
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayesart.arrays import Array
-from bayesart.data.cells.labels import factorise, label_key
+from bayesart.data.cells.labels import factorise, label_key, without_accents
 from bayesart.data.cells.source import Source
 from bayesart.errors import BayesartError, listing, unknown
 
@@ -15,7 +14,7 @@ from bayesart.errors import BayesartError, listing, unknown
 def matching_columns(table: pd.DataFrame, name: object) -> list[int]:
     """The places of the columns of that name or, failing that, of a looser spelling of it."""
     names = table.columns.tolist()
-    for key in (str, label_key, _without_accents):
+    for key in (str, label_key, _loose_key):
         wanted = key(name)
         if matches := [i for i, column in enumerate(names) if key(column) == wanted]:
             return matches
@@ -68,6 +67,5 @@ def cells_at(column: pd.Series, rows: Array, marked: Array) -> str:
     return cell_at(column, rows, marked) + (f", and {more:,} more like it" if more else "")
 
 
-def _without_accents(name: object) -> str:
-    letters = unicodedata.normalize("NFD", label_key(name))
-    return "".join(c for c in letters if not unicodedata.combining(c)).replace("_", " ")
+def _loose_key(name: object) -> str:
+    return without_accents(label_key(name)).replace("_", " ")

@@ -35,9 +35,8 @@ class Condition:
     @property
     def columns(self) -> list[str]:
         called = {id(node.func) for node in ast.walk(self.tree) if isinstance(node, ast.Call)}
-        return [
-            n.id for n in ast.walk(self.tree) if isinstance(n, ast.Name) and id(n) not in called
-        ]
+        names = (node for node in ast.walk(self.tree) if isinstance(node, ast.Name))
+        return [node.id for node in names if id(node) not in called]
 
     def holds(
         self, table: pd.DataFrame, rows: Array, decimal: str | None, order: str | None
@@ -52,19 +51,16 @@ class Condition:
                 case ast.UnaryOp(op=ast.Not()):
                     return ~of(node.operand)
                 case ast.Compare():
-                    sides = zip(
-                        [node.left, *node.comparators], node.ops, node.comparators, strict=False
-                    )
-                    return reduce(np.logical_and, (compared(*comparison) for comparison in sides))
+                    lefts = [node.left, *node.comparators]
+                    return reduce(np.logical_and, map(compared, lefts, node.ops, node.comparators))
             raise _refusal(self.text)
 
         def compared(left: ast.expr, how: ast.cmpop, right: ast.expr) -> Array:
             match left, how, right:
                 case ast.Name(), ast.In() | ast.NotIn(), ast.List() | ast.Tuple():
                     found = [compared(left, ast.Eq(), item) for item in right.elts]
-                    return np.any([np.zeros(len(rows)), *found], axis=0) != isinstance(
-                        how, ast.NotIn
-                    )
+                    listed = np.any([np.zeros(len(rows)), *found], axis=0)
+                    return listed != isinstance(how, ast.NotIn)
                 case ast.Name(), ast.Eq() | ast.NotEq(), ast.Constant(value=str() | bool()):
                     return _is(find_column(table, left.id), right.value) == isinstance(how, ast.Eq)
                 case ast.Name(), _, ast.Constant(value=str(date)) if type(how) in COMPARISONS:

@@ -96,11 +96,8 @@ def local_currency(sign: str, country: str, surely_money: bool) -> str | None:
 
 def currency_code(text: str) -> str | None:
     """The code for a sign or name, and for a pair that agree, such as '$ USD'."""
-    if named := _NAME_OF.get(
-        " ".join(re.findall(r"[^\W\d_]+", re.sub(r"\(.*\)|\S*[$€£¥]", "", text)))
-        .casefold()
-        .removesuffix("s")
-    ):
+    words = re.findall(r"[^\W\d_]+", re.sub(r"\(.*\)|\S*[$€£¥]", "", text))
+    if named := _NAME_OF.get(" ".join(words).casefold().removesuffix("s")):
         return named
     text = re.sub("[()]", " ", text)
     codes = [_CODE_OF.get(word.rstrip(".").casefold()) for word in text.split()]

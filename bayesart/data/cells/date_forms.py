@@ -2,13 +2,12 @@
 
 import datetime
 import re
-import unicodedata
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from bayesart.data.cells.labels import is_sheet_error, tidy
+from bayesart.data.cells.labels import is_sheet_error, tidy, without_accents
 
 # English, French, German, Spanish, Italian, Dutch and Portuguese, without accents.
 _MONTHS = (
@@ -91,8 +90,7 @@ def parse_date(cell: object, among_words: bool = True) -> Written | float | None
 
 
 def plain_text(cell: object) -> str:
-    letters = unicodedata.normalize("NFKD", tidy(cell).casefold()).translate(_DASHES)
-    return "".join(letter for letter in letters if not unicodedata.combining(letter))
+    return without_accents(tidy(cell).casefold(), "NFKD").translate(_DASHES)
 
 
 def _among_words(text: str) -> Written | None:
@@ -112,9 +110,8 @@ def _among_words(text: str) -> Written | None:
 def _single(text: str) -> Written | None:
     if part := _PART_OF_YEAR.fullmatch(text):
         months = 3 if (part[2] or part[4]) == "q" else 6
-        return Written(
-            int(part[1] or part[6]), (int(part[3] or part[5]) - 1) * months + 1, 0, months
-        )
+        year, number = int(part[1] or part[6]), int(part[3] or part[5])
+        return Written(year, (number - 1) * months + 1, 0, months)
     tokens = re.findall(r"\d+|[^\d\s.,/'年月日-]+", text)
     digits = [token for token in tokens if token.isdecimal()]
     words = [token for token in tokens if not token.isdecimal()]
@@ -126,12 +123,8 @@ def _single(text: str) -> Written | None:
         month = month_number(words[0]) if len(words) == 1 else None
         if month is None or shape not in ("y", "ny", "yn", "nn"):
             return None
-        if (
-            shape == "nn"
-            and tokens[0] in words
-            and re.search(r"\d ?[-/&] ?\d+$", text)
-            and " " in text
-        ):
+        ends_in_range = " " in text and re.search(r"\d ?[-/&] ?\d+$", text)
+        if shape == "nn" and tokens[0] in words and ends_in_range:
             return None  # 'March 28-29' has no year.
         year, day = (numbers[0], [*numbers, 0][1]) if shape[0] == "y" else numbers[::-1]
         return Written(year, month, day)

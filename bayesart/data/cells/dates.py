@@ -33,9 +33,7 @@ class Dates:
 
     def part(self, places: Array) -> "Dates":
         arrays: dict[str, Any] = {
-            name: value[places]
-            for name, value in vars(self).items()
-            if isinstance(value, np.ndarray)
+            name: getattr(self, name)[places] for name in ("month", "day", "months", "unreadable")
         }
         return replace(self, column=self.column.iloc[places], **arrays)
 
@@ -73,9 +71,7 @@ def date_column(table: pd.DataFrame, date: str | Sequence[str]) -> pd.Series:
     parts = pd.DataFrame({i: column.to_numpy() for i, column in enumerate(columns)})
     codes = parts.groupby(list(parts), dropna=False, sort=False).ngroup().to_numpy()
     firsts = np.unique(codes, return_index=True)[1]
-    joined = np.array(
-        [_join(row) for row in parts.iloc[firsts].to_numpy(dtype=object)], dtype=object
-    )
+    joined = np.array([*map(_join, parts.iloc[firsts].to_numpy(dtype=object))], dtype=object)
     return pd.Series(joined[codes], name=",".join(str(column.name) for column in columns))
 
 
@@ -136,6 +132,12 @@ def as_datetimes(column: pd.Series) -> pd.Series:
     return pyarrow.array(column).to_pandas(date_as_object=False).rename(column.name)
 
 
+def days_in_month(month: Array) -> Array:
+    start = (month - 12 * 1970).astype("datetime64[M]")
+    following = start + np.timedelta64(1, "M")
+    return (following.astype("datetime64[D]") - start.astype("datetime64[D]")).astype(int)
+
+
 def _join(parts: Array) -> str:
     year, *rest = ("" if pd.isna(part) else tidy(part) for part in parts)
     if errors := list(filter(is_sheet_error, [year, *rest])):
@@ -188,8 +190,4 @@ def _apply_order(fields: Array, order: str | None) -> None:
 
 
 def _exists(year: Array, month: Array, day: Array) -> Array:
-    start = (12 * (year - 1970) + month - 1).astype("datetime64[M]")
-    length = (
-        (start + np.timedelta64(1, "M")).astype("datetime64[D]") - start.astype("datetime64[D]")
-    ).astype(int)
-    return (month >= 1) & (month <= 12) & (day <= length)
+    return (month >= 1) & (month <= 12) & (day <= days_in_month(12 * year + month - 1))

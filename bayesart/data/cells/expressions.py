@@ -66,6 +66,10 @@ def unquote(text: str) -> tuple[str, dict[str, str]]:
     return _QUOTED.sub(stand_in, text), {plain: name for name, plain in stand_ins.items()}
 
 
+def requote(text: str, names: dict[str, str]) -> str:
+    return re.sub(r"\w+", lambda word: f"`{names[word[0]]}`" if word[0] in names else word[0], text)
+
+
 def syntax_tree(text: str) -> ast.expr:
     source, quoted = unquote(text)
     try:

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -30,6 +31,10 @@ def tidy(cell: object) -> str:
     if not (text := str(cell)).isascii():
         text = unicodedata.normalize("NFC", text).replace("\u200b", "").replace("\ufeff", "")
     return " ".join(text.split())
+
+
+def without_accents(text: str, form: Literal["NFD", "NFKD"] = "NFD") -> str:
+    return "".join(c for c in unicodedata.normalize(form, text) if not unicodedata.combining(c))
 
 
 def is_filled(cell: object) -> bool:

@@ -38,6 +38,7 @@ _NO_FIRST_NAME = re.compile(
     r"(?i)(?:[js]r|[ivx]+|the \w+|(?:le|il|der|de) (?:jeune|vieux|\w+ere)"
     r"|(?:\w\.){2,}|inc|ltd|co)\.?|.*[\d&(].*"
 )
+_MAY_BEGIN_A_FIRM = re.compile(r"(?i)(?:studio|workshop|atelier|circle|manner) ")
 _LONGEST_CELL = 300
 
 
@@ -61,20 +62,13 @@ def parse_maker(cell: object) -> Maker:
                 born, died = float(first[0]), float(rest[-1][0]) if rest else math.nan
             text = f"{text[: life.start()]}{text[life.end() :]}".strip(" ,")
         for candidate in _KINDS if kind == OWN_HAND else ():
-            # Alone, "Studio" or "Atelier" may begin a firm's name.
             found = _AFTER[candidate].search(text) or _BEFORE[candidate].search(text)
-            if found and not re.fullmatch(
-                r"(?i)(?:studio|workshop|atelier|circle|manner) ", found[0]
-            ):
+            if found and not _MAY_BEGIN_A_FIRM.fullmatch(found[0]):
                 text = f"{text[: found.start()]}{text[found.end() :]}".strip(" ,") or text
                 kind = candidate
                 break
     surname, _, first_names = (part.strip() for part in text.partition(","))
-    if (
-        surname
-        and first_names
-        and "," not in first_names
-        and not _NO_FIRST_NAME.fullmatch(first_names)
-    ):
+    inverted = surname and first_names and "," not in first_names
+    if inverted and not _NO_FIRST_NAME.fullmatch(first_names):
         text = f"{first_names} {surname}"
     return Maker(text, kind, born, died)

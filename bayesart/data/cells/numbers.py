@@ -60,6 +60,11 @@ class Numbers:
     decimal: str | None = None  # the mark, if any cell's value depends on it
     note: str | None = None
 
+    @property
+    def not_positive(self) -> Array:
+        """The cells that are neither blank nor a finite number above 0."""
+        return self.unreadable | (self.values <= 0) | np.isinf(self.values)
+
 
 def read_numbers(
     column: pd.Series,
@@ -95,12 +100,8 @@ def read_numbers(
             f"{column.name}: the decimal mark is a {_NAMES[str(decimal)]}, so "
             f"{tidy(distinct[example])!r} is {values[example]:.12g}. --decimal overrides that."
         )
-    currency = pd.Categorical(
-        [
-            cell.currency or ("" if blank else shown_in)
-            for cell, blank in zip(cells, np.isnan(values), strict=True)
-        ]
-    )
+    defaults = ["" if blank else shown_in for blank in np.isnan(values)]
+    currency = pd.Categorical([c.currency or code for c, code in zip(cells, defaults, strict=True)])
     named = currency[codes] if len(currency.categories) > 1 else None
     return Numbers(values[codes], unreadable[codes], named, decimal if note else None, note)
 

@@ -1,10 +1,9 @@
 """The words for what became of a lot, in the main European languages."""
 
 import re
-import unicodedata
 from enum import IntEnum
 
-from bayesart.data.cells.labels import UNCALCULATED, label_key
+from bayesart.data.cells.labels import UNCALCULATED, label_key, without_accents
 from bayesart.data.cells.sentinels import is_spreadsheet_error
 
 
@@ -75,8 +74,7 @@ _NEUTRAL = re.compile(
 
 
 def plain(text: object) -> str:
-    letters = unicodedata.normalize("NFD", label_key(text).replace("ł", "l"))
-    bare = "".join(c for c in letters if not unicodedata.combining(c))
+    bare = without_accents(label_key(text).replace("ł", "l"))
     return " ".join(re.findall(r"[^\W_]+|[✓✔✗✘]", bare))
 
 

@@ -55,9 +55,8 @@ def numbers_and_text(
         sizes = read_sizes(column)
         assumed = f"; {sizes.assumed}" if sizes.assumed else ""
         note = f"{column.name}: a size is read as its area in square centimetres{assumed}."
-        return Numbers(
-            np.where(wanted, sizes.area, np.nan), sizes.unread, note=note
-        ), sizes.unread & wanted
+        areas = np.where(wanted, sizes.area, np.nan)
+        return Numbers(areas, sizes.unread, note=note), sizes.unread & wanted
     numbers = read_numbers(column, rows, wanted, decimal, usual=usual)
     check_one_currency(column, numbers)
     if pd.api.types.is_numeric_dtype(column):

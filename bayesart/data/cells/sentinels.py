@@ -54,9 +54,7 @@ def _matches(column: pd.Series, missing: Sequence[str]) -> Array:
         found = [str(cell)[:10] in keys for cell in cells] if any(map(_DAY.match, keys)) else []
     else:
         texts = (label_key(cell).replace("\u2212", "-") for cell in cells.tolist())
-        found = [
-            text.removesuffix(" 00:00:00") in keys or _number(text) in numbers for text in texts
-        ]
+        found = [t.removesuffix(" 00:00:00") in keys or _number(t) in numbers for t in texts]
     return np.isin(codes, np.flatnonzero(found))
 
 

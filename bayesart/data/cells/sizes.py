@@ -36,14 +36,12 @@ _BY = r" ?(?:[x×х*]|by|par|por|su|на) ?"  # noqa: RUF001
 _RUN = re.compile(rf"{_TAGGED}{_BY}{_TAGGED}(?:{_BY}{_TAGGED})?")
 _NAMED = re.compile(rf"({_SIDE})[.: =]*{_LENGTH}|{_LENGTH} ?\(?(?:in )?({_SIDE})")
 _ALONE = re.compile(rf"(?:ca?\.? ?)?{_LENGTH}")
-# Of several sizes the image's counts, then an unnamed one, then the sheet's, and last the frame's.
-_PARTS = (
-    re.compile(
-        r"\b(?:image|sight|plate|block|unframed|sujet|darstellung|platte|lastra|swiet\w+)\b"
-    ),
-    re.compile(r"\b(?:sheet|paper|feuille|blatt\w*|foglio|hoja|arkusz\w*)\b"),
-    re.compile(r"\b(?:framed?|overall|mount|cadre|encadre\w*|rahmen\w*|cornice|marco|ram\w)\b"),
-)
+# Of several sizes the lowest rank counts: the image's, an unnamed one (1), the sheet's, the frame's.
+_PARTS = {
+    0: r"\b(?:image|sight|plate|block|unframed|sujet|darstellung|platte|lastra|swiet\w+)\b",
+    2: r"\b(?:sheet|paper|feuille|blatt\w*|foglio|hoja|arkusz\w*)\b",
+    3: r"\b(?:framed?|overall|mount|cadre|encadre\w*|rahmen\w*|cornice|marco|ram\w)\b",
+}
 _LONGEST_CELL = 400
 
 
@@ -72,16 +70,13 @@ def read_sizes(column: pd.Series) -> Sizes:
     codes, cells = distinct_cells(column)
     found = [parse_size(cell) for cell in cells]
     usual, assumed = _usual_unit(column.name, [size.unit for size in found if size])
-    rows = [
-        [*np.multiply(size[:3], _UNITS[size.unit or usual][0]), size.round]
-        if size
-        else [np.nan] * 4
-        for size in [*found, None]
-    ]
-    height, width, depth, is_round = np.array(rows)[codes].T
-    unread = np.array(
-        [*(not s and _is_filled(c) for s, c in zip(found, cells, strict=True)), False]
-    )
+    rows, unread = np.full((len(cells) + 1, 4), np.nan), np.zeros(len(cells) + 1, dtype=bool)
+    for i, size in enumerate(found):
+        if size:
+            rows[i] = *np.multiply(size[:3], _UNITS[size.unit or usual][0]), size.round
+        else:
+            unread[i] = _is_filled(cells[i])
+    height, width, depth, is_round = rows[codes].T
     area = height * width * np.where(is_round == 1, np.pi / 4, 1.0)
     return Sizes(height, width, depth, area, unread[codes], assumed)
 
@@ -107,9 +102,7 @@ def holds_sizes(column: pd.Series) -> bool:
     """Whether most of its filled cells give a height and a width."""
     if column.dtype.kind in "iufbM":
         return False
-    cells = [
-        cell for cell in distinct_cells(column.dropna().iloc[:3000])[1][:200] if _is_filled(cell)
-    ]
+    cells = list(filter(_is_filled, distinct_cells(column.dropna().iloc[:3000])[1][:200]))
     return 2 * sum(bool(size and size.width > 0) for size in map(parse_size, cells)) > len(cells)
 
 
@@ -138,9 +131,8 @@ def _runs(line: str) -> list[tuple[int, Size]]:
     for i in reversed(range(len(runs))) if trailing else range(len(runs)):
         rank = rank if (stated := ranks[i + trailing]) is None else stated
         parts = runs[i].groups()
-        lengths = [
-            (n, u and unit_named(u)) for n, u in zip(parts[::2], parts[1::2], strict=True) if n
-        ]
+        pairs = zip(parts[::2], parts[1::2], strict=True)
+        lengths = [(number, unit and unit_named(unit)) for number, unit in pairs if number]
         before = re.search(rf"(?<![a-z])({_UNIT}) ?$", line[: runs[i].start()])  # as in cm 30 x 40
         if size := _in_one_unit(lengths, before and unit_named(before[1])):
             found.append((rank, size))
@@ -148,9 +140,7 @@ def _runs(line: str) -> list[tuple[int, Size]]:
 
 
 def _rank(words: str) -> int | None:
-    return next(
-        (rank for rank, part in zip((0, 2, 3), _PARTS, strict=True) if part.search(words)), None
-    )
+    return next((rank for rank, part in _PARTS.items() if re.search(part, words)), None)
 
 
 def _named_sides(text: str) -> Size | None:
@@ -158,18 +148,14 @@ def _named_sides(text: str) -> Size | None:
     for before, number, unit, other_number, other_unit, after in _NAMED.findall(text):
         word, length = before or after, (number or other_number, unit_named(unit or other_unit))
         if length[1] or len(word) > 1 or word in "ø⌀":  # A bare "b. 1950" is no breadth.
-            sides.setdefault(
-                next(n for n, pattern in _SIDES.items() if re.fullmatch(pattern, word)), length
-            )
+            side = next(name for name, pattern in _SIDES.items() if re.fullmatch(pattern, word))
+            sides.setdefault(side, length)
     if "diameter" in sides and "width" not in sides:
         size = _in_one_unit([sides.get("height", sides["diameter"]), sides["diameter"]], None)
         return size and size._replace(round="height" not in sides)
-    names = [name for name in ("height", "width", "depth") if name in sides]
-    return (
-        _in_one_unit([sides[name] for name in names[: 1 + 2 * ("width" in names)]], None)
-        if "height" in names
-        else None
-    )
+    names = ("height", "width", "depth") if "width" in sides else ("height",)
+    lengths = [sides[name] for name in names if name in sides]
+    return _in_one_unit(lengths, None) if "height" in sides else None
 
 
 def _in_one_unit(lengths: list[tuple[str, str | None]], given: str | None) -> Size | None:

@@ -41,12 +41,8 @@ class Source:
         """Rows as a spreadsheet shows the file; from 1 if the table has lost track of them."""
         index = table.index
         renumbered = len(table) != self.length and index.equals(pd.RangeIndex(len(table)))
-        known = (
-            index.dtype.kind in "iu"
-            and len(table)
-            and 0 <= index.min() <= index.max() < self.length
-        )
-        if renumbered or not known:
+        numbered = index.dtype.kind in "iu" and len(table)
+        if renumbered or not (numbered and 0 <= index.min() <= index.max() < self.length):
             return np.arange(1, len(table) + 1)
         skipped = np.array(self.empty + self.ragged, dtype=np.int64) - self.first_row
         in_file = np.delete(np.arange(self.length + len(skipped)), skipped)

@@ -73,8 +73,7 @@ def _listed_currencies(rows: Iterable[list[Any]]) -> set[str]:
     listed: set[str] = set()
     for counts in (counts for i, counts in columns.items() if i not in crowded):
         codes = {cell: currency_code(cell) for cell in counts if is_filled(cell)}
-        if 2 * sum(counts[cell] for cell, code in codes.items() if code) > sum(
-            counts[cell] for cell in codes
-        ):
+        named = sum(counts[cell] for cell, code in codes.items() if code)
+        if 2 * named > sum(counts[cell] for cell in codes):
             listed |= set(filter(None, codes.values()))
     return listed

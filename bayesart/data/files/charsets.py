@@ -41,19 +41,15 @@ def choose_encoding(content: bytes, name: str) -> str:
         return "utf-8"
     nearby = content[max(first_bad - 1_000_000, 0) : first_bad + 4_000_000]
     sample = list(dict.fromkeys(_WORD.findall(nearby)))[:_MOST_WORDS]
-    if any(
-        _UTF8_LETTER.search(word) and len(word) > 3 and _decodes(word, "utf-8") for word in sample
-    ):
+    if any(_UTF8_LETTER.search(w) and len(w) > 3 and _decodes(w, "utf-8") for w in sample):
         line = content.count(b"\n", 0, first_bad) + 1
         raise BayesartError(
             f"{name} mixes UTF-8 with another encoding, first on line {line:,}. "
             "Save it all as UTF-8, or name one encoding with --encoding."
         )
     letters = b"".join(sample)
-    if (
-        sum(byte > 127 for byte in letters) > 0.6 * len(letters)
-        and len(letters) > 3 * len(sample) / 2
-    ):
+    mostly_non_ascii = sum(byte > 127 for byte in letters) > 0.6 * len(letters)
+    if mostly_non_ascii and len(letters) > 3 * len(sample) / 2:
         import chardet
 
         guess = chardet.detect(b" ".join(_WORD.findall(nearby)[:_MOST_WORDS]))["encoding"]
@@ -80,9 +76,8 @@ def _oddness(word: str) -> int:
         if character.isascii():
             continue
         if unicodedata.category(character) in ("Lu", "Ll"):
-            score += 2 * (
-                character.isupper() and (before.islower() or (before.isalpha() and after.islower()))
-            )
+            inside_word = before.islower() or (before.isalpha() and after.islower())
+            score += 2 * (character.isupper() and inside_word)
             score += len(word) == 1 and character not in "àé"
         elif character not in _SIGNS:
             score += 3

@@ -69,9 +69,8 @@ def _records(text: str, delimiter: str, source: Source) -> Iterator[Row]:
                 f"Row {number} opens a quote that is not properly closed, or has a cell of over "
                 f"{csv.field_size_limit():,} characters. Close or remove the quote."
             ) from None
-        if len(lines.taken) > 1 and all(
-            line.count(delimiter) == len(row) - 1 for line in lines.taken
-        ):
+        like_rows = (line.count(delimiter) == len(row) - 1 for line in lines.taken)
+        if len(lines.taken) > 1 and all(like_rows):
             source.warnings.append(
                 f"A quoted cell in row {number} runs over lines that each look like a whole row. "
                 "If they are, remove the stray quotes."

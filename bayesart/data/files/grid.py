@@ -123,9 +123,7 @@ def _rectangular(
         if len(row) == width:
             yield row
             continue
-        remark = count_filled(row) == 1 or any(
-            TOTAL.fullmatch(str(cell).strip()) for cell in row[:2]
-        )
+        remark = count_filled(row) == 1 or any(TOTAL.fullmatch(str(c).strip()) for c in row[:2])
         lossless = not count_filled(row[width:])
         if lossless and (ragged in (None, "pad") or remark):
             padded += ragged == "pad"
@@ -157,11 +155,8 @@ def _typed(column: pd.Series) -> pd.Series:
     cells = distinct.tolist()
     filled = np.array([*map(is_filled, cells), False])
     column = column.where(filled[codes])
-    texts = [cell for cell in cells if isinstance(cell, str) and cell.strip()]
-    if len(texts) < filled.sum():
-        return column.infer_objects()
-    texts = [text.strip() for text in texts]
-    if not all(map(_PLAIN_NUMBER.fullmatch, texts)):
+    texts = [cell.strip() for cell in cells if isinstance(cell, str) and cell.strip()]
+    if len(texts) < filled.sum() or not all(map(_PLAIN_NUMBER.fullmatch, texts)):
         return column.infer_objects()
     dotted = [text for text in texts if "." in text]
     values = np.full(len(filled), np.nan)

@@ -63,11 +63,7 @@ def _guess(rows: Sequence[Row], named: bool) -> tuple[int, bool]:
     counts = [count_filled(row) for row in rows]
     usual = float(np.median([count for count in counts if count > 1] or [1]))
     full = [i for i, count in enumerate(counts) if count > usual / 2]
-    figures = {
-        i
-        for i in full
-        if any(is_filled(c) and (not isinstance(c, str) or FIGURES.fullmatch(c)) for c in rows[i])
-    }
+    figures = {i for i in full if any(map(_is_figure, rows[i]))}
     third_record = sorted(figures)[2] if len(figures) > 2 else len(rows)
     worded = [i for i in full if i < third_record and i not in figures]
     place = max(worded, key=lambda i: counts[i]) if worded else full[0]
@@ -82,6 +78,10 @@ def _guess(rows: Sequence[Row], named: bool) -> tuple[int, bool]:
     if named and not numbered and (not unlike or place in figures):
         return full[0], False
     return place, True
+
+
+def _is_figure(cell: object) -> bool:
+    return is_filled(cell) and (not isinstance(cell, str) or bool(FIGURES.fullmatch(cell)))
 
 
 def _likeness(row: Row, below: list[Row]) -> tuple[list[str], int]:

@@ -28,11 +28,8 @@ def files_in(given: Paths) -> dict[Path, str]:
         if path.is_dir():
             names = {file: file.relative_to(path).as_posix() for file in _tables_under(path)}
         elif not path.exists() and glob.has_magic(str(path)):
-            names = {
-                Path(name): Path(name).name
-                for name in sorted(glob.glob(str(path), recursive=True))
-                if Path(name).is_file()
-            }
+            matches = map(Path, sorted(glob.glob(str(path), recursive=True)))
+            names = {file: file.name for file in matches if file.is_file()}
         else:
             names = {path: path.name * (len(paths) > 1)}
         if not names:
@@ -42,11 +39,8 @@ def files_in(given: Paths) -> dict[Path, str]:
         raise BayesartError(
             f"Give from 1 to {MAX_FILES:,} files, not {len(found):,}. Join some first."
         )
-    return (
-        found
-        if len(set(found.values())) == len(found)
-        else {file: file.as_posix() for file in found}
-    )
+    distinct = len(set(found.values())) == len(found)
+    return found if distinct else {file: file.as_posix() for file in found}
 
 
 def _tables_under(folder: Path) -> list[Path]:
@@ -78,11 +72,9 @@ def joined(files: dict[Path, str], read: Callable[[Path], pd.DataFrame]) -> pd.D
             source.warnings.append(
                 f"{name}: {len(origin.ragged):,} ragged rows are left out: {listing(origin.ragged)}."
             )
-        keys = {
-            unquote(part.partition("=")[0]): unquote(part.partition("=")[2])
-            for part in path.parent.parts[-name.count("/") :]
-            if "=" in part and "/" in name
-        }
+        folders = path.parent.parts[-name.count("/") :] if "/" in name else ()
+        pairs = (folder.split("=", 1) for folder in folders if "=" in folder)
+        keys = {unquote(key): unquote(value) for key, value in pairs}
         added: dict[str, Any] = {
             key: None if value == _NO_PARTITION else value
             for key, value in keys.items()

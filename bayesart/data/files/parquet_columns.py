@@ -43,13 +43,8 @@ class ParquetColumns:
         stored = {name: self._name(name) for name in names}
         with refusing_damage(self._path, "Parquet"):
             for batch in self._file.iter_batches(step, columns=sorted(set(stored.values()))):
-                yield (
-                    len(batch),
-                    {
-                        n: batch[s].to_numpy(zero_copy_only=False).astype(float)
-                        for n, s in stored.items()
-                    },
-                )
+                arrays = {n: batch[s].to_numpy(zero_copy_only=False) for n, s in stored.items()}
+                yield len(batch), {name: values.astype(float) for name, values in arrays.items()}
 
     def _name(self, name: str) -> str:
         return self._stored[find_column(self.heading, name).name]

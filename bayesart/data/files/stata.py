@@ -19,9 +19,8 @@ _MOST = {"c": 2.5e14, "d": 2.9e6, "w": 4.1e5, "m": 9.6e4, "q": 3.2e4, "h": 1.6e4
 def stata_table(path: Path, source: Source) -> pd.DataFrame:
     """pandas misses left-aligned date formats, and refuses a label that two codes share."""
     reader: Any
-    with pd.read_stata(
-        path, iterator=True, convert_dates=False, convert_categoricals=False
-    ) as reader:
+    reader = pd.read_stata(path, iterator=True, convert_dates=False, convert_categoricals=False)
+    with reader:
         check_width(len(reader.variable_labels()))
         table, labels = reader.read(), reader.value_labels()
         formats, label_names = reader._fmtlist, reader._lbllist  # pandas has no public way.

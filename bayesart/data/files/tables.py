@@ -60,22 +60,15 @@ def read_table(
     if header_row is not None:
         check_count("header_row", header_row, 1, 100_000)
     files = files_in(path)
-    read = partial(
-        _one_table,
-        options=(sheet, encoding, delimiter, header_row),
-        ragged=ragged,
-        names=_column_names(columns),
-    )
+    options, names = (sheet, encoding, delimiter, header_row), _column_names(columns)
+    read = partial(_one_table, options=options, ragged=ragged, names=names)
     return joined(files, read) if any(files.values()) else read(*files)
 
 
 def as_table(table: Any) -> pd.DataFrame:
     """A pandas table as it is; a Polars or an Arrow one converted."""
-    if (
-        not isinstance(table, pd.DataFrame)
-        and hasattr(table, "__arrow_c_stream__")
-        and hasattr(table, "columns")
-    ):
+    is_arrow = hasattr(table, "__arrow_c_stream__") and hasattr(table, "columns")
+    if is_arrow and not isinstance(table, pd.DataFrame):
         import pyarrow
 
         table = with_true_times(pyarrow.table(table)).to_pandas(date_as_object=False)

@@ -1,7 +1,6 @@
 """Another asset's index and the risk-free rate, brought to a market's periods as its sales are."""
 
 from dataclasses import dataclass
-from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from bayesart.arrays import Array
-from bayesart.data.cells.numbers import is_number
 from bayesart.data.sales.calendar import Calendar
+from bayesart.data.sales.premium import is_flat
 from bayesart.data.sales.series import by_month, dated_table, values_at
 from bayesart.data.sales.timing import Timing
 from bayesart.errors import BayesartError
@@ -30,20 +29,14 @@ class Periods:
         """Of a series by month, `lag` periods earlier. NaN in an empty period that it does not cover."""
         calendar, timing = self.calendar, self.timing
         starts = calendar.start + calendar.months * (np.arange(calendar.length) - lag)
-        whole = np.array(
-            [
-                monthly.reindex(range(start, start + calendar.months)).mean(skipna=False)
-                for start in starts
-            ]
-        )
+        spans = (range(start, start + calendar.months) for start in starts)
+        whole = np.array([monthly.reindex(span).mean(skipna=False) for span in spans])
         if timing is None:
             return whole
         needed, period = np.ones(len(timing.month), dtype=bool), calendar.locate(timing.month)
         values = values_at(monthly, timing.month - lag * calendar.months, timing.months, needed)
-        counts, sums = (
-            np.bincount(period, weights, calendar.length)
-            for weights in (timing.count, timing.count * values)
-        )
+        counts = np.bincount(period, timing.count, calendar.length)
+        sums = np.bincount(period, timing.count * values, calendar.length)
         return np.where(counts > 0, sums / np.maximum(counts, 1), whole)
 
 
@@ -63,7 +56,7 @@ def log_levels(given: Any) -> pd.Series:
 def log_cash(rate: Any, months: range) -> tuple[pd.Series, list[str]]:
     """The log worth of cash in the middle of each month, from an annual rate or a table of them."""
     notes = []
-    if isinstance(rate, Real) or (isinstance(rate, str) and is_number(rate.rstrip("% "))):
+    if is_flat(rate):
         yearly = np.full(len(months), _fraction(rate))
         if not abs(yearly[0]) <= _LARGEST_RATE:
             raise BayesartError(f"{rate!r} is no annual risk-free rate. Write it like 0.03 or 3%.")
@@ -77,9 +70,8 @@ def log_cash(rate: Any, months: range) -> tuple[pd.Series, list[str]]:
         if rates.abs().max() > _LARGEST_RATE:
             rates, notes = rates / 100, ["The risk-free rates are read as percentages a year."]
         found = by_month(table, 1 + rates, "The risk-free rate") - 1
-        found = found.reindex(range(found.index.min(), found.index.max() + _LONGEST_GAP + 1)).ffill(
-            limit=_LONGEST_GAP
-        )
+        covered = range(found.index.min(), found.index.max() + _LONGEST_GAP + 1)
+        found = found.reindex(covered).ffill(limit=_LONGEST_GAP)
         each = np.array(months)
         yearly = values_at(found, each, 0 * each + 1, each == each)
     steps = np.log1p(yearly) / 12

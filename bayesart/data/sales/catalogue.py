@@ -46,14 +46,12 @@ class Catalogue:
     def rewrite(self, reading: Reading, needed: Collection[str] | None) -> None:
         table = self.table
         if reading.size is not None and (needed is None or set(SIZE_COLUMNS) & set(needed)):
-            self._add_sizes(
-                [find_column(table, name) for name in column_names(table, reading.size)]
-            )
+            names = column_names(table, reading.size)
+            self._add_sizes([find_column(table, name) for name in names])
         self._merge()
-        if reading.artist is not None and (
-            needed is None or matching_columns(table, reading.artist)
-        ):
-            self._read_makers(find_column(self.table, reading.artist))
+        artist = reading.artist
+        if artist is not None and (needed is None or matching_columns(table, artist)):
+            self._read_makers(find_column(self.table, artist))
             self._merge(report=False)  # A merge may name a spelling, or the name that it gives.
 
     @property
@@ -90,17 +88,14 @@ class Catalogue:
             example += f"{'; ' * bool(example)}unread: {first!r}"
         what = "sizes in centimetres" + f"; {sizes.assumed}" * bool(sizes.assumed)
         name = ",".join(str(column.name) for column in columns)
-        self.readings.append(
-            (name, what, int((known | sizes.unread).sum()), int(sizes.unread.sum()), example)
-        )
+        count, unread = int((known | sizes.unread).sum()), int(sizes.unread.sum())
+        self.readings.append((name, what, count, unread, example))
 
     def _read_makers(self, column: pd.Series) -> None:
         codes, cells = distinct_cells(column)
-        makers = [
-            Maker(tidy(cell)) if names_nobody(tidy(cell)) else parse_maker(cell) for cell in cells
-        ]
+        makers = [Maker(tidy(c)) if names_nobody(tidy(c)) else parse_maker(c) for c in cells]
         names = self._told_apart(makers, str(column.name))
-        # A copy is never the artist's own: it keeps a label of its own, as well as the feature.
+        # A copy is not by the artist, so it gets a separate label as well as the feature.
         labels = [
             name if maker.attribution == OWN_HAND else f"{name} ({maker.attribution})"
             for name, maker in zip(names, makers, strict=True)
@@ -151,15 +146,9 @@ class Catalogue:
 
 
 def _from_sides(columns: list[pd.Series]) -> Sizes:
-    def names_units(column: pd.Series) -> bool:
-        return any(
-            isinstance(cell, str) and unit_named(cell) for cell in distinct_cells(column)[1][:20]
-        )
-
-    units = columns[-1] if len(columns) > 2 and names_units(columns[-1]) else None
-    sides = [
-        read_lengths(column, units) for column in columns[: len(columns) - (units is not None)]
-    ]
+    last = distinct_cells(columns[-1])[1][:20] if len(columns) > 2 else []
+    units = columns[-1] if any(isinstance(c, str) and unit_named(c) for c in last) else None
+    sides = [read_lengths(side, units) for side in (columns if units is None else columns[:-1])]
     if len(sides) not in (2, 3):
         raise BayesartError(
             "--size takes one column of text, or the height, the width and perhaps the depth, "
@@ -177,10 +166,8 @@ def _merges(given: Any) -> list[list[str]]:
     if isinstance(given, pd.DataFrame) and given.shape[1] >= 2:
         table = given.iloc[:, : 3 if label_key(given.columns[0]) == "column" else 2]
         given = table.astype(object).where(table.notna(), "").to_numpy().tolist()
-    rows = [
-        [tidy(cell) for cell in row]
-        for row in (given.items() if isinstance(given, Mapping) else given)
-    ]
+    pairs = given.items() if isinstance(given, Mapping) else given
+    rows = [[tidy(cell) for cell in row] for row in pairs]
     if not all(len(row) in (2, 3) and all(row[-2:]) for row in rows):
         raise BayesartError(
             "Give the merges as a table with the columns from and to, or column, from and to."
@@ -188,23 +175,18 @@ def _merges(given: Any) -> list[list[str]]:
     return [["", *row][-3:] for row in rows]
 
 
+def _is_significant(sign: str) -> bool:
+    """Only Latin accents are ignored: in other scripts a mark makes another letter."""
+    return sign.isalnum() or (unicodedata.category(sign)[0] == "M" and sign > "\u036f")
+
+
 def likely_twins(column: pd.Series, wanted: Array) -> list[tuple[str, str, str, int]]:
     """Labels that differ from a commoner one only by punctuation, accents or the letters' width."""
     counts, groups = read_labels(column[wanted]).value_counts(), defaultdict(list)
     for label, count in counts.sort_values(ascending=False, kind="stable").items():
-        letters = (
-            unicodedata.normalize("NFKD", label_key(label)).casefold().translate(_UNDECOMPOSED)
-        )
-        # Only Latin accents: in other scripts a mark makes another letter.
-        key = "".join(
-            c
-            for c in letters
-            if c.isalnum() or (unicodedata.category(c)[0] == "M" and c > "\u036f")
-        )
+        letters = unicodedata.normalize("NFKD", label_key(label)).casefold()
+        key = "".join(filter(_is_significant, letters.translate(_UNDECOMPOSED)))
         if any(map(str.isalpha, key)) and not any(map(str.isdigit, key)):
             groups[key].append((str(label), int(count)))
-    return [
-        (str(column.name), label, twins[0][0], n)
-        for twins in groups.values()
-        for label, n in twins[1:]
-    ]
+    name = str(column.name)
+    return [(name, label, twins[0][0], n) for twins in groups.values() for label, n in twins[1:]]

@@ -35,10 +35,8 @@ class Cleaning:
     def warnings(self) -> list[str]:
         if self.dropped.empty:
             return list(self.cautions)
-        return [
-            f"Left out {len(self.dropped):,} of the rows: {reasons(self.dropped)}.",
-            *self.cautions,
-        ]
+        left_out = f"Left out {len(self.dropped):,} of the rows: {reasons(self.dropped)}."
+        return [left_out, *self.cautions]
 
     @property
     def dropped_counts(self) -> dict[str, int]:
@@ -91,6 +89,5 @@ def dropped_table(parts: list[tuple[Array, str]]) -> pd.DataFrame:
 
 
 def reasons(dropped: pd.DataFrame) -> str:
-    return ", ".join(
-        f"{count:,} {reason}" for reason, count in dropped["reason"].value_counts().items()
-    )
+    counts = dropped["reason"].value_counts()
+    return ", ".join(f"{count:,} {reason}" for reason, count in counts.items())

@@ -21,19 +21,15 @@ def find_clutter(table: pd.DataFrame, price: pd.Series, date: pd.Series) -> dict
     # Words around a date may also be a note, as in 'Exported 5 May 2020'.
     undated = np.flatnonzero(~plain & ~(worded & price.notna().to_numpy()))
     suspects = np.union1d(undated, [len(table) - 1])
-    masks = {
-        reason: np.zeros(len(table), dtype=bool)
-        for reason in ("empty row", "repeated header", "totals row", "note row")
-    }
+    reasons = "empty row", "repeated header", "totals row", "note row"
+    masks = {reason: np.zeros(len(table), dtype=bool) for reason in reasons}
     cells = table.iloc[suspects].to_numpy(dtype=object)
     for place, row, is_undated in zip(suspects, cells, np.isin(suspects, undated), strict=True):
         texts = [text for text in (tidy(c) for c in row[~pd.isna(row)]) if text]
         says_total = any(TOTAL.fullmatch(text) for text in texts[:_LEADING_COLUMNS])
         if not texts:
             masks["empty row"][place] = True
-        elif says_total and (
-            is_undated or _sums_the_rest(price, place) or _sums_the_rest(date, place)
-        ):
+        elif says_total and (is_undated or any(_sums_the_rest(c, place) for c in (price, date))):
             masks["totals row"][place] = True
         elif is_undated and label_key(price.iloc[place]) == label_key(price.name):
             masks["repeated header"][place] = True
@@ -57,10 +53,7 @@ def _sums_the_rest(column: pd.Series, place: int) -> bool:
     if column.dtype.kind == "M":
         return False
     codes, cells = distinct_cells(column)
-    digits = [
-        re.sub(r"[.,]\d\d?$|[^\d]", "", tidy(cell))[:18] if is_number(cell) else ""
-        for cell in cells
-    ]
+    digits = [re.sub(r"[.,]\d\d?$|[^\d]", "", tidy(c))[:18] if is_number(c) else "" for c in cells]
     values = np.array([float(text or 0) for text in [*digits, ""]])[codes]
     if column.dtype.kind in "iuf":
         values = np.nan_to_num(column.to_numpy(dtype=float, na_value=0.0))

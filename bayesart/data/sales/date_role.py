@@ -42,9 +42,8 @@ def holds_full_dates(column: pd.Series, likely: bool) -> bool:
         return True
     cells = distinct_cells(column.dropna().iloc[: 100 * _CELLS_JUDGED])[1]
     dates = [parse_date(cell, likely) for cell in cells[:_CELLS_JUDGED] if is_filled(cell)]
-    if _DATE.search(plain_text(str(column.name).replace("_", " "))) and all(
-        isinstance(date, float) and date > 10_000 for date in dates
-    ):
+    says_date = _DATE.search(plain_text(str(column.name).replace("_", " ")))
+    if says_date and all(isinstance(date, float) and date > 10_000 for date in dates):
         return bool(dates)  # Counts of days or seconds.
     full = [
         date

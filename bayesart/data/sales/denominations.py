@@ -74,9 +74,8 @@ def differ(first: pd.Categorical, second: pd.Categorical) -> Array:
 
 def listed_currencies(table: pd.DataFrame, name: object) -> pd.Categorical:
     labels = read_labels(find_column(table, name))
-    return pd.Categorical(["" if c == BLANK else code_of(c) for c in labels.categories])[
-        labels.codes
-    ]
+    codes = ["" if label == BLANK else code_of(label) for label in labels.categories]
+    return pd.Categorical(codes)[labels.codes]
 
 
 def reconciled(
@@ -98,7 +97,5 @@ def _combined(
 ) -> pd.Categorical:
     width = len(second.categories)
     places, pairs = pd.factorize(first.codes.astype(np.int64) * width + second.codes)
-    found = [
-        rule(first.categories[pair // width], second.categories[pair % width]) for pair in pairs
-    ]
+    found = [rule(first.categories[p // width], second.categories[p % width]) for p in pairs]
     return pd.Categorical(found)[places]

@@ -69,6 +69,5 @@ def _numbers_the_rows(column: pd.Series, ledger: Ledger) -> bool:
     # R calls a second copy of its row 3 "3.1".
     if not len(values) or not (values >= 0).all() or np.mean(values % 1 == 0) < 0.5:
         return False
-    return bool(
-        2 * (np.diff(values) == 1).sum() >= len(values) or 2 * len(pd.unique(values)) >= len(values)
-    )
+    consecutive, distinct = int((np.diff(values) == 1).sum()), len(pd.unique(values))
+    return 2 * max(consecutive, distinct) >= len(values)

@@ -30,6 +30,7 @@ _RANGE = re.compile(
     r"(?i)(\D*\d[\d.,'\u2019 ]*(?:(?<=[.,])-{1,2})?\D*?)(?<!\de)"
     r"(?:[-\u2010-\u2015\u2212~/]+|\s(?:to|à|a|bis|tot|till|til|do)\s)(\D*\d.*)"
 )
+_SUM = re.compile(r"(\D*)(\d(?:[\d., ]*\d)?)(\D*)")  # the digits, and what stands around them
 _POINTS = {0.0: "low end", 0.5: "midpoint", 1.0: "high end"}
 _MARKS = str.maketrans("", "", "., ")
 _LONGEST_RANGE = 100
@@ -79,13 +80,11 @@ class Amounts:
         if numbers.currency is not None:
             first, second = np.asarray(numbers.currency, dtype=object).reshape(-1, 2).T
             # In "HK$800 - $1,200" the second sign is short for the first.
-            short = np.array(
-                [as_written(c, str(e)) != c for c, e in zip(second, ends[1::2], strict=True)]
-            )
+            signs = zip(second, ends[1::2], strict=True)
+            short = np.array([as_written(code, str(end)) != code for code, end in signs])
             wrong |= (first != second) & (first != "") & (second != "") & ~short
-            written = [
-                as_written(a or b, str(c)) for a, b, c in zip(first, second, cells, strict=True)
-            ]
+            ranges = zip(first, second, cells, strict=True)
+            written = [as_written(start or end, str(cell)) for start, end, cell in ranges]
             currency = pd.Categorical([*written, ""])[codes]
             currency = currency if by_name is None else filled(currency, by_name)
         if (low < high).any():
@@ -133,12 +132,11 @@ def money_columns(table: pd.DataFrame, reading: Reading) -> dict[str, float]:
 
 def read_estimates(ledger: Ledger, offered: Array) -> list[Amounts]:
     """A fault matters only in a sale: an unsold lot's amount is then unknown."""
-    found = []
-    for name, along in money_columns(ledger.table, ledger.reading).items():
-        column = find_column(ledger.table, name)
-        wanted = (ledger.kept | offered) & ledger.described
-        found.append(Amounts.read(ledger, column, along, wanted, ledger.decimal))
-    return found
+    wanted = (ledger.kept | offered) & ledger.described
+    return [
+        Amounts.read(ledger, find_column(ledger.table, name), along, wanted, ledger.decimal)
+        for name, along in money_columns(ledger.table, ledger.reading).items()
+    ]
 
 
 def in_index_currency(ledger: Ledger, amounts: Amounts, exchange: Exchange, dates: Dates) -> Array:
@@ -164,18 +162,13 @@ def _ends(cell: object) -> tuple[object, object]:
     parts = _RANGE.fullmatch(text) if len(text) <= _LONGEST_RANGE else None
     if not parts:
         return text, text
-    low, high = (
-        re.fullmatch(r"(\D*)(\d(?:[\d., ]*\d)?)(\D*)", end.strip()) for end in parts.groups()
-    )
+    start, end = (part.strip() for part in parts.groups())
+    low, high = _SUM.fullmatch(start), _SUM.fullmatch(end)
     if low and high and not low[3] and re.match(f"{MULTIPLE.pattern}|m$", high[3]):
         # In 1.2-1.5M the M is for both ends, but not in 800-1.2k.
-        first, second = (
-            float(re.split(r"[., ](?!\d{3}\b)", match[2])[0].translate(_MARKS))
-            for match in (low, high)
-        )
-        return parts[1].strip() + high[3] * (first <= second), low[1] * (not high[1]) + parts[
-            2
-        ].strip()
+        wholes = (re.split(r"[., ](?!\d{3}\b)", match[2])[0] for match in (low, high))
+        first, second = (float(whole.translate(_MARKS)) for whole in wholes)
+        return start + high[3] * (first <= second), low[1] * (not high[1]) + end
     return parts[1], parts[2]
 
 

@@ -112,7 +112,7 @@ def read_row_rates(ledger: Ledger, at_home: Array) -> Array:
     usual = "," if any("," in str(cell) for cell in cells) else "."
     mark, every = ledger.reading.decimal_mark, np.ones(len(column), dtype=bool)
     numbers = read_numbers(column, ledger.rows, every, mark, usual=ledger.decimal or usual)
-    bad = numbers.unreadable | (numbers.values <= 0) | np.isinf(numbers.values)
+    bad = numbers.not_positive
     if (wrong := bad & ledger.kept & ~at_home).any():
         ledger.reject(
             wrong,

@@ -203,9 +203,8 @@ def _unconverted(ledger: Ledger, named: str | None, target: str | None) -> str |
     for heading in CURRENCY_HEADINGS:
         for place in matching_columns(ledger.table, heading):
             column = ledger.table.iloc[:, place]
-            codes = sorted(
-                {code_of(c) for c in read_labels(column[ledger.kept]).categories if c != BLANK}
-            )
+            labels = read_labels(column[ledger.kept]).categories
+            codes = sorted({code_of(label) for label in labels if label != BLANK})
             found.update(codes)
             if target and set(codes) - {target}:
                 raise BayesartError(

@@ -79,9 +79,8 @@ class NewMoney:
     def _exchange(self, ledger: Ledger) -> Exchange:
         reading, table = self.reading, self.table
         usual = currency_in_name(reading.price) if reading.converts else reading.currency
-        currency = uniform(
-            None if reading.currency_column and reading.converts else usual, len(table)
-        )
+        by_row = reading.currency_column and reading.converts
+        currency = uniform(None if by_row else usual, len(table))
         # Under price_usd, a currency column tells what the lot sold in, and not what its sums are in.
         guesses = () if currency_in_name(reading.price) else CURRENCY_HEADINGS
         for name in [reading.currency_column] if reading.currency_column else guesses:
@@ -113,6 +112,5 @@ class NewMoney:
             "estimates and reserves of later lots."
         )
         self.warnings.extend({warning} - set(self.warnings))
-        return replace(
-            dates, month=np.where(late, last, dates.month), months=np.where(late, 1, dates.months)
-        )
+        month, months = np.where(late, last, dates.month), np.where(late, 1, dates.months)
+        return replace(dates, month=month, months=months)

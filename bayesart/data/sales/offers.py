@@ -96,9 +96,7 @@ def with_usable_estimates(offered: Sales) -> Array:
     offered.drop(lacking, f"no usable {name}")
     with np.errstate(all="ignore"):
         for amount, what in ((offered.price, "price"), (offered.reserve, "reserve")):
-            ratio = (
-                np.where(amount > 0, amount / anchor, 1.0) if amount is not None else anchor * 0 + 1
-            )
+            ratio = anchor * 0 + 1 if amount is None else np.where(amount > 0, amount / anchor, 1.0)
             wild = (ratio < _PLAUSIBLE[0]) | (ratio > _PLAUSIBLE[1])
             offered.drop(wild, f"{name} out of all proportion to the {what}")
     offered.check_some_left()

@@ -82,9 +82,8 @@ class Premium:
         for i, day in enumerate(np.unique(self.rows[:, 0])):
             _, edges, rates = self.rows[self.rows[:, 0] == day].T
             totals = np.append(0.0, np.cumsum(np.diff(edges) * (1 + rates[:-1])))
-            start, end, slopes = (
-                (totals, edges, 1 / (1 + rates)) if inverse else (edges, totals, 1 + rates)
-            )
+            start, end = (totals, edges) if inverse else (edges, totals)
+            slopes = 1 / (1 + rates) if inverse else 1 + rates
             sums = amounts[schedules == i]
             tier = np.searchsorted(start, sums, "right") - 1
             found[schedules == i] = end[tier] + (sums - start[tier]) * slopes[tier]
@@ -92,6 +91,7 @@ class Premium:
 
 
 def is_flat(given: object) -> bool:
+    """Whether a rate is one number, such as 0.25 or '25%', and not a table."""
     return isinstance(given, Real) or (isinstance(given, str) and is_number(given.rstrip("% ")))
 
 

@@ -65,11 +65,10 @@ class Prices:
         plain = distinct_cells(column[wordy & offered & ~sold & ~no_sale])[1]
         if words := sorted({tidy(cell) for cell in plain} - {""}):
             ledger.notes.append(f"{column.name}: read as no price: {listing(map(repr, words))}.")
+        guessed = priced & ledger.kept & ledger.described & (flag == Says.NOTHING)
         if name is None:
             warn_of_a_flag(ledger, priced, offered & ~sold, says == Says.OTHER)
-        elif (flag == Says.SOLD).any() and (
-            guessed := priced & ledger.kept & ledger.described & (flag == Says.NOTHING)
-        ).any():
+        elif (flag == Says.SOLD).any() and guessed.any():
             ledger.warnings.append(
                 f"{name} is blank for {guessed.sum():,} of the lots with a price (the first is "
                 f"row {ledger.rows[guessed.argmax()]}), and they count as sales. Fill it in."

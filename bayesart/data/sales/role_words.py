@@ -66,6 +66,7 @@ HOUSE = _any(
     r"(?:auction|sale) (?:location|city)"
 )
 SALE = _any(r"sale|auction|auktion|vente|asta|subasta|veiling|aukcja|catalog(?:ue)?|session")
+MONTH, DAY = "month|mois|monat|mese|mes|maand|miesiac", "day|jour|tag|giorno|dia|dag|dzien"
 CURRENCY = _any(r"currency|ccy|devise|wahrung|waehrung|valuta|moneda|moeda|waluta")
 ITEM = re.compile(
     r"(?:(?:art)?work|item|object|property|parcel|home|house|instrument)? ?(?:id|ref)|pinx?|parcel|serial\w*"

@@ -55,12 +55,12 @@ class Roles:
         }
         for role in finders:
             if (argument := given.get(_GIVEN.get(role, role))) is not None:
-                self.found[role] = [
-                    str(find_column(table, n).name) for n in column_names(table, argument)
-                ]
+                names = column_names(table, argument)
+                self.found[role] = [str(find_column(table, name).name) for name in names]
         for role, find in finders.items():
             try:
-                self.found |= {role: names} if role not in self.found and (names := find()) else {}
+                if role not in self.found and (names := find()):
+                    self.found[role] = names
             except BayesartError:
                 if strict:
                     raise
@@ -89,11 +89,8 @@ class Roles:
         but: re.Pattern[str] | None = None,
     ) -> list[str]:
         """The barest names first."""
-        names = [
-            n
-            for n in self.free
-            if pattern.search(said := name_words(n)) and not (but and but.search(said))
-        ]
+        names = [name for name in self.free if pattern.search(name_words(name))]
+        names = [name for name in names if not (but and but.search(name_words(name)))]
         fitting = [name for name in names if holds(self._column(name))]
         return sorted(fitting, key=lambda name: not pattern.fullmatch(name_words(name)))
 
@@ -107,16 +104,11 @@ class Roles:
                 f"and not {listing(rivals)}: full dates come first, then a name that speaks of a sale"
             )
         parts = [str(best[0])]
-        for pattern in (
-            "month|mois|monat|mese|mes|maand|miesiac",
-            "day|jour|tag|giorno|dia|dag|dzien",
-        ):
+        for pattern in (words.MONTH, words.DAY):
             wanted = rf"(?:(?:sale|auction) )?(?:{pattern})(?: sold)?"
             more = [name for name in self.free if re.fullmatch(wanted, name_words(name))]
-            years = pd.to_numeric(self._column(parts[0]).astype(str), errors="coerce").between(
-                1500, 2200
-            )
-            if not more or years.mean() < 0.5:
+            years = pd.to_numeric(self._column(parts[0]).astype(str), errors="coerce")
+            if not more or years.between(1500, 2200).mean() < 0.5:
                 break
             parts.append(more[0])
         return parts
@@ -125,24 +117,15 @@ class Roles:
         ranked: dict[tuple[bool, ...], list[str]] = {}
         for name in self.free:
             said, column = name_words(name), self._column(name)
-            if any(
-                pattern.search(said)
-                for pattern in (words.NOT_THE_PRICE, words.ESTIMATE, words.RESERVE)
-            ):
+            if any(p.search(said) for p in (words.NOT_THE_PRICE, words.ESTIMATE, words.RESERVE)):
                 continue
             in_money = bool(currency_in_name(name)) or "dollar" in said or _names_a_currency(column)
             named = bool(words.PRICE.search(said))
             bare = words.PRICE.fullmatch(said) and any(map(is_number, _filled(column)))
             if bare or ((named or in_money or words.AMOUNT.search(said)) and _holds_money(column)):
                 final = bool(words.PRICE.fullmatch(said) or words.FINAL.search(said))
-                rank = (
-                    named,
-                    bool(words.HAMMER.search(said)),
-                    not words.FEES.search(said),
-                    final,
-                    in_money,
-                )
-                ranked.setdefault(rank, []).append(name)
+                hammer, net = bool(words.HAMMER.search(said)), not words.FEES.search(said)
+                ranked.setdefault((named, hammer, net, final, in_money), []).append(name)
         if not ranked:
             raise BayesartError("No column seems to hold the price. Name it with --price.")
         best, *rest = (ranked[rank] for rank in sorted(ranked, reverse=True))
@@ -165,29 +148,19 @@ class Roles:
         return best[:1]
 
     def _one_price(self, first: str, second: str) -> bool:
-        logs = pd.DataFrame(
-            {i: log_amounts(self._column(n)) for i, n in enumerate((first, second))}
-        )
-        return bool(
-            logs.corr(method="spearman").iloc[0, 1]
-            > _ONE_PRICE - 0.3 * bool(currency_in_name(second))
-        )
+        logs = pd.DataFrame(dict(enumerate(log_amounts(self._column(n)) for n in (first, second))))
+        least = _ONE_PRICE - 0.3 * bool(currency_in_name(second))
+        return bool(logs.corr(method="spearman").iloc[0, 1] > least)
 
     def _estimate(self) -> list[str]:
         named = self._named(words.ESTIMATE, _holds_sums, words.NOT_THE_PRICE)
-        named += [
-            n
-            for n in self.free
-            if name_words(n) in ("low", "high") and _holds_money(self._column(n))
-        ]
-        low, high = (
-            [n for n in named if side.search(name_words(n))] for side in (words.LOW, words.HIGH)
-        )
-        return (
-            low[:1] + [name for name in high if name not in low][:1]
-            if low
-            else [n for n in named if n not in high][:1]
-        )
+        bare = [name for name in self.free if name_words(name) in ("low", "high")]
+        named += [name for name in bare if _holds_money(self._column(name))]
+        low = [name for name in named if words.LOW.search(name_words(name))]
+        high = [name for name in named if words.HIGH.search(name_words(name))]
+        if low:
+            return low[:1] + [name for name in high if name not in low][:1]
+        return [name for name in named if name not in high][:1]
 
     def _sold(self) -> list[str]:
         for name in self.free:
@@ -231,9 +204,8 @@ class Roles:
 def log_amounts(column: pd.Series) -> Array:
     """NaN for what is no sum above 0, and for a whole column that cannot be read."""
     try:
-        values = read_numbers(
-            column, np.arange(len(column)), np.ones(len(column), dtype=bool), usual="."
-        ).values
+        rows, every = np.arange(len(column)), np.ones(len(column), dtype=bool)
+        values = read_numbers(column, rows, every, usual=".").values
     except BayesartError:
         return np.full(len(column), np.nan)
     return np.log(np.where(np.isfinite(values) & (values > 0), values, np.nan))
@@ -250,16 +222,14 @@ def _holds_money(column: pd.Series) -> bool:
 
 def _holds_sums(column: pd.Series) -> bool:
     cells = _filled(column)
-    return column.dtype.kind not in "bM" and sum(
-        bool(re.search(r"\d", str(c))) for c in cells
-    ) > max(len(cells) / 2, 2)
+    with_digits = sum(bool(re.search(r"\d", str(cell))) for cell in cells)
+    return column.dtype.kind not in "bM" and with_digits > max(len(cells) / 2, 2)
 
 
 def _names_a_currency(column: pd.Series) -> bool:
     cells = _filled(column)
-    return column.dtype.kind not in "iufbM" and 2 * sum(
-        bool(written_currency(c)) for c in cells
-    ) > len(cells)
+    named = (bool(written_currency(cell)) for cell in cells)
+    return column.dtype.kind not in "iufbM" and 2 * sum(named) > len(cells)
 
 
 def _holds_labels(column: pd.Series) -> bool:

@@ -70,9 +70,8 @@ class Sales(Ledger):
         table, everything = without_missing(table, reading.missing), np.ones(len(table), dtype=bool)
         catalogue = Catalogue.read(table, reading)
         table, reading = catalogue.table, replace(reading, merges=catalogue.merges or None)
-        sales = cls(
-            table, reading, rows, everything, source.notes + catalogue.notes, source.warnings, sides
-        )
+        notes = source.notes + catalogue.notes
+        sales = cls(table, reading, rows, everything, notes, source.warnings, sides)
         sales.dropped.append((np.array(source.ragged, dtype=int), "wrong number of cells"))
         price, date = find_column(table, reading.price), date_column(table, reading.date)
         for reason, marked in find_clutter(table, price, date).items():
@@ -96,18 +95,11 @@ class Sales(Ledger):
     def part(self, places: Array) -> "Sales":
         """Some of the rows, as they were read among all."""
         part = copy(self)
-        part.table, part.notes, part.warnings = (
-            self.table.iloc[places],
-            list(self.notes),
-            list(self.warnings),
-        )
-        part.rows, part.kept, part.price, part.offered, part.sold = (
-            a[places] for a in (self.rows, self.kept, self.price, self.offered, self.sold)
-        )
-        part.dates = self.dates.part(places)
-        part.low, part.reserve = (
-            None if a is None else a[places] for a in (self.low, self.reserve)
-        )
+        part.table, part.dates = self.table.iloc[places], self.dates.part(places)
+        part.notes, part.warnings = list(self.notes), list(self.warnings)
+        for name in ("rows", "kept", "price", "offered", "sold", "low", "reserve"):
+            if (values := getattr(self, name)) is not None:
+                setattr(part, name, values[places])
         part.dropped = [(rows[np.isin(rows, part.rows)], reason) for rows, reason in self.dropped]
         return part
 
@@ -118,10 +110,8 @@ class Sales(Ledger):
         calendar = Calendar.spanning(months, self.reading.freq, self.rows[self.kept])
         today = datetime.date.today()
         if (future := self.kept & (self.dates.month >= 12 * today.year + today.month)).any():
-            self.warnings.append(
-                "Some sales are dated in the future: "
-                f"{cells_at(self.dates.column, self.rows, future)}."
-            )
+            cells = cells_at(self.dates.column, self.rows, future)
+            self.warnings.append(f"Some sales are dated in the future: {cells}.")
         cleaning = Cleaning(
             dropped_table(self.dropped),
             self._sell_through(calendar),
@@ -139,9 +129,8 @@ class Sales(Ledger):
 
     def keep_where(self, condition: Condition) -> None:
         """In a table of pairs, the condition speaks of the resale."""
-        holds = condition.holds(
-            self.table, self.rows, self.reading.decimal_mark, self.reading.date_order
-        )
+        reading = self.reading
+        holds = condition.holds(self.table, self.rows, reading.decimal_mark, reading.date_order)
         holds = np.tile(holds[self.described], self.sides)
         if not holds.any():
             raise BayesartError(
@@ -158,14 +147,8 @@ class Sales(Ledger):
         reading, months = self.reading, months_per_period(self.reading.freq)
         exact = exact or reading.cpi is not None or reading.rates is not None
         exact = exact or not (reading.premium is None or is_flat(reading.premium))
-        self.dates = read_dates(
-            column,
-            self.rows,
-            lots,
-            reading.date_order,
-            reading.latest_year,
-            1 if exact else min(months, 12),
-        )
+        order, resolution = reading.date_order, 1 if exact else min(months, 12)
+        self.dates = read_dates(column, self.rows, lots, order, reading.latest_year, resolution)
         self.notes += self.dates.notes
         priced = self.kept & (self.price > 0)
         try:

@@ -32,7 +32,7 @@ def by_month(table: pd.DataFrame, column: pd.Series, what: str) -> pd.Series:
     """The column's mean in each month that it covers, counted from year 0."""
     rows, every = Source.of(table).rows(table), np.ones(len(table), dtype=bool)
     numbers = read_numbers(column, rows, every)
-    if (wrong := numbers.unreadable | (numbers.values <= 0) | np.isinf(numbers.values)).any():
+    if (wrong := numbers.not_positive).any():
         raise BayesartError(
             f"{what} holds {cells_at(column, rows, wrong)}. Its values must be numbers above 0."
         )
@@ -46,24 +46,16 @@ def by_month(table: pd.DataFrame, column: pd.Series, what: str) -> pd.Series:
     # A yearly or quarterly series is often dated by the first day of each period.
     step = int(np.gcd.reduce(np.append(starts, 12))) if len(starts) > 1 else 1
     lengths = np.where(lengths == 1, step if step in (3, 6, 12) else 1, lengths)
-    covered = (
-        np.repeat(starts, lengths)
-        + np.arange(lengths.sum())
-        - np.repeat(np.cumsum(lengths) - lengths, lengths)
-    )
+    offsets = np.arange(lengths.sum()) - np.repeat(np.cumsum(lengths) - lengths, lengths)
+    covered = np.repeat(starts, lengths) + offsets
     return pd.Series(np.repeat(numbers.values[given], lengths)).groupby(covered).mean().rename(what)
 
 
 def values_at(series: pd.Series, month: Array, months: Array, needed: Array) -> Array:
     """The series over each span of `months` months from `month`, averaged; NaN if it has none."""
-    codes, spans = pd.factorize(month.astype(np.int64) * 13 + months)
-    found = np.array(
-        [
-            series.reindex(range(key // 13, key // 13 + key % 13)).mean(skipna=False)
-            for key in spans
-        ],
-        dtype=float,
-    )[codes]
+    codes, keys = pd.factorize(month.astype(np.int64) * 13 + months)
+    spans = (range(key // 13, key // 13 + key % 13) for key in keys)
+    found = np.array([series.reindex(span).mean(skipna=False) for span in spans], float)[codes]
     if (lacking := needed & np.isnan(found)).any():
         raise BayesartError(
             f"{series.name} has no value for {listing(map(month_text, np.unique(month[lacking])))}. "

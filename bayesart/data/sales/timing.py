@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayesart.arrays import Array
-from bayesart.data.cells.dates import Dates
+from bayesart.data.cells.dates import Dates, days_in_month
 
 
 @dataclass(frozen=True)
@@ -29,13 +29,8 @@ class Timing:
     @property
     def middle(self) -> Array:
         """In months from year 0: the middle of the day, or of the longer span, that is named."""
-        return self.month + np.where(self.day > 0, (self.day - 0.5) / self._days, self.months / 2)
-
-    @property
-    def _days(self) -> Array:
-        start = (self.month - 12 * 1970).astype("datetime64[M]")
-        following = start + np.timedelta64(1, "M")
-        return (following.astype("datetime64[D]") - start.astype("datetime64[D]")).astype(int)
+        days = days_in_month(self.month)
+        return self.month + np.where(self.day > 0, (self.day - 0.5) / days, self.months / 2)
 
     def written(self, i: int) -> str:
         year, month = divmod(int(self.month[i]), 12)
