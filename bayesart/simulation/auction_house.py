@@ -62,17 +62,40 @@ def simulate_auction_house(
 ) -> SimulatedMarket:
     """Simulate a house's sales, in a market that moves from day to day as a random walk.
 
-    With `sorted_sales` it puts works of like worth together, by a quality that the table lacks.
-    With `cheap_sales` it adds as many sales again, of its least works, from the middle year on.
-    Under `reserves` a lot whose best bid falls short has no price. `parameters` overrides the true
-    values, which the result lists.
+    Parameters
+    ----------
+    years, sales_per_year, lots_per_sale, artists : int
+        The size of the market.
+    sorted_sales : bool, default True
+        The house puts works of like worth together, by a quality that the table lacks.
+    cheap_sales : bool, default True
+        From the middle year on, it adds as many sales again of its least valuable works.
+    drifting_artists : bool, default True
+        Each artist's premium follows a random walk.
+    reserves : bool, default True
+        A lot whose best bid falls short of its reserve has no price.
+    lagging_estimates : bool, default True
+        The estimates follow the market as it stood `lag` months earlier.
+    careers : bool, default False
+        Artists enter and leave the market.
+    later_entrants : {"cheaper", "dearer"}, optional
+        How artists who enter later differ from earlier ones. Implies `careers`.
+    fading_artists : bool, default False
+        Artists enter at a premium that then fades. Implies `careers`.
+    outrunning_dear : bool, default False
+        Dearer artists gain faster.
+    resold_winners : bool, default False
+        Works come back for sale, the more often for having gained.
+    parameters : dict of str to float, optional
+        Overrides the true values, which the result's `parameters` lists.
+    seed : int, optional
+        The same seed gives the same market.
 
-    With `careers` artists enter and leave. `later_entrants` may be "cheaper" or "dearer", and
-    `fading_artists` enter hot; both imply careers. With `outrunning_dear` dearer artists gain faster,
-    and with `resold_winners` works come back, the more often for having gained.
-
-    The true `index` is the market's average over each year. `by_lots` and `by_value` add the artists'
-    own paths, as those weightings do.
+    Returns
+    -------
+    SimulatedMarket
+        In its `truth`, `index` is the market's average over each year. `by_lots` and `by_value`
+        add the artists' paths, as those weightings do.
     """
     check_seed(seed)
     check_count("years", years, 2, 500)

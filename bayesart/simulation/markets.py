@@ -38,10 +38,38 @@ def simulate(
 ) -> SimulatedMarket:
     """Simulate sales of pictures, with natural-log prices that follow the spec.
 
-    `lots_per_period` is one count, or a count for each period (which then sets their number).
-    `artists` adds that many, a few prolific and most rare. `parameters` overrides the true values.
-    It may add `df` for Student-t errors, `sigma_nu` for stochastic volatility, `sigma_omega` for
-    that of the market, a `drift`, and under `rw` `rho_returns`.
+    Parameters
+    ----------
+    spec : {"svare", "fe", "re", "are", "rw"}, default "svare"
+        The model of the period effects, as in `Hedonic`.
+    periods : int, default 30
+        The number of periods.
+    lots_per_period : int or sequence of int, default 50
+        One count, or a count for each period, which then sets their number.
+    freq : str, default "year"
+        A period's length: "year", "half-year", "quarter", "month", or years such as "2y".
+    artists : int, default 0
+        The number of artists, a few prolific and most rare. With 0 there is no `artist` column.
+    parameters : mapping of str to float, optional
+        Overrides the true values. It may add `df` for Student-t errors, `sigma_nu` for stochastic
+        volatility, `sigma_omega` for that of the market, a `drift`, and under "rw" `rho_returns`.
+    seed : int, optional
+        The same seed gives the same market.
+
+    Returns
+    -------
+    SimulatedMarket
+        The `lots`, the `formula` and `freq` to fit them with, the true index in `truth`, and the
+        true `parameters` and `coefficients`.
+
+    Examples
+    --------
+    >>> import bayesart as ba
+    >>> market = ba.simulate("rw", periods=8, lots_per_period=20, seed=0)
+    >>> len(market.lots), market.formula
+    (160, 'medium + log(area) + signed')
+    >>> list(market.truth.columns)
+    ['period', 'u', 'index', 'volatility']
     """
     check_seed(seed)
     given = dict(parameters or {})

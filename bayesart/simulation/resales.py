@@ -28,8 +28,26 @@ def simulate_repeat_sales(
 ) -> SimulatedMarket:
     """Simulate items that each sell in two or three random periods of a random-walk market.
 
-    Each sale has noise `sigma`. An item's own returns are ARMA(1,1), with `rho`, `theta` and shocks
-    of size `sigma_holding`. `parameters` overrides those, `drift` and `sigma_eta`.
+    Parameters
+    ----------
+    items : int, default 500
+        The number of items.
+    periods : int, default 20
+        The number of periods, at least 3.
+    freq : str, default "year"
+        A period's length: "year", "half-year", "quarter", "month", or years such as "2y".
+    parameters : dict of str to float, optional
+        Overrides the true values. The market has `drift` and shocks of size `sigma_eta`, and each
+        sale has noise `sigma`. An item's idiosyncratic returns are ARMA(1,1), with `rho`, `theta`
+        and shocks of size `sigma_holding`.
+    seed : int, optional
+        The same seed gives the same market.
+
+    Returns
+    -------
+    SimulatedMarket
+        Its `lots` have a row for each sale, with `price`, `date` and the item's `id`. The true
+        index is in `truth`.
     """
     check_count("items", items, 1, _MAX_ITEMS)
     check_count("periods", periods, 3, MAX_PERIODS)

@@ -89,7 +89,18 @@ FORMULA = " + ".join(
 
 
 def simulate_tribal_art(seed: int | None = None) -> SimulatedMarket:
-    """13,955 simulated lots over 28 half-years, from SVARE in log10 prices with 42 slopes."""
+    """Simulate a market of the size and shape of the tribal-art data, which are not public.
+
+    Parameters
+    ----------
+    seed : int, optional
+        The same seed gives the same market.
+
+    Returns
+    -------
+    SimulatedMarket
+        13,955 lots over 28 half-years, from SVARE in log10 prices with 42 slopes.
+    """
     check_seed(seed)
     rng = np.random.default_rng(seed)
     # The paper gives the first, largest and last counts, and a fall from 2009 on.

@@ -48,12 +48,30 @@ def read_table(
 ) -> pd.DataFrame:
     """Read CSV, TSV, xlsx, xls, Parquet, JSON records or Stata into a plain DataFrame.
 
-    A list of files, a folder or a pattern gives one table, with each row's `file` and `file_row`.
-    Cells that need judgement, such as "1.050" or "31/03/19", stay text; the models read them.
-    The options are found from the file unless given. `sheet` is a name or a number from 1, and
-    `header_row` counts from 1. `ragged` says what to do with a row that has too few or too many
-    cells: "error", "pad" or "drop". `columns` names the columns of a file with no header, as a
-    list or as "id,price,date".
+    Parameters
+    ----------
+    path : str, Path, or a list of them
+        A file. A list, a folder or a pattern gives one table, with each row's `file` and `file_row`.
+    sheet : str or int, optional
+        A workbook's sheet, by name or counted from 1. By default it is found from the file.
+    encoding, delimiter : str, optional
+        Those of a text file. By default they are found from the file.
+    header_row : int, optional
+        The row of column names, counted from 1. By default it is found from the file.
+    ragged : {"error", "pad", "drop"}, default "error"
+        What to do with a row that has too few or too many cells.
+    columns : str or list of str, optional
+        The column names of a file with no header, as a list or as "id,price,date".
+
+    Returns
+    -------
+    pandas.DataFrame
+        Cells that need judgement, such as "1.050" or "31/03/19", stay text; the models read them.
+
+    Raises
+    ------
+    BayesartError
+        If a file is missing, damaged, too large or not a table.
     """
     if ragged not in RAGGED:
         raise unknown("choice for ragged rows", ragged, RAGGED)
