@@ -45,7 +45,9 @@ def test_fast_density_is_the_plain_one_after_a_change_of_variables(case):
 @pytest.mark.parametrize("case", CASES)
 def test_idata_lets_pymc_predict_from_the_posterior(case, tmp_path):
     model = simulated_model(CASES[case][0], **CASES[case][1])
-    model.sample(seed=0, draws=20, tune=100).save(tmp_path / "fit.nc")
+    posterior = model.sample(seed=0, draws=20, tune=100)
+    assert posterior.summary()["sampler"] == "fast"
+    posterior.save(tmp_path / "fit.nc")
     assert_pymc_predicts_from(ba.load(tmp_path / "fit.nc"), model)
 
 
