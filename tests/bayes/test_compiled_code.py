@@ -7,7 +7,7 @@ import subprocess
 import sys
 import threading
 import warnings
-from itertools import product
+from itertools import product, starmap
 
 import numpy as np
 import pytest
@@ -44,11 +44,12 @@ def target_of(spec):
 
 def test_separate_processes_an_unwritable_home_and_a_damaged_cache(tmp_path):
     environment = os.environ | {"BAYESART_CACHE": str(tmp_path / "c")}
-    proof.proven_density(target_of("re"))
-    for module, function in product(
-        ("path", "residuals"), ("forward", "backward")
-    ):  # To save time.
-        name = cache.kernel_entry(module, function)
+    # One program and the kernels are copied. The damaged cache below tests a cold start.
+    names = [proof.entry_name(proof.proven_density(target_of("re")).target)]
+    functions = ("forward", "backward", "forward_entry", "backward_entry")
+    machine = product(["machine"], ("evaluate", "keep_position"))
+    names += starmap(cache.kernel_entry, (*product(("path", "residuals"), functions), *machine))
+    for name in names:
         shutil.copytree(cache.cache_folder() / name, tmp_path / "c" / name)
     alone = fitted(environment, "re") | fitted(environment, "rw")
     (tmp_path / "file").touch()  # Not even root can make a folder under it.

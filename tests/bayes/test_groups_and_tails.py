@@ -19,7 +19,9 @@ def test_knoedler_with_artists_is_healthy_and_agrees_with_ml_unless_tilted(real_
         wrong = ba.Hedonic(tilted, formula=formula, **columns).fit()
         assert (~ba.crosscheck(posterior, wrong)["agrees"]).sum() > 10
     # At 1,000 draws a busy artist's se has a Monte Carlo error of 2%, and there are dozens.
-    ours = model.sample(seed=1, draws=3000, target_accept=0.75).group_effects()
+    # So an independent run brings the draws to 3,000.
+    more, columns = model.sample(seed=2, draws=2000, target_accept=0.75), ["estimate", "se"]
+    ours = (posterior.group_effects()[columns] + 2 * more.group_effects()[columns]) / 3
     theirs = ml.group_effects()
     assert (abs(ours["estimate"] - theirs["estimate"]) < 0.15 * theirs["se"]).all()
     np.testing.assert_allclose(ours["se"], theirs["se"], rtol=0.06)

@@ -1,5 +1,7 @@
 """A large model's short cuts give the plain search's answers."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -21,8 +23,11 @@ def fitted(noise):
     return ba.Hedonic(lots, price="price", date="year", formula=formula, spec="re").fit()
 
 
+fitted_unpatched = cache(fitted)
+
+
 def test_moving_small_terms_to_the_end_of_the_core_changes_nothing(monkeypatch):
-    moved = fitted(0.4)
+    moved = fitted_unpatched(0.4)
     monkeypatch.setattr(pooled_model, "_FEW_EFFECTS", 0)
     plain = fitted(0.4)
     means = [fit.internals.estimates.joint.mean[-235:] for fit in (moved, plain)]
@@ -33,7 +38,7 @@ def test_moving_small_terms_to_the_end_of_the_core_changes_nothing(monkeypatch):
 
 @pytest.mark.parametrize("noise", [0.4, 1e-3, 2e-5])
 def test_trying_only_weakly_identified_boundaries_finds_the_same_peak(noise, monkeypatch):
-    plain = fitted(noise)
+    plain = fitted_unpatched(noise)
     monkeypatch.setattr(pooled_model, "_LARGE_MODEL", 0)
     quick = fitted(noise)
     assert quick.loglik == pytest.approx(plain.loglik, abs=0.01)
