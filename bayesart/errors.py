@@ -47,14 +47,14 @@ def ignoring(category: type[Warning], message: str = "", module: str = "") -> It
     `warnings.catch_warnings` puts back the filters that it found, which among threads may be
     another's passing ones. This takes out only what it put in.
     """
-    own = ("ignore", re.compile(message), category, re.compile(module), 0)
+    rule = ("ignore", re.compile(message), category, re.compile(module), 0)
     filters: Any = warnings.filters
-    filters.insert(0, own)
+    filters.insert(0, rule)
     try:
         yield
     finally:
         with suppress(ValueError):
-            filters.remove(own)
+            filters.remove(rule)
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:

@@ -28,11 +28,9 @@ def ranks(seed, options):
     truth = draw_from_priors(model.internals, rng)
     prices = draw_prices(model.internals, truth, market.design, rng)
     posterior = sample(
-        replace(model.internals, market=market.with_prices(prices)), Settings(seed, **SHORT)
+        replace(model.internals, market=market.with_prices(prices)), Settings(seed=seed, **SHORT)
     )
-    draws = {
-        name: values[::10][:99] for name, values in posterior.internals.estimates.draws().items()
-    }
+    draws = {name: values[::10][:99] for name, values in posterior.estimates.draws().items()}
     for values in (truth, draws):
         values |= {
             "slope": values["slopes"][..., 0],

@@ -9,15 +9,21 @@ import numpy as np
 from bayesart.arrays import Array
 from bayesart.bayes.adapter import load_pymc
 from bayesart.bayes.fast.lots import add_lots, lot_draws
-from bayesart.bayes.fast.paths import Guide, Start, add_index_parameters, add_path, index_draws
+from bayesart.bayes.fast.paths import (
+    PseudoObservations,
+    Start,
+    add_index_parameters,
+    add_path,
+    index_draws,
+)
 from bayesart.bayes.fast.probes import probe_model
 from bayesart.bayes.fast.target import Structure, Target
 from bayesart.bayes.plain.variables import reported_draws
-from bayesart.bayes.posterior import Posterior
 from bayesart.bayes.sampling.nuts import Settings, sample_posterior
 from bayesart.bayes.sampling.runs import Routes
 from bayesart.design.market import Market
 from bayesart.design.moments import PairProducts
+from bayesart.results.record import HedonicRecord
 from bayesart.specification import Model, Specification
 
 # Of each pooled term's effects. Chains that mix slowly do so in the busiest ones and in the term's
@@ -25,7 +31,7 @@ from bayesart.specification import Model, Specification
 _MOST_WATCHED = 25
 
 
-def sample(model: Model, settings: Settings) -> Posterior:
+def sample(model: Model, settings: Settings) -> HedonicRecord:
     routes = Routes(
         hedonic_target(model),
         partial(in_reported_terms, model.market, model.spec),
@@ -33,7 +39,7 @@ def sample(model: Model, settings: Settings) -> Posterior:
         partial(reported_draws, model),
     )
     facts = {"priors": model.priors.written()}
-    return Posterior(
+    return HedonicRecord(
         model.market, model.spec, *sample_posterior(routes, settings, health_labels(model), facts)
     )
 
@@ -93,7 +99,7 @@ def hedonic_target(model: Model) -> Target:
             "h",
             np.ones((periods, 1)),
             priors.normals(("h_mean",)),
-            _volatility_guide(start),
+            _volatility_pseudo_observations(start),
         )
         target.add_parameter("delta", priors.parameters["delta"], 0.3)
         target.add_parameter("sigma_nu", priors.parameters["sigma_nu"], 0.3)
@@ -124,7 +130,7 @@ def _least_squares(products: Array, totals: Array) -> Array:
     return slopes
 
 
-def _volatility_guide(start: Start) -> Guide:
+def _volatility_pseudo_observations(start: Start) -> PseudoObservations:
     """Each period's evidence on h, as one Newton step from an estimate shrunk to the pooled one."""
     degrees, squares = start.spread_by_period()
     shrunk = (squares + 2 * start.variance) / (degrees + 2)

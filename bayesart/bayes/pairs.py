@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from bayesart.arrays import Array
+from bayesart.bayes.adapter import inference_data, load_pymc
 from bayesart.bayes.fast.paths import add_index_parameters, add_path
 from bayesart.bayes.fast.probes import probe_priors, probe_resales
 from bayesart.bayes.fast.target import MOST_WHITENED, Target
@@ -24,19 +25,27 @@ def sample(
         draws |= {name: record[name] for name in priors.parameters if name != "drift"}
         return draws | {"u": record["level"] - record["level"][..., :1]}
 
-    def plain_model() -> Any:
-        from bayesart.bayes.plain.pairs import plain_pairs_model
-
-        return plain_pairs_model(resales, priors)
-
     routes = Routes(
         pairs_target(resales, priors),
         in_reported_terms,
-        plain_model,
+        lambda: to_pymc(resales, priors),
         lambda variables: {name: variables[name] for name in (*priors.parameters, "u")},
     )
     labels = {"u": resales.calendar.labels}
     return sample_posterior(routes, settings, labels, {"priors": priors.written()})
+
+
+def to_pymc(resales: Resales, priors: Priors) -> Any:
+    load_pymc()
+    from bayesart.bayes.plain.pairs import plain_pairs_model
+
+    return plain_pairs_model(resales, priors)
+
+
+def pairs_inference_data(estimates: PosteriorEstimates, periods: list[str]) -> Any:
+    draws = estimates.chains | {"returns": np.diff(estimates.chains["u"])}
+    groups = {"posterior": draws, "sample_stats": estimates.sample_stats}
+    return inference_data(groups, {"period": periods}, {"u": ["period"]})
 
 
 def pairs_target(resales: Resales, priors: Priors) -> Target:

@@ -56,14 +56,14 @@ class Pointwise:
         """(lots, S) log densities of log price, in the lots' order."""
         for lots in self._chunks:
             errors, variances, weights = self._errors(lots)
-            shift, doubt = np.zeros_like(errors), np.zeros_like(errors)
+            shift, effect_variance = np.zeros_like(errors), np.zeros_like(errors)
             for effect, integrated in zip(self._effects, self._integrated[:, lots], strict=True):
                 place, loadings = effect.place[lots][integrated], effect.loadings[lots][integrated]
-                own = weights[integrated] * loadings
-                spread = loadings / (effect.precision[place] - own * loadings)
-                shift[integrated] += spread * (effect.score[place] - own * errors[integrated])
-                doubt[integrated] += spread * loadings
-            yield self._shape.log_density(self._draws, errors - shift, variances, doubt)
+                weighted = weights[integrated] * loadings
+                spread = loadings / (effect.precision[place] - weighted * loadings)
+                shift[integrated] += spread * (effect.score[place] - weighted * errors[integrated])
+                effect_variance[integrated] += spread * loadings
+            yield self._shape.log_density(self._draws, errors - shift, variances, effect_variance)
 
     def _errors(self, lots: slice) -> tuple[Array, Array, Array]:
         """Errors, their squared scales, and their precisions. Both passes draw the same ones."""

@@ -1,59 +1,62 @@
-"""The command line. Commands import the library when they run, so that --help is instant."""
+"""The command line parses and prints. Commands import the library when they run, so --help is instant."""
 
 import atexit
 import gc
 import io
 import sys
 from collections.abc import Sequence
+from importlib.metadata import version as installed_version
+from typing import Annotated
 
 import typer
 
-from bayesart.cli import (
-    auto,
-    compare,
-    describe,
-    diagnose,
-    fit,
-    predict,
-    repeat_sales,
-    risk,
-    run,
-    selection,
-    update,
-)
-from bayesart.cli.expansion import expand_groups
+from bayesart.cli import indexes, saved_fits, tables, toml_files
+from bayesart.cli.flags import Command, GroupedCommand
 from bayesart.errors import BayesartError, collected
-from bayesart.pipeline.terminal import complain
+from bayesart.pipeline.terminal import complain, say
 
 app = typer.Typer(
-    help="Price indexes with honest uncertainty for art and other one-off goods.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-app.command("auto")(expand_groups(auto.auto_command))
-for command in (
-    run.demo,
-    describe.describe,
-    fit.fit,
-    compare.compare,
-    predict.predict,
-    diagnose.diagnose,
-    diagnose.bootstrap,
-    risk.risk,
-    selection.select,
-    repeat_sales.repeat_sales,
-    run.run,
-    update.update,
-):
-    app.command()(expand_groups(command))
+_COMMANDS: dict[str, Command] = {
+    "auto": indexes.auto,
+    "demo": toml_files.demo,
+    "describe": tables.describe,
+    "fit": indexes.fit,
+    "compare": indexes.compare,
+    "predict": saved_fits.predict,
+    "diagnose": saved_fits.diagnose,
+    "bootstrap": saved_fits.bootstrap,
+    "risk": indexes.risk,
+    "select": tables.select,
+    "repeat-sales": indexes.repeat_sales,
+    "run": toml_files.run,
+    "update": indexes.update,
+}
+for name, command in _COMMANDS.items():
+    app.command(name, cls=GroupedCommand)(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        say(f"bayesart {installed_version('bayesart')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _program(
+    version: Annotated[
+        bool, typer.Option("--version", help="Show the version.", callback=_show_version)
+    ] = False,
+) -> None:
+    """Price indexes with honest uncertainty for art and other one-off goods."""
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    if (
-        arguments is None
-    ):  # The process is ours. Searching the libraries for garbage takes a second.
+    if arguments is None:  # The process is ours, and searching the libraries for garbage is slow.
         gc.set_threshold(30_000)
         atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):

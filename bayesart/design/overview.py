@@ -22,12 +22,14 @@ from bayesart.data.sales.estimates import Amounts
 from bayesart.data.sales.reading import Reading
 from bayesart.data.sales.roles import Roles
 from bayesart.data.sales.sales import Sales
+from bayesart.description.docstrings import documented
 from bayesart.design.formula import Formula
 from bayesart.errors import BayesartError, listing
 
 _MOST_LEVELS, _MOST_CATEGORIES = 60, 40
 
 
+@documented(Reading, formula="Describe only its categories.")
 def describe(
     lots: pd.DataFrame,
     *,
@@ -53,7 +55,7 @@ def describe(
     if price is None or date is None:
         return _columns_only(lots, "Name --price and --date to see prices by period and category.")
     try:
-        sales = Sales.read(lots, Reading.given(price, date, freq, reading))
+        sales = Sales.read(lots, Reading.of(reading | {"price": price, "date": date, "freq": freq}))
     except BayesartError as error:
         if named:
             raise

@@ -32,12 +32,8 @@ def censored_market(sales: Sales, formula: Formula, log_base: float) -> tuple[Ma
     """The market of all the lots' low estimates, and what their best bids came to over those."""
     offered = offers(sales, formula.sale_columns)
     anchor = with_usable_estimates(offered)
-    named = {
-        key
-        for key, own in read_columns(offered, offered.table, formula).cells.items()
-        if own.name in offered.money_columns
-    }
-    if named:
+    cells = read_columns(offered, offered.table, formula).cells
+    if named := {key for key, column in cells.items() if column.name in offered.money_columns}:
         raise BayesartError(
             f"Under --unsold censored the formula explains the estimates, so it cannot hold "
             f"{listing(sorted(named))}. Take that out."
@@ -52,7 +48,7 @@ def censored_market(sales: Sales, formula: Formula, log_base: float) -> tuple[Ma
     )
     reserves = np.full(market.size, np.nan) if offered.reserve is None else offered.reserve[lots]
     with np.errstate(divide="ignore"):
-        bid, reserve = (np.log(own / anchor[lots]) for own in (offered.price[lots], reserves))
+        bid, reserve = (np.log(sums / anchor[lots]) for sums in (offered.price[lots], reserves))
     reserve[np.isinf(reserve)] = np.nan  # A 0 as often stands for unknown as for none.
     result = np.select(
         [~offered.sold[lots], np.isnan(bid), abs(bid - reserve) < _SAME_SUM],
@@ -65,11 +61,16 @@ def censored_market(sales: Sales, formula: Formula, log_base: float) -> tuple[Ma
             "nothing of the bids. Check the columns that you named."
         )
     market.cleaning.notes.append(_account(result, bid < reserve - _SAME_SUM))
-    design, names = scale_design(market, market.period, market.log_price)
-    ones = np.ones(len(names))
     bid = np.where(result == PRICED, unit * bid, np.nan)
-    law = Bids(design, names, _SCALE_SPREAD * ones, ones > 0, result, bid, unit * reserve, unit)
-    return market, _within_limits(law)
+    return market, bids_law(market, result, bid, unit * reserve)
+
+
+def bids_law(market: Market, result: Array, bid: Array, reserve: Array) -> Bids:
+    design, names = scale_design(market, market.period, market.log_price)
+    ones, unit = np.ones(len(names)), 1 / np.log(market.log_base)
+    return _within_limits(
+        Bids(design, names, _SCALE_SPREAD * ones, ones > 0, result, bid, reserve, unit)
+    )
 
 
 def _account(result: Array, below: Array) -> str:
@@ -111,12 +112,8 @@ def bids_market(market: Market, law: Bids, columns: Array | None = None) -> tupl
     An unseen bid's price here is only somewhere to start from.
     """
     priced, (floor, *_) = law.result == PRICED, law.floor({"reserve_share": 0.75})
-    guess = np.where(
-        priced,
-        law.bid,
-        floor
-        + np.select([law.result == UNSOLD, law.result == UNDISCLOSED], [-0.3, 0.3], 0.0) * law.unit,
-    )
+    over = np.select([law.result == UNSOLD, law.result == UNDISCLOSED], [-0.3, 0.3], 0.0)
+    guess = np.where(priced, law.bid, floor + over * law.unit)
     whole = replace(market, log_price=guess, lot_spread=None)
     if columns is None:
         columns = estimable_columns(whole, priced)[0]
@@ -124,13 +121,13 @@ def bids_market(market: Market, law: Bids, columns: Array | None = None) -> tupl
         seen = (market.features[priced] != 0).sum(axis=0)[columns]
         lacking = priced.sum() - seen
         columns = columns[(seen >= _FEWEST_BIDS) & ((lacking == 0) | (lacking >= _FEWEST_BIDS))]
-    own = replace(
+    narrowed = replace(
         whole,
         features=market.features[:, columns],
         encoding=market.encoding.with_columns(columns),
         pooled=tuple(filter(_moves_bids, market.pooled)),
     )
-    return own, columns
+    return narrowed, columns
 
 
 def bids_design(market: Market, columns: Array, design: Design) -> Design:
@@ -155,15 +152,15 @@ def selected_markets(
     sales: Sales, formula: Formula, selection: str | None, log_base: float
 ) -> tuple[Market, Market]:
     """The market of the prices, and that of all the lots offered, whose "log price" is 1 if sold."""
-    own = Formula.parse(
-        replace(formula, pooled=()).with_terms(formula.terms) if selection is None else selection
-    )
-    if own.pooled:
+    plain = replace(formula, pooled=()).with_terms(formula.terms)
+    probit = Formula.parse(plain if selection is None else selection)
+    if probit.pooled:
         raise BayesartError(
-            f"The chance of selling takes plain features only. Take {own.pooled[0].text} out of --selection."
+            f"The chance of selling takes plain features only. "
+            f"Take {probit.pooled[0].text} out of --selection."
         )
     offered = offers(sales, formula.sale_columns)
-    read_columns(offered, offered.table, own)
+    read_columns(offered, offered.table, probit)
     priced = copy(offered)
     priced.kept, priced.dropped = offered.kept & (offered.price > 0), list(offered.dropped)
     market = Market.prepare(priced, formula, log_base)
@@ -180,15 +177,13 @@ def selected_markets(
         )
     market.cleaning.concerns.update(unlisted_failures(offered, formula.sale_columns))
     offered.price = np.exp(offered.sold * 1.0)
-    selling = Market.prepare(offered, own, float(np.e))
+    selling = Market.prepare(offered, probit, float(np.e))
     if selling.width:
-        check_rank(
-            replace(selling, log_price=np.sin(np.arange(selling.size))).moments,
-            selling.encoding.names,
-        )
-    return replace(
-        market, cleaning=replace(market.cleaning, dropped=selling.cleaning.dropped)
-    ), selling
+        # Any prices that vary will do: only the features' rank is in question.
+        varied = selling.with_prices(np.sin(np.arange(selling.size)))
+        check_rank(varied.moments, selling.encoding.names)
+    cleaning = replace(market.cleaning, dropped=selling.cleaning.dropped)
+    return replace(market, cleaning=cleaning), selling
 
 
 def selection_law(market: Market, selling: Market) -> tuple[Selection, Array]:

@@ -7,18 +7,24 @@ import pandas as pd
 
 from bayesart.arrays import Array
 from bayesart.data.sales.pairs import Resales
+from bayesart.description.docstrings import documented
 from bayesart.errors import BayesartError, check_count, check_seed, warn_all
 from bayesart.evaluate.refits import refit_to, rolling_origins
+from bayesart.fits.base import require_fit
+from bayesart.fits.fit import Fit
 from bayesart.models.repeat_sales import RepeatSales
-from bayesart.repeat_sales.fit import PairsRecord, RepeatSalesFit
-from bayesart.results.hedonic_fit import HedonicFit
-from bayesart.results.index_fit import IndexFit
+from bayesart.repeat_sales.record import PairsRecord
 from bayesart.results.record import HedonicRecord, Record
 from bayesart.results.uncertainty import Normal
 
 
+@documented(
+    sales="For a hedonic fit, the RepeatSales of its table.",
+    folds="The number of folds.",
+    origins="The most periods to forecast.",
+)
 def accuracy(
-    fit: IndexFit,
+    fit: Fit,
     sales: RepeatSales | None = None,
     *,
     folds: int = 10,
@@ -33,11 +39,8 @@ def accuracy(
     """
     check_count("folds", folds, 2, 1000)
     check_seed(seed)
-    if not (isinstance(fit, RepeatSalesFit) or (isinstance(fit, HedonicFit) and sales is not None)):
-        raise BayesartError(
-            "accuracy takes a repeat-sales fit, or a hedonic fit and the RepeatSales of its table."
-        )
-    record = fit.internals
+    record = require_fit(fit, "accuracy")
+    record.require_known_law()
     resales, rows = _resales_and_rows(record, sales)
     pairs = resales.pairs
     warnings: list[str] = []
@@ -57,28 +60,23 @@ def accuracy(
     return pd.DataFrame([{"test": name, **_summary(values)} for name, values in errors.items()])
 
 
-def _resales_and_rows(
-    record: PairsRecord | HedonicRecord, sales: RepeatSales | None
-) -> tuple[Resales, Array]:
+def _resales_and_rows(record: Record, sales: RepeatSales | None) -> tuple[Resales, Array]:
     """The pairs to predict, and the row that stands for each of the fit's lots or pairs."""
     if isinstance(record, PairsRecord):
         resales = record.resales if sales is None else sales.internals
         rows, prices = record.resales.pairs.second_row, record.resales.pairs.second_price
+    elif isinstance(record, HedonicRecord) and sales is not None:
+        resales, rows = sales.internals, record.market.rows
+        prices = record.paid * np.log(record.log_base)
     else:
-        assert sales is not None
-        resales = sales.internals
-        rows, prices = record.market.rows, record.market.log_price * np.log(record.log_base)
+        raise BayesartError(
+            "accuracy takes a repeat-sales fit, or a hedonic fit and the RepeatSales of its table."
+        )
     _, ours, theirs = np.intersect1d(rows, resales.pairs.second_row, return_indices=True)
-    ours_calendar, calendar = record.calendar, resales.calendar
-    same_periods = (
-        calendar.months == ours_calendar.months
-        and (calendar.start - ours_calendar.start) % calendar.months == 0
-    )
-    if (
-        not same_periods
-        or not len(ours)
-        or not np.allclose(prices[ours], resales.pairs.second_price[theirs])
-    ):
+    calendar, shift = resales.calendar, resales.calendar.start - record.calendar.start
+    same_periods = calendar.months == record.calendar.months and shift % calendar.months == 0
+    same_prices = len(ours) and np.allclose(prices[ours], resales.pairs.second_price[theirs])
+    if not (same_periods and same_prices):
         raise BayesartError(
             "The fit and the pairs differ in their periods or prices. Make both from one table, "
             "with one freq."
@@ -95,7 +93,7 @@ def _refitted(
 ) -> Iterator[Array]:
     for tested, kept in splits:
         try:
-            refit = refit_to(record, kept).internals
+            refit = refit_to(record, kept)
         except BayesartError:
             yield np.full(tested.sum(), np.nan)
             continue

@@ -7,19 +7,16 @@ import pandas as pd
 from bayesart.errors import BayesartError
 from bayesart.evaluate.exogeneity import hausman
 from bayesart.evaluate.stability import split_test
-from bayesart.results.hedonic_fit import HedonicFit
+from bayesart.fits.fit import Fit
 
 
-def assumption_tests(fit: HedonicFit, split: str | None) -> pd.DataFrame:
+def assumption_tests(fit: Fit, split: str | None) -> pd.DataFrame:
     """A test that cannot be made says why in its row, unless the user chose its `split`."""
 
     def portmanteau() -> Any:
         row = fit.autocorrelations().iloc[-1]
-        return {
-            "statistic": row["portmanteau"],
-            "df": row["lag"] - bool(fit.internals.process.correlation),
-            "p_value": row["p_value"],
-        }
+        degrees = row["lag"] - bool(fit.internals.process.correlation)
+        return {"statistic": row["portmanteau"], "df": degrees, "p_value": row["p_value"]}
 
     tests = {
         "hausman": (
@@ -42,14 +39,12 @@ def assumption_tests(fit: HedonicFit, split: str | None) -> pd.DataFrame:
     for name, (test, passed, failed) in tests.items():
         try:
             row = dict(test())
-            reading = (failed if row["p_value"] < 0.05 else passed).format(
-                split=row.pop("split", "")
-            )
+            reading = failed if row["p_value"] < 0.05 else passed
+            reading = reading.format(split=row.pop("split", ""))
         except BayesartError as error:
             if name == "split" and split is not None:
                 raise
             row, reading = {}, str(error)
         rows.append({"test": name, **row, "reading": reading})
-    return pd.DataFrame(rows, columns=["test", "statistic", "df", "p_value", "reading"]).astype(
-        {"df": "Int64"}
-    )
+    table = pd.DataFrame(rows, columns=["test", "statistic", "df", "p_value", "reading"])
+    return table.astype({"df": "Int64"})

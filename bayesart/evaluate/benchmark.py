@@ -14,20 +14,23 @@ from scipy import sparse
 from scipy.special import softmax
 
 from bayesart.arrays import SIMULATION_SEED, Array, blas_threads
-from bayesart.bayes.hedonic import sample
 from bayesart.data.sales.benchmark import Periods, log_cash, log_levels
 from bayesart.data.sales.money import read_cpi
+from bayesart.description.docstrings import documented
 from bayesart.design.lot_spread import LotSpread
 from bayesart.design.market import Market
 from bayesart.errors import BayesartError, warn_all
+from bayesart.estimator import Estimator
 from bayesart.evaluate.averaging import Averaging
-from bayesart.evaluate.refits import require_hedonic, settings_like
+from bayesart.evaluate.refits import require_prices, settings_like
+from bayesart.evaluate.walks import NoisyWalk
+from bayesart.fits.base import require_fit
+from bayesart.fits.fit import Fit
 from bayesart.ml.gaussian.profile import Profile
 from bayesart.processes import RandomWalk
-from bayesart.results.hedonic_fit import HedonicFit
-from bayesart.results.record import HedonicRecord
+from bayesart.repeat_sales.record import PairsRecord
+from bayesart.results.record import HedonicRecord, Record
 from bayesart.results.uncertainty import Draws, tail_probability
-from bayesart.specification import Model, default_priors
 
 DIVIDENDS = (
     "A fair benchmark includes its dividends or coupons. Against an index of prices alone, alpha is "
@@ -39,8 +42,14 @@ _LEAST_SPREAD = 1e-4  # of the monthly returns
 _LOG_SIZES = np.linspace(-5, 6, 67)  # of sigma_eta, over the error of a period's mean
 
 
+@documented(
+    risk_free="An annual rate, or a series of them.",
+    lag="Let beta include the answer to the period before.",
+    fees="The share of a price that a round trip costs.",
+    holding="The years between buying and selling.",
+)
 def against_benchmark(
-    fit: HedonicFit,
+    fit: Fit,
     series: Any,
     *,
     risk_free: Any = 0.0,
@@ -49,28 +58,13 @@ def against_benchmark(
     holding: float = 10.0,
     level: float = 0.95,
 ) -> pd.DataFrame:
-    """Beta, alpha, the correlation and the Sharpe ratio, from a refit by the fit's own engine.
+    """Beta, alpha, the correlation and the Sharpe ratio. Returns are annual, in natural logs.
 
-    `series` is the benchmark's index by date: a file, a table, a Series or a mapping. `risk_free` is an
-    annual rate, or such a series of them. With `lag`, beta includes the answer to the period before.
-    `fees` is the share of a price that a round trip costs, once in `holding` years. Returns are annual,
-    in natural logs.
+    A hedonic model is refitted by its own engine. For repeat sales, a random walk is fitted to
+    the classical index, allowing for its errors.
     """
-    record = require_hedonic(fit, "against_benchmark")
-    table, warnings = benchmark_table(record, series, risk_free, lag, fees, holding, level)
-    warn_all([*warnings, DIVIDENDS])
-    return table
-
-
-def benchmark_table(
-    record: HedonicRecord,
-    series: Any,
-    risk_free: Any,
-    lag: bool,
-    fees: float,
-    holding: float,
-    level: float = 0.95,
-) -> tuple[pd.DataFrame, list[str]]:
+    record = require_fit(fit, "against_benchmark")
+    record = record if isinstance(record, PairsRecord) else require_prices(fit, "against_benchmark")
     tail_probability(level)
     if not (0 <= fees < 1 and 0 < holding < np.inf):
         raise BayesartError(
@@ -96,16 +90,27 @@ def benchmark_table(
             "The benchmark grows steadily, so beta cannot be told from alpha. Give it as --risk-free."
         )
     over = periods.averages(cash)
-    if (cpi := record.market.reading.cpi) is not None:  # Excess returns are the same in any money.
+    if (cpi := deflator(record)) is not None:  # Excess returns are the same in any money.
         over = over - periods.averages(np.log(read_cpi(cpi)))
-    market = _with_benchmark(record.index_market, columns, over)
-    draws, more = (
-        _by_nuts(record, market, 1 + lag) if record.method == "nuts" else _by_ml(market, 1 + lag)
-    )
+    if isinstance(record, PairsRecord):
+        walk = NoisyWalk.of(record)
+        in_excess = replace(walk.levels, mean=walk.levels.mean - over[sold])
+        draws = replace(walk, levels=in_excess).draws(columns[sold])
+    else:
+        market = _with_benchmark(record.index_market, columns, over)
+        by_nuts = record.method == "nuts"
+        draws = _by_nuts(record, market, 1 + lag, warnings) if by_nuts else _by_ml(market, 1 + lag)
     returns = excess.reindex(range(first, last + 1))
     quantities = _quantities(record, draws, returns, float(np.log1p(-fees)) / holding)
     bands = Draws(np.column_stack(list(quantities.values()))).summary(level).band()
-    return pd.DataFrame({"quantity": list(quantities), **bands}), warnings + more
+    warn_all([*warnings, DIVIDENDS])
+    return pd.DataFrame({"quantity": list(quantities), **bands})
+
+
+def deflator(record: Record) -> dict[str, float] | None:
+    if record.cleaning.money_date and record.cpi is None:
+        raise BayesartError("This saved fit is in real terms, but lacks its CPI. Fit it again.")
+    return record.cpi
 
 
 def _with_benchmark(market: Market, columns: Array, cash: Array) -> Market:
@@ -121,7 +126,7 @@ def _with_benchmark(market: Market, columns: Array, cash: Array) -> Market:
     )
 
 
-def _by_ml(market: Market, width: int) -> tuple[dict[str, Array], list[str]]:
+def _by_ml(market: Market, width: int) -> dict[str, Array]:
     """Normal errors. As for the index's bands, sigma_eta is averaged over its restricted likelihood."""
     with blas_threads(market.width):
         profile = Profile.of(market, _WALK, reml=True)
@@ -129,15 +134,8 @@ def _by_ml(market: Market, width: int) -> tuple[dict[str, Array], list[str]]:
         nodes = []
         for ratio in noise * np.exp(2 * _LOG_SIZES):
             found = profile.model.regression(best._replace(period=float(ratio)))
-            own = [1, *range(-width, 0)]
-            nodes.append(
-                (
-                    found.loglik(market.size, True),
-                    found.squares,
-                    found.coefficients[own],
-                    found.root[own],
-                )
-            )
+            kept, loglik = [1, *range(-width, 0)], found.loglik(market.size, True)
+            nodes.append((loglik, found.squares, found.coefficients[kept], found.root[kept]))
     logliks, squares, means, roots = map(np.array, zip(*nodes, strict=True))
     degrees, rng = found.degrees(market.size, True), np.random.default_rng(SIMULATION_SEED)
     sigmas = np.exp(_LOG_SIZES) * np.sqrt(noise * squares / degrees)
@@ -146,57 +144,46 @@ def _by_ml(market: Market, width: int) -> tuple[dict[str, Array], list[str]]:
     sigma = np.sqrt(squares[node] / rng.chisquare(degrees, _DRAWS))
     half = _LOG_SIZES[1] - _LOG_SIZES[0]
     lower = np.linalg.cholesky(roots @ roots.mT)[node]
-    values = (
-        means[node] + sigma[:, None] * (lower @ rng.standard_normal((_DRAWS, width + 1, 1)))[..., 0]
-    )
+    errors = (lower @ rng.standard_normal((_DRAWS, width + 1, 1)))[..., 0]
+    values = means[node] + sigma[:, None] * errors
     sizes = np.exp(_LOG_SIZES[node] + half * rng.uniform(-0.5, 0.5, _DRAWS)) * np.sqrt(noise)
-    return {
-        "drift": values[:, 0],
-        "betas": values[:, 1:],
-        "sigma_eta": sigma * sizes,
-        "sigma": sigma,
-    }, []
+    coefficients = {"drift": values[:, 0], "betas": values[:, 1:]}
+    return coefficients | {"sigma_eta": sigma * sizes, "sigma": sigma}
 
 
 def _by_nuts(
-    record: HedonicRecord, market: Market, width: int
-) -> tuple[dict[str, Array], list[str]]:
+    record: HedonicRecord, market: Market, width: int, warnings: list[str]
+) -> dict[str, Array]:
     # Only the route that goes lot by lot can set a slope against the index's path.
     even = LotSpread((), np.ones(market.size), np.zeros(0), [])
     market = replace(market, lot_spread=market.lot_spread or even)
     spec = replace(record.spec, process=_WALK, market_volatility=False)
     settings = settings_like(record, record.estimates.facts["seed"] or 0)
-    posterior = sample(Model(market, spec, default_priors(spec, market)), settings)
-    draws = posterior.internals.estimates.draws()
+    posterior = Estimator(market, spec).sample(settings)
+    warnings += [f"Against the benchmark: {message}" for message in posterior.warnings]
+    draws = posterior.estimates.draws()
     sigma = np.sqrt(spec.law.spread.variances(draws).mean(axis=1))
-    own = {"betas": draws["slopes"][:, -width:], "sigma": sigma}
-    return own | {name: draws[name] for name in ("drift", "sigma_eta")}, [
-        f"Against the benchmark: {m}" for m in posterior.warnings
-    ]
+    return draws | {"betas": draws["slopes"][:, -width:], "sigma": sigma}
 
 
 def _quantities(
-    record: HedonicRecord, draws: dict[str, Array], excess: pd.Series, cost: float
+    record: Record, draws: dict[str, Array], excess: pd.Series, cost: float
 ) -> dict[str, Array]:
-    """The benchmark's own mean and volatility are a sample's too, and their doubt is carried."""
+    """The benchmark's own mean and volatility are a sample's too, and their uncertainty is carried."""
     rng, size = np.random.default_rng([SIMULATION_SEED, 1]), len(draws["drift"])
     years, per_year = len(excess) / 12, record.calendar.periods_per_year
     span = 12 if years >= 4 else max(min(record.calendar.months, 12), 1)
     changes, degrees = excess.diff(span).dropna(), len(excess) / span - 2
     spread = changes.std() * np.sqrt(12 / span * degrees / rng.chisquare(degrees, size))
     mean = changes.mean() * 12 / span + spread / np.sqrt(years) * rng.standard_normal(size)
-    shown = Averaging(record).shown_by_likelihood(
-        float(np.median(draws["sigma_eta"] / draws["sigma"]) ** 2)
-    )
+    ratio = float(np.median(draws["sigma_eta"] / draws["sigma"]) ** 2)
+    shown = Averaging(record).shown_by_likelihood(ratio)
     beta, alpha = draws["betas"].sum(axis=1), per_year * draws["drift"]
     volatility = np.hypot(beta * spread, draws["sigma_eta"] * np.sqrt(per_year / shown))
     gain = alpha + beta * mean
     found = {"beta": beta, "alpha": alpha, "correlation": beta * spread / volatility}
     found |= {"sharpe": gain / volatility, "excess_return": gain, "volatility": volatility}
     found |= {"beta_lag": draws["betas"][:, 1]} if draws["betas"].shape[1] > 1 else {}
-    net = {
-        "alpha_net": alpha + cost,
-        "sharpe_net": (gain + cost) / volatility,
-        "excess_return_net": gain + cost,
-    }
+    net = {"alpha_net": alpha + cost, "sharpe_net": (gain + cost) / volatility}
+    net["excess_return_net"] = gain + cost
     return found | (net if cost else {})

@@ -9,15 +9,17 @@ from scipy import sparse
 
 from bayesart import ml
 from bayesart.arrays import Array, blas_threads, membership
+from bayesart.description.docstrings import documented
 from bayesart.errors import BayesartError, check_count, check_seed, unknown, warn_all
-from bayesart.evaluate.refits import require_hedonic
+from bayesart.fits.base import require_hedonic
+from bayesart.fits.fit import Fit
 from bayesart.ml.gaussian.banded import innovations
 from bayesart.ml.gaussian.replicates import Design
-from bayesart.results.likelihood_fit import LikelihoodFit
 from bayesart.results.record import HedonicRecord
 from bayesart.results.uncertainty import Scalar, Summary
 from bayesart.specification import Specification
 from bayesart.statistics.products import quadratic_forms
+from bayesart.unsold.record import UnsoldRecord
 
 SCHEMES = ("lot", "cluster", "autoregressive")
 _ROOT5 = 5**0.5
@@ -32,8 +34,14 @@ _BATCH_CELLS = 2_000_000
 _FEWEST_CLUSTERS = 10
 
 
+@documented(
+    replicates="The number of resampled markets.",
+    scheme="lot, cluster (by period) or autoregressive; by default the papers' choice.",
+    weights="rademacher or mammen.",
+    leverage="hc2 or hc3.",
+)
 def wild_bootstrap(
-    fit: LikelihoodFit,
+    fit: Fit,
     *,
     replicates: int = 999,
     scheme: str | None = None,
@@ -43,14 +51,17 @@ def wild_bootstrap(
 ) -> pd.DataFrame:
     """Errors and 95% bands that hold when the spread varies from lot to lot, beside the model's.
 
-    `scheme` is "lot", "cluster" (one weight for each period) or "autoregressive"; by default it is
-    the papers' choice for the spec. Where a scheme cannot speak for a term, the error is blank and
-    `note` says why. An index point's errors are those of its logarithm.
+    Where a scheme cannot speak for a term, the error is blank and `note` says why. An index point's
+    errors are those of its logarithm.
     """
-    record = require_hedonic(fit, "wild_bootstrap")
+    if isinstance(record := require_hedonic(fit, "wild_bootstrap"), UnsoldRecord):
+        raise BayesartError(
+            "The wild bootstrap flips the signs of residuals, which unsold lots lack, and which "
+            "selection has made lopsided. Use the fit's own bands, or a fit without --unsold."
+        )
     uneven = "approximation" in record.estimates.facts or record.market.lot_spread
     if uneven and record.method == "ml" and not record.market.pooled:
-        record = ml.fit(record.market.with_even_spread(), Specification(record.process)).internals
+        record = ml.fit(record.market.with_even_spread(), Specification(record.process))
         warn_all(
             [f"The bootstrap is of the nearest model with even, normal errors: {record.label}."]
         )

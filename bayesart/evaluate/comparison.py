@@ -8,13 +8,15 @@ from scipy import optimize
 
 from bayesart import ml
 from bayesart.arrays import Array, membership
-from bayesart.bayes.posterior import MAX_PARETO_K, Posterior
+from bayesart.bayes.posterior import MAX_PARETO_K
+from bayesart.description.docstrings import documented
 from bayesart.errors import BayesartError, listing, warn_all
-from bayesart.evaluate.refits import Refit, rolling_origins, with_terms
+from bayesart.evaluate.refits import Refit, rolling_origins
+from bayesart.fits.base import require_hedonic
+from bayesart.fits.fit import Fit
 from bayesart.ml.memory import remembering
 from bayesart.results.record import HedonicRecord
-from bayesart.results.terms_fit import TermsFit
-from bayesart.unsold.fit import UnsoldFit
+from bayesart.unsold.record import UnsoldRecord
 
 COLUMNS = [
     *("spec", "elpd_loo", "elpd_diff", "dse", "p_loo", "bad_k", "elpd_forecast", "loglik", "aic"),
@@ -29,23 +31,24 @@ QUESTIONS = [
 ]
 
 
-def compare(fits: Mapping[str, TermsFit], *, origins: int = 20) -> pd.DataFrame:
+@documented(origins="The most periods to forecast.")
+def compare(fits: Mapping[str, Fit], *, origins: int = 20) -> pd.DataFrame:
     """Rank named fits of the same lots, best first: by PSIS-LOO, or by AIC if any is an ML fit.
 
     `elpd_forecast` scores each lot from an ML refit to earlier periods only, at up to `origins`
     periods in the later half. Fits in different log bases are all put in natural logs.
     """
     with remembering():
-        table, warnings = comparison_table(fits, origins)
+        table, warnings = _ranked(fits, origins)
     warn_all(warnings)
     return table
 
 
-def comparison_table(fits: Mapping[str, TermsFit], origins: int) -> tuple[pd.DataFrame, list[str]]:
+def _ranked(fits: Mapping[str, Fit], origins: int) -> tuple[pd.DataFrame, list[str]]:
     if not isinstance(fits, Mapping) or len(fits) < 2:
         raise BayesartError('compare takes two or more fits by name, as in {"are": a, "svare": b}.')
-    records = {name: with_terms(fit, "compare") for name, fit in fits.items()}
-    kinds = {fit.kind if isinstance(fit, UnsoldFit) else None for fit in fits.values()}
+    records = {name: require_hedonic(fit, "compare") for name, fit in fits.items()}
+    kinds = {r.kind if isinstance(r, UnsoldRecord) else None for r in records.values()}
     if len(kinds) > 1:
         raise BayesartError(
             "The fits treat unsold lots differently, and so explain different data. "
@@ -62,11 +65,7 @@ def comparison_table(fits: Mapping[str, TermsFit], origins: int) -> tuple[pd.Dat
     # A change of log base adds a constant to each lot's log density.
     units = np.log([np.log(record.log_base) for record in given])
     shared = units[0] if np.ptp(units) == 0 else 0.0
-    posteriors = [
-        fit
-        for fit in fits.values()
-        if isinstance(fit, Posterior | UnsoldFit) and fit.method == "nuts"
-    ]
+    posteriors = [fit for fit in fits.values() if fit.method == "nuts"]
     by_loo = len(posteriors) == len(given)
     if by_loo:
         table = table.assign(**_loo_columns(posteriors, shared - units))
@@ -78,19 +77,17 @@ def comparison_table(fits: Mapping[str, TermsFit], origins: int) -> tuple[pd.Dat
         ]
     elif posteriors:
         warnings.append("LOO needs every fit to come from sample(), so these are ranked by AIC.")
-    if any(kinds):  # There are no refits with unsold lots.
-        if np.ptp(units) or not (by_loo or all("aic" in own.estimates.facts for own in given)):
+    if any(kinds):  # Their outcomes are more than prices, which a forecast's score is of.
+        if np.ptp(units) or not (by_loo or all("aic" in r.estimates.facts for r in given)):
             raise BayesartError(
                 "With unsold lots, compare takes fits in one log base, all by sample() or all by fit()."
             )
-        scores = (
-            {key: own.estimates.facts.get(key) for key in ("loglik", "aic", "bic")} for own in given
-        )
-        table = table.join(pd.DataFrame(scores, dtype=float))
+        facts = pd.DataFrame([record.estimates.facts for record in given])
+        table = table.join(facts.reindex(columns=["loglik", "aic", "bic"]))
     else:
         likelihoods = [
-            _likelihood(own, shared - unit, warnings)
-            for own, unit in zip(given, units, strict=True)
+            _likelihood(record, shared - unit, warnings)
+            for record, unit in zip(given, units, strict=True)
         ]
         table = table.join(pd.DataFrame(likelihoods))
         table = table.assign(**_forecast_columns(given, origins, shared, warnings))
@@ -143,12 +140,10 @@ def verdicts(table: pd.DataFrame) -> list[str]:
         if len(ranked) > 1 and unscored.str.startswith("fe").all():  # fe is no rival in forecasts.
             best, rest = ranked["spec"].iloc[0], ranked.iloc[1:]
             close = rest["spec"][~(rest[gap] > 2 * rest[error])]
-            doubt = (
-                f", but not clearly ahead of {listing(map(repr, close))}"
-                if len(close)
-                else ", by a clear margin"
+            margin = f"but not clearly ahead of {listing(map(repr, close))}"
+            said.append(
+                f"For {task}, {best!r} is best, {margin if len(close) else 'by a clear margin'}."
             )
-            said.append(f"For {task}, {best!r} is best{doubt}.")
     return said
 
 
@@ -179,7 +174,7 @@ def _prices(record: HedonicRecord) -> pd.Series:
     )
 
 
-def _loo_columns(posteriors: list[Posterior | UnsoldFit], shifts: Array) -> dict[str, Array]:
+def _loo_columns(posteriors: list[Fit], shifts: Array) -> dict[str, Array]:
     lots = [posterior.loo().sort_values("row", kind="stable") for posterior in posteriors]
     scores = np.array([table["elpd_loo"] for table in lots]) + shifts[:, None]
     gaps = scores[scores.sum(axis=1).argmax()] - scores
@@ -198,7 +193,7 @@ def _likelihood(record: HedonicRecord, shift: float, warnings: list[str]) -> dic
     """Restricted likelihoods of different models cannot be compared, so a REML fit is redone."""
     try:
         if record.method != "ml" or record.estimates.facts["reml"]:
-            record = ml.fit(record.market, record.spec).internals
+            record = ml.fit(record.market, record.spec)
             if not record.converged:
                 warnings.append(f"The ML fit of {record.label} has not converged.")
     except BayesartError as error:
@@ -247,11 +242,7 @@ def _forecast_columns(
     gaps = totals[totals.sum(axis=1).argmax()] - totals
     errors = np.sqrt(gaps.shape[1] * gaps.var(axis=1, ddof=1)) if gaps.shape[1] > 1 else np.nan
     columns = np.full((3, len(records)), np.nan)
-    columns[0, moving], columns[1, moving], columns[2, moving] = (
-        totals.sum(axis=1),
-        gaps.sum(axis=1),
-        errors,
-    )
+    columns[:, moving] = np.broadcast_arrays(totals.sum(axis=1), gaps.sum(axis=1), errors)
     return dict(zip(("elpd_forecast", "forecast_diff", "forecast_dse"), columns, strict=True))
 
 
@@ -269,7 +260,7 @@ def _one_step_scores(record: HedonicRecord, periods: list[int], warnings: list[s
             refit = Refit.of(record, market.period < period)
         except BayesartError:
             continue  # Too few earlier sales. The caller counts these lots.
-        doubtful += [] if refit.fit.internals.converged else [market.calendar.label(period)]
+        doubtful += [] if refit.record.converged else [market.calendar.label(period)]
         for lots, law in refit.laws(market.period == period):
             scores[lots] = law.log_density(market.log_price[lots] * np.log(market.log_base))
     if doubtful:

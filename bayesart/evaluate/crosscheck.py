@@ -7,19 +7,20 @@ import pandas as pd
 from scipy.special import ndtri
 
 from bayesart.arrays import Array
+from bayesart.description.docstrings import documented
 from bayesart.errors import BayesartError, listing, warn_all
+from bayesart.fits.fit import Fit
 from bayesart.ml.gaussian.variance_uncertainty import shrunk_log_variances
+from bayesart.progress import stage
 from bayesart.results.estimates import Estimates, LikelihoodEstimates
-from bayesart.results.index_fit import IndexFit
 from bayesart.results.record import HedonicRecord, Record
-from bayesart.results.terms_fit import TermsFit
 from bayesart.results.uncertainty import Normal, Summary
 
 # The gap allowed between two fits of a long series, in standard errors.
 _ALLOWED = {"slope": 0.25, "index": 0.25, "parameter": 1.5}
 _PRIOR_PULL = 2.0  # over the square root of the number of periods
 _SIMULATION = 4.0  # Monte Carlo errors of a median
-_DOUBT = 1.5  # times the spread that the doubt about the variances adds to ML's index
+_VARIANCES = 1.5  # times the spread that not knowing the variances adds to ML's index
 _OVERFITTED = 2.0
 _OTHER_MODEL = 0.75
 _OTHER_METHOD = 2.0
@@ -34,7 +35,8 @@ _HANGS_ON = {
 _CLEAR = 3.0  # standard errors
 
 
-def crosscheck(posterior: IndexFit, ml: IndexFit) -> pd.DataFrame:
+@documented(posterior="The result of `sample`.", ml="The result of `fit` on the same model.")
+def crosscheck(posterior: Fit, ml: Fit) -> pd.DataFrame:
     """Compare the slopes, parameters and index of two fits to the same sales.
 
     z is the posterior median less the ML estimate, in posterior standard deviations (for the
@@ -45,7 +47,7 @@ def crosscheck(posterior: IndexFit, ml: IndexFit) -> pd.DataFrame:
     A repeat-sales posterior is set against a classical index, which is noisier. There z is in the
     larger of the two errors, and may reach the normal law's 1% point for the largest of T.
     """
-    methods = [f.internals.estimates.method for f in (posterior, ml) if isinstance(f, IndexFit)]
+    methods = [f.internals.estimates.method for f in (posterior, ml) if isinstance(f, Fit)]
     if methods != ["nuts", "ml"]:
         raise BayesartError("crosscheck takes the result of sample(), then the result of fit().")
     table = _table(posterior.internals, ml.internals)
@@ -70,7 +72,7 @@ def _table(posterior: Record, ml: Record) -> pd.DataFrame:
                 # ML divides by n, not n - p, which is this many standard errors too low.
                 parts[-1]["allowed"] += fixed_effects / np.sqrt(2 * (ml.size - fixed_effects))
     index = _index_rows(posterior, ml)
-    index["allowed"] += _DOUBT * _share_of_doubt(posterior.index, ml.likelihood)
+    index["allowed"] += _VARIANCES * _variances_share(posterior.index, ml.likelihood)
     table = pd.concat([*(part for part in parts if len(part)), index], ignore_index=True)
     table = table[table["ml"].notna()].reset_index(drop=True)
     draws = max(np.nan_to_num(fits[0].facts["min_ess_bulk"]), 100)
@@ -100,32 +102,32 @@ def _parameter_row(name: str, summaries: list[Summary]) -> pd.DataFrame:
     return row
 
 
-def _share_of_doubt(posterior: Estimates, ml: LikelihoodEstimates) -> Array:
+def _variances_share(posterior: Estimates, ml: LikelihoodEstimates) -> Array:
     """In each index point, over the posterior's error: how far other variances would move ML's."""
     later = np.arange(1, ml.blocks["u"].stop)
     if ml.variance_uncertainty is None:
         return np.zeros(len(later))
-    added = Normal(
-        np.zeros(len(ml.variance_uncertainty.covariance)), ml.variance_uncertainty.covariance
-    )
-    own, whole = (
-        path.differences(later, 0 * later, 0.95).se for path in (added, posterior.vector("u"))
-    )
-    return own / whole
+    covariance = ml.variance_uncertainty.covariance
+    paths = Normal(np.zeros(len(covariance)), covariance), posterior.vector("u")
+    added, whole = (path.differences(later, 0 * later, 0.95).se for path in paths)
+    return added / whole
 
 
-def checked_against(posterior: IndexFit, fit: Callable[[], IndexFit]) -> dict[str, pd.DataFrame]:
-    """The cross-check's table. Its findings join the posterior's warnings."""
+def checked_against(posterior: Fit, fit: Callable[[], Fit]) -> dict[str, pd.DataFrame]:
+    """The cross-check's table, if the fit is a posterior. Its findings join that one's warnings."""
+    if posterior.method != "nuts":
+        return {}
+    stage("Cross-checking")
     try:
         ml = fit()
     except BayesartError as error:
         posterior.warnings.append(f"There is no cross-check. {error}")
         return {}
     table = _table(posterior.internals, ml.internals)
-    if isinstance(ml, TermsFit):
-        own = [message for message in ml.warnings if message not in posterior.warnings]
-        own = own[1:] if "ml_model" in table else own  # The table says which model stands in.
-        posterior.warnings += [f"In the cross-check's fit: {message}" for message in own]
+    if isinstance(ml.internals, HedonicRecord):
+        new = [message for message in ml.warnings if message not in posterior.warnings]
+        new = new[1:] if "ml_model" in table else new  # The table says which model stands in.
+        posterior.warnings += [f"In the cross-check's fit: {message}" for message in new]
     posterior.warnings += disagreements(table)
     return {"crosscheck": table}
 

@@ -5,25 +5,27 @@ import pandas as pd
 from scipy import stats
 
 from bayesart.arrays import blas_threads
+from bayesart.description.docstrings import documented
 from bayesart.errors import BayesartError
-from bayesart.evaluate.refits import require_hedonic
+from bayesart.evaluate.refits import require_prices
+from bayesart.fits.fit import Fit
 from bayesart.ml.gaussian.gls import Regression
 from bayesart.ml.gaussian.pooled_model import PooledModel
 from bayesart.ml.gaussian.profile import Profile
 from bayesart.processes import FreeLevels, Process
-from bayesart.results.hedonic_fit import HedonicFit
 
 _SMALLEST_GAIN = 1e-9
 
 
-def hausman(fit: HedonicFit) -> pd.DataFrame:
+@documented()
+def hausman(fit: Fit) -> pd.DataFrame:
     """Test whether the mix of lots moves with the index, which biases a random-effects fit.
 
     The random side is the fit's own process, or independent effects for `fe`. Both covariances use
     the same REML variances, so their difference is never negative; directions in which it is zero
     are left out of `df`. The result has one row.
     """
-    record = require_hedonic(fit, "hausman")
+    record = require_prices(fit, "hausman")
     market, process = record.market, record.process
     if not (slopes := market.width):
         raise BayesartError("The Hausman test compares slopes, and there are none. Add a formula.")

@@ -85,13 +85,13 @@ class Regressions:
 
     def chained_fisher(self) -> Normal:
         """The geometric mean of the Laspeyres and Paasche links, with both prices imputed."""
-        count, inverses = len(self._sold), [_inverse(own[:-1, :-1]) for own in self._products]
+        count, inverses = len(self._sold), [_inverse(sums[:-1, :-1]) for sums in self._products]
         weights = np.zeros((count, count, self._means.shape[1] - 1))
         for t in range(1, count):
             half_way = (self._means[t] - self._means[t - 1])[:-1] / 2
             weights[t] = weights[t - 1]
-            for own in (t - 1, t):
-                weights[t, own] -= inverses[own] @ half_way
+            for end in (t - 1, t):
+                weights[t, end] -= inverses[end] @ half_way
         return self._index(weights)
 
     def _index(self, weights: Array) -> Normal:

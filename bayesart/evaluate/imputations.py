@@ -14,26 +14,28 @@ from bayesart.evaluate.verdict import MATERIAL
 from bayesart.results.record import HedonicRecord
 from bayesart.results.uncertainty import Normal, Uncertain
 from bayesart.specification import Specification
-from bayesart.unsold.fit import UnsoldFit
+from bayesart.unsold.record import UnsoldRecord
 
 
-def plain_ways(fit: UnsoldFit, calendar: Calendar) -> Iterator[tuple[str, Callable[[], Uncertain]]]:
+def plain_ways(
+    record: UnsoldRecord, calendar: Calendar
+) -> Iterator[tuple[str, Callable[[], Uncertain]]]:
     """By ML with the fit's process and terms, and normal errors of one size."""
 
     def path(market: Market, kept: Array) -> Normal:
         part = subset_of(market.with_even_spread(), kept).market
-        (spec := Specification(fit.internals.process)).check(part)
-        found = ml.fit(part, spec).internals.index.vector("u")
+        (spec := Specification(record.process)).check(part)
+        found = ml.fit(part, spec).index.vector("u")
         assert isinstance(found, Normal)
         return on_calendar(found, part.calendar, calendar)
 
-    for name, imputed in fit.imputed().items():
+    for name, imputed in record.imputed().items():
         yield name, partial(path, *imputed)
 
 
-def on_calendar(path: Normal, own: Calendar, wanted: Calendar) -> Normal:
-    """Blank where its own calendar does not reach."""
-    places = (own.start - wanted.start) // wanted.months + np.arange(own.length)
+def on_calendar(path: Normal, calendar: Calendar, wanted: Calendar) -> Normal:
+    """Blank where its calendar does not reach."""
+    places = (calendar.start - wanted.start) // wanted.months + np.arange(calendar.length)
     inside = np.flatnonzero((places >= 0) & (places < wanted.length))
     return path[inside].placed(places[inside], wanted.length)
 
@@ -44,13 +46,13 @@ def leaning(record: HedonicRecord, paths: dict[str, Uncertain]) -> str:
     moves = {
         name: path.differences(ends[0], ends[1], 0.95).estimate[0] for name, path in paths.items()
     }
-    own, *others = ((name, move) for name, move in moves.items() if np.isfinite(move))
+    (_, ours), *others = ((name, move) for name, move in moves.items() if np.isfinite(move))
     told = "; ".join(f"{name}, {record.percent(move):+,.0f}%" for name, move in others)
     first, last = label(record.span.first), label(record.span.last)
-    opening = f"from {first} to {last} the model gives {record.percent(own[1]):+,.0f}%"
+    opening = f"from {first} to {last} the model gives {record.percent(ours):+,.0f}%"
     if not others:
         return f"No plainer index spans the same periods: {opening}."
-    plain = np.array([move - own[1] for _, move in others]) * np.log(record.log_base)
+    plain = np.array([move - ours for _, move in others]) * np.log(record.log_base)
     gap = abs(plain).max()
     if len(plain) > 1 and np.ptp(plain) <= MATERIAL < abs(plain).min():
         return (

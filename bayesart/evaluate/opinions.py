@@ -11,6 +11,7 @@ from bayesart import ml
 from bayesart.arrays import Array, blas_threads
 from bayesart.data.sales.calendar import Calendar
 from bayesart.data.sales.pairs import Pairs, Resales
+from bayesart.description.docstrings import documented
 from bayesart.design.derived import without_features
 from bayesart.design.makers import Labels, like_lots, makers_of
 from bayesart.design.market import Market
@@ -21,7 +22,6 @@ from bayesart.errors import BayesartError, warn_all
 from bayesart.evaluate.handbook import Regressions, median_prices
 from bayesart.evaluate.imputations import leaning, on_calendar, plain_ways
 from bayesart.evaluate.matched import Matched
-from bayesart.evaluate.refits import with_terms
 from bayesart.evaluate.verdict import (
     MATCHED,
     MATERIAL,
@@ -31,13 +31,14 @@ from bayesart.evaluate.verdict import (
     known_periods,
     verdict,
 )
-from bayesart.repeat_sales.fit import RepeatSalesFit
+from bayesart.fits.base import require_hedonic
+from bayesart.fits.fit import Fit
+from bayesart.repeat_sales.classical import fit_classical
+from bayesart.results.formatting import stacked
 from bayesart.results.record import HedonicRecord
-from bayesart.results.terms_fit import TermsFit
 from bayesart.results.uncertainty import Normal, Uncertain
 from bayesart.specification import Specification
-from bayesart.unsold.beside import WithOffered
-from bayesart.unsold.fit import SOLD, UnsoldFit
+from bayesart.unsold.record import SOLD, UnsoldRecord
 
 DISAGREE = "methods-disagree"
 Method = tuple[str, Callable[[], Uncertain]]
@@ -54,29 +55,30 @@ class Opinions:
     notes: list[str]  # on how a method was applied, or why it was not
 
 
-def second_opinions(fit: TermsFit, *, level: float = 0.95) -> pd.DataFrame:
+@documented()
+def second_opinions(fit: Fit, *, level: float = 0.95) -> pd.DataFrame:
     """The fit's index beside the median price, time-dummy, Fisher, matched and repeat-sales ones.
 
     With unsold lots there are also the sold lots' index, and plain values for the unsold.
     The table is method,period,index,lower,upper. A warning says if the methods disagree.
     """
-    with_terms(fit, "second_opinions")
-    found = opinions_on(fit, level)
+    found = opinions_on(require_hedonic(fit, "second_opinions"), level)
     warn_all([f"{found.sentence} [{DISAGREE}]"] * found.disagree)
     return found.table
 
 
-def consult(fit: TermsFit) -> Opinions:
-    """The opinions, whose disagreement joins the fit's concerns."""
-    found, record = opinions_on(fit, 0.95), fit.internals
+def consult(fit: Fit) -> Opinions | None:
+    """The opinions on a hedonic fit, whose disagreement joins its concerns."""
+    if not isinstance(record := fit.internals, HedonicRecord):
+        return None
+    found = opinions_on(record, 0.95)
     if found.disagree and DISAGREE not in record.findings:
-        record.findings[DISAGREE] = found.sentence
-        fit.warnings.append(f"{found.sentence} [{DISAGREE}]")
+        record.add_concern(DISAGREE, found.sentence)
     return found
 
 
-def opinions_on(fit: TermsFit, level: float) -> Opinions:
-    record, notes = fit.internals, list[str]()
+def opinions_on(record: HedonicRecord, level: float) -> Opinions:
+    notes: list[str] = []
     paths: dict[str, Uncertain] = {MODEL: record.index.vector("u")}
 
     def made(methods: Iterable[Method]) -> dict[str, Uncertain]:
@@ -89,11 +91,11 @@ def opinions_on(fit: TermsFit, level: float) -> Opinions:
         return found
 
     with blas_threads(record.market.crossed_width):
-        if isinstance(fit, UnsoldFit):
-            paths |= made(plain_ways(fit, record.calendar))
+        if isinstance(record, UnsoldRecord):
+            paths |= made(plain_ways(record, record.calendar))
             sentence, disagree = leaning(record, paths), False
             try:
-                checks = made(_Methods(*_sold_lots(fit), record.calendar, notes).unshrunk())
+                checks = made(_Methods(*_sold_lots(record), record.calendar, notes).unshrunk())
             except BayesartError as error:
                 checks = {}
                 notes.append(f"There is no {MATCHED} index of the sold lots. {error}")
@@ -106,12 +108,12 @@ def opinions_on(fit: TermsFit, level: float) -> Opinions:
             paths |= made([*methods.handbook(), *methods.unshrunk()])
             sentence, disagree = verdict(record, paths)
         notes += _widest(record, paths)
-        if isinstance(fit, WithOffered):
-            ways = (way for way in plain_ways(fit.offered, record.calendar) if way[0] != SOLD)
+        if isinstance(record.offered, UnsoldRecord):
+            ways = (way for way in plain_ways(record.offered, record.calendar) if way[0] != SOLD)
             paths |= {SOLD: paths[MODEL]} | made(ways)
-    own = paths[MODEL].differences(*_from(0, np.arange(record.calendar.length)), level).estimate
-    tables = {name: _table(record, path, own, level) for name, path in paths.items()}
-    table = pd.concat(tables, names=["method"]).reset_index(0).reset_index(drop=True)
+    model = paths[MODEL].differences(*_from(0, np.arange(record.calendar.length)), level).estimate
+    tables = {name: _table(record, path, model, level) for name, path in paths.items()}
+    table = stacked(tables, "method")
     return Opinions(table, sentence, disagree, notes)
 
 
@@ -120,9 +122,9 @@ def _works(market: Market) -> Array:
     return given.inputs.codes if given else market.clues.works
 
 
-def _sold_lots(fit: UnsoldFit) -> tuple[Market, Array]:
+def _sold_lots(record: UnsoldRecord) -> tuple[Market, Array]:
     """Their market, and their works."""
-    whole, kept = fit.imputed()[SOLD]
+    whole, kept = record.imputed()[SOLD]
     market = Subset.of(without_features(whole, whole.encoding.derived), kept).market
     works = _works(whole)
     return market, works[np.isin(whole.rows, market.rows)] if len(works) else works
@@ -166,7 +168,7 @@ class _Methods:
     @cached_property
     def _time_dummy(self) -> HedonicRecord:
         (spec := Specification.named("fe")).check(self.market)
-        if not (record := ml.fit(self.market, spec).internals).converged:
+        if not (record := ml.fit(self.market, spec)).converged:
             self.notes.append("The time-dummy fit has not converged.")
         return record
 
@@ -201,7 +203,7 @@ class _Methods:
         sides = (column[side] for column in columns for side in (first, second))
         pairs = Pairs(works[first], *sides, np.ones(len(first)), follows)  # type: ignore[call-arg]
         resales = Resales.trimmed(pairs, market.calendar, market.cleaning)
-        path = RepeatSalesFit.of(resales, "case-shiller").internals.likelihood.vector("u")
+        path = fit_classical(resales, "case-shiller").likelihood.vector("u")
         linked = np.flatnonzero(
             resales.chains == np.bincount(resales.chains[resales.pairs.sold]).argmax()
         )
@@ -211,8 +213,8 @@ class _Methods:
     def _spread(self, path: Normal, places: Array | None = None) -> Normal:
         """Over the whole calendar, with blanks."""
         places = np.flatnonzero(self.market.counts) if places is None else places
-        own = self.market.calendar
-        return on_calendar(path.placed(places, own.length), own, self._calendar)
+        calendar = self.market.calendar
+        return on_calendar(path.placed(places, calendar.length), calendar, self._calendar)
 
 
 def _from(first: int, later: Array) -> tuple[Array, Array]:

@@ -1,30 +1,34 @@
 """What the indexes beside a fit's own have to say."""
 
+import numpy as np
 import pandas as pd
 
+from bayesart.evaluate.verdict import MATERIAL
+from bayesart.fits.base import require_hedonic
+from bayesart.fits.fit import Fit
 from bayesart.results.ageing import Ageing
 from bayesart.results.indexes import BRACKETS, CONSTANT_AGE
-from bayesart.results.terms_fit import TermsFit
+from bayesart.results.record import HedonicRecord
 from bayesart.results.weighting import LOTS, VALUE, trends
-from bayesart.unsold.beside import WithOffered, gap_sentence
 
 
-def has_more_indexes(fit: TermsFit) -> bool:
-    record = fit.internals
-    return bool(record.weighting or isinstance(fit, WithOffered) or Ageing.of(record.market))
+def has_more_indexes(fit: Fit) -> bool:
+    if not isinstance(record := fit.internals, HedonicRecord):
+        return False
+    return bool(record.weighting or record.offered or Ageing.of(record.market))
 
 
-def unlike_the_index(fit: TermsFit) -> pd.DataFrame:
+def unlike_the_index(fit: Fit) -> pd.DataFrame:
     """The rows of `fit.indexes()` whose index is not the fit's own over again."""
     indexes = fit.indexes()
-    own = indexes["period"].map(fit.index().set_index("period")["index"])
-    differs = (indexes["index"] / own - 1).abs() > 1e-9
+    main = indexes["period"].map(fit.index().set_index("period")["index"])
+    differs = (indexes["index"] / main - 1).abs() > 1e-9
     return indexes[differs.groupby(indexes["name"]).transform("any")]
 
 
-def beside_the_index(fit: TermsFit) -> list[str]:
+def beside_the_index(fit: Fit) -> list[str]:
     """The changes of `fit.indexes()` between the headline's periods, with their bands."""
-    record, said = fit.internals, []
+    record, said = require_hedonic(fit, "indexes"), []
     first, last = (record.calendar.label(end) for end in (record.span.first, record.span.last))
     table = fit.indexes(first)
     ends = table[table["period"] == last].set_index("name")[["index", "lower", "upper"]] - 100
@@ -50,4 +54,28 @@ def beside_the_index(fit: TermsFit) -> list[str]:
             f"includes their ageing. At a constant age it changes by {changes[CONSTANT_AGE]} from "
             f"{first} to {last}: see {CONSTANT_AGE} in indexes.csv."
         )
-    return said + ([gap_sentence(fit)] if isinstance(fit, WithOffered) else [])
+    return said + ([_gap_sentence(fit)] if record.offered else [])
+
+
+def _gap_sentence(fit: Fit) -> str:
+    """Between the headline's periods, or the nearest that both indexes cover."""
+    record, theirs = fit.internals, fit.offered.internals
+    labels = record.calendar.labels[record.span.first : record.span.last + 1]
+    paid, offered = (side.index().set_index("period")["index"] for side in (fit, fit.offered))
+    both = pd.concat([paid, offered], axis=1).reindex(labels).dropna()
+    if len(both) < 2:
+        return "The index of the lots offered shares too few periods with that of the prices paid."
+    ours, with_unsold = both.iloc[-1] / both.iloc[0]
+    through = theirs.cleaning.sell_through.set_index("period")["rate"]
+    first, last = both.index[[0, -1]]
+    reading = "So the unsold lots hardly change the answer"
+    if "unlisted-unsold" in fit.offered.concerns:
+        reading = "Only some sales list their unsold lots, so the gap may be one of record-keeping"
+    elif abs(np.log(with_unsold / ours)) > MATERIAL:
+        reading = "The gap rests on bids that nobody saw, so it cannot be checked"
+    return (
+        f"The index is of the prices paid. Of the lots offered, {through[first]:.0%} sold in {first} and "
+        f"{through[last]:.0%} in {last}. Allowing for the rest, it changes by "
+        f"{100 * (with_unsold - 1):+,.0f}% in place of {100 * (ours - 1):+,.0f}%: see offered in "
+        f"indexes.csv. {reading}."
+    )

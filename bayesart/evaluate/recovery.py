@@ -1,18 +1,19 @@
 """How well a model finds an index that is planted in the user's own lots."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 
 from bayesart.arrays import Array
+from bayesart.description.docstrings import documented
 from bayesart.design.makers import Labels, like_lots, makers_of
 from bayesart.design.market import Market
 from bayesart.errors import BayesartError, check_count, check_seed, warn_all
 from bayesart.evaluate.matched import Matched
-from bayesart.evaluate.refits import Refit, require_hedonic
-from bayesart.results.hedonic_fit import HedonicFit
+from bayesart.evaluate.refits import Refit, require_prices
+from bayesart.fits.fit import Fit
 from bayesart.results.record import HedonicRecord
 from bayesart.results.weighting import lot_weights, path_codes, trends
 from bayesart.statistics.multilateral import TimeDummies, long_change
@@ -21,8 +22,9 @@ from bayesart.terms.trend import Trend
 _LEAST_BIAS, _CLEAR = 0.05, 3.0  # in natural logs, and in Monte Carlo errors
 
 
+@documented(replicates="The number of indexes to plant.")
 def recovery(
-    fit: HedonicFit, *, replicates: int = 20, seed: int | None = 0, level: float = 0.95
+    fit: Fit, *, replicates: int = 20, seed: int | None = 0, level: float = 0.95
 ) -> pd.DataFrame:
     """Plant known indexes in the fit's own lots, refit by ML, and give period,bias,coverage.
 
@@ -33,7 +35,8 @@ def recovery(
     """
     check_count("replicates", replicates, 2, 1000)
     check_seed(seed)
-    record = require_hedonic(fit, "recovery")
+    record = require_prices(fit, "recovery")
+    record.require_known_law()
     world, streams = _World.of(record), np.random.SeedSequence(seed).spawn(replicates)
     found = Parallel()(delayed(_trial)(record, world, stream, level) for stream in streams)
     if len(trials := [trial for trial in found if trial is not None]) < 2:
@@ -106,9 +109,9 @@ def _trial(
 ) -> Array | None:
     """(2, T): each period's error, and whether its band held the planted index."""
     index, prices = world.planted(np.random.default_rng(stream))
-    planted = replace(record, market=record.market.with_prices(prices))
-    refit = Refit.of(planted, np.ones(record.size, dtype=bool)).fit
-    if not refit.internals.converged:
+    planted = HedonicRecord(record.market.with_prices(prices), record.spec, record.estimates)
+    refit = Fit(Refit.of(planted, np.ones(record.size, dtype=bool)).record)
+    if not refit.converged:
         return None
     table, truth = refit.index(level=level), 100 * record.log_base**index
     errors = np.log(table["index"].to_numpy() / truth)

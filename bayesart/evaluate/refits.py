@@ -7,62 +7,76 @@ import numpy as np
 
 from bayesart import ml
 from bayesart.arrays import Array
-from bayesart.bayes.hedonic import sample
 from bayesart.bayes.sampling.nuts import Settings
 from bayesart.data.sales.pairs import Resales
 from bayesart.design.derived import straight_parts_added, with_straight_parts, without_features
 from bayesart.design.market import Market
 from bayesart.design.subsets import Subset
 from bayesart.design.tiers import placed, sale_term
-from bayesart.errors import BayesartError, check_count, listing
+from bayesart.errors import BayesartError, check_count, listing, warn_all
+from bayesart.estimator import Estimator, GivenPriors
+from bayesart.fits.base import require_hedonic
 from bayesart.ml.first_fits.lot_spread import with_spread
 from bayesart.ml.first_fits.tier import tiered
-from bayesart.repeat_sales.fit import PairsRecord, RepeatSalesFit, RepeatSalesPosterior
+from bayesart.repeat_sales.bayesian import sample_pairs
+from bayesart.repeat_sales.classical import fit_classical
+from bayesart.repeat_sales.record import PairsRecord
 from bayesart.results.estimates import LikelihoodEstimates
-from bayesart.results.hedonic_fit import HedonicFit
-from bayesart.results.index_fit import IndexFit
 from bayesart.results.predictive import Mixture, lot_by_lot
 from bayesart.results.record import HedonicRecord, Record
-from bayesart.results.terms_fit import TermsFit
-from bayesart.specification import Model, Specification, default_priors
-from bayesart.unsold.fit import UnsoldFit
+from bayesart.specification import Specification
+from bayesart.unsold.record import UnsoldRecord
+
+CORRECTED = (
+    "With unsold lots, this is by maximum likelihood on prices that are corrected for selection. It "
+    "takes the correction as known, so it is somewhat surer than it should be."
+)
 
 
 @dataclass(frozen=True)
 class Refit:
-    fit: HedonicFit
+    whole: HedonicRecord
+    record: HedonicRecord
     subset: Subset
 
     @classmethod
-    def of(cls, record: HedonicRecord, kept: Array, method: str = "ml", seed: int = 0) -> "Refit":
+    def of(cls, whole: HedonicRecord, kept: Array, method: str = "ml", seed: int = 0) -> "Refit":
         """By NUTS, it keeps the fit's priors and its number of draws."""
-        subset, spec = subset_of(record.market, kept), record.spec
-        spec.check(subset.market)
+        whole.require_known_law()
+        subset = subset_of(whole.market, kept)
+        whole.spec.check(subset.market)
+
+        def estimator(priors: GivenPriors) -> Estimator:
+            if isinstance(whole, UnsoldRecord):
+                return whole.estimator_for(subset.market, kept & subset.estimable, priors)
+            return Estimator(subset.market, whole.spec, priors)
+
         if method == "ml":
-            return cls(ml.fit(subset.market, spec), subset)
-        if added := record.estimates.facts.get("added"):
-            raise BayesartError(
-                f"It has variables of your own ({listing(added)}). Refit it in PyMC."
-            )
-        priors, written = default_priors(spec, subset.market), record.estimates.facts["priors"]
-        priors = priors.overridden(
-            {name: written[name] for name in priors.written() if name in written}
-        )
-        return cls(sample(Model(subset.market, spec, priors), settings_like(record, seed)), subset)
+            return cls(whole, estimator(None).fit(), subset)
+        settings, given = settings_like(whole, seed), whole.estimates.facts["priors"]
+        priors = {name: given[name] for name in estimator(None).priors if name in given}
+        return cls(whole, estimator(priors).sample(settings), subset)
 
     def laws(self, wanted: Array) -> Iterator[tuple[Array, Mixture]]:
-        """Chunks of the wanted lots that it can value, with their laws. `fe` keeps its last level."""
-        subset, record = self.subset, self.fit.internals
+        """Chunks of the wanted lots that it can value, with the laws of their prices.
+
+        `fe` keeps its last level.
+        """
+        subset, record, wanted = self.subset, self.record, wanted & np.isfinite(self.whole.paid)
         market, period = subset.market, subset.design.period
         if not record.process.random:
             period = np.minimum(period, market.calendar.length - 1)
             wanted = wanted & (market.counts[np.maximum(period, 0)] > 0)
         places = np.flatnonzero(wanted & subset.estimable & (period >= 0))
         ahead = int(period[places].max(initial=0)) + 1 - market.calendar.length
-        predictor = lot_by_lot(market, record.spec, record.estimates, ahead)
+        predictor = lot_by_lot(market, record.spec, record.equations[0].estimates, ahead)
         for chunk in predictor.chunks(len(places)):
             lots = places[chunk]
-            yield lots, predictor.law(replace(subset.design, period=period)[lots], market.log_base)
+            design = replace(subset.design, period=period)[lots]
+            law = predictor.law(design, market.log_base)
+            if isinstance(record, UnsoldRecord):
+                law = record.if_sold(law, design, self.whole, lots)
+            yield lots, law
 
 
 def subset_of(whole: Market, kept: Array) -> Subset:
@@ -76,30 +90,36 @@ def subset_of(whole: Market, kept: Array) -> Subset:
     return replace(subset, market=market, design=market.with_variance_weights(design))
 
 
-def refit_to(record: Record, kept: Array) -> IndexFit:
+def refit_to(record: Record, kept: Array) -> Record:
     """The index of the kept lots or pairs; for a hedonic model, by ML."""
     if isinstance(record, HedonicRecord):
-        return Refit.of(record, kept).fit
+        return Refit.of(record, kept).record
     assert isinstance(record, PairsRecord)
     if not kept.any():
         raise BayesartError("No pair is left to fit.")
     resales = Resales.trimmed(record.resales.pairs[kept], record.calendar, record.cleaning)
     facts = record.estimates.facts
     if record.method != "nuts":
-        return RepeatSalesFit.of(resales, record.method, facts["cluster"], facts["pool"])
+        return fit_classical(resales, record.method, facts["cluster"], facts["pool"])
     errors = "student-t" if "df" in facts["priors"] else "normal"
-    return RepeatSalesPosterior.sampled(resales, errors, facts["priors"], settings_like(record, 0))
+    return sample_pairs(resales, errors, facts["priors"], settings_like(record, 0))
 
 
 def settings_like(record: Record, seed: int) -> Settings:
+    record.require_known_law()
     facts = record.estimates.facts
-    return Settings(
-        seed,
-        facts["draws"],
-        chains=max(facts["chains"], 2),
-        progress=False,
-        sampler=facts.get("sampler", "fast"),
-    )
+    if added := facts.get("added"):
+        raise BayesartError(f"It has variables of your own ({listing(added)}). Refit it in PyMC.")
+    chains, sampler = max(facts["chains"], 2), facts.get("sampler", "fast")
+    return Settings(seed=seed, draws=facts["draws"], chains=chains, sampler=sampler, progress=False)
+
+
+def require_prices(fit: object, tool: str) -> HedonicRecord:
+    """For a tool that takes a price for each lot, and knows nothing of selection."""
+    if not isinstance(record := require_hedonic(fit, tool), UnsoldRecord):
+        return record
+    warn_all([CORRECTED, *["That fit has not converged."] * (not record.corrected.converged)])
+    return record.corrected
 
 
 def constant_variance_estimates(record: HedonicRecord) -> tuple[LikelihoodEstimates, list[str]]:
@@ -112,7 +132,7 @@ def constant_variance_estimates(record: HedonicRecord) -> tuple[LikelihoodEstima
     if record.method == "ml" and record.spec == spec and market is record.market:
         return record.likelihood, []
     refit = ml.fit(market, spec)
-    return refit.internals.likelihood, refit.warnings
+    return refit.likelihood, refit.warnings
 
 
 def rolling_origins(counts: Array, most: int) -> list[int]:
@@ -122,22 +142,3 @@ def rolling_origins(counts: Array, most: int) -> list[int]:
     later = sold[len(sold) // 2 :]
     places = np.linspace(len(later) - 1, 0, min(most, len(later))).round().astype(int)
     return sorted(later[places].tolist())
-
-
-def require_hedonic(fit: object, function: str) -> HedonicRecord:
-    """The record of the fit that a user gave to `function`."""
-    if isinstance(fit, UnsoldFit):
-        raise BayesartError(
-            f"{function} knows nothing of unsold lots. Give it a fit without --unsold."
-        )
-    return with_terms(fit, function)
-
-
-def with_terms(fit: object, function: str) -> HedonicRecord:
-    """The same, for a function that also takes a fit with unsold lots."""
-    if not isinstance(fit, TermsFit):
-        raise BayesartError(
-            f"{function} takes a fitted hedonic model, not a {type(fit).__name__}. "
-            "Give it the result of Hedonic's fit() or sample()."
-        )
-    return fit.internals

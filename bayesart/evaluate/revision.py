@@ -4,28 +4,30 @@ import numpy as np
 import pandas as pd
 
 from bayesart.data.sales.calendar import MAX_PERIODS
+from bayesart.description.docstrings import documented
 from bayesart.errors import BayesartError, check_count, listing, warn_all
-from bayesart.evaluate.refits import refit_to, require_hedonic, rolling_origins
-from bayesart.results.index_fit import IndexFit
-from bayesart.results.terms_fit import TermsFit
+from bayesart.evaluate.refits import refit_to, rolling_origins
+from bayesart.fits.base import require_fit
+from bayesart.fits.fit import Fit
 
 
-def revision(fit: IndexFit, *, origins: int = 20) -> pd.DataFrame:
+@documented(origins="The most refits.")
+def revision(fit: Fit, *, origins: int = 20) -> pd.DataFrame:
     """Refit to the sales up to each of the last `origins` periods with sales, in the later half.
 
     Each period gets its first and its latest value, and the mean, median and mean size of the
     steps between, in index points, as in hpiR. A hedonic model is refitted by ML.
     """
     check_count("origins", origins, 2, MAX_PERIODS)
-    record = require_hedonic(fit, "revision") if isinstance(fit, TermsFit) else fit.internals
+    (record := require_fit(fit, "revision")).require_known_law()
     vintages, failed, labels = [], [], record.calendar.labels
     for end in rolling_origins(record.counts, len(labels))[-origins:]:
         try:
-            earlier = refit_to(record, record.periods <= end)
+            earlier = Fit(refit_to(record, record.periods <= end))
             index = earlier.index(labels[0]).set_index("period")["index"]
         except BayesartError:
             earlier = None
-        if earlier is None or not earlier.internals.converged:
+        if earlier is None or not earlier.converged:
             failed.append(labels[end])
         else:
             vintages.append(index.reindex(labels))

@@ -10,11 +10,12 @@ import pandas as pd
 from scipy import stats
 
 from bayesart.arrays import blas_threads
+from bayesart.description.docstrings import documented
 from bayesart.design.formula import Term
 from bayesart.errors import BayesartError, unknown
-from bayesart.evaluate.refits import require_hedonic
+from bayesart.evaluate.refits import require_prices
+from bayesart.fits.fit import Fit
 from bayesart.ml.gaussian.profile import Profile
-from bayesart.results.hedonic_fit import HedonicFit
 from bayesart.results.record import HedonicRecord
 
 SEARCHES = ("backward", "forward", "general-to-specific")
@@ -30,20 +31,25 @@ class Selection:
     steps: pd.DataFrame  # action, term, df, statistic, p_value, aic, bic
 
 
+@documented(
+    search="backward, forward or general-to-specific.",
+    criterion="bic, aic, or test for F tests.",
+    alpha="The level of the F tests.",
+)
 def select_features(
-    fit: HedonicFit, *, search: str = "backward", criterion: str = "bic", alpha: float = 0.05
+    fit: Fit, *, search: str = "backward", criterion: str = "bic", alpha: float = 0.05
 ) -> Selection:
     """The formula that a stepwise search keeps of the fit's own, and the steps to it.
 
-    `criterion` is "aic", "bic" or an F "test" at level `alpha`. An interaction is kept only with
-    the terms inside it. Pooled terms stay, and the variance ratios keep the full model's values.
+    An interaction is kept only with the terms inside it. Pooled terms stay, and the variance ratios
+    keep the full model's values.
     """
     for kind, given, allowed in (("search", search, SEARCHES), ("criterion", criterion, CRITERIA)):
         if given not in allowed:
             raise unknown(kind, given, allowed)
     if not 0 < alpha < 1:
         raise BayesartError(f"alpha lies between 0 and 1, such as 0.05, not {alpha!r}.")
-    record = require_hedonic(fit, "select_features")
+    record = require_prices(fit, "select_features")
     formula = record.market.encoding.formula
     if not formula.terms:
         raise BayesartError(

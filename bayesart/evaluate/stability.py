@@ -4,18 +4,21 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from bayesart.description.docstrings import documented
 from bayesart.errors import BayesartError
-from bayesart.evaluate.refits import constant_variance_estimates, require_hedonic
+from bayesart.evaluate.refits import constant_variance_estimates, require_prices
+from bayesart.fits.fit import Fit
 from bayesart.ml.gaussian.local import Contributions
-from bayesart.results.hedonic_fit import HedonicFit
+from bayesart.results.formatting import stacked
 from bayesart.results.record import HedonicRecord
 from bayesart.results.uncertainty import tail_probability
 
 _FEWEST_ON_A_SIDE = 4
 
 
+@documented(bandwidth="In periods.")
 def local_volatility(
-    fit: HedonicFit, *, bandwidth: float | None = None, level: float = 0.95
+    fit: Fit, *, bandwidth: float | None = None, level: float = 0.95
 ) -> pd.DataFrame:
     """The volatility of the index's shocks (`market`) and of a lot's error (`lot`) in each period.
 
@@ -25,39 +28,33 @@ def local_volatility(
     """
     if bandwidth is not None and not 0.5 <= bandwidth < np.inf:
         raise BayesartError(f"The bandwidth is a number of periods from 0.5 up, not {bandwidth!r}.")
-    record = require_hedonic(fit, "local_volatility")
+    record = require_prices(fit, "local_volatility")
     contributions = _contributions(record)
-    critical, tables = stats.norm.isf(tail_probability(level)), []
+    critical, tables = stats.norm.isf(tail_probability(level)), {}
     widths = contributions.bandwidths() if bandwidth is None else (bandwidth, bandwidth)
     for kind, width in zip(("market", "lot"), widths, strict=True):
         curves = getattr(contributions.estimate(width, critical), kind)
         columns = dict(zip(("estimate", "lower", "upper"), curves, strict=True))
-        tables.append(
-            pd.DataFrame(
-                {
-                    "volatility": kind,
-                    "period": record.calendar.labels,
-                    **columns,
-                    "bandwidth": width,
-                }
-            )
+        tables[kind] = pd.DataFrame(
+            {"period": record.calendar.labels, **columns, "bandwidth": width}
         )
-    return pd.concat(tables, ignore_index=True)
+    return stacked(tables, "volatility")
 
 
-def volatility_paths(fit: HedonicFit) -> pd.DataFrame:
+def volatility_paths(fit: Fit) -> pd.DataFrame:
     """A fit's own two volatilities, laid out as those of `local_volatility`."""
     paths = {"market": fit.market_volatility(), "lot": fit.volatility()}
-    return pd.concat(paths, names=["volatility"]).reset_index(0)
+    return stacked(paths, "volatility")
 
 
-def split_test(fit: HedonicFit, split: str | int | None = None) -> pd.DataFrame:
+@documented(split="The first period of the later side.")
+def split_test(fit: Fit, split: str | int | None = None) -> pd.DataFrame:
     """The likelihood-ratio test that both volatilities are the same before `split` and from it on.
 
     By default the split halves the periods with sales. The result has one row, which ends with
     each side's volatilities.
     """
-    record = require_hedonic(fit, "split_test")
+    record = require_prices(fit, "split_test")
     contributions, sold = _contributions(record), np.flatnonzero(record.counts)
     first = int(sold[len(sold) // 2]) if split is None else record.calendar.position(split)
     if min((sold < first).sum(), (sold >= first).sum()) < _FEWEST_ON_A_SIDE:

@@ -36,8 +36,8 @@ def verdict(record: HedonicRecord, paths: dict[str, Uncertain]) -> tuple[str, bo
     """The first path is the one to be judged. Also gives whether another is clearly apart from it."""
     (judged, model), label = next(iter(paths.items())), record.calendar.label
     gaps = {name: gap for name, path in paths.items() if (gap := _gap(record, model, path))}
-    own, median = gaps.pop(judged, None), gaps.pop(MEDIAN, None)
-    if own is None:
+    whole, median = gaps.pop(judged, None), gaps.pop(MEDIAN, None)
+    if whole is None:
         return "No two periods could be compared by other methods.", False
 
     def written(move: Summary) -> str:
@@ -49,7 +49,9 @@ def verdict(record: HedonicRecord, paths: dict[str, Uncertain]) -> tuple[str, bo
         return f"the {name} index {written(gap.theirs)}{part and f'{part} (the model {written(gap.ours)})'}"
 
     subject = "the model gives" if judged == MODEL else "the sold lots give"
-    opening = "from {} to {} ".format(*map(label, own.periods)) + f"{subject} {written(own.ours)}"
+    opening = (
+        "from {} to {} ".format(*map(label, whole.periods)) + f"{subject} {written(whole.ours)}"
+    )
     checks = [name for name in (MATCHED, RESALES) if name in gaps]
     if apart := [name for name, gap in gaps.items() if gap.clear]:
         rest = ", ".join(told(name) for name in checks if name not in apart)
@@ -86,7 +88,7 @@ def _gap(record: HedonicRecord, model: Uncertain, path: Uncertain) -> _Gap | Non
     if len(known := known[(known >= span.first) & (known <= span.last)]) < 2:
         return None
     theirs, ours = (
-        Summary(*np.ravel(own.differences(known[-1:], known[:1], 0.95))) for own in (path, model)
+        Summary(*np.ravel(side.differences(known[-1:], known[:1], 0.95))) for side in (path, model)
     )
     periods = int(known[0]), int(known[-1])
     material = abs(theirs.estimate - ours.estimate) * np.log(record.log_base) > MATERIAL

@@ -11,13 +11,13 @@ from bayesart.ml.gaussian.least_squares import fit_least_squares
 from bayesart.ml.memory import once_for
 from bayesart.ml.volatility.fit import fit_stochastic_volatility
 from bayesart.results.estimates import LikelihoodEstimates
-from bayesart.results.likelihood_fit import LikelihoodFit
+from bayesart.results.record import HedonicRecord
 from bayesart.specification import Specification
 
 
 def fit(
     market: Market, spec: Specification, reml: bool = False, grid: tuple[int, int] | None = None
-) -> LikelihoodFit:
+) -> HedonicRecord:
     exact = spec.nearest_with_exact_ml(market.by_lot)
     fitted = exact if reml or grid is not None else spec.nearest_with_ml(market)
     if exact.stochastic_volatility and reml:
@@ -45,4 +45,4 @@ def fit(
             f"There is no exact maximum likelihood for {spec.label}{pooled}. This "
             f"is the nearest model that has one: {fitted.label}{pooled}. NUTS fits the model itself.",
         )
-    return LikelihoodFit(market, fitted, estimates, warnings)
+    return HedonicRecord(market, fitted, estimates, warnings)

@@ -1,52 +1,50 @@
 """Opening a saved fit."""
 
 from pathlib import Path
-from typing import Any
 
-from bayesart.bayes.posterior import Posterior
 from bayesart.data.sales.calendar import MAX_PERIODS
-from bayesart.repeat_sales.fit import RepeatSalesFit, RepeatSalesPosterior, unpack_resales
+from bayesart.description.docstrings import documented
+from bayesart.fits.fit import Fit
+from bayesart.repeat_sales.record import PairsRecord, unpack_resales
 from bayesart.results.archive import Archive, damaged, read_archive
-from bayesart.results.index_fit import IndexFit
-from bayesart.results.indexes import OFFERED
-from bayesart.results.likelihood_fit import LikelihoodFit
 from bayesart.results.migrations import migrated
 from bayesart.results.packing import unpack_estimates, unpack_hedonic
-from bayesart.unsold.beside import with_offered
-from bayesart.unsold.censored import CensoredFit
-from bayesart.unsold.heckman import HeckmanFit
+from bayesart.results.record import OFFERED, HedonicRecord, Record
+from bayesart.unsold.censored import CensoredRecord
+from bayesart.unsold.heckman import HeckmanRecord
 
-_WITH_UNSOLD = {CensoredFit.kind: CensoredFit.unpacked, HeckmanFit.kind: HeckmanFit.unpacked}
+_WITH_UNSOLD = {kind.kind: kind.unpacked for kind in (CensoredRecord, HeckmanRecord)}
 
 
-def load(path: str | Path) -> Any:
+@documented(path="A fit.nc of this release or of an earlier one.")
+def load(path: str | Path) -> Fit:
     """The fit that `save` wrote, of either engine. It does all that the original did."""
     archive = read_archive(Path(path))
     try:
-        fit = _unpacked(migrated(archive))
+        fit = Fit(_unpacked(migrated(archive)))
         fit.summary()  # Fails now, and not later, if a part is missing.
     except (KeyError, ValueError, TypeError, IndexError) as error:
         raise damaged(Path(path), error) from None
     return fit
 
 
-def _unpacked(archive: Archive) -> Any:
-    if archive.facts["calendar"]["length"] > MAX_PERIODS:
+def _unpacked(archive: Archive) -> Record:
+    facts = archive.facts
+    if facts["calendar"]["length"] > MAX_PERIODS:
         raise ValueError("its calendar is too long")
-    estimates, warnings = unpack_estimates(archive), archive.facts["warnings"]
-    sampled = estimates.method == "nuts"
-    fit: IndexFit
-    if archive.facts["kind"] in _WITH_UNSOLD:
-        fit = _WITH_UNSOLD[archive.facts["kind"]](archive)
-    elif archive.facts["kind"] == "hedonic":
-        fit = (Posterior if sampled else LikelihoodFit)(
-            *unpack_hedonic(archive), estimates, warnings
-        )
-        if OFFERED in archive.facts:
-            fit = with_offered(fit, _unpacked(archive.nested(OFFERED)))
-    else:
-        fit = (RepeatSalesPosterior if sampled else RepeatSalesFit)(
-            unpack_resales(archive), estimates, warnings
-        )
-    fit.internals.findings.update(archive.facts["concerns"])
-    return fit
+    if facts["kind"] != PairsRecord.name:
+        return _hedonic(archive)
+    record = PairsRecord(unpack_resales(archive), unpack_estimates(archive), facts["warnings"])
+    record.findings.update(facts["concerns"])
+    return record
+
+
+def _hedonic(archive: Archive) -> HedonicRecord:
+    facts = archive.facts
+    record = HedonicRecord(*unpack_hedonic(archive), unpack_estimates(archive), facts["warnings"])
+    if facts["kind"] != "hedonic":
+        record = _WITH_UNSOLD[facts["kind"]](record, archive)
+    if OFFERED in facts:
+        record.offered = _hedonic(archive.nested(OFFERED))
+    record.findings.update(facts["concerns"])
+    return record

@@ -1,86 +1,90 @@
-"""The files of `bayesart fit --by`."""
+"""The findings of `--by`: one index for each segment."""
 
 import re
 import unicodedata
-from pathlib import Path
+from functools import partial
+from typing import Any
 
 import pandas as pd
+from joblib import parallel_config
 
+from bayesart.description.commands import Description
 from bayesart.evaluate.crosscheck import agreement
-from bayesart.pipeline.outputs import write_plot
-from bayesart.pipeline.terminal import say, show_table, show_warnings
-from bayesart.publishing.folder import write_summary, write_tables
-from bayesart.segments import TABLES, Segments
+from bayesart.fits.fit import Fit
+from bayesart.pipeline.findings import Findings
+from bayesart.publishing.edition import Edition
+from bayesart.segments import fit_segments
+
+_MOST_WARNINGS_SHOWN = 20
 
 
-def publish_segments(segments: Segments, folder: Path, title: str, report: bool) -> None:
-    rows = []
-    ranked = sorted(segments.fits.items(), key=lambda item: -item[1].n)
-    for number, (name, fit) in enumerate(ranked, start=1):
-        record, span = fit.internals, fit.internals.span
-        ends = {
-            "first": record.calendar.label(span.first),
-            "last": record.calendar.label(span.last),
-        }
-        figures = fit.index(ends["first"])[["index", "lower", "upper"]].iloc[span.last].to_dict()
-        fit.save(folder / (saved := _file_name(number, name)))
-        rows.append(
-            {
-                "segment": name,
-                "n": fit.n,
-                **ends,
-                **figures,
-                "converged": record.converged,
-                "note": " ".join(fit.warnings),
-                "fit": saved,
-            }
+def by_segment(asked: Description, lots: Any, edition: Edition | None) -> Findings:
+    assert asked.by
+    options, model = asked.engine_options(), asked.model_options()
+    with parallel_config(n_jobs=asked.jobs):
+        segments = fit_segments(
+            lots, by=asked.by, method=asked.method, seed=asked.seed, options=options, **model
         )
+    published, warnings = edition.followed_by_segments(segments.fits) if edition else ({}, [])
+    fits, failures, dropped = segments.fits, segments.failures, segments.dropped
+    ranked = sorted(fits, key=lambda name: -fits[name].n)
+    files = {_file_name(number, name): name for number, name in enumerate(ranked, start=1)}
+    rows = [{"segment": name, **_overview(fits[name]), "fit": file} for file, name in files.items()]
     rows += [
-        {"segment": name, "n": 0, "note": f"No index. {why}"}
-        for name, why in segments.failures.items()
+        {"segment": name, "n": 0, "note": f"No index. {why}"} for name, why in failures.items()
     ]
-    overview = pd.DataFrame(rows)
-    tables = {
-        name: segments.table(name) for name in TABLES + ("crosscheck",) * bool(segments.crosschecks)
-    }
-    write_tables(folder, tables | {"segments": overview, "dropped": segments.dropped})
-    warnings = [f"{row['segment']}: {row['note']}" for row in rows if row["note"]]
-    summaries = {name: fit.summary() for name, fit in segments.fits.items()}
+    warnings += [f"{row['segment']}: {row['note']}" for row in rows if row["note"]]
+    overview, summaries = pd.DataFrame(rows), {name: fit.summary() for name, fit in fits.items()}
+    tables = {name: segments.table(name) for name in segments.tables} | published
+    tables |= {"segments": overview, "dropped": dropped}
+    found = Findings(
+        {file: fits[name] for file, name in files.items()}, tables, warnings[:_MOST_WARNINGS_SHOWN]
+    )
+    if (more := len(warnings) - _MOST_WARNINGS_SHOWN) > 0:
+        found.warnings.append(f"summary.json has {more:,} more.")
     shared = next(iter(summaries.values()))
-    if report:
-        from bayesart.report.figures import plot_indexes
-        from bayesart.report.page import write_page
+    found.summary = {
+        "title": asked.heading,
+        **{key: shared[key] for key in ("spec", "method")},
+        "seed": segments.seed,
+        "n": int(overview["n"].sum()),
+        "dropped": dropped["reason"].value_counts().to_dict(),
+        "concerns": sorted({code for fit in fits.values() for code in fit.concerns}),
+        "warnings": warnings,
+        "failures": failures,
+        "segments": summaries,
+    }
+    caption = "Each segment's index in its last sound period, with its first as 100"
+    found.shown = [
+        *shared["notes"],
+        (caption, overview[: len(fits)].drop(columns=["note", "fit"]), 40),
+    ]
+    found.shown += [("The published indexes", published["published"])] if published else []
+    found.shown += [f"\n{agreement(tables['crosscheck'])}"] if segments.crosschecks else []
+    if failures:
+        found.shown.append(f"\n{len(failures):,} of the segments have no index: see segments.csv.")
+    if len(dropped):
+        found.shown.append(f"\nLeft out {len(dropped):,} of the rows: see dropped.csv.")
+    if not asked.no_report:
+        from bayesart.report.figures import plot_indexes  # matplotlib is slow to load.
         from bayesart.report.sections import segments_report
 
-        write_page(folder / "report.html", segments_report(segments, title, overview))
-        write_plot(folder / "index.png", title, lambda ax: plot_indexes(segments.fits, ax), 5)
-    write_summary(
-        folder,
-        {"title": title, "spec": shared["spec"], "method": shared["method"], "seed": segments.seed}
-        | {
-            "n": int(overview["n"].sum()),
-            "dropped": segments.dropped["reason"].value_counts().to_dict(),
-        }
-        | {"concerns": sorted({code for fit in segments.fits.values() for code in fit.concerns})}
-        | {"warnings": warnings, "failures": segments.failures, "segments": summaries},
-    )
-    say(title, "bold")
-    for note in shared["notes"]:
-        say(note)
-    show_table(
-        "Each segment's index in its last sound period, with its first as 100",
-        overview[: len(segments.fits)].drop(columns=["note", "fit"]),
-        most=40,
-    )
-    if segments.crosschecks:
-        say(f"\n{agreement(tables['crosscheck'])}")
-    if segments.failures:
-        say(f"\n{len(segments.failures):,} of the segments have no index: see segments.csv.")
-    if len(segments.dropped):
-        say(f"\nLeft out {len(segments.dropped):,} of the rows: see dropped.csv.")
-    show_warnings(
-        warnings[:20] + [f"segments.csv has {len(warnings) - 20:,} more."] * (len(warnings) > 20)
-    )
+        found.texts["report.html"] = segments_report(segments, asked.heading, tables)
+        found.plots["index"] = partial(plot_indexes, fits)
+    return found
+
+
+def _overview(fit: Fit) -> dict[str, Any]:
+    calendar, span = fit.internals.calendar, fit.internals.span
+    ends = {"first": calendar.label(span.first), "last": calendar.label(span.last)}
+    figures = fit.index(ends["first"])[["index", "lower", "upper"]].iloc[span.last].to_dict()
+    return {
+        "n": fit.n,
+        **ends,
+        **figures,
+        "converged": fit.converged,
+        "note": " ".join(fit.warnings),
+    }
 
 
 def _file_name(number: int, segment: str) -> str:

@@ -88,15 +88,24 @@ class Plan:
             if name not in self.roles or name == "sale"
         ]
         for why in dict.fromkeys(self.left_out.values()):
-            told.append(
-                f"no feature, as {why}: {listing((n for n, own in self.left_out.items() if own == why), 12)}"
-            )
+            names = (name for name, reason in self.left_out.items() if reason == why)
+            told.append(f"no feature, as {why}: {listing(names, 12)}")
         if self.twins:
             pairs = listing((f"{old!r} and {new!r}" for _, old, new, _ in self.twins), 3)
             told.append(
                 f"likely twins, which are kept apart: {pairs}. To merge them, add --merges twins.csv"
             )
         return told
+
+    @property
+    def comments(self) -> dict[str, str]:
+        """For model.toml, by setting. Those on no setting have their own text as their key."""
+        told = {
+            name: f"Chosen {'as ' * (not why.startswith('and '))}{why}."
+            for name, why in self.reasons.items()
+        }
+        rest = (text for text in self.sentences if text.startswith(("no feature", "likely twins")))
+        return told | {text: f"{text[0].upper()}{text[1:]}." for text in rest}
 
     def _choose(self, name: str, value: Any, why: str = "") -> None:
         if name not in self.arguments and value is not None:
@@ -113,16 +122,14 @@ class Plan:
             if len(counts) > 1 and not converts and 2 * max(counts.values()) > len(table):
                 why = f"most lots are in it. To keep those in {listing(list(counts)[1:])} too, add --rates"
                 self._choose("currency", next(iter(counts)), why)
-        known: dict[str, Any] = {"unreadable": "drop"} | {
-            name: self.arguments[name] for name in Reading.option_names() if name in self.arguments
-        }
-        reading = Reading(self.arguments["price"], self.arguments["date"], **known)
-        sales = Sales.read(table, reading)
+        known = {name: v for name, v in self.arguments.items() if name in Reading.options()}
+        known.pop("freq", None)  # The dates say which periods they allow.
+        sales = Sales.read(table, Reading.of({"unreadable": "drop"} | known))
         bad = sum(
             len(rows) for rows, why in sales.dropped if why.startswith(("unreadable", "negative"))
         )
         if bad > _MOST_UNREADABLE * len(table) and "unreadable" not in known:
-            Sales.read(table, Reading(reading.price, reading.date, **known))  # It names the cells.
+            Sales.read(table, Reading.of(known))  # It names the cells.
         if bad:
             self._choose(
                 "unreadable", "drop", f"{bad:,} rows cannot be read. dropped.csv lists them"
@@ -131,49 +138,46 @@ class Plan:
 
     def _choose_formula(self, screen: Screen, roles: Roles, sale: list[str]) -> None:
         table, medium, artist = screen.sales.table, roles["medium"], roles["artist"]
-        first = (
-            [screen.read(SIZE_COLUMNS[-1])]
-            if roles["size"] and table[SIZE_COLUMNS[-1]].notna().any()
-            else []
-        )
+        sized = roles["size"] and table[SIZE_COLUMNS[-1]].notna().any()
+        first = [screen.read(SIZE_COLUMNS[-1])] if sized else []
         named = [name for name in (medium, ATTRIBUTION if artist else None) if name]
-        always = [
-            own for own in (screen.read(name, as_labels=True) for name in named) if _varies(own)
-        ]
+        always = list(filter(_varies, (screen.read(name, as_labels=True) for name in named)))
         others = screen.eligible([name for name in roles.free if name not in sale])
         if artist and not (makers := screen.read(artist, as_labels=True)).is_pooled:
             others = screen.without_repeats(others, makers)
         screen.add_plain(
-            first + [own for own in always if not own.is_pooled],
-            [own for own in others if not own.is_pooled],
+            first + [column for column in always if not column.is_pooled],
+            [column for column in others if not column.is_pooled],
         )
-        groups = [own for own in always if own.is_pooled]
-        if artist and _varies(own := screen.read(artist, as_labels=True)):
-            groups.insert(0, own)
-        for own in groups:
-            screen.take_out(own)
-        groups += screen.pooled([own for own in others if own.is_pooled])
-        places = [own.name for own in groups if words.PLACE.search(name_words(own.name))]
+        groups = [column for column in always if column.is_pooled]
+        if artist and _varies(column := screen.read(artist, as_labels=True)):
+            groups.insert(0, column)
+        for column in groups:
+            screen.take_out(column)
+        groups += screen.pooled([column for column in others if column.is_pooled])
+        places = [column.name for column in groups if words.PLACE.search(name_words(column.name))]
         leader, terms = artist or next(iter(places), None), screen.terms
-        for own in groups:
-            name = in_backticks(own.name)
-            if own.name == leader and _can_drift(own, screen.period[screen.lots]):
+        for column in groups:
+            name = in_backticks(column.name)
+            if column.name == leader and _can_drift(column, screen.period[screen.lots]):
                 terms += [f"trend({name})", f"tilt({name})"]
             else:
                 terms.append(
-                    f"words({name})" if own.name == medium and _is_free_text(own) else f"(1|{name})"
+                    f"words({name})"
+                    if column.name == medium and _is_free_text(column)
+                    else f"(1|{name})"
                 )
         if leader:
-            pooled = {own.name: own for own in [*groups, *always]}
+            pooled = {column.name: column for column in [*groups, *always]}
             terms += _cohorts(pooled.get(leader), pooled.get(medium or ""))
         if (work := self.arguments.get("work")) is not None:
             terms.append(resold_text(work_keys(work, table)))
         self.left_out = {name: why for name, why in screen.left_out.items() if name != ATTRIBUTION}
         self.roles |= {"place": places[0]} if places else {}
         floor = [
-            own.name
-            for own in others
-            if own.numbers is not None and words.FLOOR_AREA.search(name_words(own.name))
+            column.name
+            for column in others
+            if column.numbers is not None and words.FLOOR_AREA.search(name_words(column.name))
         ]
         self.roles |= {"size": floor[0]} if floor and "size" not in self.roles else {}
         self._choose("formula", " + ".join(terms) or None, "these tell most of the price")
@@ -221,12 +225,9 @@ class Plan:
     def _tied_share(self, sales: Sales, period: Array) -> float:
         """Of the lots, those that the model cannot tell from an earlier one."""
         names = Formula.parse(self.arguments.get("formula")).columns
-        own = [factorise(find_column(sales.table, name))[0] for name in names]
-        return float(
-            pd.DataFrame(np.column_stack([sales.price, period, *own])[sales.kept])
-            .duplicated()
-            .mean()
-        )
+        codes = [factorise(find_column(sales.table, name))[0] for name in names]
+        lots = pd.DataFrame(np.column_stack([sales.price, period, *codes])[sales.kept])
+        return float(lots.duplicated().mean())
 
 
 def _shown(value: Any) -> str:

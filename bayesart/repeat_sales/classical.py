@@ -5,6 +5,7 @@ import numpy as np
 from bayesart.arrays import blas_threads
 from bayesart.data.sales.pairs import Resales
 from bayesart.errors import BayesartError, check_count, listing, unknown
+from bayesart.repeat_sales.record import PairsRecord
 from bayesart.repeat_sales.regression import regress
 from bayesart.repeat_sales.second_stage import Variances, fitted_variances
 from bayesart.results.estimates import LikelihoodEstimates
@@ -15,8 +16,8 @@ POOL = 30
 
 
 def fit_classical(
-    resales: Resales, method: str, cluster: bool, pool: int
-) -> tuple[LikelihoodEstimates, list[str]]:
+    resales: Resales, method: str, cluster: bool = False, pool: int = POOL
+) -> PairsRecord:
     if method not in METHODS:
         raise unknown("method", method, (*METHODS, "nuts"))
     check_count("pool", pool, 1, 10**9)
@@ -24,13 +25,8 @@ def fit_classical(
         raise BayesartError("Only flexible-gls pools holding periods. Leave --pool out.")
     pairs = resales.pairs
     # A user's weights need not be precisions, and prices in money never have one variance.
-    errors = (
-        "cluster"
-        if cluster
-        else "robust"
-        if np.ptp(pairs.weight) or method == "arithmetic"
-        else "model"
-    )
+    robust = np.ptp(pairs.weight) or method == "arithmetic"
+    errors = "cluster" if cluster else "robust" if robust else "model"
     with blas_threads(resales.calendar.length):
         variances = Variances.of(pairs.held, regress(resales, pairs.weight).residuals)
         fitted, notes, warnings = fitted_variances(variances, method, pool)
@@ -47,25 +43,14 @@ def fit_classical(
         warnings.append(
             "The index fits every pair exactly, which leaves nothing to measure its error by."
         )
-    scalars = {
-        "sigma": Scalar(
-            final.sigma,
-            final.sigma / np.sqrt(2 * max(final.spare, 1)),
-            "positive" if final.sigma else "real",
-        )
-    }
+    se = final.sigma / np.sqrt(2 * max(final.spare, 1))
+    scalars = {"sigma": Scalar(final.sigma, se, "positive" if final.sigma else "real")}
     stage = (values.tolist() for values in variances.regress(("constant", "linear")))
     scalars |= {
         name: Scalar(*fit)
         for name, *fit in zip(("variance_constant", "variance_slope"), *stage, strict=True)
     }
-    facts = {
-        "method": method,
-        "cluster": cluster,
-        "pool": pool,
-        "standard_errors": errors,
-        "weighting": notes,
-    }
-    return LikelihoodEstimates(
-        final.u, {"u": slice(0, len(final.u.mean))}, scalars, facts
-    ), warnings
+    facts = {"method": method, "cluster": cluster, "pool": pool, "standard_errors": errors}
+    blocks = {"u": slice(0, len(final.u.mean))}
+    estimates = LikelihoodEstimates(final.u, blocks, scalars, facts | {"weighting": notes})
+    return PairsRecord(resales, estimates, warnings)

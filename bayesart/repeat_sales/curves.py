@@ -39,33 +39,17 @@ def fit_curves(variances: Variances) -> tuple[pd.DataFrame, dict[str, Array]]:
             return scale * shape, scale
 
         def loss(values: Array) -> float:
-            return float(
-                np.average(
-                    (curve(values)[0] / variances.overall - variances.means / variances.overall)
-                    ** 2,
-                    weights=variances.counts,
-                )
-            )
+            misfit = curve(values)[0] / variances.overall - variances.means / variances.overall
+            return float(np.average(misfit**2, weights=variances.counts))
 
         if len(variances.held) <= len(parameters) or not variances.overall:
             continue
         bounds = [(-_LIMIT, _LIMIT)] * len(parameters)
         start = np.atleast_1d(optimize.brute(loss, bounds, Ns=15, finish=None))
-        best = optimize.minimize(
-            loss,
-            start,
-            bounds=bounds,
-            method="Nelder-Mead",
-            options={"xatol": 1e-6, "fatol": 1e-12},
-        ).x
+        tight = {"xatol": 1e-6, "fatol": 1e-12}
+        best = optimize.minimize(loss, start, bounds=bounds, method="Nelder-Mead", options=tight).x
         curves[name], scale = curve(best)
         fit = 1 - variances.squares(curves[name]) / variances.squares(variances.overall)
-        rows.append(
-            {
-                "process": name,
-                "sigma": np.sqrt(scale),
-                **dict(zip(parameters, best, strict=True)),
-                "r2": fit,
-            }
-        )
+        found = dict(zip(parameters, best, strict=True))
+        rows.append({"process": name, "sigma": np.sqrt(scale), "r2": fit} | found)
     return pd.DataFrame(rows, columns=["process", "sigma", "rho", "theta", "r2"]), curves

@@ -1,6 +1,5 @@
 """Making pairs, and accounting for each sale that is in none."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,20 +17,14 @@ from bayesart.data.sales.pairs import Pairs, Resales
 from bayesart.data.sales.reading import Reading
 from bayesart.data.sales.sales import Sales
 from bayesart.data.sales.timing import Timing
+from bayesart.description.groups import PairOptions
 from bayesart.errors import BayesartError, check_count, unknown
 
 KEEP = ("all", "dearest")
 
 
 @dataclass(frozen=True)
-class Pairing:
-    id: str | Sequence[str] | None = None
-    first_price: str | None = None
-    first_date: str | Sequence[str] | None = None
-    min_holding: int = 1
-    keep: str = "all"
-    weights: str | None = None
-
+class Pairing(PairOptions):
     def __post_init__(self) -> None:
         check_count("min_holding", self.min_holding, 1, 5000)
         if self.keep not in KEEP:
@@ -46,14 +39,20 @@ class Pairing:
         if self.first_price is not None and self.keep != "all":
             raise BayesartError("A table in pairs leaves no choice of sale. Leave --keep out.")
 
-    def read(self, table: pd.DataFrame, reading: Reading) -> Resales:
-        listed = self.first_price is None
-        if listed:
-            sales = Sales.read(table, reading, exact_dates=True)
+    def sales_in(self, table: pd.DataFrame) -> Sales:
+        reading = Reading(**self.part(Reading))
+        if self.first_price is None:
+            return Sales.read(table, reading, exact_dates=True)
+        return self._both_sides(table, reading)
+
+    def paired(self, sales: Sales) -> Resales:
+        if listed := self.first_price is None:
             item = self._items(sales)
             sales.drop(item < 0, "no id")
         else:
-            sales, item = self._both_sides(table, reading)
+            size = len(sales.rows) // 2
+            item = self._items(sales)[:size] if self.id else np.full(size, -1)
+            item = np.tile(np.where(item < 0, max(size, item.max() + 1) + np.arange(size), item), 2)
         weight = self._weights(sales)
         calendar, period, cleaning = sales.finish()
         kept = sales.kept
@@ -61,7 +60,7 @@ class Pairing:
         time = 32 * sales.dates.month[kept] + sales.dates.day[kept]
         left_out: dict[str, Array] = {}
         if listed:
-            when = instants(date_column(table, reading.date), sales.dates, item, kept)
+            when = instants(sales.dates.column, sales.dates, item, kept)
             first, second = self._consecutive(item, period, when, price, rows, left_out)
             if ties := int(((when[first] == when[second]) & (price[first] != price[second])).sum()):
                 cleaning.notes.append(
@@ -77,18 +76,8 @@ class Pairing:
             [key[first[1:]] == key[second[:-1]] for key in (item, time, price)], axis=0
         )
         sides = (values[side] for values in (period, price, rows) for side in (first, second))
-        bought, sold, first_price, second_price, first_row, second_row = sides
-        pairs = Pairs(
-            item[first],
-            bought,
-            sold,
-            first_price,
-            second_price,
-            first_row,
-            second_row,
-            weight[kept][second],
-            follows,
-        )
+        pairs = Pairs(item[first], *sides, weight[kept][second], follows)  # type: ignore[call-arg]
+        first_row, second_row = pairs.first_row, pairs.second_row
         usable = pairs.held >= self.min_holding
         left_out["resold within one period"] = second_row[pairs.held == 0]
         left_out[f"held under {self.min_holding} periods"] = second_row[(pairs.held > 0) & ~usable]
@@ -106,7 +95,7 @@ class Pairing:
         paired[first[usable]] = paired[second[usable]] = True
         timing = Timing.of(sales.dates, sales.rows, np.flatnonzero(kept)[paired])
         cleaning = replace(cleaning, dropped=dropped, timing=timing)
-        resales = Resales.trimmed(pairs[usable], calendar, cleaning)
+        resales = Resales.trimmed(pairs[usable], calendar, cleaning, sales.reading.cpi)
         if resales.calendar != calendar:
             span = resales.calendar.labels
             cleaning.notes.append(
@@ -129,15 +118,13 @@ class Pairing:
         order = np.lexsort((price if self.keep == "dearest" else time, cell))
         if self.keep == "dearest":
             last = np.append(np.diff(cell[order]) != 0, True)
-            left_out["not the item's dearest sale in the period"], order = (
-                rows[order[~last]],
-                order[last],
-            )
+            left_out["not the item's dearest sale in the period"] = rows[order[~last]]
+            order = order[last]
         same = np.diff(item[order]) == 0
         left_out["sold only once"] = rows[order[~np.append(same, False) & ~np.append(False, same)]]
         return order[:-1][same], order[1:][same]
 
-    def _both_sides(self, table: pd.DataFrame, reading: Reading) -> tuple[Sales, Array]:
+    def _both_sides(self, table: pd.DataFrame, reading: Reading) -> Sales:
         """The purchases and then the resales as one list, so that both get one reading."""
         assert self.first_price and self.first_date
         size, source = len(table), Source.of(table)
@@ -164,8 +151,7 @@ class Pairing:
                 f"A resale is dated before its purchase: {cells_at(dates[1], rows, backwards)}. "
                 "Correct the dates, or swap --date and --first-date."
             )
-        item = self._items(sales)[:size] if self.id else np.full(size, -1)
-        return sales, np.tile(np.where(item < 0, size + np.arange(size), item), 2)
+        return sales
 
     def _items(self, sales: Sales) -> Array:
         """A number for each id, or -1. An id is text: 007 is not 7, but case and blanks do not count."""
@@ -176,14 +162,8 @@ class Pairing:
         for name in names:
             codes, cells = factorise(find_column(table, name))
             if cells.dtype.kind not in "iu":
-                keys = np.array(
-                    [
-                        *(None if is_placeholder(key) else key for key in map(label_key, cells)),
-                        None,
-                    ],
-                    dtype=object,
-                )
-                codes = pd.factorize(keys)[0][codes]
+                keys = [None if is_placeholder(key) else key for key in map(label_key, cells)]
+                codes = pd.factorize(np.array([*keys, None], dtype=object))[0][codes]
             named |= codes >= 0
             item = pd.factorize(item * (len(cells) + 1) + codes + 1)[0] if item.any() else codes + 1
         return np.where(named, item, -1)

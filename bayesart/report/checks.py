@@ -6,15 +6,16 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from scipy.special import ndtri
 
+from bayesart.description.docstrings import documented
 from bayesart.errors import BayesartError, unknown
-from bayesart.evaluate.refits import require_hedonic
-from bayesart.repeat_sales.fit import RepeatSalesFit
-from bayesart.report.style import ACCENT, INK, MUTED, axes, label_rows
-from bayesart.results.hedonic_fit import HedonicFit
+from bayesart.fits.base import require_fit, require_hedonic
+from bayesart.fits.fit import Fit
+from bayesart.report.style import ACCENT, INK, MUTED, axes, label_rows, legend
 
 _CURVES = {"ma1": ("MA(1)", ":"), "ar1": ("AR(1)", "--"), "arma11": ("ARMA(1,1)", "-.")}
 
 
+@documented(table="From `crosscheck`.")
 def plot_crosscheck(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     """Each gap in a table from `crosscheck`, in the table's order."""
     ax, table = axes(ax, height=3), table.reset_index(drop=True)
@@ -24,23 +25,17 @@ def plot_crosscheck(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
         "index": (table["agrees"] & is_index, MUTED, "s"),
         "disagrees": (~table["agrees"], ACCENT, "X"),
     }
-    for label, (own, color, marker) in kinds.items():
-        if own.any():
-            ax.plot(table.index[own], table["z"][own], marker, color=color, ms=3.5, label=label)
+    for label, (rows, color, marker) in kinds.items():
+        if rows.any():
+            ax.plot(table.index[rows], table["z"][rows], marker, color=color, ms=3.5, label=label)
     reach = max(2.0, 1.2 * table["z"].abs().max())
     ax.axhline(0, color=MUTED, lw=0.6)
     ax.set(ylim=(-reach, reach), xticks=[], ylabel="Gap, in standard errors")
-    ax.legend(
-        frameon=False,
-        fontsize="small",
-        ncols=3,
-        loc="lower center",
-        columnspacing=0.6,
-        handletextpad=0.1,
-    )
+    legend(ax, ncols=3, loc="lower center", columnspacing=0.6, handletextpad=0.1)
     return ax
 
 
+@documented(table="From `compare`.", score="loo or forecast.")
 def plot_comparison(table: pd.DataFrame, ax: Axes | None = None, *, score: str = "loo") -> Axes:
     """How far each model in a table from `compare` is behind the best, with twice its error."""
     columns = {"loo": ("elpd_diff", "dse"), "forecast": ("forecast_diff", "forecast_dse")}
@@ -58,18 +53,21 @@ def plot_comparison(table: pd.DataFrame, ax: Axes | None = None, *, score: str =
     return ax
 
 
-def plot_residuals(fit: HedonicFit, ax: Axes | None = None) -> Axes:
+@documented()
+def plot_residuals(fit: Fit, ax: Axes | None = None) -> Axes:
     """The errors' quantiles against those that the model expects, both as normal scores."""
-    ax, scores = axes(ax), np.sort(require_hedonic(fit, "plot_residuals").residuals.scores)
+    (record := require_hedonic(fit, "plot_residuals")).require_known_law()
+    ax, scores = axes(ax), np.sort(record.residuals.scores)
     expected = ndtri((np.arange(len(scores)) + 0.5) / len(scores))
     shown = np.unique(np.searchsorted(expected, np.linspace(expected[0], expected[-1], 150)))
     ax.axline((0, 0), slope=1, color=ACCENT, lw=1, label="if the model were true")
     ax.plot(expected[shown], scores[shown], "o", color=INK, ms=2.5, label="lots")
     ax.set(xlabel="Expected standardised error", ylabel="Observed")
-    ax.legend(frameon=False, fontsize="small")
+    legend(ax)
     return ax
 
 
+@documented(table="From a fit's `autocorrelations`.", entropy="Draw S_k.")
 def plot_autocorrelations(
     table: pd.DataFrame, ax: Axes | None = None, *, entropy: bool = False
 ) -> Axes:
@@ -80,54 +78,34 @@ def plot_autocorrelations(
         ax.plot(lag, table["entropy_independent"], "--", color=ACCENT, label="95% if independent")
         ax.plot(lag, table["entropy_linear"], ":", color=MUTED, label="95% if linear")
     else:
-        ax.axhspan(
-            -table["band"].iloc[0],
-            table["band"].iloc[0],
-            color=MUTED,
-            alpha=0.15,
-            lw=0,
-            label="chance",
-        )
+        band = table["band"].iloc[0]
+        ax.axhspan(-band, band, color=MUTED, alpha=0.15, lw=0, label="chance")
         ax.bar(lag - 0.15, table["acf"], 0.3, color=INK, label="ACF")
         ax.bar(lag + 0.15, table["pacf"], 0.3, color=ACCENT, label="PACF")
     ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
     ax.set_xlabel("Lag, in periods")
     ax.margins(y=0.3)
-    ax.legend(
-        frameon=False,
-        fontsize="small",
-        ncols=3,
-        loc="upper center",
-        columnspacing=0.8,
-        handlelength=1.2,
-    )
+    legend(ax, ncols=3, loc="upper center", columnspacing=0.8, handlelength=1.2)
     return ax
 
 
-def plot_holding_variance(fit: RepeatSalesFit, ax: Axes | None = None) -> Axes:
+@documented()
+def plot_holding_variance(fit: Fit, ax: Axes | None = None) -> Axes:
     """Mean squared residuals by holding period, under the variance used and the fitted curves.
 
     A curve that fits clearly worse than a constant is left out.
     """
-    if not isinstance(fit, RepeatSalesFit):
-        raise BayesartError("Only a repeat-sales fit has holding periods. Give it one.")
-    ax, table = axes(ax), fit.holding_variance()
+    require_fit(fit, "plot_holding_variance")
+    table, ax = fit.holding_variance(), axes(ax)
     fits = fit.error_processes().set_index("process")["r2"]
     sizes = 6 + 70 * table["n"] / table["n"].max()
-    ax.scatter(
-        table["held"],
-        table["observed"],
-        sizes,
-        color=MUTED,
-        alpha=0.5,
-        lw=0,
-        label="observed; larger for more pairs",
-    )
+    label = "observed; larger for more pairs"
+    ax.scatter(table["held"], table["observed"], sizes, color=MUTED, alpha=0.5, lw=0, label=label)
     ax.plot(table["held"], table["used"], color=INK, lw=2, label="used for the weights")
     for column, (label, dashes) in _CURVES.items():
         if fits.get(column, -1.0) > -0.01:
             ax.plot(table["held"], table[column], dashes, color=ACCENT, lw=1.2, label=label)
     ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
     ax.set(xlabel="Periods held", ylabel="Variance of the log gain", ylim=(0, None))
-    ax.legend(frameon=False, fontsize="small")
+    legend(ax)
     return ax

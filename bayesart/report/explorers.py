@@ -7,11 +7,11 @@ import pandas as pd
 
 from bayesart.arrays import Array
 from bayesart.evaluate.verdict import MODEL
+from bayesart.fits.base import require_hedonic
+from bayesart.fits.fit import Fit
+from bayesart.fits.terms import OWN
 from bayesart.report.style import line_style
-from bayesart.results.index_fit import IndexFit
 from bayesart.results.subindexes import Subindexes
-from bayesart.results.terms_fit import OWN, TermsFit
-from bayesart.unsold.fit import SOLD, UnsoldFit
 
 MOST_PERIODS = 600  # for a band about any base period: the data grow with their square
 MOST_POINTS, MOST_SALES = 100_000, 100_000  # of all levels together
@@ -19,7 +19,7 @@ _BAND = ("index", "lower", "upper")
 
 
 def index_data(
-    fit: IndexFit, ahead: int, beside: pd.DataFrame, opinions: pd.DataFrame | None
+    fit: Fit, ahead: int, beside: pd.DataFrame, opinions: pd.DataFrame | None
 ) -> dict[str, Any]:
     """The indexes `beside` the fit's own are shown from the start, and the opinions on request."""
     record = fit.internals
@@ -36,10 +36,10 @@ def index_data(
         return [
             {
                 "name": name,
-                "index": _listed(own.set_index("period")["index"].reindex(record.calendar.labels)),
+                "index": _listed(rows.set_index("period")["index"].reindex(record.calendar.labels)),
                 "style": line_style(str(name)),
             }
-            for name, own in table.groupby(key, sort=False)
+            for name, rows in table.groupby(key, sort=False)
             if name != MODEL
         ]
 
@@ -47,16 +47,11 @@ def index_data(
     return data | {"beside": lines(beside, "name")}
 
 
-def levels_data(fit: TermsFit, group: str) -> dict[str, Any]:
+def levels_data(fit: Fit, group: str) -> dict[str, Any]:
     """Each level's index from its first sale, where it is 100, to its last; for as many as fit."""
-    record, market = fit.internals, fit.internals.market
-    found, prices = Subindexes(record, group), market.log_price
-    if isinstance(fit, UnsoldFit):
-        sold, kept = fit.imputed()[SOLD]
-        prices = np.where(kept, sold.log_price, np.nan)
-    lots = pd.DataFrame(
-        {"period": market.period, "price": record.log_base**prices, "row": market.rows}
-    )
+    record = require_hedonic(fit, "subindex")
+    found, prices = Subindexes(record, group), record.log_base**record.paid
+    lots = pd.DataFrame({"period": record.periods, "price": prices, "row": record.market.rows})
     by_level = lots.groupby(found.term.inputs.codes)
     names = np.array(found.busiest(len(found.counts)), dtype=object)
     places = found.places(list(names))
@@ -69,23 +64,12 @@ def levels_data(fit: TermsFit, group: str) -> dict[str, Any]:
     bands, rows = table[list(_BAND)].to_numpy(), table.groupby("level", sort=False).indices
     levels = []
     for name, place, start, end in zip(names[:count], places, first, last, strict=False):
-        own = lots.iloc[by_level.indices[place][:MOST_SALES]].dropna()
+        sold = lots.iloc[by_level.indices[place][:MOST_SALES]].dropna()
         if name in rows:
             band = dict(zip(_BAND, map(_listed, bands[rows[name][start : end + 1]].T), strict=True))
-            sales = {
-                "period": own["period"].tolist(),
-                "price": _listed(own["price"], 7),
-                "row": own["row"].tolist(),
-            }
-            levels.append(
-                {
-                    "name": name,
-                    "first": int(start),
-                    "lots": int(found.counts[place]),
-                    **band,
-                    "sales": sales,
-                }
-            )
+            sales = sold.to_dict("list") | {"price": _listed(sold["price"], 7)}
+            level = {"name": name, "first": int(start), "lots": int(found.counts[place])}
+            levels.append(level | band | {"sales": sales})
     return {
         "group": group,
         "levels": levels,
@@ -97,7 +81,4 @@ def levels_data(fit: TermsFit, group: str) -> dict[str, Any]:
 
 def _listed(values: Array | pd.Series, digits: int = 5) -> list[Any]:
     rounded = (float(f"{value:.{digits}g}") if np.isfinite(value) else None for value in values)
-    return [
-        int(own) if own is not None and own.is_integer() and abs(own) < 1e15 else own
-        for own in rounded
-    ]
+    return [int(x) if x is not None and x.is_integer() and abs(x) < 1e15 else x for x in rounded]

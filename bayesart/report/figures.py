@@ -8,9 +8,11 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from bayesart.description.docstrings import documented
 from bayesart.errors import BayesartError, check_count, unknown
-from bayesart.evaluate.refits import with_terms
 from bayesart.evaluate.stability import volatility_paths
+from bayesart.fits.base import require_hedonic
+from bayesart.fits.fit import Fit
 from bayesart.report.style import (
     ACCENT,
     INK,
@@ -20,22 +22,21 @@ from bayesart.report.style import (
     inches,
     label_periods,
     label_rows,
+    legend,
     line_style,
     named_legend,
     period_axis,
     ratio_scale,
 )
-from bayesart.results.hedonic_fit import HedonicFit
-from bayesart.results.index_fit import IndexFit
-from bayesart.results.terms_fit import TermsFit
 from bayesart.unsold.demand import SELL_THROUGH
 
 MOST_PREMIUMS, MOST_INDEXES = 30, 10
 _MOST_BANDS = 5
 
 
+@documented()
 def plot_index(
-    fit: IndexFit, ax: Axes | None = None, *, base: str | int | None = None, forecast: int = 0
+    fit: Fit, ax: Axes | None = None, *, base: str | int | None = None, forecast: int = 0
 ) -> Axes:
     """The index and its 95% band on a ratio scale, with `forecast` more periods as a fan."""
     ax, table = axes(ax), fit.index(base)
@@ -50,22 +51,20 @@ def plot_index(
     _index_scale(ax)
     ax.set_ylabel(f"Index ({table['period'][0] if base is None else base} = 100)")
     period_axis(ax, fit.internals.calendar, len(table) + forecast)
-    ax.legend(frameon=False, fontsize="small")
+    legend(ax)
     return ax
 
 
-def plot_indexes(fits: Mapping[str, IndexFit], ax: Axes | None = None) -> Axes:
+@documented()
+def plot_indexes(fits: Mapping[str, Fit], ax: Axes | None = None) -> Axes:
     """Several indexes, each 100 in its first period: the ten with most sales, and bands for up to five."""
     ax, lines = axes(ax), []
     names = sorted(fits, key=lambda name: -fits[name].n)[:MOST_INDEXES]
     for i, name in enumerate(names):
         table, calendar = fits[name].index(), fits[name].internals.calendar
         table = table if len(names) <= _MOST_BANDS else table.assign(lower=np.nan, upper=np.nan)
-        lines.append(
-            draw_band(
-                ax, (calendar.start + calendar.months * table.index) / 12, table, "index", f"C{i}"
-            )
-        )
+        years = (calendar.start + calendar.months * table.index) / 12
+        lines.append(draw_band(ax, years, table, "index", f"C{i}"))
     _index_scale(ax)
     ax.set_ylabel("Index (first period = 100)")
     ax.xaxis.set_major_locator(ticker.MaxNLocator(int(inches(ax)), integer=True))
@@ -74,18 +73,19 @@ def plot_indexes(fits: Mapping[str, IndexFit], ax: Axes | None = None) -> Axes:
     return ax
 
 
+@documented(table="From `second_opinions`.")
 def plot_opinions(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     """A table from `second_opinions`: the model's index with its band, and the other methods'."""
     ax, methods = axes(ax), list(table["method"].unique())
     lines: list[Line2D] = []
     for method in methods:
-        own = table[table["method"] == method].reset_index()
+        rows = table[table["method"] == method].reset_index()
         if not lines:
-            lines.append(draw_band(ax, own.index, own, "index", INK))
+            lines.append(draw_band(ax, rows.index, rows, "index", INK))
             lines[0].set(lw=2.2, zorder=3)
-            label_periods(ax, own["period"])
+            label_periods(ax, rows["period"])
         else:
-            lines.append(_draw_line(ax, method, own["index"].dropna()))
+            lines.append(_draw_line(ax, method, rows["index"].dropna()))
     _index_scale(ax)
     ax.set_ylabel(f"Index ({table['period'].iloc[0]} = 100)")
     named_legend(ax, lines, methods)
@@ -94,12 +94,12 @@ def plot_opinions(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
 
 def draw_other_indexes(table: pd.DataFrame, periods: list[str], ax: Axes) -> None:
     """Rows of a fit's `indexes`, as lines beside its own."""
-    for name, own in table.groupby("name", sort=False):
+    for name, rows in table.groupby("name", sort=False):
         _draw_line(
-            ax, str(name), own["index"].set_axis(pd.Index(periods).get_indexer(own["period"]))
+            ax, str(name), rows["index"].set_axis(pd.Index(periods).get_indexer(rows["period"]))
         )
     ratio_scale(ax)
-    ax.legend(frameon=False, fontsize="small", ncols=1 + (len(table) > 0 and inches(ax) > 5))
+    legend(ax, ncols=1 + (len(table) > 0 and inches(ax) > 5))
 
 
 def _draw_line(ax: Axes, name: str, index: pd.Series) -> Line2D:
@@ -107,13 +107,14 @@ def _draw_line(ax: Axes, name: str, index: pd.Series) -> Line2D:
     return ax.plot(index.index, index, color=color, ls=dashes, lw=1.2, label=name)[0]
 
 
+@documented(table="From a fit's `demand`.", of="The measure to draw.")
 def plot_demand(table: pd.DataFrame, ax: Axes | None = None, *, of: str = SELL_THROUGH) -> Axes:
     """A table from a fit's `demand`: its "sell-through", or its "price over estimate"."""
     if of not in (measures := table["measure"].unique().tolist()):
         raise unknown("measure", of, measures)
-    ax, own = axes(ax, height=3), table[table["measure"] == of].reset_index()
-    draw_band(ax, own.index, own, "estimate", INK)
-    label_periods(ax, own["period"])
+    ax, rows = axes(ax, height=3), table[table["measure"] == of].reset_index()
+    draw_band(ax, rows.index, rows, "estimate", INK)
+    label_periods(ax, rows["period"])
     ax.set_ylabel("Lots sold" if of == SELL_THROUGH else "Price / estimate or reserve")
     if of == SELL_THROUGH:
         ax.yaxis.set_major_formatter(ticker.PercentFormatter(1, decimals=0))
@@ -122,7 +123,8 @@ def plot_demand(table: pd.DataFrame, ax: Axes | None = None, *, of: str = SELL_T
     return ax
 
 
-def plot_sales(fit: IndexFit, ax: Axes | None = None) -> Axes:
+@documented()
+def plot_sales(fit: Fit, ax: Axes | None = None) -> Axes:
     """The sales used in each period."""
     ax, counts = axes(ax, height=2), fit.internals.counts
     ax.stairs(counts, np.arange(len(counts) + 1) - 0.5, fill=True, color=MUTED, alpha=0.6)
@@ -132,21 +134,23 @@ def plot_sales(fit: IndexFit, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def plot_volatility(fit: TermsFit, ax: Axes | None = None) -> Axes:
+@documented()
+def plot_volatility(fit: Fit, ax: Axes | None = None) -> Axes:
     """The scale of a lot's error in each period."""
-    record = with_terms(fit, "plot_volatility")
+    record = require_hedonic(fit, "plot_volatility")
     ax, table = axes(ax), fit.volatility()
     draw_band(ax, table.index, table, "estimate", INK, "fitted, with its 95% band")
     ax.set_ylabel("Spread of log prices")
     ax.set_ylim(0, 1.15 * table["upper"].fillna(table["estimate"]).max())
     period_axis(ax, record.calendar, len(table))
-    ax.legend(frameon=False, fontsize="small", loc="lower left")
+    legend(ax, loc="lower left")
     return ax
 
 
+@documented(local="From `local_volatility`.", posterior="A fit by NUTS.", of="market or lot.")
 def plot_market_volatility(
     local: pd.DataFrame,
-    posterior: HedonicFit | pd.DataFrame | None = None,
+    posterior: Fit | pd.DataFrame | None = None,
     ax: Axes | None = None,
     *,
     of: str = "market",
@@ -155,14 +159,8 @@ def plot_market_volatility(
     if of not in ("market", "lot"):
         raise unknown("volatility", of, ("market", "lot"))
     ax, table = axes(ax), local[local["volatility"] == of].reset_index()
-    draw_band(
-        ax,
-        table.index,
-        table,
-        "estimate",
-        ACCENT,
-        f"local likelihood, bandwidth {table['bandwidth'][0]:.1f}",
-    )
+    label = f"local likelihood, bandwidth {table['bandwidth'][0]:.1f}"
+    draw_band(ax, table.index, table, "estimate", ACCENT, label)
     if posterior is not None:
         paths = posterior if isinstance(posterior, pd.DataFrame) else volatility_paths(posterior)
         path = paths[paths["volatility"] == of]
@@ -172,18 +170,19 @@ def plot_market_volatility(
     label_periods(ax, table["period"])
     ax.set_ylabel(f"{of.capitalize()} volatility (95% bands)")
     ax.set_ylim(bottom=0)
-    ax.legend(frameon=False, fontsize="small")
+    legend(ax)
     return ax
 
 
+@documented(most="The most rows to draw.")
 def plot_premiums(
-    fit: TermsFit, ax: Axes | None = None, *, group: str | None = None, most: int = MOST_PREMIUMS
+    fit: Fit, ax: Axes | None = None, *, group: str | None = None, most: int = MOST_PREMIUMS
 ) -> Axes:
     """What features multiply the price by, with 95% bands; or what a pooled `group`'s levels do.
 
     Of more than `most`, it shows the features with the clearest effects, or the levels most sold.
     """
-    record = with_terms(fit, "plot_premiums")
+    record = require_hedonic(fit, "plot_premiums")
     check_count("most", most, 1, 1000)
     if group is None:
         table = clearest(fit.coefficients(), most)

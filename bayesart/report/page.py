@@ -16,6 +16,7 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from bayesart.errors import BayesartError, ignoring
+from bayesart.report.style import literal
 from bayesart.results.formatting import format_cell
 
 _WIDTHS = {"wide": 8.0, "narrow": 3.9}  # inches: for a desk or paper, and for a phone
@@ -72,7 +73,7 @@ def render(title: str, subtitle: str, sections: Iterable[Section]) -> str:
         scripts.insert(
             0, files("plotly").joinpath("package_data/plotly.min.js").read_text(encoding="utf-8")
         )
-    hashes = (base64.b64encode(hashlib.sha256(own.encode()).digest()).decode() for own in scripts)
+    hashes = (base64.b64encode(hashlib.sha256(text.encode()).digest()).decode() for text in scripts)
     return environment.from_string(template).render(
         scripts=scripts,
         hashes=list(hashes),  # The page's policy lets no other script run.
@@ -90,6 +91,12 @@ def write_page(path: Path, page: str) -> None:
         raise BayesartError(
             f"Cannot write {path}: {error.strerror}. Choose another path."
         ) from None
+
+
+def write_plot(path: Path, title: str, draw: Callable[[Any], Any]) -> None:
+    figure = Figure(figsize=(8, 4.5), layout="constrained")
+    draw(figure.subplots()).set_title(title, loc="left", **literal())
+    figure.savefig(path, dpi=150)
 
 
 def _svg(draw: Callable[..., Any], width: float, heights: tuple[float, ...]) -> str:

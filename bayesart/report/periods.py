@@ -3,27 +3,30 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib import cbook
 from matplotlib.axes import Axes
 
 from bayesart.data.sales.benchmark import Periods, log_levels
 from bayesart.data.sales.money import read_cpi
+from bayesart.description.docstrings import documented
 from bayesart.errors import unknown
-from bayesart.evaluate.refits import require_hedonic
+from bayesart.evaluate.benchmark import deflator
+from bayesart.fits.base import require_fit, require_hedonic
+from bayesart.fits.fit import Fit
 from bayesart.report.figures import plot_index
-from bayesart.report.style import ACCENT, INK, MUTED, axes, period_axis, ratio_scale
-from bayesart.results.hedonic_fit import HedonicFit
+from bayesart.report.style import ACCENT, INK, MUTED, axes, legend, period_axis, ratio_scale
 
 
-def plot_boxes(fit: HedonicFit, ax: Axes | None = None, *, of: str = "prices") -> Axes:
+@documented(of="prices or residuals.")
+def plot_boxes(fit: Fit, ax: Axes | None = None, *, of: str = "prices") -> Axes:
     """Each period's "prices" or "residuals": quartiles, and whiskers to the last within 1.5 boxes."""
     if of not in ("prices", "residuals"):
         raise unknown("kind of box plot", of, ("prices", "residuals"))
     record, ax = require_hedonic(fit, "plot_boxes"), axes(ax)
-    values = record.market.log_price if of == "prices" else record.residuals.errors
-    sold = np.flatnonzero(record.counts)
-    ordered = values[np.argsort(record.periods, kind="stable")]
-    boxes = cbook.boxplot_stats(np.split(ordered, np.cumsum(record.counts[sold])[:-1]))
+    values = pd.Series(record.paid if of == "prices" else record.residuals.errors)
+    periods = dict(list(values.set_axis(record.periods).dropna().groupby(level=0)))
+    sold, boxes = np.array(list(periods)), cbook.boxplot_stats(list(periods.values()))
     low, first, middle, third, high = (
         np.array([record.log_base ** box[key] for box in boxes])
         for key in ("whislo", "q1", "med", "q3", "whishi")
@@ -38,14 +41,15 @@ def plot_boxes(fit: HedonicFit, ax: Axes | None = None, *, of: str = "prices") -
     return ax
 
 
-def plot_benchmark(fit: HedonicFit, series: Any, ax: Axes | None = None) -> Axes:
+@documented()
+def plot_benchmark(fit: Fit, series: Any, ax: Axes | None = None) -> Axes:
     """The index beside a benchmark, which is averaged over the same dates and is in the same money."""
-    record = require_hedonic(fit, "plot_benchmark")
+    record = require_fit(fit, "plot_benchmark")
     periods, ax = Periods(record.calendar, record.cleaning.timing), plot_index(fit, ax)
     levels = periods.averages(log_levels(series))
-    if (cpi := record.market.reading.cpi) is not None:
+    if (cpi := deflator(record)) is not None:
         levels -= periods.averages(np.log(read_cpi(cpi)))
     ax.plot(100 * np.exp(levels - levels[0]), color=ACCENT, label="benchmark")
     ratio_scale(ax)
-    ax.legend(frameon=False, fontsize="small")
+    legend(ax)
     return ax

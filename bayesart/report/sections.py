@@ -7,38 +7,45 @@ from typing import Any
 
 import pandas as pd
 
+from bayesart.description.docstrings import documented
 from bayesart.errors import BayesartError
 from bayesart.evaluate.benchmark import DIVIDENDS
 from bayesart.evaluate.comparison import QUESTIONS, readable_parts, verdicts
 from bayesart.evaluate.crosscheck import agreement
 from bayesart.evaluate.opinions import Opinions, consult
 from bayesart.evaluate.other_indexes import beside_the_index, has_more_indexes, unlike_the_index
-from bayesart.repeat_sales.fit import RepeatSalesFit
+from bayesart.evaluate.risk import RISK_CAPTIONS
+from bayesart.fits.base import require_fit
+from bayesart.fits.fit import Fit
+from bayesart.fits.index import FORECAST_PERIODS
+from bayesart.repeat_sales.record import PairsRecord
 from bayesart.report import checks, figures, terms
 from bayesart.report.explorers import index_data
 from bayesart.report.page import Section, render, write_page
 from bayesart.report.published import published_section
 from bayesart.report.subindexes import subindex_section
 from bayesart.report.unsold import unsold_section
-from bayesart.report.wording import number_name, slope_names, subtitle, trust
+from bayesart.report.wording import convergence_sentence, number_name, slope_names, subtitle
 from bayesart.results.account import heading, health, movement
 from bayesart.results.effects import effects_table, premiums
-from bayesart.results.hedonic_fit import HedonicFit
-from bayesart.results.index_fit import FORECAST_PERIODS, IndexFit
 from bayesart.results.record import HedonicRecord
 from bayesart.results.resales import resale_story
-from bayesart.results.terms_fit import TermsFit
 from bayesart.results.uncertainty import Summary
 from bayesart.segments import Segments
 from bayesart.terms.pooled import Pooled
-from bayesart.unsold.beside import WithOffered
-from bayesart.unsold.fit import UnsoldFit
+from bayesart.unsold.record import UnsoldRecord
 
 Tables = Mapping[str, pd.DataFrame]
 
 
+@documented(
+    path="The HTML file.",
+    title="Its heading.",
+    crosscheck="From `crosscheck`.",
+    comparison="From `compare`.",
+)
 def write_report(
-    fit: IndexFit,
+    fit: Fit,
     path: str | Path,
     *,
     title: str = "Price index",
@@ -48,27 +55,20 @@ def write_report(
     """Write a fit's self-contained HTML report, with the tables from `crosscheck` and `compare`."""
     given = {"crosscheck": crosscheck, "comparison": comparison}
     tables = {name: table for name, table in given.items() if table is not None}
-    opinions = consult(fit) if isinstance(fit, TermsFit) else None
-    write_page(Path(path), fit_report(fit, title, tables, opinions))
+    require_fit(fit, "write_report")
+    write_page(Path(path), fit_report(fit, title, tables, consult(fit)))
 
 
-def fit_report(fit: IndexFit, title: str, tables: Tables, opinions: Opinions | None) -> str:
+def fit_report(fit: Fit, title: str, tables: Tables, opinions: Opinions | None) -> str:
     parts = (_risk, _volatility, _premiums, _holding, _crosscheck, _comparison, _diagnostics, _data)
-    first = [
-        _opening(fit, tables, opinions),
-        published_section(tables),
-        *([_opinions(opinions)] if opinions else []),
-    ]
-    first += [unsold_section(fit)] if isinstance(fit, UnsoldFit | WithOffered) else []
-    first += [subindex_section(fit, tables)] if isinstance(fit, TermsFit) else []
-    first += [_resales(fit)] if isinstance(fit, HedonicFit) else []
-    return render(
-        title, subtitle(fit.internals), first + [part(fit, tables) for part in (*parts, _appendix)]
-    )
+    first = [_opening(fit, tables, opinions), published_section(tables), _opinions(opinions)]
+    first += [unsold_section(fit), subindex_section(fit, tables), _resales(fit)]
+    rest = [part(fit, tables) for part in (*parts, _appendix)]
+    return render(title, subtitle(fit.internals), first + rest)
 
 
-def segments_report(segments: Segments, title: str, overview: pd.DataFrame) -> str:
-    opening, fits = Section("Summary"), segments.fits
+def segments_report(segments: Segments, title: str, tables: Tables) -> str:
+    opening, fits, overview = Section("Summary"), segments.fits, tables["segments"]
     opening.text(
         f"{len(fits):,} of the {len(overview):,} segments have an index. Each is 100 in its own "
         "first period."
@@ -76,28 +76,31 @@ def segments_report(segments: Segments, title: str, overview: pd.DataFrame) -> s
     caption = f"The indexes of the {min(len(fits), figures.MOST_INDEXES)} segments with most sales."
     opening.figure(caption, partial(figures.plot_indexes, fits), 5)
     opening.table("Segments", overview)
-    opening.table("Indexes", segments.table())
+    opening.table("Indexes", tables["index"])
+    opening.table(
+        "The published indexes, whose final values never change",
+        tables.get("published", overview[:0]),
+    )
     data = Section("The data")
     data.text(f"{len(segments.dropped):,} rows were left out.")
     data.table("Rows left out", segments.dropped, folded=True)
     return render(title, "One index for each segment", [opening, data])
 
 
-def _opening(fit: IndexFit, tables: Tables, opinions: Opinions | None) -> Section:
+def _opening(fit: Fit, tables: Tables, opinions: Opinions | None) -> Section:
     record = fit.internals
     section, ahead = Section("Summary"), FORECAST_PERIODS * record.can_forecast
     coded = [f"{text} [{code}]" for code, text in record.concerns.items()]
     section.items(record.concerns.values(), "warnings")
     section.text(*movement(record))
     others = pd.DataFrame({"name": []})
-    if isinstance(fit, TermsFit) and has_more_indexes(fit):
+    if has_more_indexes(fit):
         for sentence in beside_the_index(fit):
             section.text(sentence)
         others = unlike_the_index(fit)
     checked = [agreement(tables["crosscheck"])] if "crosscheck" in tables else []
-    section.text(
-        trust(record), *checked, *(verdicts(tables["comparison"]) if "comparison" in tables else [])
-    )
+    checked += verdicts(tables["comparison"]) if "comparison" in tables else []
+    section.text(convergence_sentence(record), *checked)
     section.items((message for message in fit.warnings if message not in coded), "notes")
     section.explorer("index", index_data(fit, ahead, others, opinions.table if opinions else None))
 
@@ -121,8 +124,11 @@ def _opening(fit: IndexFit, tables: Tables, opinions: Opinions | None) -> Sectio
     return section
 
 
-def _opinions(opinions: Opinions) -> Section:
-    section, table = Section("Second opinions"), opinions.table
+def _opinions(opinions: Opinions | None) -> Section:
+    section = Section("Second opinions")
+    if not opinions:
+        return section
+    table = opinions.table
     section.text(opinions.sentence, *opinions.notes)
     section.figure(
         "The same sales by other methods, on one scale. The band is the model's.",
@@ -135,7 +141,7 @@ def _opinions(opinions: Opinions) -> Section:
     return section
 
 
-def _resales(fit: HedonicFit) -> Section:
+def _resales(fit: Fit) -> Section:
     section = Section("Resales")
     if story := resale_story(fit.internals):
         section.text(*story)
@@ -145,45 +151,35 @@ def _resales(fit: HedonicFit) -> Section:
     return section
 
 
-def _risk(fit: IndexFit, tables: Tables) -> Section:
+def _risk(fit: Fit, tables: Tables) -> Section:
     section = Section("Market risk")
-    if "risk" in tables and isinstance(fit, TermsFit):
-        section.text(
-            "Returns and volatilities are in natural logs: 0.1 is about 10%. The naive "
-            "volatility is that",
-            "of the estimated index's returns. It includes estimation noise, which the other "
-            "methods take out.",
-        )
-        section.table("Risk, per period and per year", tables["risk"])
-        for of, subject in (
-            ("market", "the index's shocks"),
-            ("lot", "a lot's price about the index"),
-        ):
-            draw = partial(
-                figures.plot_market_volatility,
-                tables["local_volatility"],
-                tables.get("posterior_volatility"),
-                of=of,
-            )
-            section.figure(f"The volatility of {subject}, through time.", draw, 3.2)
-        section.table("Future returns and drawdowns, in percent", tables["future_returns"])
-        section.table("The largest past drawdown, in percent", tables["drawdown"])
-        section.table("Tests", tables["tests"])
-        if "benchmark" in tables:
-            section.text(DIVIDENDS)
-            section.table("Against the benchmark, a year", tables["benchmark"])
+    if "risk" not in tables:
+        return section
+    section.text(
+        "Returns and volatilities are in natural logs: 0.1 is about 10%. The naive volatility is",
+        "that of the estimated index's returns. It includes estimation noise, which the other",
+        "methods take out.",
+    )
+    section.table("Risk, per period and per year", tables["risk"])
+    subjects = {"market": "the index's shocks", "lot": "a lot's price about the index"}
+    for of, subject in subjects.items() if "local_volatility" in tables else ():
+        curves = tables["local_volatility"], tables.get("posterior_volatility")
+        draw = partial(figures.plot_market_volatility, *curves, of=of)
+        section.figure(f"The volatility of {subject}, through time.", draw, 3.2)
+    for name in filter(tables.__contains__, RISK_CAPTIONS):
+        section.table(RISK_CAPTIONS[name], tables[name])
+    if "benchmark" in tables:
+        section.text(DIVIDENDS)
     return section
 
 
-def _volatility(fit: IndexFit, tables: Tables) -> Section:
+def _volatility(fit: Fit, tables: Tables) -> Section:
     section = Section("Volatility")
-    if isinstance(fit, TermsFit):
-        record, scale = fit.internals, fit.volatility()["estimate"]
+    if isinstance(record := fit.internals, HedonicRecord):
+        scale = fit.volatility()["estimate"]
         low, high = (f"{record.log_base**value:,.2f}" for value in (scale.min(), scale.max()))
         factor = low if low == high else f"{low} in the calmest period, and {high} in the wildest"
-        subject = (
-            "A typical lot sells" if isinstance(fit, HedonicFit) else "A typical lot is valued"
-        )
+        subject = "A typical lot " + ("is valued" if isinstance(record, UnsoldRecord) else "sells")
         section.text(f"{subject} above or below its fitted price by a factor of up to {factor}.")
         if record.spec.law.spread.paths:
             section.figure(
@@ -200,11 +196,10 @@ def _volatility(fit: IndexFit, tables: Tables) -> Section:
     return section
 
 
-def _premiums(fit: IndexFit, tables: Tables) -> Section:
+def _premiums(fit: Fit, tables: Tables) -> Section:
     section = Section("Premiums")
-    if not isinstance(fit, TermsFit):
+    if not isinstance(record := fit.internals, HedonicRecord):
         return section
-    record = fit.internals
     if count := record.market.width:
         encoding = record.market.encoding
         baselines = [
@@ -214,11 +209,7 @@ def _premiums(fit: IndexFit, tables: Tables) -> Section:
         section.text(
             "What each feature does to the price, all else equal. A number's effect is for one "
             "unit more.",
-            *(
-                [f"A level is set against its baseline ({'; '.join(baselines)})."]
-                if baselines
-                else []
-            ),
+            *[f"A level is set against its baseline ({'; '.join(baselines)})."] * bool(baselines),
         )
         shown = min(count, figures.MOST_PREMIUMS)
         caption = (
@@ -242,7 +233,7 @@ def _premiums(fit: IndexFit, tables: Tables) -> Section:
     return section
 
 
-def _add_sales(section: Section, fit: TermsFit) -> None:
+def _add_sales(section: Section, fit: Fit) -> None:
     section.text(
         "A sale's tier is how much dearer in kind its lots are than the market's. The same kind of "
         "work fetches more in better company, where it tends to be a better example."
@@ -277,9 +268,9 @@ def _add_term(section: Section, record: HedonicRecord, term: Pooled) -> None:
     section.table(f"{caption}, in percent", table)
 
 
-def _holding(fit: IndexFit, tables: Tables) -> Section:
+def _holding(fit: Fit, tables: Tables) -> Section:
     section = Section("Holding periods")
-    if isinstance(fit, RepeatSalesFit):
+    if isinstance(fit.internals, PairsRecord):
         section.text(
             "Pairs that stray further from the index should count for less.",
             *fit.summary().get("weighting", []),
@@ -298,7 +289,7 @@ def _holding(fit: IndexFit, tables: Tables) -> Section:
     return section
 
 
-def _crosscheck(fit: IndexFit, tables: Tables) -> Section:
+def _crosscheck(fit: Fit, tables: Tables) -> Section:
     section = Section("Cross-check")
     if "crosscheck" in tables:
         table = tables["crosscheck"]
@@ -315,7 +306,7 @@ def _crosscheck(fit: IndexFit, tables: Tables) -> Section:
     return section
 
 
-def _comparison(fit: IndexFit, tables: Tables) -> Section:
+def _comparison(fit: Fit, tables: Tables) -> Section:
     section = Section("Comparison")
     if "comparison" in tables:
         table = tables["comparison"]
@@ -337,7 +328,7 @@ def _comparison(fit: IndexFit, tables: Tables) -> Section:
     return section
 
 
-def _diagnostics(fit: Any, tables: Tables) -> Section:
+def _diagnostics(fit: Fit, tables: Tables) -> Section:
     section = Section("Diagnostics")
     try:
         table = tables["diagnostics"] if "diagnostics" in tables else fit.diagnostics()
@@ -354,7 +345,7 @@ def _diagnostics(fit: Any, tables: Tables) -> Section:
             )
         )
         section.table("All tests", table)
-        if isinstance(fit, HedonicFit):
+        if type(fit.internals) is HedonicRecord:
             section.figure(
                 "The lots' errors. Ends that curl off the line are tails that the model misses.",
                 partial(checks.plot_residuals, fit),
@@ -367,7 +358,7 @@ def _diagnostics(fit: Any, tables: Tables) -> Section:
     return section
 
 
-def _data(fit: IndexFit, tables: Tables) -> Section:
+def _data(fit: Fit, tables: Tables) -> Section:
     section, summary = Section("The data"), fit.summary()
     section.text(
         f"{len(fit.dropped):,} rows were left out."
@@ -381,7 +372,7 @@ def _data(fit: IndexFit, tables: Tables) -> Section:
     return section
 
 
-def _appendix(fit: IndexFit, tables: Tables) -> Section:
+def _appendix(fit: Fit, tables: Tables) -> Section:
     section, summary = Section("Appendix"), fit.summary()
     formula = [f"The formula is {summary['formula']}."] if summary.get("formula") else []
     section.text(f"The model is {heading(fit.internals)}.", *formula, health(fit.internals))

@@ -82,6 +82,10 @@ def label_rows(ax: Axes, labels: list[str]) -> None:
     ax.set_ylim(len(short) - 0.4, -0.6)
 
 
+def legend(ax: Axes, **layout: Any) -> None:
+    ax.legend(frameon=False, fontsize="small", **layout)
+
+
 def named_legend(ax: Axes, lines: list[Any], names: list[str]) -> None:
     """Under the axes. The names are set afterwards, as one that starts with _ would be skipped."""
     place: Any = {
@@ -89,8 +93,8 @@ def named_legend(ax: Axes, lines: list[Any], names: list[str]) -> None:
         "bbox_to_anchor": (0, -0.08),
         "ncols": max(int(inches(ax) / 2.5), 1),
     }
-    legend = ax.legend(lines, [""] * len(lines), frameon=False, fontsize="small", **place)
-    for text, name in zip(legend.get_texts(), names, strict=True):
+    drawn = ax.legend(lines, [""] * len(lines), frameon=False, fontsize="small", **place)
+    for text, name in zip(drawn.get_texts(), names, strict=True):
         text.set(text=str(name)[:40], **literal())
 
 

@@ -8,20 +8,24 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from bayesart.description.docstrings import documented
 from bayesart.errors import BayesartError, check_count
-from bayesart.evaluate.refits import with_terms
+from bayesart.fits.base import require_hedonic
+from bayesart.fits.fit import Fit
+from bayesart.fits.terms import OWN
 from bayesart.report.explorers import levels_data
 from bayesart.report.page import Section
 from bayesart.report.style import INK, MUTED, axes, draw_band, literal, ratio_scale
+from bayesart.results.record import HedonicRecord
 from bayesart.results.subindexes import Subindexes
-from bayesart.results.terms_fit import OWN, TermsFit
 from bayesart.results.weighting import trends
 
 _SHOWN, _MOST_PANELS, _MOVERS = 12, 60, 10
 
 
+@documented(figure="The matplotlib figure to draw on.", most="The most panels.")
 def plot_subindexes(
-    fit: TermsFit,
+    fit: Fit,
     group: str,
     figure: Figure | None = None,
     *,
@@ -34,11 +38,8 @@ def plot_subindexes(
     Without a `base` each starts from 100 at its own first sale, so its band is of its own change.
     """
     check_count("most", most, 1, _MOST_PANELS)
-    only = (
-        Subindexes(with_terms(fit, "plot_subindexes"), group).busiest(most)
-        if only is None
-        else only
-    )
+    record = require_hedonic(fit, "plot_subindexes")
+    only = Subindexes(record, group).busiest(most) if only is None else only
     table, market = fit.subindex(group, OWN if base is None else base, only=only), fit.index()
     if (count := table["level"].nunique()) > _MOST_PANELS:
         raise BayesartError(f"One figure holds up to {_MOST_PANELS} levels. Name fewer.")
@@ -48,8 +49,8 @@ def plot_subindexes(
         figure = plt.figure(figsize=(8, 0.4 + 1.6 * -(-count // 3)), layout="constrained")
     columns = min(count, 3 if figure.get_figwidth() > 5 else 2)
     panels = figure.subplots(-(-count // columns), columns, sharey=True, squeeze=False).ravel()
-    for ax, (level, own) in zip(panels, table.groupby("level", sort=False), strict=False):
-        _draw_panel(axes(ax), str(level), own.reset_index(), market, base)
+    for ax, (level, rows) in zip(panels, table.groupby("level", sort=False), strict=False):
+        _draw_panel(axes(ax), str(level), rows.reset_index(), market, base)
     for ax in panels[count:]:
         ax.remove()
     ratio_scale(panels[0])
@@ -73,9 +74,11 @@ def _draw_panel(
     ax.tick_params(labelsize="x-small")
 
 
-def subindex_section(fit: TermsFit, tables: Mapping[str, pd.DataFrame]) -> Section:
+def subindex_section(fit: Fit, tables: Mapping[str, pd.DataFrame]) -> Section:
     """It uses those of the `tables` that a command has made already."""
     section, record = Section("Sub-indexes"), fit.internals
+    if not isinstance(record, HedonicRecord):
+        return section
     first, last = (record.calendar.label(end) for end in (record.span.first, record.span.last))
     for group in (term.grouping for term in trends(record.market)):
         section.explorer("levels", levels_data(fit, group))
@@ -88,8 +91,8 @@ def subindex_section(fit: TermsFit, tables: Mapping[str, pd.DataFrame]) -> Secti
             0.4 + 1.7 * -(-shown // 3),
         )
         if "movers" in tables:
-            own = tables["movers"][tables["movers"]["group"] == group]
-            movers = own.drop(columns="group").reset_index(drop=True)
+            rows = tables["movers"][tables["movers"]["group"] == group]
+            movers = rows.drop(columns="group").reset_index(drop=True)
         else:
             movers = fit.movers(group)
         ends = movers[(movers.index < _MOVERS) | (movers.index >= len(movers) - _MOVERS)]
@@ -97,7 +100,7 @@ def subindex_section(fit: TermsFit, tables: Mapping[str, pd.DataFrame]) -> Secti
     return section
 
 
-def _draw_in_place(fit: TermsFit, group: str, ax: Axes) -> None:
+def _draw_in_place(fit: Fit, group: str, ax: Axes) -> None:
     figure = ax.get_figure()
     assert isinstance(figure, Figure)
     figure.clear()

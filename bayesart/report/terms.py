@@ -5,8 +5,10 @@ import pandas as pd
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
+from bayesart.description.docstrings import documented
 from bayesart.errors import check_count
-from bayesart.evaluate.refits import with_terms
+from bayesart.fits.base import require_hedonic
+from bayesart.fits.fit import Fit
 from bayesart.report.figures import MOST_PREMIUMS, draw_multipliers
 from bayesart.report.style import (
     INK,
@@ -22,18 +24,18 @@ from bayesart.report.style import (
 from bayesart.report.wording import number_name
 from bayesart.results.effects import effects_table, find_term
 from bayesart.results.record import HedonicRecord
-from bayesart.results.terms_fit import TermsFit
 from bayesart.terms.pooled import Pooled
 
 MOST_CURVES = 5
 
 
-def plot_term(fit: TermsFit, term: str, ax: Axes | None = None, *, most: int | None = None) -> Axes:
+@documented(term="As it is written in the formula.", most="The most levels to draw.")
+def plot_term(fit: Fit, term: str, ax: Axes | None = None, *, most: int | None = None) -> Axes:
     """What a pooled term, such as "s(age)", multiplies the price by, with 95% bands.
 
     It shows the `most` levels with most sales: by default 30 points, or 5 curves.
     """
-    record = with_terms(fit, "plot_term")
+    record = require_hedonic(fit, "plot_term")
     if most is not None:
         check_count("most", most, 1, 1000)
     found = find_term(record, term)
@@ -58,8 +60,10 @@ def draw_term(
     }
     table = table.assign(**bands, x=table.get("x", table["at"]))
     for i, level in enumerate(levels):
-        own = table[table["level"] == level]
-        lines.append(draw_band(ax, own["x"], own, "estimate", f"C{i}" if len(levels) > 1 else INK))
+        curve = table[table["level"] == level]
+        lines.append(
+            draw_band(ax, curve["x"], curve, "estimate", f"C{i}" if len(levels) > 1 else INK)
+        )
     if table["at"].isin(record.calendar.labels).all():
         period_axis(ax, record.calendar, record.calendar.length)
     elif table["at"].dtype.kind == "f":
@@ -75,7 +79,7 @@ def draw_term(
     return _as_multipliers(ax)
 
 
-def draw_sales(fit: TermsFit, ax: Axes) -> Axes:
+def draw_sales(fit: Fit, ax: Axes) -> Axes:
     """Each period's sales are spread across it, in their order."""
     record, table, ax = fit.internals, fit.sale_effects(), axes(ax)
     periods = table.groupby("period")["n"]

@@ -2,12 +2,12 @@
 
 from functools import partial
 
+from bayesart.fits.fit import Fit
 from bayesart.report.figures import plot_demand
 from bayesart.report.page import Section
-from bayesart.unsold.beside import WithOffered
 from bayesart.unsold.demand import PRICES, SELL_THROUGH
-from bayesart.unsold.fit import UnsoldFit
-from bayesart.unsold.heckman import HeckmanFit
+from bayesart.unsold.heckman import HeckmanRecord
+from bayesart.unsold.record import UnsoldRecord
 
 _CAPTIONS = {
     SELL_THROUGH: "The share of the lots offered that sold.",
@@ -15,18 +15,21 @@ _CAPTIONS = {
 }
 
 
-def unsold_section(fit: UnsoldFit | WithOffered) -> Section:
-    section, table = Section("Unsold lots"), fit.demand()
+def unsold_section(fit: Fit) -> Section:
+    section, record = Section("Unsold lots"), fit.internals
+    if not (beside := hasattr(fit, "offered")) and not isinstance(record, UnsoldRecord):
+        return section
+    table = fit.demand()
     section.text(
-        f"The index {'called offered ' * isinstance(fit, WithOffered)}follows what all the lots on "
+        f"The index {'called offered ' * beside}follows what all the lots on "
         "offer were worth, whether they sold or not.",
         "Selling is taken to go with the part of the price that the features do not explain."
-        if isinstance(fit, HeckmanFit)
+        if isinstance(record, HeckmanRecord)
         else "An unsold lot counts as a best bid somewhere under its reserve.",
     )
     for measure in table["measure"].unique():
         section.figure(_CAPTIONS[measure], partial(plot_demand, table, of=measure), 2.6)
     section.table("Sell-through, and prices over estimates", table, folded=True)
-    if isinstance(fit, HeckmanFit):
+    if isinstance(record, HeckmanRecord):
         section.table("The probit of selling", fit.selection())
     return section

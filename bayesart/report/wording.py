@@ -1,6 +1,7 @@
 """Names for a reader who has not seen the formula."""
 
 import re
+from itertools import starmap
 
 from bayesart.design.encoding import Encoding
 from bayesart.design.tiers import TIER
@@ -44,7 +45,7 @@ def subtitle(record: Record) -> str:
     return f"{kind}{parts}, {method}: {record.size:,} {record.unit} in {record.calendar.length:,} periods"
 
 
-def trust(record: Record) -> str:
+def convergence_sentence(record: Record) -> str:
     if record.converged and record.estimates.facts.get("min_ess_bulk", MIN_ESS) >= MIN_ESS:
         return "The computation settled as it should."
     return "The computation has not settled, so do not rely on this fit. The appendix says why."
@@ -65,5 +66,5 @@ def slope_names(encoding: Encoding) -> list[str]:
     def part(column: str, level: str | None) -> str:
         return number_name(column) if level is None else f"{column.replace('_', ' ')}: {level}"
 
-    own = [", by ".join(part(*own) for own in parts) for parts in encoding.parts_of_columns]
-    return own + ["the sale's tier" if name == TIER else name for name in encoding.derived]
+    names = [", by ".join(starmap(part, parts)) for parts in encoding.parts_of_columns]
+    return names + ["the sale's tier" if name == TIER else name for name in encoding.derived]

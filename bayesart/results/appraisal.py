@@ -18,8 +18,8 @@ _CHUNK_CELLS = 2_000_000
 _A_YEAR = 0.05**2  # Of two sales alike, the nearer in time is the better guide.
 
 
-def steps_table(record: HedonicRecord, new: NewLots, estimates: Array) -> pd.DataFrame:
-    """`estimates` are those of `predict`, for the lots that have one."""
+def steps_table(record: HedonicRecord, new: NewLots, estimates: Array, last: str) -> pd.DataFrame:
+    """`estimates` are `predict`'s, for the lots that have one. The `last` step leads to them."""
     market, unit = record.market, np.log(record.log_base)
     usual = {name: part.mean() for name, part in _parts(record, market.design).items()}
     intercept = float(np.squeeze(record.estimates.centre("intercept")))
@@ -27,7 +27,7 @@ def steps_table(record: HedonicRecord, new: NewLots, estimates: Array) -> pd.Dat
         "average lot": intercept + sum(usual.values()) + _levels(record, new)[new.design.period]
     }
     steps |= {name: part - usual[name] for name, part in _parts(record, new.design).items()}
-    steps["mean to median"] = np.log(estimates) / unit - sum(steps.values())
+    steps[last] = np.log(estimates) / unit - sum(steps.values())
     logs = unit * np.column_stack(list(steps.values()))
     factors = np.exp(logs)
     factors[:, 0] = 1.0
@@ -42,17 +42,17 @@ def steps_table(record: HedonicRecord, new: NewLots, estimates: Array) -> pd.Dat
 
 
 def comparables_table(record: HedonicRecord, new: NewLots, count: int) -> pd.DataFrame:
-    market, size = record.market, len(new.design.period)
+    market, size, paid = record.market, len(new.design.period), record.paid
     if size * market.size > MAX_COMPARISONS:
         raise BayesartError(
             f"Among {market.size:,} sales, comparables can be found for up to "
             f"{MAX_COMPARISONS // market.size:,} lots at a time. Split the file."
         )
-    count, step = min(count, market.size), max(_CHUNK_CELLS // market.size, 1)
+    count, step = min(count, int(np.isfinite(paid).sum())), max(_CHUNK_CELLS // market.size, 1)
     distance = _Distance(record, new)
     nearest, gaps = np.zeros((size, count), dtype=int), np.zeros((size, count))
     for lots in (slice(start, start + step) for start in range(0, size, step)):
-        squares = distance.squares(lots)
+        squares = np.where(np.isnan(paid), np.inf, distance.squares(lots))
         some = np.argpartition(squares, count - 1, axis=1)[:, :count]
         order = np.lexsort((some, np.take_along_axis(squares, some, axis=1)))
         nearest[lots] = np.take_along_axis(some, order, axis=1)
@@ -69,8 +69,8 @@ def comparables_table(record: HedonicRecord, new: NewLots, count: int) -> pd.Dat
             "rank": np.tile(np.arange(1, count + 1), size),
             "sale_row": market.rows[sales],
             "period": np.array(market.calendar.labels, dtype=object)[market.period[sales]],
-            "price": market.log_base ** market.log_price[sales],
-            "price_now": market.log_base ** (market.log_price[sales] + change),
+            "price": market.log_base ** paid[sales],
+            "price_now": market.log_base ** (paid[sales] + change),
             "distance": np.log(market.log_base) * gaps.ravel(),
         }
     )

@@ -14,7 +14,7 @@ from bayesart.results.uncertainty import Draws
 
 MAX_VALUATIONS = 1_000_000  # lots times periods
 _MOST_DRAWS = 2000
-_OWN, _SHARED = 20, 21  # streams of noise, apart from the forecast's
+_PER_LOT, _SHARED = 20, 21  # streams of noise, apart from the forecast's
 
 
 def collection_table(
@@ -31,15 +31,18 @@ def collection_table(
             f"Lots times periods may reach {MAX_VALUATIONS:,}. Leave the history out, or split the file."
         )
     draws = record.estimates.draws()
-    draws = {name: own[:: -(-len(own) // _MOST_DRAWS)] for name, own in draws.items()}
+    draws = {name: values[:: -(-len(values) // _MOST_DRAWS)] for name, values in draws.items()}
     predictor = Predictor(market, record.spec, draws, last + 1 - market.calendar.length)
     totals = np.zeros((predictor.size, len(periods)))
     for lots in predictor.chunks(size):
-        rng, design = np.random.default_rng([SIMULATION_SEED, _OWN, lots.start]), new.design[lots]
+        rng, design = (
+            np.random.default_rng([SIMULATION_SEED, _PER_LOT, lots.start]),
+            new.design[lots],
+        )
         shape = len(design.period), predictor.size
         errors = record.spec.law.shape.draw(draws, shape, rng)
         tiers = 0.0 if design.vague is None else np.sqrt(design.vague @ predictor.slopes**2)
-        tiers = tiers * rng.standard_normal(shape)
+        tiers, surprises = tiers * rng.standard_normal(shape), rng.standard_normal(shape)
         unseen = [
             draws[term.parameter] * _shared_noise(i, groups[lots], predictor.size)
             for i, (term, groups) in enumerate(zip(market.pooled, new.groups, strict=True))
@@ -52,6 +55,7 @@ def collection_table(
             ]
             then = replace(design, period=when, pooled=parts)
             logs = predictor.means(then) + tiers
+            logs += record.bid_scales(when, logs.mean(axis=1))[:, None] * surprises
             logs += np.sqrt(predictor.squared_scales(then)) * errors
             for part, noise in zip(parts, unseen, strict=True):
                 logs += np.sqrt(part.unseen)[:, None] * noise
@@ -66,6 +70,7 @@ def _shared_noise(term: int, groups: Array, draws: int) -> Array:
     """The same for the lots of one group, whichever chunk they are in."""
     distinct, place = np.unique(groups, return_inverse=True)
     streams = (
-        np.random.default_rng([SIMULATION_SEED, _SHARED, term, own]) for own in distinct.tolist()
+        np.random.default_rng([SIMULATION_SEED, _SHARED, term, group])
+        for group in distinct.tolist()
     )
     return np.array([rng.standard_normal(draws) for rng in streams])[place]

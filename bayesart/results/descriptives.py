@@ -57,12 +57,12 @@ def moments_table(record: HedonicRecord) -> pd.DataFrame:
 
 def turnover_table(record: HedonicRecord) -> pd.DataFrame:
     market = record.market
-    prices = pd.Series(record.log_base**market.log_price).groupby(market.period)
-    found = prices.agg(["sum", "median"]).reindex(range(record.calendar.length))
+    prices = pd.Series(record.log_base**record.paid).groupby(market.period)
+    found = prices.agg(["count", "sum", "median"]).reindex(range(record.calendar.length))
     return pd.DataFrame(
         {
             "period": record.calendar.labels,
-            "n": record.counts,
+            "n": found["count"].fillna(0).astype(int),
             "turnover": found["sum"].fillna(0.0),
             "median_price": found["median"],
         }

@@ -100,11 +100,11 @@ class PosteriorEstimates:
 
 @dataclass(frozen=True)
 class Conditional:
-    """Pooled effects: `mean + own @ (standard normal noise) - pull @ (the error in joint)`."""
+    """Pooled effects: `mean + root @ (standard normal noise) - pull @ (the error in joint)`."""
 
     blocks: dict[str, slice]  # each term's rows
     mean: Array
-    own: sparse.csr_array
+    root: sparse.csr_array
     pull: sparse.csr_array
 
 
@@ -188,7 +188,7 @@ class LikelihoodEstimates:
         if not (effects := self.conditional):
             return shared, shared[:, :0]
         pooled = _placed(weights, effects.blocks, len(effects.mean))
-        return shared - pooled @ effects.pull, pooled @ effects.own
+        return shared - pooled @ effects.pull, pooled @ effects.root
 
     def moments(self, weights: Weights) -> tuple[Array, Array]:
         size, step = next(iter(weights.values())).shape[0], _CELLS_AT_ONCE // len(self.joint.mean)
@@ -218,7 +218,7 @@ class LikelihoodEstimates:
         if self.h:
             draws["h"] = self.h.mean + self.h.deviations(noise(len(self.h.mean)))
         if effects := self.conditional:
-            half = effects.own @ rng.standard_normal((len(errors) // 2, effects.own.shape[1])).T
+            half = effects.root @ rng.standard_normal((len(errors) // 2, effects.root.shape[1])).T
             half -= product(effects.pull, np.ascontiguousarray(errors[: len(errors) // 2].T))
             pooled = np.hstack([half, -half])
             pooled += effects.mean[:, None]

@@ -1,6 +1,7 @@
-"""Numbers as people read them."""
+"""Numbers and tables as people read them."""
 
 import math
+from collections.abc import Mapping
 from numbers import Integral
 
 import pandas as pd
@@ -20,3 +21,8 @@ def format_cell(value: object) -> str:
     if size >= 1e12 or 0 < size < 1e-4:
         return f"{value:.2e}"
     return f"{value:,.{1 if size >= 100 else 2 if size >= 10 else 3 if size >= 0.1 else 4}f}"
+
+
+def stacked(tables: Mapping[str, pd.DataFrame], column: str) -> pd.DataFrame:
+    """One table under another, with their names in a first column."""
+    return pd.concat(tables, names=[column]).reset_index(0).reset_index(drop=True)

@@ -80,7 +80,7 @@ def pack_estimates(archive: Archive, estimates: Estimates) -> None:
     if effects := estimates.conditional:
         archive.facts["conditional"] = _pack_slices(effects.blocks)
         archive.add("conditional", {"mean": effects.mean})
-        archive.add("own", pack_matrix(effects.own))
+        archive.add("own", pack_matrix(effects.root))
         archive.add("pull", pack_matrix(effects.pull))
 
 
@@ -92,9 +92,9 @@ def unpack_estimates(archive: Archive) -> Estimates:
         )
     conditional = None
     if "conditional" in facts:
-        own, pull = (unpack_matrix(archive.group(name)) for name in ("own", "pull"))
+        root, pull = (unpack_matrix(archive.group(name)) for name in ("own", "pull"))
         mean = archive.group("conditional")["mean"]
-        conditional = Conditional(_unpack_slices(facts["conditional"]), mean, own, pull)
+        conditional = Conditional(_unpack_slices(facts["conditional"]), mean, root, pull)
     return LikelihoodEstimates(
         Normal(**archive.group("joint")),
         _unpack_slices(facts["blocks"]),
@@ -203,7 +203,7 @@ def _unpack_spread(archive: Archive) -> LotSpread | None:
 
 
 def _unpack_terms(archive: Archive, formula: Formula) -> Iterator[Pooled]:
-    written = {own.name: own for own in formula.pooled}
+    written = {term.name: term for term in formula.pooled}
     for i, (name, saved) in enumerate(archive.facts["terms"].items()):
         inputs, learned = (
             {
@@ -224,7 +224,7 @@ def _pack_slices(slices: dict[str, slice]) -> dict[str, list[int]]:
 
 
 def _unpack_slices(ends: dict[str, list[int]]) -> dict[str, slice]:
-    return {name: slice(*own) for name, own in ends.items()}
+    return {name: slice(*pair) for name, pair in ends.items()}
 
 
 def pack_matrix(matrix: sparse.csr_array) -> dict[str, Array]:

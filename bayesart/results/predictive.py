@@ -79,7 +79,7 @@ class _IntegratedPredictor(Predictor):
 
     def _undrawn(self, design: Design) -> Array:
         parts = zip(self._terms, design.pooled, strict=True)
-        weights = {"slopes": design.features} | {term.effects: own.design for term, own in parts}
+        weights = {"slopes": design.features} | {term.effects: part.design for term, part in parts}
         variances = self._estimates.price_variances(self._process, design.period, weights)
         if design.vague is not None:
             slopes = self._estimates.vector("slopes")
@@ -121,8 +121,8 @@ class Mixture:
     def quantile(self, probability: float) -> Array:
         """Newton's method on the normal score of the mixture, kept inside a bracket."""
         target = ndtri(probability)
-        own = self.means + target * self.deviations
-        low, high = own.min(axis=1), own.max(axis=1)
+        quantiles = self.means + target * self.deviations
+        low, high = quantiles.min(axis=1), quantiles.max(axis=1)
         typical = np.median(self.deviations[:, ::8], axis=1)
         point = np.clip(
             self.means.mean(axis=1) + target * np.hypot(typical, self.means.std(axis=1)), low, high

@@ -1,21 +1,26 @@
 """What a fit is made of. A fit holds one record, and evaluators take it. It is not public."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bayesart.arrays import Array
-from bayesart.data.sales.calendar import Calendar
-from bayesart.data.sales.cleaning import Cleaning
+from bayesart.data.sales.pairs import Resales
 from bayesart.design.market import Market
 from bayesart.errors import BayesartError
 from bayesart.processes import Process
+from bayesart.results.archive import Archive
 from bayesart.results.concerns import Span, sound_span
+from bayesart.results.equation import Equation
 from bayesart.results.estimates import Estimates, LikelihoodEstimates, PosteriorEstimates
 from bayesart.results.level_checks import level_concerns
 from bayesart.results.market_checks import market_concerns
+from bayesart.results.packing import pack_estimates, pack_fit, pack_hedonic
 from bayesart.results.residuals import Residuals
 from bayesart.results.uncertainty import Draws, Normal, Summary, Uncertain
 from bayesart.results.weighting import COMMON, Offset, check_weighting, lot_weights, moving_terms
@@ -23,20 +28,43 @@ from bayesart.specification import Specification
 
 MAX_RHAT = 1.01
 MIN_ESS = 400
+OFFERED = "offered"  # the name of the index that allows for unsold lots
+CUSTOM_LIKELIHOOD = "custom_likelihood"  # among the facts of draws with a user's own error law
+NO_ARITHMETIC_MEAN = (
+    "Under Student-t errors the expected price is infinite, so the arithmetic-mean index does "
+    "not exist. Use the geometric index, which follows the median price."
+)
 
 
-@dataclass(frozen=True, eq=False)
 class Record(ABC):
+    unit = "lots"
+    name: str  # of the spec
     label: str  # the model with all its options
     size: int
-    estimates: Estimates
-    calendar: Calendar
-    counts: Array
-    cleaning: Cleaning
     process: Process
     log_base: float
+    cpi: dict[str, float] | None  # by month, if the prices were deflated
 
-    unit = "lots"
+    def __init__(
+        self, sales: Market | Resales, estimates: Estimates, warnings: Iterable[str]
+    ) -> None:
+        self.calendar, self.counts, self.cleaning = sales.calendar, sales.counts, sales.cleaning
+        self.estimates, self.warnings = estimates, list(warnings)
+        self.findings: dict[str, str] = {}  # the concerns of a new fit, which a saved one keeps
+
+    @abstractmethod
+    def packed(self) -> Archive:
+        """The model, its data and its estimates."""
+
+    @abstractmethod
+    def arithmetic_path(self, path: Uncertain) -> Uncertain:
+        """The index, corrected to follow the arithmetic mean."""
+
+    @abstractmethod
+    def diagnostics(self) -> pd.DataFrame: ...
+
+    @abstractmethod
+    def residual_table(self) -> pd.DataFrame: ...
 
     @property
     @abstractmethod
@@ -88,11 +116,6 @@ class Record(ABC):
     def span(self) -> Span:
         return sound_span(self.calendar, self.counts, self.cleaning.timing)
 
-    @cached_property
-    def findings(self) -> dict[str, str]:
-        """The concerns that were found when the fit was made, which a saved one keeps."""
-        return {}
-
     @property
     def concerns(self) -> dict[str, str]:
         return self.span.concerns | self.findings
@@ -104,6 +127,34 @@ class Record(ABC):
 
     def examine(self) -> dict[str, str]:
         return self.cleaning.concerns
+
+    def add_concern(self, code: str, sentence: str) -> None:
+        self.findings[code] = sentence
+        self.warnings.append(f"{sentence} [{code}]")
+
+    def collect_warnings(self) -> list[str]:
+        """Complete a new fit's warnings, and give those that the model's constructor has not."""
+        self.findings.update(self.examine())
+        new = [f"{text} [{code}]" for code, text in self.concerns.items()] + self.warnings
+        self.warnings[:] = self.cleaning.warnings + new
+        return new
+
+    def require_known_law(self) -> None:
+        if self.estimates.facts.get(CUSTOM_LIKELIHOOD):
+            raise BayesartError(
+                "This depends on the law of the errors, which you replaced with one that bayesart "
+                "does not know. Work it out from your own model, with PyMC and ArviZ."
+            )
+
+    def details(self) -> dict[str, Any]:
+        """What this kind of fit adds to summary.json."""
+        return {}
+
+    def archive(self) -> Archive:
+        archive = self.packed()
+        archive.facts["concerns"] = self.findings
+        pack_fit(archive, self.cleaning, self.calendar, self.warnings)
+        return archive
 
     def changes(self, path: Uncertain, later: Array, earlier: Array, level: float) -> Summary:
         return path.differences(later, earlier, level)
@@ -119,17 +170,32 @@ class Record(ABC):
         return 100 * np.expm1(np.log(self.log_base) * change)
 
 
-@dataclass(frozen=True, eq=False)
 class HedonicRecord(Record):
-    market: Market
-    spec: Specification
+    def __init__(
+        self,
+        market: Market,
+        spec: Specification,
+        estimates: Estimates,
+        warnings: Iterable[str] = (),
+    ) -> None:
+        super().__init__(market, estimates, warnings)
+        self.market, self.spec, self.size = market, spec, market.size
+        self.name, self.label, self.process = spec.name, spec.label, spec.process
+        self.log_base, self.cpi = market.log_base, market.reading.cpi
+        self.offered: HedonicRecord | None = None  # the censored model, under unsold="beside"
+        # Of the terms' effects, by name and level. The files and the report both ask for them.
+        self.summaries: dict[tuple[str, float], Summary] = {}
+        self._weighted: dict[str | None, Estimates] = {}
 
-    @classmethod
-    def of(cls, market: Market, spec: Specification, estimates: Estimates) -> "HedonicRecord":
-        sales = market.calendar, market.counts, market.cleaning
-        return cls(
-            spec.label, market.size, estimates, *sales, spec.process, market.log_base, market, spec
-        )
+    @property
+    def paid(self) -> Array:
+        """Each lot's log price. NaN if it has none."""
+        return self.market.log_price
+
+    @property
+    def equations(self) -> list[Equation]:
+        """The parts of the model that share no parameter."""
+        return [Equation(self.market, self.spec, self.estimates)]
 
     @property
     def periods(self) -> Array:
@@ -147,10 +213,6 @@ class HedonicRecord(Record):
                 offset.added_to(self.estimates, self.process) if offset else self.estimates
             )
         return self._weighted[weighting]
-
-    @cached_property
-    def _weighted(self) -> dict[str | None, Estimates]:
-        return {}
 
     @cached_property
     def offset(self) -> Offset | None:
@@ -171,15 +233,51 @@ class HedonicRecord(Record):
         return replace(self.market, log_price=shifted, weighting=None)
 
     @cached_property
-    def summaries(self) -> dict[tuple[str, float], Summary]:
-        """Of the terms' effects, by name and level. The files and the report both ask for them."""
-        return {}
-
-    @cached_property
     def residuals(self) -> Residuals:
         return Residuals(self.market, self.spec, self.estimates)
+
+    def residual_table(self) -> pd.DataFrame:
+        self.require_known_law()
+        return self.residuals.by_lot()
+
+    def bid_scales(self, period: Array, log_price: Array) -> Array:
+        """The spread of such lots' best bids, beyond that of their errors."""
+        return np.zeros(len(period))
+
+    def diagnostics(self) -> pd.DataFrame:
+        from bayesart.results.diagnostics import diagnose  # scipy.stats is slow to load.
+
+        self.require_known_law()
+        return diagnose(self.residuals)
+
+    def arithmetic_path(self, path: Uncertain) -> Uncertain:
+        self.require_known_law()
+        if not self.spec.law.shape.has_mean_price:
+            raise BayesartError(NO_ARITHMETIC_MEAN)
+        if not self.spec.law.spread.paths:
+            return path  # The same correction in every period cancels in the ratio.
+
+        def correction(h: Array) -> Array:
+            return np.log(self.log_base) * np.exp(h) / 2
+
+        return path + self.estimates.vector("h").mapped(correction, correction)
 
     def examine(self) -> dict[str, str]:
         market, estimates, span = self.market, self.estimates, self.span
         found = super().examine() | market_concerns(market, self.spec, estimates, span)
+        if self.offered:  # That index says how much the unsold lots matter.
+            found.pop("unsold", None)
         return found | level_concerns(market, estimates, self.offset, span)
+
+    def details(self) -> dict[str, Any]:
+        spread = self.market.lot_spread
+        used = {"spread": spread and list(spread.names), "weighting": self.weighting}
+        used["unsold"] = "beside" if self.offered else None
+        formula = {"formula": self.market.encoding.formula.text}
+        return self.spec.options | formula | {key: value for key, value in used.items() if value}
+
+    def packed(self) -> Archive:
+        pack_estimates(archive := pack_hedonic(self.market, self.spec), self.estimates)
+        if self.offered:
+            archive.nest(OFFERED, self.offered.archive())
+        return archive

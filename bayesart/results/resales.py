@@ -5,15 +5,15 @@ import pandas as pd
 
 from bayesart.errors import BayesartError
 from bayesart.results.level_checks import over_like_lots
-from bayesart.results.record import HedonicRecord
+from bayesart.results.record import HedonicRecord, Record
 from bayesart.results.uncertainty import Summary
 
 _FEWEST_WORKS = 10
 
 
 def resales_table(record: HedonicRecord) -> pd.DataFrame:
-    market = record.market
-    if not any(own.kind == "work" for own in market.encoding.formula.pooled):
+    market = record.market.with_prices(record.paid)
+    if not any(written.kind == "work" for written in market.encoding.formula.pooled):
         raise BayesartError("The model matches no works. Name their columns, as in work='id'.")
     work = next((term for term in market.pooled if term.kind == "work"), None)
     codes = work.inputs.codes if work else np.arange(market.size)
@@ -30,13 +30,16 @@ def resales_table(record: HedonicRecord) -> pd.DataFrame:
     )
 
 
-def resale_story(record: HedonicRecord) -> list[str]:
+def resale_story(record: Record) -> list[str]:
     """How many were matched, and what they gained beyond the index and their features."""
+    if not isinstance(record, HedonicRecord):
+        return []
     market = record.market
     if (work := next((term for term in market.pooled if term.kind == "work"), None)) is None:
         return []
-    lots = pd.DataFrame({"rest": over_like_lots(market, record.estimates), "period": market.period})
-    ends = lots.groupby([work.inputs.codes, "period"]).mean().reset_index("period").groupby(level=0)
+    rest = over_like_lots(market.with_prices(record.paid), record.estimates)
+    means = pd.Series(rest, name="rest").groupby([work.inputs.codes, market.period]).mean().dropna()
+    ends = means.rename_axis(["work", "period"]).reset_index("period").groupby("work")
     gains = (ends.last() - ends.first()).query("period > 0")
     sizes = np.bincount(work.inputs.codes)
     said = [

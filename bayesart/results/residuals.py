@@ -16,7 +16,7 @@ from bayesart.results.predictive import Predictor
 from bayesart.specification import Specification
 
 _MOST_CELLS = 100_000_000
-_OWN_FIT = 0.97  # With more leverage than this, a lot's residual says nothing.
+_MOST_LEVERAGE = 0.97  # With more leverage than this, a lot's residual says nothing.
 
 
 class Residuals:
@@ -49,12 +49,12 @@ class Residuals:
         if not self.spec.law.shape.is_normal:
             return self.errors / scale
         predictor = self.thinned(max(_MOST_CELLS // market.size, 200))
-        doubt = [
+        fitted_variances = [
             predictor.means(market.design[lots]).var(axis=1)
             for lots in predictor.chunks(market.size)
         ]
-        leverage = np.concatenate(doubt) / scale**2
-        usable = leverage < _OWN_FIT
+        leverage = np.concatenate(fitted_variances) / scale**2
+        usable = leverage < _MOST_LEVERAGE
         if not self.spec.process.random:
             usable &= market.counts[market.period] > 1
         return self.errors / scale / np.sqrt(np.where(usable, 1 - leverage, np.nan))

@@ -15,12 +15,12 @@ from bayesart.design.unsold import bids_design, scale_design
 from bayesart.laws.bids import UNSOLD, Bids
 from bayesart.laws.outcome import LINEAR
 from bayesart.ml.unsold.outcomes import Maximum
+from bayesart.results.equation import Equation
 from bayesart.results.predictive import Mixture
 from bayesart.results.record import HedonicRecord
 from bayesart.results.valuation import Valued, predictor_for
-from bayesart.unsold.fit import Equation
 
-_TRUST = 0.2  # the prior deviation of the calibration's line from the model's own
+_LINE_PRIOR = 0.2  # the prior deviation of the calibration's line from the model's own
 _SUREST = 1e-9
 
 
@@ -32,22 +32,27 @@ def calibration(law: Bids, maximum: Maximum, first: HedonicRecord) -> dict[str, 
     the surprise goes with the estimate's error, as the two make up a bid without an estimate.
     """
     found, cavity = maximum.estimates, maximum.cavity
-    values = {name: own.estimate for name, own in found.scalars.items()}
+    values = {name: scalar.estimate for name, scalar in found.scalars.items()}
     values[LINEAR] = law.design @ found.centre(law.vector)
     floor, scatter, held = law.floor(values)
-    spread = np.sqrt((values["sigma"] * np.exp(values[LINEAR])) ** 2 + maximum.doubt + scatter)
+    spread = np.sqrt(
+        (values["sigma"] * np.exp(values[LINEAR])) ** 2 + maximum.cavity_variance + scatter
+    )
     stated = _probits(1 - held * ndtr((floor - cavity) / spread))
     signs = 1 - 2 * (law.result == UNSOLD)
 
     def loss(moves: Array) -> float:
         line = moves[0] + (1 + moves[1]) * stated
-        return float(moves @ moves / _TRUST**2 / 2 - log_ndtr(signs * line).sum()) / law.size
+        return float(moves @ moves / _LINE_PRIOR**2 / 2 - log_ndtr(signs * line).sum()) / law.size
 
     shift, slope = optimize.minimize(loss, np.zeros(2)).x
     market, centre, (precisions, sites) = first.market, first.estimates.centre, maximum.sites
     errors = market.log_price - centre("u")[market.period] - market.features @ centre("slopes")
     errors -= sum(term.design @ centre(term.effects) for term in market.pooled)
-    weights, errors = precisions / (1 + precisions * maximum.doubt), errors - errors.mean()
+    weights, errors = (
+        precisions / (1 + precisions * maximum.cavity_variance),
+        errors - errors.mean(),
+    )
     pull = (weights * errors) @ (sites - cavity) / (weights @ errors**2)
     return {"shift": float(shift), "slope": float(1 + slope), "pull": float(np.clip(pull, -0.5, 1))}
 
@@ -63,24 +68,24 @@ class BidValuer:
         new: NewLots,
         reserve: float | str | None,
     ) -> None:
-        assert isinstance(bids.law, Bids)
+        assert isinstance(bids.outcome, Bids)
         self._first = first
         self._bids = bids
-        self._law = bids.law
+        self._law = bids.outcome
         self._columns = columns
         self._new = new
         self._estimates = predictor_for(new, first.market, first.spec, first.estimates.draws())
         self._surprises = predictor_for(new, bids.market, bids.spec, bids.estimates.draws())
         reading, names = first.market.reading, bids.estimates.parameter_names
         self._values = {
-            n: bids.estimates.parameter(n).estimate for n in bids.law.scalars if n in names
+            n: bids.estimates.parameter(n).estimate for n in bids.outcome.scalars if n in names
         }
-        self._anchors = self._own(low_estimate_column(new.table, reading) or reading.reserve)
-        self._reserves = self._own(reading.reserve)
+        self._anchors = self._log_sums(low_estimate_column(new.table, reading) or reading.reserve)
+        self._reserves = self._log_sums(reading.reserve)
         if reserve is not None:
             self._reserves = np.log(new.amounts(reserve))[new.problem == ""]
 
-    def _own(self, name: str | None) -> Array:
+    def _log_sums(self, name: str | None) -> Array:
         new, usable = self._new, self._new.problem == ""
         if name is None or not matching_columns(new.table, name):
             return np.full(usable.sum(), np.nan)
@@ -96,20 +101,17 @@ class BidValuer:
         lines, anchors = self._bids.estimates.facts["calibration"], self._anchors[lots]
         guessed, unknown = self._estimates.law(design, market.log_base), np.isnan(anchors)
         anchors = np.where(unknown, guessed.means.mean(axis=1), anchors)
-        linear = scale_design(market, design.period, law.unit * anchors)[
-            0
-        ] @ self._bids.estimates.centre(law.vector)
-        own = replace(
-            bids_design(market, self._columns, design), variance_weight=np.exp(2 * linear)
-        )
-        surprise = self._surprises.law(own, market.log_base)
+        slopes = self._bids.estimates.centre(law.vector)
+        weights = np.exp(2 * (scale_design(market, design.period, law.unit * anchors)[0] @ slopes))
+        of_bids = replace(bids_design(market, self._columns, design), variance_weight=weights)
+        surprise = self._surprises.law(of_bids, market.log_base)
         shared = 2 * lines["pull"] * self._estimates.squared_scales(design) / law.unit**2
         variances = guessed.deviations**2 + np.maximum(shared, -(guessed.deviations**2))
         means = np.where(unknown[:, None], guessed.means, anchors[:, None])
         variances = unknown[:, None] * variances
         bid = Mixture(means + surprise.means, np.sqrt(variances + surprise.deviations**2))
 
-        # Without a reserve in money, all is reckoned over the estimate, which may be in doubt.
+        # Without a reserve in money, all is reckoned over the estimate, which may be unknown.
         given = np.isfinite(self._reserves[lots])[:, None]
         gap = self._values.get("start_gap", 0.0) / law.unit
         floor, usual_scatter, usually_held = self._usual_reserve()
@@ -135,7 +137,7 @@ class BidValuer:
         law = self._law
         if "reserve_share" not in self._values:
             return float(law.reserve.mean() / law.unit), 0.0, 1.0
-        floor, scatter, held = (own[np.isnan(law.reserve)][0] for own in law.floor(self._values))
+        floor, scatter, held = (a[np.isnan(law.reserve)][0] for a in law.floor(self._values))
         return floor / law.unit, scatter / law.unit**2, held
 
 

@@ -7,6 +7,7 @@ from scipy.special import ndtri
 from bayesart.arrays import Array
 from bayesart.design.market import Market
 from bayesart.design.tiers import sale_term
+from bayesart.results.formatting import stacked
 from bayesart.results.uncertainty import Summary, tail_probability
 from bayesart.statistics.clusters import period_means
 
@@ -20,22 +21,13 @@ def demand_table(market: Market, sold: Array, over: Array | None, level: float) 
     share, _, counts, worth = period_means(sold * 1.0, market.period, sales, length)
     spread = ndtri(tail_probability(level)) ** 2 / worth  # Wilson's interval
     reach = np.sqrt(spread * share * (1 - share) + spread**2 / 4)
-    ends = (((share + spread / 2 + sign * reach) / (1 + spread)).clip(0, 1) for sign in (-1, 1))
-    tables = {
-        SELL_THROUGH: {
-            "estimate": share,
-            **dict(zip(("lower", "upper"), ends, strict=True)),
-            "n": counts,
-        }
-    }
+    lower, upper = (((share + spread / 2 + s * reach) / (1 + spread)).clip(0, 1) for s in (-1, 1))
+    tables = {SELL_THROUGH: {"estimate": share, "lower": lower, "upper": upper, "n": counts}}
     if over is not None:
         known = np.isfinite(over)
         mean, variance, counts, worth = period_means(
             over[known], market.period[known], sales[known], length
         )
         tables[PRICES] = Summary.normal(mean, variance / worth, level).band(np.exp) | {"n": counts}
-    frames = {
-        name: pd.DataFrame({"period": market.calendar.labels, **own})
-        for name, own in tables.items()
-    }
-    return pd.concat(frames, names=["measure"]).reset_index(0).reset_index(drop=True)
+    periods = {"period": market.calendar.labels}
+    return stacked({name: pd.DataFrame(periods | band) for name, band in tables.items()}, "measure")

@@ -18,15 +18,15 @@ from bayesart.results.estimates import (
 from bayesart.results.uncertainty import Normal
 
 PREFIX = "bid_"
-_OWN_NAMES = ("start_gap", "reserve_share", "sigma_reserve")
+_UNPREFIXED = ("start_gap", "reserve_share", "sigma_reserve")
 
 
 def prefixed(name: str) -> str:
-    return name if name in _OWN_NAMES else PREFIX + name
+    return name if name in _UNPREFIXED else PREFIX + name
 
 
 def of_bids(name: str) -> bool:
-    return name in _OWN_NAMES or name.startswith(PREFIX)
+    return name in _UNPREFIXED or name.startswith(PREFIX)
 
 
 def summed(first: Estimates, second: Estimates, columns: Array, process: Process) -> Estimates:
@@ -51,12 +51,15 @@ def _of_draws(first: PosteriorEstimates, second: PosteriorEstimates, columns: Ar
     ours, theirs = first.facts, second.facts
     facts = ours | {
         "priors": ours["priors"] | {prefixed(k): v for k, v in theirs["priors"].items()},
-        "seconds": {key: value + theirs["seconds"][key] for key, value in ours["seconds"].items()},
         "resampled": ours.get("resampled", []) + theirs.get("resampled", []),
         "divergences": ours["divergences"] + theirs["divergences"],
         "max_rhat": float(np.max([ours["max_rhat"], theirs["max_rhat"]])),
         "min_ess_bulk": float(np.min([ours["min_ess_bulk"], theirs["min_ess_bulk"]])),
     }
+    if "seconds" in ours:  # Draws that the user made were not timed.
+        facts["seconds"] = {
+            key: time + theirs["seconds"][key] for key, time in ours["seconds"].items()
+        }
     diverging = first.sample_stats["diverging"] | second.sample_stats["diverging"]
     return PosteriorEstimates(chains | {"slopes": slopes}, {"diverging": diverging}, facts)
 
@@ -78,14 +81,14 @@ def _of_normals(
     joint = Normal(
         both @ np.append(first.joint.mean, second.joint.mean), both @ (both @ covariance).T
     )
-    scalars = first.scalars | {prefixed(name): own for name, own in second.scalars.items()}
+    scalars = first.scalars | {prefixed(name): scalar for name, scalar in second.scalars.items()}
     return replace(
         first,
         joint=joint,
         scalars=scalars,
         facts=_likelihood_facts(first.facts, second.facts),
         conditional=_conditional(first.conditional, second.conditional, added),
-        variance_uncertainty=_doubt(first, second.variance_uncertainty, process),
+        variance_uncertainty=_variance_uncertainty(first, second.variance_uncertainty, process),
     )
 
 
@@ -114,20 +117,20 @@ def _conditional(
     return Conditional(
         first.blocks,
         first.mean + into @ second.mean,
-        sparse.hstack([first.own, into @ second.own], format="csr"),
+        sparse.hstack([first.root, into @ second.root], format="csr"),
         sparse.hstack([first.pull, into @ second.pull - first.pull @ added], format="csr"),
     )
 
 
-def _doubt(
+def _variance_uncertainty(
     first: LikelihoodEstimates, second: VarianceUncertainty | None, process: Process
 ) -> VarianceUncertainty | None:
     if second is None:
         return first.variance_uncertainty
     size = len(first.path.mean)
     values = (first.value(n) for n in ("sigma_eta", process.correlation))
-    own = first.variance_uncertainty or VarianceUncertainty(
+    known = first.variance_uncertainty or VarianceUncertainty(
         np.zeros((size, size)), *(np.array([value]) for value in values)
     )
     more = np.pad(second.covariance, (0, size - len(second.covariance)))
-    return replace(own, covariance=own.covariance + more)
+    return replace(known, covariance=known.covariance + more)

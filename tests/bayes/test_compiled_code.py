@@ -19,7 +19,7 @@ import bayesart as ba
 from bayesart.bayes.compiler import cache, proof
 from bayesart.bayes.hedonic import hedonic_target
 from bayesart.bayes.sampling import nuts as sampling
-from bayesart.repeat_sales.fit import default_pair_priors
+from bayesart.repeat_sales.bayesian import default_pair_priors
 
 FIT = """
 import json, sys, bayesart as ba

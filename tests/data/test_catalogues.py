@@ -7,8 +7,7 @@ import pandas as pd
 import polars
 import pyarrow
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from support.markets import model_of
 
 import bayesart as ba

@@ -8,8 +8,7 @@ import xlwt
 from support.messy import CLEAN, CSV, assert_same_index, fit_of
 
 import bayesart as ba
-from bayesart.data.files import tables as files
-from bayesart.data.files import workbooks
+from bayesart.data.files import tables as files, workbooks
 
 HEADER, *LINES = CSV.splitlines()
 TOTAL = CLEAN["price"].sum()

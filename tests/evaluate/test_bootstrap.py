@@ -26,7 +26,9 @@ def test_replicates_equal_plain_refits(spec, options, reml):
     responses, _ = world.draw(5, np.random.SeedSequence(0))
     found = world.design.maximise(world.design.statistics(responses))
     for b, response in enumerate(responses.T):
-        plain = ml.fit(model.internals.market.with_prices(response), model.internals.spec, reml)
+        plain = ba.Fit(
+            ml.fit(model.internals.market.with_prices(response), model.internals.spec, reml)
+        )
         slopes = plain.coefficients()
         assert (abs(found.coefficients[-4:, b] - slopes["estimate"]) < 0.01 * slopes["se"]).all()
         level = found.path[:, b] + (found.coefficients[1, b] * np.arange(22) if options else 0)

@@ -69,7 +69,7 @@ def test_a_refit_equals_a_fit_to_that_table_and_skips_levels_it_never_saw():
     fit = model_of(MARKET, "rw", lots).fit()
     held = fit.internals.market.period == 11
     refit, direct = Refit.of(fit.internals, ~held), model_of(MARKET, "rw", lots[~held]).fit()
-    assert refit.fit.loglik == pytest.approx(direct.loglik)
+    assert ba.Fit(refit.record).loglik == pytest.approx(direct.loglik)
     errors = np.log(direct.predict(lots[held][:-3]).eval("estimate / price"))
     row = ba.holdout(fit).set_index("held_out").loc["last period"]
     assert (row["n"], row["not_valued"]) == (27, 3)

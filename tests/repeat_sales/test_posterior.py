@@ -9,7 +9,7 @@ from support.targets import assert_gradient_is_right, assert_healthy, whitened
 import bayesart as ba
 from bayesart.bayes.kernels.pairs import forward
 from bayesart.bayes.pairs import pairs_target
-from bayesart.repeat_sales.fit import default_pair_priors
+from bayesart.repeat_sales.bayesian import default_pair_priors
 
 THIN = ba.simulate_repeat_sales(items=40, periods=25, seed=0)
 

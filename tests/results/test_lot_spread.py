@@ -3,8 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from support.dense import Dense
 from support.markets import estimates
 from support.targets import assert_healthy, assert_same_density

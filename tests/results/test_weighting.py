@@ -5,8 +5,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from support.dense import Dense
 from support.markets import estimates, house, model_of
 from support.term_markets import LOTS, term_model

@@ -5,8 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import support.toy_term  # noqa: F401  (registers it)
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from scipy import stats
 from support.dense import Dense
 from support.markets import estimates

@@ -3,8 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from scipy import integrate, optimize, stats
 from support.markets import estimates, house, lagging_house, model_of
 from support.targets import assert_healthy, assert_same_density, interpreted_density
@@ -14,7 +13,7 @@ from bayesart.bayes.kernels import normal_cdf
 from bayesart.evaluate.imputations import leaning
 from bayesart.laws.bids import LEAST_SCATTER, NO_RESERVE
 from bayesart.results.uncertainty import Normal
-from bayesart.unsold.fit import approximation_from
+from bayesart.unsold.record import approximation_from
 
 SMALL = lagging_house(years=8, lots=60)
 
@@ -71,7 +70,7 @@ def test_ml_is_the_peak_of_a_likelihood_written_by_hand():
     lots = with_starts(market)
     fit = censored(market, "fe", lots, formula="signed", estimate=None, reserve="start").fit()
     over, year = np.log(lots["price"] / lots["start"]), lots["date"].dt.year - 2017
-    design = fit._law.design.toarray()
+    design = fit.internals.law.design.toarray()
 
     def loss(x):
         mean, scale = x[year] + x[3] * lots["signed"], np.exp(x[4] + design @ x[6:])
@@ -97,7 +96,7 @@ def test_ml_is_the_peak_of_a_likelihood_written_by_hand():
 
 
 def test_the_law_of_a_secret_reserve_sums_to_one_and_matches_quadrature():
-    law = censored().fit()._law
+    law = censored().fit().internals.law
     values = {"sigma": 0.4, "reserve_share": 0.9, "sigma_reserve": 0.2, "linear": 0.0}
     found = np.exp(law.log_density(np.full(law.size, 0.1), 0.05, values))
     bid, reserve = (
@@ -143,7 +142,7 @@ def mixed():
 
 def test_nuts_has_the_density_of_to_pymc_and_that_of_ml(mixed):
     lots, model, _, _ = mixed
-    own = censored(SMALL, "rw", lots[::3], reserve="start", sold="sold")._unsold
+    own = censored(SMALL, "rw", lots[::3], reserve="start", sold="sold")._estimator
     law, guide = own.bids.outcome, approximation_from(own._maximum, own.bids.outcome)
     assert set(law.result) == {0, 1, 2, 3}
     assert_same_density(own.bids, 2, guide)

@@ -12,7 +12,7 @@ from bayesart.processes import Process
 
 # Pseudo-observations of a path, and their precisions. The path is sampled as its standardised
 # deviation from the conditional mean that they imply, which has no effect on the posterior.
-Guide = tuple[Array, Array]
+PseudoObservations = tuple[Array, Array]
 
 
 class Start(NamedTuple):
@@ -29,7 +29,7 @@ def add_path(
     name: str,
     trend: Array,
     prior: Array,
-    pseudo_observations: Guide | None = None,
+    pseudo_observations: PseudoObservations | None = None,
     whitened: bool = False,
 ) -> None:
     """Without pseudo-observations the path is integrated out. See `distributions.declare_path`."""

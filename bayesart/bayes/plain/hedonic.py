@@ -10,6 +10,7 @@ import pytensor.tensor as pt
 from bayesart.bayes.plain.distributions import declare
 from bayesart.bayes.plain.variables import axes
 from bayesart.laws.outcome import LINEAR
+from bayesart.results.record import CUSTOM_LIKELIHOOD
 from bayesart.specification import Model
 from bayesart.terms.term import pymc_name, times
 
@@ -43,7 +44,7 @@ def _declare(model: Model, likelihood: Callable[..., Any] | None, slopes_axis: s
     if outcome := model.outcome:
         linear = times(outcome.design, pm.Normal(outcome.vector, 0.0, outcome.deviations))
         values, standard = parameters | {LINEAR: linear}, pm.Normal.dist()
-        arrays = {name: pt.as_tensor(own) for name, own in outcome.arrays().items()}
+        arrays = {name: pt.as_tensor(array) for name, array in outcome.arrays().items()}
         pm.Potential(
             "outcomes", outcome.declare(mean, values, arrays, partial(pm.logcdf, standard))
         )
@@ -55,3 +56,7 @@ def _declare(model: Model, likelihood: Callable[..., Any] | None, slopes_axis: s
         law.shape.declare(parameters, "log_price", **arguments)
     else:
         likelihood("log_price", **arguments)
+        # A trace does not say what its likelihood was, so `from_pymc` looks for these. Some
+        # samplers leave out the data, and a user may leave out the deterministic variables.
+        pm.Data(f"{CUSTOM_LIKELIHOOD}_used", 1)
+        pm.Deterministic(f"{CUSTOM_LIKELIHOOD}_level", parameters["intercept"] + 0)

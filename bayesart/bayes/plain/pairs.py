@@ -14,18 +14,18 @@ from bayesart.priors import Priors
 
 def plain_pairs_model(resales: Resales, priors: Priors) -> Any:
     pairs, periods = resales.pairs, resales.calendar.length
-    with pm.Model() as model:
+    with pm.Model(coords={"period": resales.calendar.labels}) as model:
         named = {
             name: declare(name, p.family, p.arguments) for name, p in priors.parameters.items()
         }
         returns = pm.Normal("returns", named["drift"], named["sigma_eta"], shape=periods - 1)
-        u = pm.Deterministic("u", pt.concatenate([pt.zeros(1), returns.cumsum()]))
+        u = pm.Deterministic("u", pt.concatenate([pt.zeros(1), returns.cumsum()]), dims="period")
         sale, one = named["sigma"] ** 2, pt.ones((), dtype="float64")
 
         def given_the_last(
-            own: Any, residual: Any, shared: Any, variance: Any, error: Any
+            whole: Any, residual: Any, shared: Any, variance: Any, error: Any
         ) -> tuple[Any, Any]:
-            return own - shared**2 / variance, residual + shared / variance * error
+            return whole - shared**2 / variance, residual + shared / variance * error
 
         variances, errors = pytensor.scan(
             given_the_last,

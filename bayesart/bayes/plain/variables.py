@@ -6,6 +6,7 @@ import numpy as np
 
 from bayesart.arrays import Array
 from bayesart.design.market import Market, SummaryMarket
+from bayesart.laws.outcome import Outcome
 from bayesart.specification import Model, Specification, default_priors
 from bayesart.terms.term import pymc_name
 
@@ -29,11 +30,12 @@ def average_level(market: Market, draws: dict[str, Array]) -> Array:
 
 
 def plain_variables(
-    market: Market, spec: Specification, chains: dict[str, Array]
+    market: Market, spec: Specification, chains: dict[str, Array], outcome: Outcome | None = None
 ) -> dict[str, Array]:
     """The draws and every free variable. PyMC would redraw any that a trace lacks from its prior."""
     found = chains | {"average_level": average_level(market, chains)}
-    for name, prior in default_priors(spec, market).parameters.items():
+    priors = default_priors(spec, market).parameters | (outcome.priors(1.0) if outcome else {})
+    for name, prior in priors.items():
         if prior.support == "correlation":
             found[f"{name}_unit"] = (chains[name] + 1) / 2
     for term in spec.terms(market):

@@ -8,6 +8,8 @@ import numpy as np
 
 from bayesart.bayes.sampling.health import check_health, watched
 from bayesart.bayes.sampling.runs import Routes, Run, doubled, fast_run, plain_run
+from bayesart.description.groups import SamplerOptions
+from bayesart.description.option import option
 from bayesart.errors import BayesartError, check_count, check_seed, unknown
 from bayesart.progress import showing_stages, stage
 from bayesart.results.estimates import PosteriorEstimates
@@ -20,15 +22,9 @@ _MANY_LOTS, _MOST_THINNING = 5000, 4
 _HOPELESS_RHAT, _MOST_STEPS, _MOST_DIVERGED = 1.05, 130, 0.02
 
 
-@dataclass(frozen=True)
-class Settings:
-    seed: int | None = None
-    draws: int = 1000
-    tune: int = 500
-    chains: int = 4
-    target_accept: float | None = None
-    progress: bool = True
-    sampler: str = "fast"
+@dataclass(frozen=True, kw_only=True)
+class Settings(SamplerOptions):
+    progress: bool = option(True, "Show the sampler's progress.")
 
     def __post_init__(self) -> None:
         check_seed(self.seed)
@@ -44,7 +40,7 @@ class Settings:
 
     @property
     def is_default(self) -> bool:
-        return self == Settings(self.seed, progress=self.progress, sampler=self.sampler)
+        return self == Settings(seed=self.seed, progress=self.progress, sampler=self.sampler)
 
 
 def sample_posterior(

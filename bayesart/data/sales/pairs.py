@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -69,13 +70,16 @@ class Resales:
     pairs: Pairs
     calendar: Calendar
     cleaning: Cleaning
+    cpi: dict[str, float] | None = None  # by month, if the prices were deflated
 
     @classmethod
-    def trimmed(cls, pairs: Pairs, calendar: Calendar, cleaning: Cleaning) -> "Resales":
+    def trimmed(
+        cls, pairs: Pairs, calendar: Calendar, cleaning: Cleaning, cpi: Any = None
+    ) -> "Resales":
         """The calendar runs from the first paired sale to the last."""
         first, last = int(pairs.bought.min()), int(pairs.sold.max())
         shifted = replace(pairs, bought=pairs.bought - first, sold=pairs.sold - first)
-        return cls(shifted, calendar.between(first, last), cleaning)
+        return cls(shifted, calendar.between(first, last), cleaning, cpi)
 
     @cached_property
     def counts(self) -> Array:

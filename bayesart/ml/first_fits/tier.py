@@ -59,7 +59,7 @@ def values_without_own_sale(market: Market, estimates: LikelihoodEstimates, sale
     for lots in np.split(np.argsort(sale, kind="stable"), np.cumsum(np.bincount(sale))[:-1]):
         if len(lots) <= _LARGEST_LEFT_OUT:
             members = pooled[lots]
-            root, value = members @ effects.own, features[lots] - members @ effects.pull
+            root, value = members @ effects.root, features[lots] - members @ effects.pull
             fitted, private = value + levels[lots], (root @ root.T).toarray()
             spread = (fitted @ joint.covariance).T
             left = variance * np.eye(len(lots)) - fitted @ spread - private

@@ -49,7 +49,7 @@ class Maximum(NamedTuple):
     warnings: list[str]
     sites: Sites  # with precisions for weights. A sampler can set its coordinates by them.
     cavity: Array  # each lot's fitted value by the other lots, and its variance
-    doubt: Array
+    cavity_variance: Array
 
 
 def fit_outcomes(model: Model) -> Maximum:

@@ -1,65 +1,57 @@
 """The tables of a formula's fitted terms, whatever the prices that it explains."""
 
-from abc import abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import pandas as pd
 
 from bayesart.arrays import Array
-from bayesart.design.market import Market
-from bayesart.design.new_lots import NewLots
+from bayesart.description.docstrings import documented
 from bayesart.errors import BayesartError
+from bayesart.fits.base import refusing
+from bayesart.fits.index import IndexTables
 from bayesart.results.effects import effects_table, find_term, premiums, sales_table, spread_table
-from bayesart.results.estimates import Estimates
-from bayesart.results.index_fit import IndexFit
+from bayesart.results.formatting import stacked
 from bayesart.results.indexes import paths_beside
-from bayesart.results.record import HedonicRecord
+from bayesart.results.record import OFFERED, HedonicRecord
 from bayesart.results.subindexes import MAX_ROWS, Subindexes
 from bayesart.results.uncertainty import Uncertain
 from bayesart.results.weighting import trends
-from bayesart.specification import Specification
+from bayesart.unsold.record import UnsoldRecord
 
 OWN = "own"  # as a sub-index's base
 
 
-class TermsFit(IndexFit):
-    internals: HedonicRecord
-
-    def __init__(
-        self, market: Market, spec: Specification, estimates: Estimates, warnings: Sequence[str]
-    ) -> None:
-        self.spec, self.n, self.warnings = spec.name, market.size, list(warnings)
-        self.internals = HedonicRecord.of(market, spec, estimates)
-
+class TermTables(IndexTables):
     @property
+    @refusing
     def formula(self) -> str:
-        return self.internals.market.encoding.formula.text
+        return self._hedonic.market.encoding.formula.text
 
+    @documented()
     def coefficients(self, *, percent: bool = False, level: float = 0.95) -> pd.DataFrame:
         """What each feature adds to the log price or, with `percent`, to the price."""
-        columns = premiums(
-            self.internals, self.internals.estimates.summary("slopes", level), percent
-        )
-        return pd.DataFrame({"term": self.internals.market.encoding.names, **columns})
+        columns = premiums(self._hedonic, self._hedonic.estimates.summary("slopes", level), percent)
+        return pd.DataFrame({"term": self._hedonic.market.encoding.names, **columns})
 
+    @documented()
     def group_effects(self, *, percent: bool = False, level: float = 0.95) -> pd.DataFrame:
         """Each pooled level's premium over the group's typical level, and its number of sales."""
-        groups = [term for term in self.internals.market.pooled if term.table == "groups"]
+        groups = [term for term in self._hedonic.market.pooled if term.table == "groups"]
         if not groups:
             raise BayesartError("The formula has no pooled effect. Add one, such as (1|artist).")
-        tables = {term.name: effects_table(self.internals, term, percent, level) for term in groups}
-        return pd.concat(tables, names=["group"]).reset_index(0).reset_index(drop=True)
+        tables = {term.name: effects_table(self._hedonic, term, percent, level) for term in groups}
+        return stacked(tables, "group")
 
+    @documented()
     def sale_effects(self, *, percent: bool = False, level: float = 0.95) -> pd.DataFrame:
         """What being in each sale adds to a lot's price, through its tier and on its `own`.
 
         `tier` is how much dearer in kind the sale's lots are than the market's.
         """
-        return sales_table(self.internals, percent, level)
+        return sales_table(self._hedonic, percent, level)
 
+    @documented(term="As it is written in the formula.")
     def term_effects(
         self, term: str | None = None, *, percent: bool = False, level: float = 0.95
     ) -> pd.DataFrame:
@@ -67,33 +59,38 @@ class TermsFit(IndexFit):
 
         A curve has a row for each of its points, which `at` names.
         """
-        record = self.internals
-        terms = [own for own in record.market.pooled if own.table == "terms"]
+        record = self._hedonic
+        terms = [found for found in record.market.pooled if found.table == "terms"]
         if term is not None:
             terms = [find_term(record, term)]
         if not terms:
             raise BayesartError(
                 "The formula has no such term. Add one, such as s(age) or season()."
             )
-        tables = {own.name: effects_table(record, own, percent, level) for own in terms}
-        table = pd.concat(tables, names=["term"]).reset_index(0).reset_index(drop=True)
-        return table.reindex(
-            columns=["term", "level", "at", "estimate", "se", "lower", "upper", "n"]
-        )
+        tables = {found.name: effects_table(record, found, percent, level) for found in terms}
+        columns = ["term", "level", "at", "estimate", "se", "lower", "upper", "n"]
+        return stacked(tables, "term").reindex(columns=columns)
 
+    @documented()
     def indexes(self, base: str | int | None = None, *, level: float = 0.95) -> pd.DataFrame:
         """The index by `lots` and by `value`, and those of the `dear`, `middle` and `cheap` levels.
 
         With a year of making as a feature there is also `constant-age`, and with unsold lots `offered`.
         """
-        calendar = self.internals.calendar
+        calendar = self._hedonic.calendar
         tables = {
             name: self._index_table(path, calendar, 0, base, level).assign(n=counts)
             for name, path, counts in self._paths_beside
         }
-        tables |= self._beside(base, level)
-        return pd.concat(tables, names=["name"]).reset_index(0).reset_index(drop=True)
+        record, base = self._hedonic, calendar.label(self._place(base, 0))
+        offered = record if isinstance(record, UnsoldRecord) else record.offered
+        # Lots may have been offered in periods before the first sale, or after the last.
+        if offered and base in offered.calendar.labels:
+            table = IndexTables(offered).index(base, level=level)
+            tables[OFFERED] = table[table["period"].isin(calendar.labels)]
+        return stacked(tables, "name")
 
+    @documented()
     def subindex(
         self,
         group: str,
@@ -107,10 +104,11 @@ class TermsFit(IndexFit):
 
         With `base="own"`, each is 100 in the period of its own first sale.
         """
-        found = Subindexes(self.internals, group)
+        found = Subindexes(self._hedonic, group)
         place = None if base == OWN else self._place(base, 0)
         return found.table(found.places(only), place, self._ahead(forecast), level)
 
+    @documented(weights="The weight of each level.")
     def basket(
         self,
         group: str,
@@ -121,9 +119,10 @@ class TermsFit(IndexFit):
         level: float = 0.95,
     ) -> pd.DataFrame:
         """The weighted geometric mean of some levels' indexes."""
-        found = Subindexes(self.internals, group)
+        found = Subindexes(self._hedonic, group)
         return found.basket(weights, self._place(base, 0), self._ahead(forecast), level)
 
+    @documented(start="The first period.", end="The last period.")
     def movers(
         self,
         group: str,
@@ -136,82 +135,48 @@ class TermsFit(IndexFit):
 
         By default the change is between the headline's periods.
         """
-        span = self.internals.span
+        span = self._hedonic.span
         ends = self._place(start, span.first), self._place(end, span.last)
-        return Subindexes(self.internals, group).movers(*ends, level)
+        return Subindexes(self._hedonic, group).movers(*ends, level)
 
+    @documented()
     def volatility(self, *, level: float = 0.95) -> pd.DataFrame:
         """s_t, the scale of a lot's log price around its fitted value, in each period."""
-        columns = self.internals.spec.law.spread.band(self.internals.estimates, level)
-        return pd.DataFrame({"period": self.internals.calendar.labels, **columns})
+        columns = self._hedonic.spec.law.spread.band(self._hedonic.estimates, level)
+        return pd.DataFrame({"period": self._hedonic.calendar.labels, **columns})
 
+    @documented()
     def spread(self, *, level: float = 0.95) -> pd.DataFrame:
         """What each level or value named in `spread=` multiplies the scale of a lot's error by.
 
         For `price`, `at` is the lot's expected price over that of the market's average lot.
         """
-        return spread_table(self.internals, level)
-
-    def summary(self) -> dict[str, Any]:
-        """The contents of summary.json."""
-        spread = self.internals.market.lot_spread
-        own = {"formula": self.formula} | ({"spread": list(spread.names)} if spread else {})
-        own |= {"weighting": self.internals.weighting} if self.internals.weighting else {}
-        return super().summary() | self.internals.spec.options | own
-
-    @abstractmethod
-    def diagnostics(self) -> pd.DataFrame:
-        """Tests of the model's assumptions, each with a one-line reading."""
+        return spread_table(self._hedonic, level)
 
     @cached_property
     def _paths_beside(self) -> list[tuple[str, Uncertain, Array]]:
-        return list(paths_beside(self.internals))
-
-    def _beside(self, base: str | int | None, level: float) -> dict[str, pd.DataFrame]:
-        """More tables for `indexes`."""
-        return {}
+        return list(paths_beside(self._hedonic))
 
     def _place(self, period: str | int | None, default: int) -> int:
-        return default if period is None else self.internals.calendar.position(period)
+        return default if period is None else self._hedonic.calendar.position(period)
 
     def _ahead(self, periods: int) -> int:
         if periods:
             self._check_horizon(periods)
         return periods
 
-    def _read_lots(
-        self,
-        lots: pd.DataFrame,
-        date: object,
-        decimal: str | None = None,
-        date_order: str | None = None,
-        latest_year: int | None = None,
-    ) -> NewLots:
-        market = self.internals.market
-        reading = replace(
-            market.reading, decimal=decimal, date_order=date_order, latest_year=latest_year
-        )
-        new = NewLots.read(lots, market, reading, date)
-        self._ahead(max(int(new.design.period.max(initial=0)) + 1 - market.calendar.length, 0))
-        return new
 
-
-def subindex_tables(fit: TermsFit, base: str | None = None) -> dict[str, pd.DataFrame]:
+def subindex_tables(fit: TermTables, base: str | None = None) -> dict[str, pd.DataFrame]:
     """Every trend's indexes and movers, after a column `group`; or nothing, if there is no trend."""
     record, indexes, movers = fit.internals, {}, {}
+    if not isinstance(record, HedonicRecord) or not trends(record.market):
+        return {}
     most = MAX_ROWS // record.calendar.length
     for group in (term.grouping for term in trends(record.market)):
         if len(levels := Subindexes(record, group).busiest(most + 1)) > most:
             fit.warnings.append(
                 f"subindexes.csv holds only the {most:,} busiest levels of {group}."
             )
-        indexes[group], movers[group] = (
-            fit.subindex(group, base, only=levels[:most]),
-            fit.movers(group),
-        )
-    both = {"subindexes": indexes, "movers": movers}
-    return {
-        name: pd.concat(parts, names=["group"]).reset_index(0).reset_index(drop=True)
-        for name, parts in both.items()
-        if parts
-    }
+        indexes[group] = fit.subindex(group, base, only=levels[:most])
+        movers[group] = fit.movers(group)
+    return {"subindexes": stacked(indexes, "group"), "movers": stacked(movers, "group")}

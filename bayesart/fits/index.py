@@ -1,6 +1,5 @@
 """What every fitted index gives, hedonic or repeat-sales."""
 
-from abc import ABC, abstractmethod
 from pathlib import Path
 from typing import Any
 
@@ -9,30 +8,20 @@ import pandas as pd
 
 from bayesart.arrays import SIMULATION_SEED, Array
 from bayesart.data.sales.calendar import Calendar
+from bayesart.description.docstrings import documented
 from bayesart.errors import BayesartError, check_count
+from bayesart.fits.base import FitBase
 from bayesart.results.account import as_html, as_text
-from bayesart.results.archive import Archive, write_archive
+from bayesart.results.archive import write_archive
 from bayesart.results.estimates import future_levels
-from bayesart.results.packing import pack_fit
-from bayesart.results.record import Record
 from bayesart.results.uncertainty import Draws, Uncertain
 
 MAX_FORECAST = 1000
 FORECAST_PERIODS = 4  # in the commands' files and the report
-NO_ARITHMETIC_MEAN = (
-    "Under Student-t errors the expected price is infinite, so the arithmetic-mean index does "
-    "not exist. Use the geometric index, which follows the median price."
-)
+_FIT_A_WALK = "Fit a model with a law of motion: spec rw, or for repeat sales the method nuts."
 
 
-class IndexFit(ABC):
-    """Tables are plain DataFrames. Bands are equal-tailed, at `level`."""
-
-    spec: str
-    n: int
-    warnings: list[str]
-    internals: Record  # for this package alone: it may change in any release
-
+class IndexTables(FitBase):
     def __repr__(self) -> str:
         return as_text(self.internals, self.parameters(), self.warnings)
 
@@ -40,8 +29,9 @@ class IndexFit(ABC):
         return as_html(self.internals, self.parameters(), self.warnings)
 
     @property
-    def method(self) -> str:
-        return self.internals.method
+    def converged(self) -> bool:
+        """Whether the chains converged, or the optimiser did."""
+        return self.internals.converged
 
     @property
     def dropped(self) -> pd.DataFrame:
@@ -60,6 +50,10 @@ class IndexFit(ABC):
         """The lots offered in each period, those with a price, and their ratio."""
         return self.internals.cleaning.sell_through.copy()
 
+    @documented(
+        mean="geometric, for the geometric mean price; or arithmetic, for the expected price.",
+        weighting="lots, value or common, in place of the model's.",
+    )
     def index(
         self,
         base: str | int | None = None,
@@ -68,18 +62,21 @@ class IndexFit(ABC):
         level: float = 0.95,
         weighting: str | None = None,
     ) -> pd.DataFrame:
-        """The index, 100 in the `base` period (the first by default).
+        """The index, which follows the price of a lot with fixed features.
 
-        It follows the geometric mean price of a lot with fixed features, or with
-        `mean="arithmetic"` that lot's expected price. `weighting` takes the place of the model's own.
+        Returns
+        -------
+        DataFrame
+            For each `period`, the `index`, its band (`lower`, `upper`) and the sales (`n`).
         """
         if mean not in ("geometric", "arithmetic"):
             raise BayesartError(f"mean must be 'geometric' or 'arithmetic', not {mean!r}.")
         path = self.internals.weighted(weighting).vector("u")
-        path = path if mean == "geometric" else self._arithmetic_path(path)
+        path = path if mean == "geometric" else self.internals.arithmetic_path(path)
         table = self._index_table(path, self.internals.calendar, 0, base, level)
         return table.assign(n=self.internals.counts)
 
+    @documented()
     def returns(self, *, level: float = 0.95) -> pd.DataFrame:
         """The index's change into each period, in percent."""
         later = np.arange(1, self.internals.calendar.length)
@@ -88,6 +85,7 @@ class IndexFit(ABC):
             {"period": self.internals.calendar.labels[1:], **change.band(self.internals.percent)}
         )
 
+    @documented(window="The number of returns.")
     def rolling_volatility(self, window: int = 3) -> pd.DataFrame:
         """The standard deviation of the last `window` returns, in percent, as hpiR measures it.
 
@@ -98,6 +96,7 @@ class IndexFit(ABC):
         table = returns[["period"]].assign(volatility=returns["estimate"].rolling(window).std())
         return table[window - 1 :].reset_index(drop=True)
 
+    @documented()
     def forecast(
         self, periods: int = 1, base: str | int | None = None, *, level: float = 0.95
     ) -> pd.DataFrame:
@@ -107,6 +106,7 @@ class IndexFit(ABC):
         future = self.internals.calendar.following(periods)
         return self._index_table(path, future, self.internals.calendar.length, base, level)
 
+    @documented()
     def future_returns(self, periods: int = 1, *, level: float = 0.95) -> pd.DataFrame:
         """The index's return from the last period to each of the next, in percent.
 
@@ -128,6 +128,7 @@ class IndexFit(ABC):
             }
         )
 
+    @documented()
     def drawdown(self, *, level: float = 0.95) -> pd.DataFrame:
         """The index's largest past fall from a peak, in percent, and its likeliest dates."""
         if not self.internals.process.random:
@@ -140,23 +141,28 @@ class IndexFit(ABC):
         peak = np.where(np.arange(u.shape[1]) <= trough[:, None], u, -np.inf).argmax(axis=1)
         dates = divmod(int(np.bincount(peak * u.shape[1] + trough).argmax()), u.shape[1])
         size = Draws(-self.internals.percent(-falls.max(axis=1))).summary(level).band(float)
-        return pd.DataFrame(
-            [
-                size
-                | dict(
-                    zip(("peak", "trough"), map(self.internals.calendar.label, dates), strict=True)
-                )
-            ]
-        )
+        first, last = map(self.internals.calendar.label, dates)
+        return pd.DataFrame([size | {"peak": first, "trough": last}])
 
+    @documented()
+    def market_volatility(self, *, level: float = 0.95) -> pd.DataFrame:
+        """The standard deviation of the index's shock in each period."""
+        if not self.internals.process.random:
+            raise BayesartError(f"A {self.spec} index has no market volatility. {_FIT_A_WALK}")
+        estimates = self.internals.index
+        summary = estimates.parameter("sigma_eta", level)
+        if self.method == "nuts" and "h_market" in (draws := estimates.draws()):
+            summary = Draws(draws["sigma_eta"][:, None] * np.exp(draws["h_market"] / 2)).summary(
+                level
+            )
+        return pd.DataFrame({"period": self.internals.calendar.labels, **summary.band()})
+
+    @documented()
     def parameters(self, *, level: float = 0.95) -> pd.DataFrame:
         """The model's parameters other than the slopes."""
         names = self.internals.estimates.parameter_names
-        table = pd.DataFrame(
-            [self.internals.estimates.parameter(name, level) for name in names],
-            columns=["estimate", "se", "lower", "upper"],
-            dtype=float,
-        )
+        rows = [self.internals.estimates.parameter(name, level) for name in names]
+        table = pd.DataFrame(rows, columns=["estimate", "se", "lower", "upper"], dtype=float)
         table.insert(0, "term", names)
         return table
 
@@ -179,41 +185,19 @@ class IndexFit(ABC):
             "concerns": self.concerns,
             "concern_notes": self.internals.concerns,
             **self.internals.estimates.facts,
+            **self.internals.details(),
         }
 
+    @documented(path="The file, such as fit.nc.")
     def save(self, path: str | Path) -> None:
         """Write the whole fit, with its lots, to one NetCDF file that `bayesart.load` opens."""
-        write_archive(Path(path), self.archive())
-
-    def archive(self) -> Archive:
-        """For this package alone: all that `save` writes."""
-        archive = self._packed()
-        archive.facts["concerns"] = self.internals.findings
-        pack_fit(
-            archive,
-            self.internals.cleaning,
-            self.internals.calendar,
-            self.warnings,
-        )
-        return archive
-
-    def examine(self) -> dict[str, str]:
-        """For this package alone: a new fit's concerns."""
-        return self.internals.examine()
-
-    @abstractmethod
-    def _packed(self) -> Archive:
-        """The model, its data and its estimates."""
-
-    @abstractmethod
-    def _arithmetic_path(self, path: Uncertain) -> Uncertain:
-        """The index, corrected to follow the arithmetic mean."""
+        write_archive(Path(path), self.internals.archive())
 
     def _check_horizon(self, periods: int) -> None:
         if not self.internals.process.random:
             raise BayesartError(
                 f"A {self.spec} index has no law of motion, so it says nothing of future periods. "
-                "Fit a model that has one: spec rw, or for repeat sales the method nuts."
+                + _FIT_A_WALK
             )
         if not isinstance(periods, int | np.integer) or not 1 <= periods <= MAX_FORECAST:
             raise BayesartError(
@@ -230,15 +214,6 @@ class IndexFit(ABC):
         ratio = self.internals.changes(path, later, np.full_like(later, origin), level)
         columns = ratio.band(lambda change: 100 * self.internals.log_base**change)
         return pd.DataFrame({"period": shown.labels, "index": columns.pop("estimate"), **columns})
-
-
-def collect_warnings(fit: IndexFit) -> list[str]:
-    """Complete a new fit's warnings, and give those that the model's constructor has not."""
-    record = fit.internals
-    record.findings.update(fit.examine())
-    own = [f"{text} [{code}]" for code, text in record.concerns.items()] + fit.warnings
-    fit.warnings = fit.internals.cleaning.warnings + own
-    return own
 
 
 def _falls(paths: Array) -> Array:

@@ -1,0 +1,1 @@
+"""The one result, `Fit`. Each file holds the methods on one subject."""
