@@ -18,20 +18,8 @@ default_role = "literal"
 html_theme, html_math_renderer = "furo", "mathml"
 html_show_copyright = html_copy_source = html_domain_indices = False
 
-RESULTS = (
-    "bayes.posterior.Posterior",
-    "results.likelihood_fit.LikelihoodFit",
-    "unsold.beside.WithOffered",
-    "unsold.censored.CensoredFit",
-    "unsold.heckman.HeckmanFit",
-    "repeat_sales.fit.RepeatSalesFit",
-    "repeat_sales.fit.RepeatSalesPosterior",
-    "segments.Segments",
-)
+RESULTS = ("Fit", "Segments")
 _MEMBERS = "\n   :members:\n   :undoc-members:\n   :inherited-members:"
-_MEMBERS += (
-    "\n   :exclude-members: internals, unpacked, of, sampled, imputed, kind, archive, examine"
-)
 
 
 def reference():

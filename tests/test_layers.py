@@ -9,27 +9,10 @@ from pathlib import Path
 import pytest
 
 PACKAGE = Path(__file__).parents[1] / "bayesart"
+DIAGRAM = (PACKAGE.parent / "docs" / "architecture.md").read_text(encoding="utf-8").split("```")[1]
 # A layer may import those below it, and not its neighbours.
-LAYERS = [
-    {"__init__", "__main__"},
-    {"cli"},
-    {"pipeline"},
-    {"report", "planning", "publishing"},
-    {"segments"},
-    {"evaluate"},
-    {"models"},
-    {"repeat_sales"},
-    {"unsold"},
-    {"bayes", "ml", "simulation"},
-    {"results"},
-    {"specification"},
-    {"design"},
-    {"terms", "laws"},
-    {"data.sales"},
-    {"data.files"},
-    {"data.cells", "statistics", "priors", "processes"},
-    {"errors", "arrays", "progress"},
-]
+LAYERS = [{"__init__", "__main__"}]
+LAYERS += [set(row.split("│")[1].split()) for row in DIAGRAM.splitlines() if row.startswith("│")]
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}
 HEAVY = {"pymc", "pytensor", "nutpie", "arviz", "arviz_stats", "numba"}
 TREES = {
@@ -56,6 +39,10 @@ def own_modules(tree):
 
 def layer(module):
     return ".".join(module.split(".")[: 1 + module.startswith("data.")])
+
+
+def test_the_diagram_shows_every_room_and_no_other():
+    assert set(map(layer, TREES)) - {"data"} == set(DEPTH)
 
 
 def test_imports_point_one_way():

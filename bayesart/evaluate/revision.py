@@ -31,6 +31,11 @@ def revision(fit: Fit, *, origins: int = 20) -> pd.DataFrame:
             failed.append(labels[end])
         else:
             vintages.append(index.reindex(labels))
+    if len(vintages) < 2 <= len(vintages) + len(failed):
+        raise BayesartError(
+            f"The refits up to {listing(failed)} failed or did not converge, which leaves too few "
+            "to compare. Raise origins, or fit with more draws."
+        )
     if len(vintages) < 2:
         raise BayesartError("There are too few periods to refit twice. Choose a shorter --freq.")
     values = pd.DataFrame(vintages).reset_index(drop=True)

@@ -21,7 +21,7 @@ class Checks(FitBase):
         """The residual of each lot, or of each pair's gain.
 
         With unsold lots they are of the estimates (censored) or corrected for selection (heckman),
-        and `price_residual` is the log price paid less the lot's fitted value.
+        and `price_residual` is the log price paid less `price_fitted`.
         """
         if by not in ("lot", "period"):
             raise unknown("kind of residual", by, ("lot", "period"))

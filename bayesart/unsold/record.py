@@ -69,7 +69,8 @@ class UnsoldRecord(HedonicRecord):
         return {SOLD: (self.market.with_prices(np.where(sold, self.paid, self.fitted)), sold)}
 
     def residual_table(self) -> pd.DataFrame:
-        return super().residual_table().assign(price_residual=self.paid - self.fitted)
+        table = super().residual_table().assign(price_fitted=self.fitted)
+        return table.assign(price_residual=self.paid - table["price_fitted"])
 
     def arithmetic_path(self, path: Uncertain) -> Uncertain:
         raise BayesartError("With unsold lots there is only the geometric index. Leave mean out.")
