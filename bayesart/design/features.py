@@ -76,9 +76,8 @@ class FeatureColumns:
                 currencies[name] = max(read.currency.categories)
         matching = any(KINDS[written.kind].of_one_work for written in formula.pooled)
         marks = table.iloc[:, marks_of_prints(table) if matching else []]
-        return cls(
-            formula, cells, numbers, frozenset(categorical), notes, unreadable, currencies, marks
-        )
+        factors = frozenset(categorical)
+        return cls(formula, cells, numbers, factors, notes, unreadable, currencies, marks)
 
     def refusal(self, name: str, rows: Array) -> str:
         return text_refusal(self.cells[name], rows, self.unreadable[name])

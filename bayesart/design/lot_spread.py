@@ -98,9 +98,8 @@ def _key(name: str) -> str:
 def _offered(formula: Formula) -> dict[str, tuple[str, ...]]:
     plain = [term[0] for term in formula.terms if len(term) == 1]
     offered = {text: (text, *formula.factors[text].columns) for text in plain}
-    return offered | {
-        written.name: (written.name,) for written in formula.pooled if written.kind == "group"
-    }
+    groups = (written.name for written in formula.pooled if written.kind == "group")
+    return offered | {name: (name,) for name in groups}
 
 
 def traits(names: Sequence[str], market: Described, design: Lots, value: Array) -> Iterator[Trait]:

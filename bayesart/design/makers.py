@@ -34,18 +34,11 @@ class Labels(NamedTuple):
 def makers_of(market: Market) -> Labels | None:
     """The artists, by their column's name; or else the finest levels with cohorts, trends or pooling."""
     found = [] if isinstance(market, SummaryMarket) else list(labels_of(market))
-    artists = [
-        labels
-        for labels in found
-        if len(labels.keys) == 1 and _names_artists(market, labels.keys[0])
-    ]
+    single = (labels.keys for labels in found if len(labels.keys) == 1)
+    artists = {keys for keys in single if _names_artists(market, keys[0])}
     lasting = [term for term in market.pooled if term.of_the_work and term.levels]
     moving = {term.written.keys for term in lasting if isinstance(term, Cohort | Trend)}
-    for wanted in (
-        {labels.keys for labels in artists},
-        moving,
-        {term.written.keys for term in lasting},
-    ):
+    for wanted in (artists, moving, {term.written.keys for term in lasting}):
         if chosen := [labels for labels in found if labels.keys in wanted]:
             return max(chosen, key=lambda labels: (-len(labels.keys), len(labels.levels)))
     return None
@@ -57,9 +50,8 @@ def like_lots(market: Market, makers: Labels) -> Labels:
     finer = [labels for labels in found if set(labels.keys) > set(makers.keys)]
     media = [labels for labels in found if words.MEDIUM.search(name_words(labels.name))]
     parts = [makers, *(finer or media[:1])]
-    _, firsts, codes = np.unique(
-        np.column_stack([labels.codes for labels in parts]), True, True, axis=0
-    )
+    combinations = np.column_stack([labels.codes for labels in parts])
+    _, firsts, codes = np.unique(combinations, return_index=True, return_inverse=True, axis=0)
     keys = tuple(dict.fromkeys(key for labels in parts for key in labels.keys))
     return Labels(keys, codes.ravel(), [makers.levels[code] for code in makers.codes[firsts]])
 

@@ -146,9 +146,7 @@ class SummaryMarket(Market):
     """A market too large to hold, known only by its per-period statistics."""
 
     def __init__(self, moments: SummedMoments, **known: Any) -> None:
-        self.__dict__.update(
-            known, moments=moments, counts=moments.counts, pooled=(), clues=Clues()
-        )
+        vars(self).update(known, moments=moments, counts=moments.counts, pooled=(), clues=Clues())
 
     def __getattr__(self, name: str) -> Any:
         if name not in ("log_price", "features", "period", "rows", "design"):
@@ -165,9 +163,8 @@ class SummaryMarket(Market):
 
 def read_columns(sales: Sales, table: pd.DataFrame, formula: Formula) -> FeatureColumns:
     """Read the formula's columns, and drop the sales that they leave without a value."""
-    columns = FeatureColumns.read(
-        table, formula, sales.rows, sales.kept, sales.reading.decimal_mark, sales.decimal
-    )
+    mark = sales.reading.decimal_mark
+    columns = FeatureColumns.read(table, formula, sales.rows, sales.kept, mark, sales.decimal)
     sales.notes += [note for note in columns.notes if note not in sales.notes]
     for name, wrong in columns.unreadable.items():
         sales.reject(wrong, f"unreadable {name}", columns.refusal(name, sales.rows))

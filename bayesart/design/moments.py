@@ -31,9 +31,8 @@ class PairProducts:
     def gradients(self, weights: Array) -> Array:
         """(rows, width): the derivatives of `squares`."""
         pairs = np.tile(np.arange(len(self.left)), 2), np.append(self.left, self.right)
-        partners = sparse.csr_array(
-            (weights[np.append(self.right, self.left)], pairs), shape=(len(self.left), len(weights))
-        )
+        values = weights[np.append(self.right, self.left)]
+        partners = sparse.csr_array((values, pairs), shape=(len(self.left), len(weights)))
         return (self.sums @ partners).toarray()
 
     def matrix(self, row_weights: Array, width: int) -> Array:

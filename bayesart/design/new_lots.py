@@ -177,9 +177,8 @@ def _dates(
     end = (market.calendar.start + months * market.calendar.length) // 12
     latest = reading.latest_year or market.reading.latest_year or end + 20
     resolution = 1 if market.encoding.formula.needs_months else min(months, 12)
-    dates = read_dates(
-        column, rows, every, reading.date_order, latest, resolution, market.cleaning.date_order
-    )
+    order, usual_order = reading.date_order, market.cleaning.date_order
+    dates = read_dates(column, rows, every, order, latest, resolution, usual_order)
     lenient = reading.unreadable == "drop" and date is None
     dates.check(rows, ~dates.unreadable if lenient else every, months)
     return dates

@@ -65,40 +65,25 @@ def describe(
     calendar, _, cleaning = sales.finish()
     roles = {find_column(lots, name).name: "date" for name in date_names(lots, date)}
     roles[find_column(lots, price).name] = "price"
-    lots_read = sales.kept | sales.offered
-    columns = _columns(
-        sales.table, sales.rows, lots_read, roles, sales.reading.decimal_mark, sales.decimal
-    )
-    offered = sales.offered
-    prices = pd.DataFrame(
-        {
-            "sold": sales.sold[offered],
-            "price": np.where(sales.kept, sales.price, np.nan)[offered],
-        }
-    )
+    offered, mark = sales.offered, sales.reading.decimal_mark
+    columns = _columns(sales.table, sales.rows, sales.kept | offered, roles, mark, sales.decimal)
+    paid = np.where(sales.kept, sales.price, np.nan)
+    prices = pd.DataFrame({"sold": sales.sold[offered], "price": paid[offered]})
     periods = _by_level(prices, calendar.locate(sales.dates.month[offered]), "period")
     periods["period"] = [calendar.label(place) for place in periods["period"]]
-    labels = {
-        name: read_labels(cells[offered])
-        for name, cells in _categories(sales.table, columns, formula).items()
-    }
-    by_category = [
-        _by_level(prices, values, "level").assign(category=name) for name, values in labels.items()
-    ]
+    chosen = _categories(sales.table, columns, formula)
+    labels = {name: read_labels(cells[offered]) for name, cells in chosen.items()}
+    parts = [_by_level(prices, labels[name], "level").assign(category=name) for name in labels]
     order = ["category", "level", *periods.columns[1:]]
-    associations = [
-        (a, b, cramers_v(labels[a].codes, labels[b].codes))
-        for a, b in itertools.combinations(labels, 2)
-    ]
+    categories = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=order)
+    pairs = itertools.combinations(labels, 2)
+    strengths = [(a, b, cramers_v(labels[a].codes, labels[b].codes)) for a, b in pairs]
+    associations = pd.DataFrame(strengths, columns=["first", "second", "cramers_v"])
     return {
         "columns": columns,
         "periods": periods,
-        "categories": pd.concat(by_category, ignore_index=True)[order]
-        if labels
-        else pd.DataFrame(columns=order),
-        "cramers_v": pd.DataFrame(
-            associations, columns=["first", "second", "cramers_v"]
-        ).sort_values("cramers_v", ascending=False, ignore_index=True),
+        "categories": categories[order],
+        "cramers_v": associations.sort_values("cramers_v", ascending=False, ignore_index=True),
         "readings": _readings(lots, sales, guessed),
         "twins": _twins(sales, columns),
         "dropped": cleaning.dropped,
@@ -112,30 +97,20 @@ def _readings(lots: pd.DataFrame, sales: Sales, roles: Roles) -> pd.DataFrame:
         rows = Catalogue.read(without_missing(lots, reading.missing), reading).readings
         for name in roles.found.get("estimate", []) + roles.found.get("reserve", []):
             column = blank_missing(find_column(lots, name), reading.missing)
-            found = Amounts.read(
-                sales.part(np.arange(len(lots))), column, 0.0, sales.offered, sales.decimal
-            )
+            every_lot = sales.part(np.arange(len(lots)))
+            found = Amounts.read(every_lot, column, 0.0, sales.offered, sales.decimal)
             unread = found.unreadable & sales.offered
-            cells = np.isfinite(found.values) & sales.offered
+            filled = int(((np.isfinite(found.values) & sales.offered) | unread).sum())
             example = f"unread: {cells_at(column, sales.rows, unread)}" if unread.any() else ""
-            rows.append(
-                (
-                    name,
-                    "sums of money, or ranges",
-                    int((cells | unread).sum()),
-                    int(unread.sum()),
-                    example,
-                )
-            )
+            rows.append((name, "sums of money, or ranges", filled, int(unread.sum()), example))
     except BayesartError as error:  # A guess must not stop the description.
         rows = [("", str(error), 0, 0, "")]
     return pd.DataFrame(rows, columns=READINGS)
 
 
 def _twins(sales: Sales, columns: pd.DataFrame) -> pd.DataFrame:
-    places = np.flatnonzero(
-        (columns["read_as"] == "category") & (2 * columns["distinct"] < len(sales.table) + 20)
-    )
+    repeats = 2 * columns["distinct"] < len(sales.table) + 20
+    places = np.flatnonzero((columns["read_as"] == "category") & repeats)
     found = [twin for i in places for twin in likely_twins(sales.table.iloc[:, i], sales.offered)]
     return pd.DataFrame(found, columns=["column", "from", "to", "n"])
 
@@ -153,10 +128,8 @@ def cramers_v(first: Array, second: Array) -> float:
 def _columns_only(lots: pd.DataFrame, reason: str) -> dict[str, pd.DataFrame]:
     source = Source.of(lots)
     columns = _columns(lots, source.rows(lots), np.ones(len(lots), dtype=bool), {}, None, None)
-    return {
-        "columns": columns,
-        "notes": pd.DataFrame({"note": [*source.notes, *source.warnings, reason]}),
-    }
+    notes = pd.DataFrame({"note": [*source.notes, *source.warnings, reason]})
+    return {"columns": columns, "notes": notes}
 
 
 def _columns(
@@ -196,10 +169,8 @@ def _categories(
         return {columns["column"][i]: table.iloc[:, i] for i in places}
     parsed, every = Formula.parse(formula), np.ones(len(table), dtype=bool)
     cells = {name: find_column(table, name) for name in parsed.columns}
-    forced = {
-        *(key for written in parsed.pooled for key in written.keys),
-        *(f.columns[0] for f in parsed.factors.values() if f.categorical),
-    }
+    forced = {key for written in parsed.pooled for key in written.keys}
+    forced |= {factor.columns[0] for factor in parsed.factors.values() if factor.categorical}
     return {name: c for name, c in cells.items() if name in forced or not holds_numbers(c, every)}
 
 

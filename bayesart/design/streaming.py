@@ -126,12 +126,10 @@ class _Design:
             alone = replace(formula, factors={text: factor}, pooled=())
             columns = self._read(alone)
             self._categorical |= columns.categorical
-            self._held |= {
-                name: values
-                for name, values in columns.numbers.items()
-                if columns.cells[name].dtype.kind not in "iuf"
-                or columns.cells[name].name in sales.money_columns
-            }
+            for name, values in columns.numbers.items():
+                cells = columns.cells[name]
+                if cells.dtype.kind not in "iuf" or cells.name in sales.money_columns:
+                    self._held[name] = values
         self.pooled = self._read(replace(formula, factors={}))
 
     def _read(self, formula: Formula) -> FeatureColumns:

@@ -2,6 +2,7 @@
 
 from copy import copy
 from dataclasses import replace
+from itertools import compress
 from typing import TypeVar
 
 import numpy as np
@@ -43,18 +44,14 @@ def censored_market(sales: Sales, formula: Formula, log_base: float) -> tuple[Ma
     market = Market.prepare(estimates, formula, log_base)
     lots = estimates.kept
     unit = 1 / np.log(log_base)
-    market.cleaning.concerns.update(
-        sales.concerns() | unlisted_failures(offered, formula.sale_columns)
-    )
+    unlisted = unlisted_failures(offered, formula.sale_columns)
+    market.cleaning.concerns.update(sales.concerns() | unlisted)
     reserves = np.full(market.size, np.nan) if offered.reserve is None else offered.reserve[lots]
     with np.errstate(divide="ignore"):
         bid, reserve = (np.log(sums / anchor[lots]) for sums in (offered.price[lots], reserves))
     reserve[np.isinf(reserve)] = np.nan  # A 0 as often stands for unknown as for none.
-    result = np.select(
-        [~offered.sold[lots], np.isnan(bid), abs(bid - reserve) < _SAME_SUM],
-        [UNSOLD, UNDISCLOSED, AT_START],
-        PRICED,
-    )
+    cases = [~offered.sold[lots], np.isnan(bid), abs(bid - reserve) < _SAME_SUM]
+    result = np.select(cases, [UNSOLD, UNDISCLOSED, AT_START], PRICED)
     if not np.ptp(bid[result == PRICED] if (result == PRICED).any() else 0) > _SAME_SUM:
         raise BayesartError(
             "The prices never differ from one multiple of the estimate or reserve, so they say "
@@ -68,9 +65,8 @@ def censored_market(sales: Sales, formula: Formula, log_base: float) -> tuple[Ma
 def bids_law(market: Market, result: Array, bid: Array, reserve: Array) -> Bids:
     design, names = scale_design(market, market.period, market.log_price)
     ones, unit = np.ones(len(names)), 1 / np.log(market.log_base)
-    return _within_limits(
-        Bids(design, names, _SCALE_SPREAD * ones, ones > 0, result, bid, reserve, unit)
-    )
+    law = Bids(design, names, _SCALE_SPREAD * ones, ones > 0, result, bid, reserve, unit)
+    return _within_limits(law)
 
 
 def _account(result: Array, below: Array) -> str:
@@ -95,13 +91,11 @@ def scale_design(
     dear = np.clip(anchor - np.interp(period, sold, usual), fitted.min(), fitted.max())
     count = min(calendar.length * calendar.months // _MONTHS_TO_A_KNOT, 20, calendar.length - 1)
     knots = np.linspace(0, calendar.length - 1, count + 1).round().astype(int)
-    shares = np.array(
-        [np.interp(np.arange(calendar.length), knots, row) for row in np.eye(count + 1)]
-    ).T
+    periods = np.arange(calendar.length)
+    shares = np.array([np.interp(periods, knots, row) for row in np.eye(count + 1)]).T
     # Not centred, so that the rows stay sparse. `sigma` is the scale at their prior mean.
-    times = sparse.csr_array(shares[:, : (count + 1) * bool(count)])[
-        np.minimum(period, calendar.length - 1)
-    ]
+    by_period = sparse.csr_array(shares[:, : (count + 1) * bool(count)])
+    times = by_period[np.minimum(period, calendar.length - 1)]
     names = ["estimate", *(calendar.label(int(knot)) for knot in knots if count)]
     return sparse.hstack([(dear / (fitted.std() or 1))[:, None], times], format="csr"), names
 
@@ -132,20 +126,15 @@ def bids_market(market: Market, law: Bids, columns: Array | None = None) -> tupl
 
 def bids_design(market: Market, columns: Array, design: Design) -> Design:
     """Any lots' design for `bids_market`, from that for the market."""
-    parts = [
-        part for term, part in zip(market.pooled, design.pooled, strict=True) if _moves_bids(term)
-    ]
+    parts = list(compress(design.pooled, map(_moves_bids, market.pooled)))
     vague = None if design.vague is None else design.vague[:, columns]
     return Design(design.features[:, columns], design.period, parts, vague)
 
 
 def _moves_bids(term: Pooled) -> bool:
     """The house's estimate takes up the finer terms."""
-    return (
-        isinstance(term, Group)
-        and not term.of_one_work
-        and (len(term.written.keys) == 1 or not term.of_the_work)
-    )
+    coarse = len(term.written.keys) == 1
+    return isinstance(term, Group) and not term.of_one_work and (coarse or not term.of_the_work)
 
 
 def selected_markets(
@@ -165,12 +154,10 @@ def selected_markets(
     priced.kept, priced.dropped = offered.kept & (offered.price > 0), list(offered.dropped)
     market = Market.prepare(priced, formula, log_base)
     period = market.calendar.locate(offered.dates.month)
-    offered.drop(
-        ~priced.kept & (offered.price > 0), "a feature of the price is blank or not finite"
-    )
-    offered.drop(
-        (period < 0) | (period >= market.calendar.length), "unsold, outside the periods with sales"
-    )
+    unusable = ~priced.kept & (offered.price > 0)
+    offered.drop(unusable, "a feature of the price is blank or not finite")
+    outside = (period < 0) | (period >= market.calendar.length)
+    offered.drop(outside, "unsold, outside the periods with sales")
     if offered.sold[offered.kept].all():
         raise BayesartError(
             "Every lot sold, so there is no selection to correct. Leave --unsold out."

@@ -32,9 +32,8 @@ class Dates:
     per_day: int = 1  # the units of a bare number that make a day; 0 for yyyymmddhhmm
 
     def part(self, places: Array) -> "Dates":
-        arrays: dict[str, Any] = {
-            name: getattr(self, name)[places] for name in ("month", "day", "months", "unreadable")
-        }
+        of_each_row = ("month", "day", "months", "unreadable")
+        arrays: dict[str, Any] = {name: getattr(self, name)[places] for name in of_each_row}
         return replace(self, column=self.column.iloc[places], **arrays)
 
     def check(self, rows: Array, wanted: Array, months_per_period: int = 12) -> None:
@@ -111,16 +110,9 @@ def read_dates(
         )
     valid = is_date & (year >= FIRST_YEAR) & _exists(year, month, day)
     unreadable = np.array([date is None for date in parsed]) | (is_date & ~valid)
-    return Dates(
-        column,
-        np.where(valid, 12 * year + month - 1, -1).astype(np.int32)[codes],
-        day.astype(np.int8)[codes],
-        months.astype(np.int8)[codes],
-        unreadable[codes],
-        order,
-        notes,
-        per_day,
-    )
+    month = np.where(valid, 12 * year + month - 1, -1).astype(np.int32)[codes]
+    day, months = day.astype(np.int8)[codes], months.astype(np.int8)[codes]
+    return Dates(column, month, day, months, unreadable[codes], order, notes, per_day)
 
 
 def as_datetimes(column: pd.Series) -> pd.Series:

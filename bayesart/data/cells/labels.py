@@ -22,6 +22,8 @@ _NOBODY = re.compile(
     r"(?: (?:artist|künstler))?"
 )
 _TYPOGRAPHY = str.maketrans("\u2018\u2019\u201c\u201d\u2013\u2014", "''\"\"--")
+# A label's own colon is marked, or two combinations could read alike.
+_ESCAPES = str.maketrans({"\\": "\\\\", ":": "\\:"})
 
 
 def tidy(cell: object) -> str:
@@ -98,12 +100,8 @@ def joint_labels(parts: list[pd.Categorical]) -> pd.Categorical:
     for part in parts:
         keys = codes * len(part.categories) + part.codes
         _, firsts, codes = np.unique(keys, return_index=True, return_inverse=True)
-    # A label's own colon is marked, or two combinations could read alike.
-    escaped = (
-        [label.replace("\\", "\\\\").replace(":", "\\:") for label in np.asarray(part[firsts])]
-        for part in parts
-    )
-    levels = [":".join(labels) for labels in zip(*escaped, strict=True)]
+    combinations = zip(*(np.asarray(part[firsts]) for part in parts), strict=True)
+    levels = [":".join(label.translate(_ESCAPES) for label in labels) for labels in combinations]
     return pd.Categorical.from_codes(codes, pd.Index(levels, dtype=object))
 
 

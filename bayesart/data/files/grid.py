@@ -99,11 +99,9 @@ def _width(header: list[Any], body: list[Row], number: int, ragged: str) -> int:
         return usual
     if usual < len(header) and ragged == "pad" and not any(FIGURES.fullmatch(c) for c in header):
         return len(header)
-    cause = (
-        "The first record may have run onto the header: put a line break between them"
-        if usual < len(header)
-        else "Name every column, and put quotes around cells that hold the delimiter"
-    )
+    cause = "Name every column, and put quotes around cells that hold the delimiter"
+    if usual < len(header):
+        cause = "The first record may have run onto the header: put a line break between them"
     raise BayesartError(
         f"The header (row {number}) has {len(header)} cells and the rows have {usual}, so the "
         f"columns cannot be matched. {cause}, or choose another header with --header-row."

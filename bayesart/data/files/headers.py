@@ -70,9 +70,8 @@ def _guess(rows: Sequence[Row], named: bool) -> tuple[int, bool]:
     below = [rows[i] for i in full if i > place][:_ROWS_COMPARED]
     like, unlike = _likeness(rows[place], below)
     dated = "date" in like or ("year" in like and len(like) >= unlike)
-    numbered = [tidy(cell) for cell in rows[place]] in (
-        [str(first + i) for i in range(len(rows[place]))] for first in (0, 1)
-    )
+    texts = [tidy(cell) for cell in rows[place]]
+    numbered = any(texts == [str(first + i) for i in range(len(texts))] for first in (0, 1))
     if dated or (like and not unlike and not numbered):
         return full[0], False
     if named and not numbered and (not unlike or place in figures):

@@ -75,17 +75,13 @@ def joined(files: dict[Path, str], read: Callable[[Path], pd.DataFrame]) -> pd.D
         folders = path.parent.parts[-name.count("/") :] if "/" in name else ()
         pairs = (folder.split("=", 1) for folder in folders if "=" in folder)
         keys = {unquote(key): unquote(value) for key, value in pairs}
-        added: dict[str, Any] = {
-            key: None if value == _NO_PARTITION else value
-            for key, value in keys.items()
-            if key not in table
-        }
+        added: dict[str, Any] = {key: value for key, value in keys.items() if key not in table}
+        added |= {key: None for key, value in added.items() if value == _NO_PARTITION}
         for key, values in ((FILE, name), (FILE_ROW, origin.rows(table))):
             added[f"source_{key}" if matching_columns(table, key) else key] = values
         table = _with_currencies(table, origin).assign(**added)
-        alike = {
-            c: heading.columns[found[0]] for c in table if (found := matching_columns(heading, c))
-        }
+        matches = {column: matching_columns(heading, column) for column in table}
+        alike = {column: heading.columns[found[0]] for column, found in matches.items() if found}
         parts.append(table.rename(columns=alike))
         heading = pd.DataFrame(columns=heading.columns.union(parts[-1].columns, sort=False))
         if parts[-1].columns.has_duplicates:

@@ -48,9 +48,8 @@ def merged_header(rows: Rows, ranges: list[Range], header: Header) -> Header:
     }
     cells = list(header.cells)
     for column in range(max(map(len, rows))):
-        places = dict.fromkeys(
-            shared.get((row, column), (row, column, False)) for row in range(first, end)
-        )
+        header_cells = ((row, column) for row in range(first, end))
+        places = dict.fromkeys(shared.get(cell, (*cell, False)) for cell in header_cells)
         parts = [_cell(rows, row, left) for row, left, _ in places]
         heading = _cell(rows, place, column)
         wide = shared.get((place, column), (0, 0, False))[2]

@@ -79,9 +79,8 @@ class _Walk:
         tag = tag.rpartition(":")[2]
         if tag == "c":
             self._is_text = facts.get("t") == "str"
-            self._address, self._offset = (
-                (facts["r"], 0) if "r" in facts else (self._address, self._offset + 1)
-            )
+            self._address = facts.get("r", self._address)
+            self._offset = 0 if "r" in facts else self._offset + 1
         elif tag == "row":
             self._row = int(float(facts["r"])) - 1 if "r" in facts else self._row + 1
             self._address, self._offset = "", -1

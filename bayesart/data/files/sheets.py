@@ -38,25 +38,18 @@ def xlsx_sheets(path: Path) -> list[Sheet]:
         for number, row in enumerate(sheet.iter_rows(), start=1):
             if number > _SHEET_ROWS:
                 raise ValueError("it has more rows than a sheet can hold")
-            yield [
-                (cell.value, cell.number_format if cell.value is not None else "") for cell in row
-            ]
+            yield [(cell.value, "" if cell.value is None else cell.number_format) for cell in row]
 
     def marks(name: str) -> Marks:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             return xlsx_marks(archive, name)
 
-    return [
-        Sheet(
-            sheet.title,
-            sheet.sheet_state != "visible",
-            sheet is book.active,
-            1904 if book.epoch.year == 1904 else 1900,
-            partial(cells, sheet),
-            partial(marks, sheet.title),
-        )
-        for sheet in book.worksheets
-    ]
+    def described(sheet: Any) -> Sheet:
+        hidden, active = sheet.sheet_state != "visible", sheet is book.active
+        name, epoch = sheet.title, 1904 if book.epoch.year == 1904 else 1900
+        return Sheet(name, hidden, active, epoch, partial(cells, sheet), partial(marks, name))
+
+    return list(map(described, book.worksheets))
 
 
 def xls_sheets(path: Path) -> list[Sheet]:
@@ -87,14 +80,9 @@ def xls_sheets(path: Path) -> list[Sheet]:
         hidden = sorted(row for row, facts in sheet.rowinfo_map.items() if facts.hidden)
         return Marks(set(sheet.merged_cells), hidden)
 
-    return [
-        Sheet(
-            sheet.name,
-            bool(sheet.visibility),
-            bool(sheet.sheet_visible or sheet.sheet_selected),
-            1904 if book.datemode else 1900,
-            partial(cells, sheet),
-            partial(marks, sheet),
-        )
-        for sheet in book.sheets()
-    ]
+    def described(sheet: Any) -> Sheet:
+        hidden, active = bool(sheet.visibility), bool(sheet.sheet_visible or sheet.sheet_selected)
+        name, epoch = sheet.name, 1904 if book.datemode else 1900
+        return Sheet(name, hidden, active, epoch, partial(cells, sheet), partial(marks, sheet))
+
+    return list(map(described, book.sheets()))
