@@ -121,11 +121,8 @@ class Bids(Outcome):
         def shortfall(lots: Any) -> Any:
             secret, inverse_scale = arrays["secret"][lots], inverse[lots]
             floor = secret * share + (1 - secret) * (arrays["reserves"][lots] - gap)
-            return (
-                (floor - fitted[lots])
-                * inverse_scale
-                / pt.sqrt(1 + secret * scatter * inverse_scale**2)
-            )
+            widening = pt.sqrt(1 + secret * scatter * inverse_scale**2)
+            return (floor - fitted[lots]) * inverse_scale / widening
 
         lots = arrays["unsold"]
         log_held = np.log1p(-NO_RESERVE)

@@ -13,9 +13,8 @@ _NESTED, _BY_CHANCE = 0.9, 0.7
 
 def lies_within_periods(codes: Array, period: Array) -> bool:
     """Whether two lots of one level nearly always share a period, as any two do not."""
-    sizes = (
-        np.bincount(labels) for labels in (pd.factorize(_cells(codes, period))[0], codes, period)
-    )
+    cells = pd.factorize(_cells(codes, period))[0]
+    sizes = map(np.bincount, (cells, codes, period))
     together, pairs, by_chance = (float(n @ (n - 1.0)) for n in sizes)
     return together > _NESTED * pairs and by_chance < _BY_CHANCE * len(codes) ** 2
 
@@ -36,9 +35,8 @@ class Neighbours:
     def of(cls, codes: Array, period: Array) -> "Neighbours":
         group, cells = pd.factorize(_cells(codes, period), sort=True)
         group_period = cells // (int(codes.max()) + 1)
-        return cls(
-            group, np.bincount(group), group_period, np.flatnonzero(np.diff(group_period) == 0)
-        )
+        first = np.flatnonzero(np.diff(group_period) == 0)
+        return cls(group, np.bincount(group), group_period, first)
 
     def differences(self, values: Array) -> Array:
         return np.diff(np.bincount(self.group, values) / self.sizes)[self.first]

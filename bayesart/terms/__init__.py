@@ -1,6 +1,7 @@
 """The summands of log price. Each is one file; docs/architecture.md walks through adding one."""
 
-from bayesart.terms import (
+# Importing a term registers it.
+from bayesart.terms import (  # noqa: F401
     cohort,
     group,
     resold,
@@ -13,18 +14,3 @@ from bayesart.terms import (
     words,
     work,
 )
-
-# Importing a term registers it.
-__all__ = [
-    "cohort",
-    "group",
-    "resold",
-    "sale",
-    "season",
-    "slope",
-    "smooth",
-    "tilt",
-    "trend",
-    "words",
-    "work",
-]

@@ -21,13 +21,8 @@ class IndexPath(Term):
     calendar: Calendar
     period: Array  # each lot's
 
-    @property
-    def effects(self) -> str:
-        return "u"
-
-    @property
-    def dimension(self) -> str:
-        return "period"
+    effects = "u"
+    dimension = "period"
 
     @property
     def labels(self) -> list[str]:

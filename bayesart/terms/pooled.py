@@ -157,7 +157,7 @@ class Pooled(Term):
     @property
     def grouping(self) -> str:
         """What its levels are of."""
-        return ":".join(self.written.keys)
+        return "work" if self.of_one_work else ":".join(self.written.keys)
 
     @cached_property
     def within_periods(self) -> bool:

@@ -31,10 +31,6 @@ class Resold(Pooled):
         return [Written(cls.kind, resold_text(keys), "resold(work)", keys)]
 
     @property
-    def grouping(self) -> str:
-        return "work"
-
-    @property
     def is_idle(self) -> bool:
         return not self.labels
 

@@ -147,14 +147,10 @@ class Trend(Moving):
 
     def display(self, calendar: Calendar) -> Display:
         level, period = (self.learned[key][self._with_effects] for key in ("level", "period"))
-        rows = pd.DataFrame(
-            {
-                "level": np.array(self.levels, dtype=object)[level],
-                "at": np.array(calendar.labels, dtype=object)[period],
-                "x": period,
-                "n": np.bincount(self.inputs.codes)[level],
-            }
-        )
+        names = np.array(self.levels, dtype=object)[level]
+        at = np.array(calendar.labels, dtype=object)[period]
+        lots = np.bincount(self.inputs.codes)[level]
+        rows = pd.DataFrame({"level": names, "at": at, "x": period, "n": lots})
         moving = np.bincount(level)[level] > 1
         caption = f"Each {self.grouping} against the market and its own average"
         return Display(rows[moving], sparse.eye_array(len(level), format="csr")[moving], caption)

@@ -36,10 +36,6 @@ class Work(Group):
         return _parse(text, cls.kind, "work")
 
     @property
-    def grouping(self) -> str:
-        return "work"
-
-    @property
     def is_idle(self) -> bool:
         return len(self.levels) == len(self.inputs.codes)
 
@@ -57,10 +53,6 @@ class WorkDrift(Trend):
     @classmethod
     def parse(cls, text: str) -> list[Written]:
         return _parse(text, cls.kind, "drift(work)")
-
-    @property
-    def grouping(self) -> str:
-        return "work"
 
     @property
     def is_idle(self) -> bool:
