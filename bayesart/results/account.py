@@ -25,9 +25,8 @@ def movement(record: Record) -> list[str]:
     span, calendar = record.span, record.calendar
     first, later = calendar.label(span.first), np.arange(span.first, span.last + 1)
     change = record.changes(record.index.vector("u"), later, 0 * later + span.first, 0.95)
-    index = pd.DataFrame(change.band(lambda u: 100 * record.log_base**u), later).dropna(
-        subset="estimate"
-    )
+    band = change.band(lambda u: 100 * record.log_base**u)
+    index = pd.DataFrame(band, later).dropna(subset="estimate")
     if len(index) < 2:
         return [f"No later period is linked to {first}, so there is no index."]
     last, years = index.iloc[-1], int(index.index[-1] - span.first) / calendar.periods_per_year
@@ -49,30 +48,22 @@ def movement(record: Record) -> list[str]:
             verdict = "but see the concerns"
         elif not record.converged:
             verdict = "but the fit has not converged"
-    return [
-        moved,
-        f"The 95% band for that change is {last['lower'] - 100:+,.0f}% to "
-        f"{last['upper'] - 100:+,.0f}%, {verdict}.",
-    ]
+    reach = f"{last['lower'] - 100:+,.0f}% to {last['upper'] - 100:+,.0f}%"
+    return [moved, f"The 95% band for that change is {reach}, {verdict}."]
 
 
 def health(record: Record) -> str:
     facts = record.estimates.facts
     if "max_rhat" in facts:
-        figures = (
-            "{divergences} divergences, R-hat {max_rhat:.3f}, least ESS {min_ess_bulk:,.0f}".format(
-                **facts
-            )
-        )
+        form = "{divergences} divergences, R-hat {max_rhat:.3f}, least ESS {min_ess_bulk:,.0f}"
+        figures = form.format(**facts)
         if record.converged and facts["min_ess_bulk"] >= MIN_ESS:
             return f"The sampler converged ({figures})."
         return f"The sampler has not converged ({figures}): do not rely on this fit."
     if "two_step" in facts:
-        return (
-            "Both steps reached their maximum."
-            if record.converged
-            else "A step has not converged: do not rely on this fit."
-        )
+        if record.converged:
+            return "Both steps reached their maximum."
+        return "A step has not converged: do not rely on this fit."
     if "loglik" not in facts:
         return "The index is solved exactly, so it needs no check of convergence."
     figures = "log-likelihood {loglik:,.2f}, AIC {aic:,.1f}, BIC {bic:,.1f}".format(**facts)
@@ -90,10 +81,8 @@ def as_text(record: Record, parameters: pd.DataFrame, warnings: list[str]) -> st
 
 
 def as_html(record: Record, parameters: pd.DataFrame, warnings: list[str]) -> str:
-    lines = [
-        f"<b>{escape(heading(record))}</b>",
-        escape(" ".join([*movement(record), health(record)])),
-    ]
+    account = " ".join([*movement(record), health(record)])
+    lines = [f"<b>{escape(heading(record))}</b>", escape(account)]
     lines += [f"<i>Warning: {escape(message)}</i>" for message in warnings]
     table = parameters.map(format_cell).to_html(index=False, border=0)
     # The classes keep Jupyter from reading a label's dollar signs as mathematics.

@@ -23,22 +23,17 @@ def steps_table(record: HedonicRecord, new: NewLots, estimates: Array, last: str
     market, unit = record.market, np.log(record.log_base)
     usual = {name: part.mean() for name, part in _parts(record, market.design).items()}
     intercept = float(np.squeeze(record.estimates.centre("intercept")))
-    steps = {
-        "average lot": intercept + sum(usual.values()) + _levels(record, new)[new.design.period]
-    }
+    levels = _levels(record, new)[new.design.period]
+    steps = {"average lot": intercept + sum(usual.values()) + levels}
     steps |= {name: part - usual[name] for name, part in _parts(record, new.design).items()}
     steps[last] = np.log(estimates) / unit - sum(steps.values())
     logs = unit * np.column_stack(list(steps.values()))
     factors = np.exp(logs)
     factors[:, 0] = 1.0
-    return pd.DataFrame(
-        {
-            "row": np.repeat(new.rows[new.problem == ""], len(steps)),
-            "step": np.tile(np.array(list(steps), dtype=object), len(logs)),
-            "factor": factors.ravel(),
-            "value": np.exp(logs.cumsum(axis=1)).ravel(),
-        }
-    )
+    rows = np.repeat(new.rows[new.problem == ""], len(steps))
+    names = np.tile(np.array(list(steps), dtype=object), len(logs))
+    values = np.exp(logs.cumsum(axis=1)).ravel()
+    return pd.DataFrame({"row": rows, "step": names, "factor": factors.ravel(), "value": values})
 
 
 def comparables_table(record: HedonicRecord, new: NewLots, count: int) -> pd.DataFrame:

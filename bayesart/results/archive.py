@@ -26,10 +26,7 @@ class Archive:
     version: int = FORMAT_VERSION
 
     def group(self, name: str) -> dict[str, Array]:
-        prefix = f"{name}/"
-        return {
-            key.removeprefix(prefix): a for key, a in self.arrays.items() if key.startswith(prefix)
-        }
+        return self._under(f"{name}/")
 
     def add(self, group: str, arrays: dict[str, Array]) -> None:
         self.arrays |= {f"{group}/{name}": np.asarray(values) for name, values in arrays.items()}
@@ -39,9 +36,10 @@ class Archive:
         self.arrays |= {f"{name}_{key}": values for key, values in other.arrays.items()}
 
     def nested(self, name: str) -> "Archive":
-        prefix = f"{name}_"
-        arrays = {k.removeprefix(prefix): a for k, a in self.arrays.items() if k.startswith(prefix)}
-        return Archive(self.facts[name], arrays, self.version)
+        return Archive(self.facts[name], self._under(f"{name}_"), self.version)
+
+    def _under(self, prefix: str) -> dict[str, Array]:
+        return {k.removeprefix(prefix): a for k, a in self.arrays.items() if k.startswith(prefix)}
 
 
 def write_archive(path: Path, archive: Archive) -> None:
@@ -63,11 +61,10 @@ def write_archive(path: Path, archive: Archive) -> None:
 def read_archive(path: Path) -> Archive:
     import h5py
 
+    remedy = "Give the fit.nc that a fit saved."
     if not path.is_file():
-        raise BayesartError(f"There is no file {path}. Give the fit.nc that a fit saved.")
-    foreign = BayesartError(
-        f"{path} is not a saved bayesart fit. Give the fit.nc that a fit saved."
-    )
+        raise BayesartError(f"There is no file {path}. {remedy}")
+    foreign = BayesartError(f"{path} is not a saved bayesart fit. {remedy}")
     try:
         if not h5py.is_hdf5(path):
             raise foreign
@@ -102,27 +99,18 @@ def _write(path: Path, archive: Archive) -> None:
 
     places = {}
     with h5netcdf.File(path, "w") as file:
-        file.attrs.update(
-            bayesart_format=FORMAT_VERSION, bayesart_version=metadata.version("bayesart")
-        )
+        file.attrs["bayesart_format"] = FORMAT_VERSION
+        file.attrs["bayesart_version"] = metadata.version("bayesart")
         for number, (key, values) in enumerate(archive.arrays.items()):
             folder, name = key.split("/", 1)
-            name = (
-                name
-                if name.isascii() and name.isidentifier() and len(name) < 100
-                else f"array_{number}"
-            )
+            if not (name.isascii() and name.isidentifier() and len(name) < 100):
+                name = f"array_{number}"
             places[key] = f"{folder}/{name}", values.dtype.name
             group = file.groups[folder] if folder in file.groups else file.create_group(folder)
-            _store(
-                group,
-                name,
-                values.astype(np.int8) if values.dtype == bool else values,
-                folder in _BY_CHAIN,
-            )
-        text = json.dumps(
-            {"facts": archive.facts, "arrays": places}, default=lambda value: value.item()
-        )
+            stored = values.astype(np.int8) if values.dtype == bool else values
+            _store(group, name, stored, by_chain=folder in _BY_CHAIN)
+        contents = {"facts": archive.facts, "arrays": places}
+        text = json.dumps(contents, default=lambda value: value.item())
         _store(file, "contents", np.frombuffer(text.encode(), dtype=np.uint8), by_chain=False)
 
 
@@ -135,9 +123,8 @@ def _store(group: Any, name: str, values: Array, by_chain: bool) -> None:
             group.dimensions[dimension] = length
     # Draws are noise, which does not compress.
     options = {} if by_chain else {"compression": "gzip", "compression_opts": 1, "shuffle": True}
-    group.create_variable(
-        name, dimensions, data=values, **(options | {"fletcher32": True} if values.size else {})
-    )
+    options = options | {"fletcher32": True} if values.size else {}
+    group.create_variable(name, dimensions, data=values, **options)
 
 
 def _read(file: Any, place: str, budget: list[int]) -> Array:

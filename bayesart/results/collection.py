@@ -35,10 +35,8 @@ def collection_table(
     predictor = Predictor(market, record.spec, draws, last + 1 - market.calendar.length)
     totals = np.zeros((predictor.size, len(periods)))
     for lots in predictor.chunks(size):
-        rng, design = (
-            np.random.default_rng([SIMULATION_SEED, _PER_LOT, lots.start]),
-            new.design[lots],
-        )
+        rng = np.random.default_rng([SIMULATION_SEED, _PER_LOT, lots.start])
+        design = new.design[lots]
         shape = len(design.period), predictor.size
         errors = record.spec.law.shape.draw(draws, shape, rng)
         tiers = 0.0 if design.vague is None else np.sqrt(design.vague @ predictor.slopes**2)
@@ -69,8 +67,5 @@ def collection_table(
 def _shared_noise(term: int, groups: Array, draws: int) -> Array:
     """The same for the lots of one group, whichever chunk they are in."""
     distinct, place = np.unique(groups, return_inverse=True)
-    streams = (
-        np.random.default_rng([SIMULATION_SEED, _SHARED, term, group])
-        for group in distinct.tolist()
-    )
-    return np.array([rng.standard_normal(draws) for rng in streams])[place]
+    seeds = ([SIMULATION_SEED, _SHARED, term, group] for group in distinct.tolist())
+    return np.array([np.random.default_rng(seed).standard_normal(draws) for seed in seeds])[place]

@@ -163,12 +163,10 @@ def _predictive(residuals: Residuals, rng: np.random.Generator) -> Iterator[Row]
     }
     for (name, remedy), ours, theirs in zip(checks.items(), real, simulated, strict=True):
         smaller_side = min((ours >= theirs).sum(), (ours <= theirs).sum())
-        yield (
-            f"predictive: {name}",
-            Finding(np.median(ours / theirs), min(2 * (smaller_side + 1) / (len(ours) + 1), 1.0)),
-            f"simulated markets match the real one in the {name}",
-            f"simulated markets miss the {name}: {remedy}",
-        )
+        p_value = min(2 * (smaller_side + 1) / (len(ours) + 1), 1.0)
+        passed = f"simulated markets match the real one in the {name}"
+        failed = f"simulated markets miss the {name}: {remedy}"
+        yield f"predictive: {name}", Finding(np.median(ours / theirs), p_value), passed, failed
 
 
 def _discrepancies(errors: Array, premiums: Array, scale: Array) -> list[Array]:

@@ -8,6 +8,7 @@ from bayesart.arrays import Array
 from bayesart.design.lot_spread import PRICE, traits, value_of
 from bayesart.design.tiers import has_tier, sale_term
 from bayesart.errors import BayesartError, unknown
+from bayesart.results.formatting import stacked
 from bayesart.results.record import HedonicRecord
 from bayesart.results.uncertainty import Summary
 from bayesart.terms.pooled import Pooled
@@ -79,4 +80,4 @@ def spread_table(record: HedonicRecord, level: float) -> pd.DataFrame:
         band = Summary.normal(effects, errors**2, level).band(lambda logs: np.exp(logs / 2))
         rows = {"level": trait.levels, "at": np.nan} if trait.levels else {"level": "", "at": at}
         tables[trait.name] = pd.DataFrame({**rows, **band, "n": counts.round().astype(int)})
-    return pd.concat(tables, names=["term"]).reset_index(0).reset_index(drop=True)
+    return stacked(tables, "term")

@@ -4,6 +4,7 @@ Vectors are named `u`, `h` (under stochastic volatility), `slopes` and
 `effect_<term>`, and `h_market` under stochastic market volatility.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -56,25 +57,19 @@ class PosteriorEstimates:
 
     def combination(self, weights: Weights, level: float = 0.95) -> Summary:
         """Of the sum of each matrix times the vector that it is named for."""
-        draws, size = self.draws(), next(iter(weights.values())).shape[0]
-        parts = []
-        for start in range(0, size, _ROWS_AT_ONCE):
-            rows = slice(start, start + _ROWS_AT_ONCE)
-            terms = [gathered(matrix[rows], draws[name].T) for name, matrix in weights.items()]
-            parts.append(Draws(np.sum(terms, axis=0).T).summary(level))
+        draws, parts = self.draws(), []
+        for rows in _in_chunks(weights, _ROWS_AT_ONCE):
+            parts.append(Draws(combined(rows, draws).T).summary(level))
         return Summary(*np.hstack(parts))
 
     def moments(self, weights: Weights) -> tuple[Array, Array]:
         """The same sum's mean and variance, which for many rows are far quicker than its quantiles."""
-        draws, size = self.draws(), next(iter(weights.values())).shape[0]
-        some = {
-            n: np.ascontiguousarray(draws[n][:: -(-len(draws[n]) // _DRAWS_FOR_A_VARIANCE)].T)
-            for n in weights
-        }
+        draws = self.draws()
+        step = -(-len(draws["u"]) // _DRAWS_FOR_A_VARIANCE)
+        some = {name: np.ascontiguousarray(draws[name][::step].T) for name in weights}
         variances = []
-        for start in range(0, size, _ROWS_AT_ONCE):
-            rows = slice(start, start + _ROWS_AT_ONCE)
-            terms = (gathered(matrix[rows], some[name]) for name, matrix in weights.items())
+        for rows in _in_chunks(weights, _ROWS_AT_ONCE):
+            terms = (gathered(matrix, some[name]) for name, matrix in rows.items())
             variances.append(np.var(sum(terms), axis=1, ddof=1))
         means = np.sum([matrix @ self.centre(name) for name, matrix in weights.items()], axis=0)
         return means, np.concatenate(variances)
@@ -82,10 +77,7 @@ class PosteriorEstimates:
     def covariance(self, first: Weights, second: Weights) -> Array:
         """Between the rows of two such sums."""
         draws = self.draws()
-        ours, theirs = (
-            np.sum([gathered(rows, draws[name].T) for name, rows in weights.items()], axis=0)
-            for weights in (first, second)
-        )
+        ours, theirs = combined(first, draws), combined(second, draws)
         return ours @ (theirs.T - theirs.mean(axis=1)) / (ours.shape[1] - 1)
 
     def mean_square(self, name: str) -> float:
@@ -191,14 +183,8 @@ class LikelihoodEstimates:
         return shared - pooled @ effects.pull, pooled @ effects.root
 
     def moments(self, weights: Weights) -> tuple[Array, Array]:
-        size, step = next(iter(weights.values())).shape[0], _CELLS_AT_ONCE // len(self.joint.mean)
-        parts = [
-            self.combination(
-                {name: matrix[start : start + step] for name, matrix in weights.items()}
-            )
-            for start in range(0, size, step)
-        ]
-        mean, se, *_ = np.hstack(parts)
+        chunks = _in_chunks(weights, _CELLS_AT_ONCE // len(self.joint.mean))
+        mean, se, *_ = np.hstack([self.combination(rows) for rows in chunks])
         return mean, se**2
 
     def mean_square(self, name: str) -> float:
@@ -212,9 +198,8 @@ class LikelihoodEstimates:
         joint = self.joint.mean + errors
         draws = {name: joint[:, block] for name, block in self.blocks.items()}
         for name in self.parameter_names:
-            draws[name] = (
-                draws[name][:, 0] if name in draws else np.full(len(errors), self.value(name))
-            )
+            values = draws[name][:, 0] if name in draws else np.full(len(errors), self.value(name))
+            draws[name] = values
         if self.h:
             draws["h"] = self.h.mean + self.h.deviations(noise(len(self.h.mean)))
         if effects := self.conditional:
@@ -228,10 +213,10 @@ class LikelihoodEstimates:
             more = Normal(np.zeros(size), uncertainty.covariance).deviations(noise(size))
             draws["u"] = draws["u"] + (moves := more[:, self.blocks["u"]])
             draws["intercept"] = draws["intercept"] - moves.mean(axis=1)
-            draws |= {"drift": draws["drift"] + more[:, -1]} if "drift" in draws else {}
-            draws |= (
-                {"sigma_eta": np.resize(uncertainty.sigma_eta, len(errors))} if self.states else {}
-            )
+            if "drift" in draws:
+                draws["drift"] = draws["drift"] + more[:, -1]
+            if self.states:
+                draws["sigma_eta"] = np.resize(uncertainty.sigma_eta, len(errors))
         return draws
 
     def draws_of_spread(self, single: bool) -> dict[str, Array]:
@@ -302,6 +287,16 @@ class LikelihoodEstimates:
 
 
 Estimates = PosteriorEstimates | LikelihoodEstimates
+
+
+def combined(weights: Weights, draws: dict[str, Array]) -> Array:
+    """Each row's weighted sum in each draw: (rows, draws)."""
+    return np.sum([gathered(rows, draws[name].T) for name, rows in weights.items()], axis=0)
+
+
+def _in_chunks(weights: Weights, step: int) -> Iterator[Weights]:
+    for start in range(0, next(iter(weights.values())).shape[0], step):
+        yield {name: matrix[start : start + step] for name, matrix in weights.items()}
 
 
 def _antithetic(rng: np.random.Generator, size: int, width: int) -> Array:

@@ -12,7 +12,7 @@ from bayesart.results.uncertainty import Draws, Normal, Uncertain
 from bayesart.results.weighting import LOTS, VALUE, Offset, path_codes, trends
 
 BRACKETS = ("dear", "middle", "cheap")
-OFFERED, CONSTANT_AGE = "offered", "constant-age"
+CONSTANT_AGE = "constant-age"
 _FEWEST_LEVELS = 9
 _BRIDGE = 10.0  # lots: in a period with fewer, a bracket moves mostly as the common walk does
 
@@ -23,9 +23,8 @@ def paths_beside(record: HedonicRecord) -> Iterator[tuple[str, Uncertain, Array]
     for name in (LOTS, VALUE):
         yield name, record.weighted(name).vector("u"), record.counts
     for name, lots in _brackets(record).items():
-        estimates = Offset.of(market, lots * 1.0, _BRIDGE).added_to(
-            record.estimates, record.process
-        )
+        offset = Offset.of(market, lots * 1.0, _BRIDGE)
+        estimates = offset.added_to(record.estimates, record.process)
         yield name, estimates.vector("u"), np.bincount(market.period, lots).astype(int)
     if ageing := Ageing.of(market):
         yield CONSTANT_AGE, _at_constant_age(record, ageing), record.counts

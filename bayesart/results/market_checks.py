@@ -83,9 +83,8 @@ def _mix_shift(
     """A shift in the lots' observed quality suggests one in their unobserved quality too."""
     sold = np.flatnonzero(market.counts)
     counts, spare = market.counts[sold], market.size - len(sold)
-    mix, level = (
-        np.bincount(market.period, values)[sold] / counts for values in (lots.value, lots.rest)
-    )
+    mix = np.bincount(market.period, lots.value)[sold] / counts
+    level = np.bincount(market.period, lots.rest)[sold] / counts
     between = counts @ (mix - lots.value.mean()) ** 2
     within = market.size * lots.value.var() - between
     if len(sold) < 2 or spare < 1 or not within > 1e-12:

@@ -43,16 +43,10 @@ _CLEANING_FACTS = (
 )
 
 
-def pack_fit(
-    archive: Archive,
-    cleaning: Cleaning,
-    calendar: Calendar,
-    warnings: list[str],
-) -> None:
+def pack_fit(archive: Archive, cleaning: Cleaning, calendar: Calendar, warnings: list[str]) -> None:
     codes, reasons = pd.factorize(cleaning.dropped["reason"])
-    archive.add(
-        "dropped", {"row": cleaning.dropped["row"].to_numpy(dtype=np.int64), "reason": codes}
-    )
+    rows = cleaning.dropped["row"].to_numpy(dtype=np.int64)
+    archive.add("dropped", {"row": rows, "reason": codes})
     archive.add("dates", vars(cleaning.timing) if cleaning.timing else {})
     archive.facts |= {
         "warnings": warnings,
@@ -73,9 +67,8 @@ def pack_estimates(archive: Archive, estimates: Estimates) -> None:
     archive.facts["scalars"] = estimates.scalars
     archive.add("joint", vars(estimates.joint))
     archive.add("h", vars(estimates.h) if estimates.h else {})
-    archive.add(
-        "doubt", vars(estimates.variance_uncertainty) if estimates.variance_uncertainty else {}
-    )
+    uncertainty = estimates.variance_uncertainty
+    archive.add("doubt", vars(uncertainty) if uncertainty else {})
     archive.add("states", estimates.states)
     if effects := estimates.conditional:
         archive.facts["conditional"] = _pack_slices(effects.blocks)
@@ -87,9 +80,8 @@ def pack_estimates(archive: Archive, estimates: Estimates) -> None:
 def unpack_estimates(archive: Archive) -> Estimates:
     facts = archive.facts
     if facts["method"] == "nuts":
-        return PosteriorEstimates(
-            archive.group("posterior"), archive.group("sample_stats"), facts["run"]
-        )
+        chains, sample_stats = archive.group("posterior"), archive.group("sample_stats")
+        return PosteriorEstimates(chains, sample_stats, facts["run"])
     conditional = None
     if "conditional" in facts:
         root, pull = (unpack_matrix(archive.group(name)) for name in ("own", "pull"))
@@ -120,27 +112,25 @@ def unpack_cleaning(archive: Archive) -> Cleaning:
 
 def pack_hedonic(market: Market, spec: Specification) -> Archive:
     encoding, reading = market.encoding, market.reading
-    archive = Archive(
-        {
-            "kind": "hedonic",
-            "spec": spec.options,
-            "log_base": market.log_base,
-            "reading": reading.saved(),
-            "formula": encoding.formula.text,
-            "levels": encoding.levels,
-            "constants": encoding.constants,
-            "columns": [[block.term, block.coding, block.cells] for block in encoding.blocks],
-            "derived": encoding.derived,
-            "weighting": market.weighting,
-            "terms": {t.name: {"kind": t.kind, "levels": t.levels} for t in market.pooled},
-        }
-    )
+    facts = {
+        "kind": "hedonic",
+        "spec": spec.options,
+        "log_base": market.log_base,
+        "reading": reading.saved(),
+        "formula": encoding.formula.text,
+        "levels": encoding.levels,
+        "constants": encoding.constants,
+        "columns": [[block.term, block.coding, block.cells] for block in encoding.blocks],
+        "derived": encoding.derived,
+        "weighting": market.weighting,
+        "terms": {t.name: {"kind": t.kind, "levels": t.levels} for t in market.pooled},
+    }
+    archive = Archive(facts)
     if isinstance(market, SummaryMarket):
         archive.add("moments", {name: getattr(market.moments, name) for name in _MOMENTS})
         return archive
-    archive.add(
-        "lots", {"log_price": market.log_price, "period": market.period, "row": market.rows}
-    )
+    lots = {"log_price": market.log_price, "period": market.period, "row": market.rows}
+    archive.add("lots", lots)
     archive.add("clues", market.clues.packed())
     archive.add("features", pack_matrix(market.features))
     if spread := market.lot_spread:
@@ -161,15 +151,10 @@ def unpack_hedonic(archive: Archive, beside: Market | None = None) -> tuple[Mark
         Block(tuple(term), tuple((text, reduced) for text, reduced in coding), cells)
         for term, coding, cells in facts["columns"]
     ]
+    formula, derived = Formula.parse(facts["formula"]), tuple(facts["derived"])
     known: dict[str, Any] = {
         "calendar": beside.calendar if beside else Calendar(**facts["calendar"]),
-        "encoding": Encoding(
-            Formula.parse(facts["formula"]),
-            facts["levels"],
-            facts["constants"],
-            blocks,
-            tuple(facts["derived"]),
-        ),
+        "encoding": Encoding(formula, facts["levels"], facts["constants"], blocks, derived),
         "log_base": facts["log_base"],
         "weighting": facts.get("weighting"),
         "reading": Reading(**facts["reading"]),
@@ -183,7 +168,7 @@ def unpack_hedonic(archive: Archive, beside: Market | None = None) -> tuple[Mark
         features=unpack_matrix(archive.group("features")),
         period=lots["period"],
         rows=lots["row"],
-        pooled=tuple(_unpack_terms(archive, known["encoding"].formula)),
+        pooled=tuple(_unpack_terms(archive, formula)),
         clues=Clues.unpacked(archive.group("clues"), len(lots["row"])),
         lot_spread=_unpack_spread(archive),
         **known,
@@ -205,18 +190,14 @@ def _unpack_spread(archive: Archive) -> LotSpread | None:
 def _unpack_terms(archive: Archive, formula: Formula) -> Iterator[Pooled]:
     written = {term.name: term for term in formula.pooled}
     for i, (name, saved) in enumerate(archive.facts["terms"].items()):
-        inputs, learned = (
-            {
-                key.removesuffix(f"_{i}"): a
-                for key, a in archive.group(group).items()
-                if key.endswith(f"_{i}")
-            }
-            for group in ("term_inputs", "term_learned")
-        )
-        period = archive.group("lots")["period"]
-        yield KINDS[saved["kind"]](
-            written[name], saved["levels"], Inputs(period, **inputs), learned
-        )
+        inputs = Inputs(archive.group("lots")["period"], **_of_term(archive, "term_inputs", i))
+        learned = _of_term(archive, "term_learned", i)
+        yield KINDS[saved["kind"]](written[name], saved["levels"], inputs, learned)
+
+
+def _of_term(archive: Archive, group: str, place: int) -> dict[str, Array]:
+    arrays, suffix = archive.group(group), f"_{place}"
+    return {key.removesuffix(suffix): a for key, a in arrays.items() if key.endswith(suffix)}
 
 
 def _pack_slices(slices: dict[str, slice]) -> dict[str, list[int]]:
@@ -228,17 +209,12 @@ def _unpack_slices(ends: dict[str, list[int]]) -> dict[str, slice]:
 
 
 def pack_matrix(matrix: sparse.csr_array) -> dict[str, Array]:
-    return {
-        "values": matrix.data,
-        "columns": matrix.indices,
-        "starts": matrix.indptr,
-        "shape": np.array(matrix.shape),
-    }
+    entries = {"values": matrix.data, "columns": matrix.indices, "starts": matrix.indptr}
+    return entries | {"shape": np.array(matrix.shape)}
 
 
 def unpack_matrix(parts: dict[str, Array]) -> sparse.csr_array:
-    matrix = sparse.csr_array(
-        (parts["values"], parts["columns"], parts["starts"]), shape=tuple(parts["shape"])
-    )
+    entries = parts["values"], parts["columns"], parts["starts"]
+    matrix = sparse.csr_array(entries, shape=tuple(parts["shape"]))
     matrix.check_format(full_check=True)  # SciPy's compiled loops trust the indexes.
     return matrix

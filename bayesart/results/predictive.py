@@ -46,12 +46,8 @@ class Predictor:
 
     def squared_scales(self, design: Design) -> Array:
         """(lots, S), of the errors."""
-        variances = self.variances[design.period]
-        return (
-            variances
-            if design.variance_weight is None
-            else variances * design.variance_weight[:, None]
-        )
+        variances, weight = self.variances[design.period], design.variance_weight
+        return variances if weight is None else variances * weight[:, None]
 
     def law(self, design: Design, log_base: float) -> "Mixture":
         variances = self.squared_scales(design) * self._tails
@@ -124,28 +120,23 @@ class Mixture:
         quantiles = self.means + target * self.deviations
         low, high = quantiles.min(axis=1), quantiles.max(axis=1)
         typical = np.median(self.deviations[:, ::8], axis=1)
-        point = np.clip(
-            self.means.mean(axis=1) + target * np.hypot(typical, self.means.std(axis=1)), low, high
-        )
+        guess = self.means.mean(axis=1) + target * np.hypot(typical, self.means.std(axis=1))
+        point = np.clip(guess, low, high)
         moving = np.flatnonzero(high > low)
         for _ in range(100):
             deviations = self.deviations[moving]
             z = (point[moving, None] - self.means[moving]) / deviations
             score = ndtri(ndtr(z).mean(axis=1))
             with np.errstate(all="ignore"):
-                step = (
-                    (target - score)
-                    * np.exp(-(score**2) / 2)
-                    / (np.exp(-(z**2) / 2) / deviations).mean(axis=1)
-                )
+                density = (np.exp(-(z**2) / 2) / deviations).mean(axis=1)
+                step = (target - score) * np.exp(-(score**2) / 2) / density
             low[moving] = np.where(score < target, point[moving], low[moving])
             high[moving] = np.where(score > target, point[moving], high[moving])
             proposed = point[moving] + step
             inside = (proposed >= low[moving]) & (proposed <= high[moving])
             point[moving] = np.where(inside, proposed, (low[moving] + high[moving]) / 2)
-            moving = moving[
-                ~(inside & (abs(step) < 1e-3 * typical[moving]))
-            ]  # The error is its square.
+            settled = inside & (abs(step) < 1e-3 * typical[moving])  # The error is its square.
+            moving = moving[~settled]
             if not moving.size:
                 break
         return point

@@ -209,9 +209,8 @@ class HedonicRecord(Record):
         check_weighting(weighting := weighting or self.weighting)
         if weighting not in self._weighted:
             offset = self.offset if weighting == self.weighting else self._offset(weighting)
-            self._weighted[weighting] = (
-                offset.added_to(self.estimates, self.process) if offset else self.estimates
-            )
+            estimates = offset.added_to(self.estimates, self.process) if offset else self.estimates
+            self._weighted[weighting] = estimates
         return self._weighted[weighting]
 
     @cached_property

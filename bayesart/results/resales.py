@@ -42,9 +42,8 @@ def resale_story(record: Record) -> list[str]:
     ends = means.rename_axis(["work", "period"]).reset_index("period").groupby("work")
     gains = (ends.last() - ends.first()).query("period > 0")
     sizes = np.bincount(work.inputs.codes)
-    said = [
-        f"{sizes[sizes > 1].sum():,} of the lots were matched, as {(sizes > 1).sum():,} resold works."
-    ]
+    resold = sizes[sizes > 1]
+    said = [f"{resold.sum():,} of the lots were matched, as {len(resold):,} resold works."]
     if len(gains) < _FEWEST_WORKS:
         return said
     years = gains["period"] / market.calendar.periods_per_year

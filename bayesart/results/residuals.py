@@ -22,9 +22,7 @@ _MOST_LEVERAGE = 0.97  # With more leverage than this, a lot's residual says not
 class Residuals:
     def __init__(self, market: Market, spec: Specification, estimates: Estimates) -> None:
         if isinstance(estimates, LikelihoodEstimates):
-            estimates = replace(
-                estimates, variance_uncertainty=None
-            )  # It would blur the lots' errors.
+            estimates = replace(estimates, variance_uncertainty=None)  # It blurs the lots' errors.
         self.market, self.spec, self._draws = market, spec, estimates.draws()
         self._centre = {name: v.mean(axis=0, dtype=float) for name, v in self._draws.items()}
         if estimates.method == "ml" and spec == Specification.named("fe") and not market.by_lot:
@@ -49,10 +47,8 @@ class Residuals:
         if not self.spec.law.shape.is_normal:
             return self.errors / scale
         predictor = self.thinned(max(_MOST_CELLS // market.size, 200))
-        fitted_variances = [
-            predictor.means(market.design[lots]).var(axis=1)
-            for lots in predictor.chunks(market.size)
-        ]
+        chunks = predictor.chunks(market.size)
+        fitted_variances = [predictor.means(market.design[lots]).var(axis=1) for lots in chunks]
         leverage = np.concatenate(fitted_variances) / scale**2
         usable = leverage < _MOST_LEVERAGE
         if not self.spec.process.random:
@@ -101,28 +97,15 @@ class Residuals:
 
     def spread(self, values: Array) -> Array:
         """The root mean square of the lots' values in each period."""
-        counts = self.market.counts
-        return np.sqrt(
-            np.bincount(self.market.period, values**2) / np.where(counts, counts, np.nan)
-        )
+        squares, counts = np.bincount(self.market.period, values**2), self.market.counts
+        return np.sqrt(squares / np.where(counts, counts, np.nan))
 
     def by_lot(self) -> pd.DataFrame:
-        return pd.DataFrame(
-            {
-                "row": self.market.rows,
-                "period": np.array(self.market.calendar.labels, dtype=object)[self.market.period],
-                "fitted": self.fitted,
-                "residual": self.errors,
-                "standardised": self.standardised,
-            }
-        )
+        periods = np.array(self.market.calendar.labels, dtype=object)[self.market.period]
+        table = pd.DataFrame({"row": self.market.rows, "period": periods, "fitted": self.fitted})
+        return table.assign(residual=self.errors, standardised=self.standardised)
 
     def by_period(self) -> pd.DataFrame:
-        return pd.DataFrame(
-            {
-                "period": self.market.calendar.labels,
-                "standardised": self.innovations,
-                "deviation": self.spread(self.errors),
-                "n": self.market.counts,
-            }
-        )
+        labels = self.market.calendar.labels
+        table = pd.DataFrame({"period": labels, "standardised": self.innovations})
+        return table.assign(deviation=self.spread(self.errors), n=self.market.counts)

@@ -43,9 +43,7 @@ class Subindexes:
     def places(self, levels: Sequence[str] | str | None) -> Array:
         if levels is None:
             return np.flatnonzero(self.term.named)
-        labels = {
-            label_key(label): i for i, label in enumerate(self.term.levels) if self.term.named[i]
-        }
+        labels = {label_key(self.term.levels[i]): i for i in np.flatnonzero(self.term.named)}
         levels = [levels] if isinstance(levels, str) else list(levels)
         for level in levels:
             if label_key(level) not in labels:
@@ -113,14 +111,9 @@ class Subindexes:
         columns = change.band(lambda u: 100 * record.log_base**u)
         periods = membership(inputs.period, calendar.length)
         sold = membership(inputs.codes, len(self.counts)).T @ periods
-        return pd.DataFrame(
-            {
-                "period": np.tile(np.array(calendar.labels, dtype=object), rows.shape[0]),
-                "index": columns.pop("estimate"),
-                **columns,
-                "n": ((rows > 0) @ sold).toarray().ravel().astype(int),
-            }
-        )
+        labels = np.tile(np.array(calendar.labels, dtype=object), rows.shape[0])
+        table = pd.DataFrame({"period": labels, "index": columns.pop("estimate"), **columns})
+        return table.assign(n=((rows > 0) @ sold).toarray().ravel().astype(int))
 
     def _changes(self, rows: sparse.csr_array, later: Array, bases: Array, level: float) -> Summary:
         """The common walk's own band, with its forecast, corrected by what the level adds to it."""
@@ -169,9 +162,8 @@ class Subindexes:
         estimates, weights, unseen = self.record.estimates, {}, np.zeros(rows.shape[0] * len(later))
         for term, shares in self._shares.items():
             parts = sparse.coo_array(rows @ shares)
-            levels, starts = (
-                np.repeat(values, len(later)) for values in (parts.col, bases[parts.row])
-            )
+            levels = np.repeat(parts.col, len(later))
+            starts = np.repeat(bases[parts.row], len(later))
             moves = term.moves(levels, np.tile(later, parts.nnz), starts)
             sums = (membership(parts.row, rows.shape[0]) * parts.data[:, None]).T
             mixed = sparse.csr_array(sparse.kron(sums, sparse.eye_array(len(later)), format="csr"))

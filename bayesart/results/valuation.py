@@ -34,11 +34,10 @@ def predictor_for(
     """Give it draws, and not estimates, if its own must pair with those of something else."""
     period = new.design.period
     steps = int(period.max(initial=0)) + 1 - market.calendar.length
-    predictor = (
-        Predictor(market, spec, known, steps)
-        if isinstance(known, dict)
-        else lot_by_lot(market, spec, known, steps)
-    )
+    if isinstance(known, dict):
+        predictor = Predictor(market, spec, known, steps)
+    else:
+        predictor = lot_by_lot(market, spec, known, steps)
     if (blank := np.unique(period[np.isnan(predictor.levels[period, 0])])).size:
         raise BayesartError(
             f"The {spec.name} index is blank in {listing(map(market.calendar.label, blank))}. "

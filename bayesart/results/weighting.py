@@ -9,11 +9,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from bayesart.arrays import SIMULATION_SEED, Array, gathered
+from bayesart.arrays import SIMULATION_SEED, Array
 from bayesart.design.market import Market
 from bayesart.errors import unknown
 from bayesart.processes import Process
-from bayesart.results.estimates import Estimates, LikelihoodEstimates, PosteriorEstimates, Weights
+from bayesart.results.estimates import (
+    Estimates,
+    LikelihoodEstimates,
+    PosteriorEstimates,
+    Weights,
+    combined,
+)
 from bayesart.results.uncertainty import Normal
 from bayesart.statistics.multilateral import TimeDummies, turnover_shares
 from bayesart.terms.trend import Moving, Trend
@@ -92,9 +98,8 @@ class Offset:
         shocks: Array,
         chance: float,
     ) -> PosteriorEstimates:
-        draws, chains = estimates.draws(), dict(estimates.chains)
-        sums = np.sum([gathered(rows, draws[name].T) for name, rows in self.sums.items()], axis=0)
-        sums = sums.T.reshape(chains["u"].shape)
+        chains = dict(estimates.chains)
+        sums = combined(self.sums, estimates.draws()).T.reshape(chains["u"].shape)
         chains["u"] = chains["u"] + sums @ levels.T
         more = np.linalg.norm(sums @ shocks.T, axis=-1)
         if "drift" in chains:
@@ -112,9 +117,8 @@ class Offset:
         shocks: Array,
         chance: float,
     ) -> LikelihoodEstimates:
-        blocks = {
-            n: rows for n, rows in estimates.blocks.items() if n in ("u", "intercept", "drift")
-        }
+        of_the_index = ("u", "intercept", "drift")
+        blocks = {name: rows for name, rows in estimates.blocks.items() if name in of_the_index}
         size, length = estimates.blocks["slopes"].start, len(self.solve)
         unit = sparse.eye_array(size + length, format="csr")
         weights = {name: unit[:, block] for name, block in blocks.items()}
@@ -133,9 +137,8 @@ class Offset:
             joint.covariance[blocks["drift"], blocks["drift"]] += (chance * more) ** 2
         if sigma := scalars.get("sigma_eta"):
             scalars["sigma_eta"] = sigma._replace(estimate=float(np.hypot(sigma.estimate, more)))
-            uncertainty = uncertainty and replace(
-                uncertainty, sigma_eta=np.hypot(uncertainty.sigma_eta, more)
-            )
+            if uncertainty:
+                uncertainty = replace(uncertainty, sigma_eta=np.hypot(uncertainty.sigma_eta, more))
         return replace(
             estimates,
             joint=joint,
