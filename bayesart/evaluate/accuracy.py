@@ -53,9 +53,8 @@ def accuracy(
     }
     errors = {"in sample": _errors(record, resales, np.ones(len(pairs), dtype=bool), 0)}
     for name, splits in tests.items():
-        errors[name] = np.concatenate(
-            [np.zeros(0), *_refitted(record, resales, splits, name == "forecast", warnings)]
-        )
+        parts = _refitted(record, resales, splits, name == "forecast", warnings)
+        errors[name] = np.concatenate([np.zeros(0), *parts])
     warn_all(dict.fromkeys(warnings))
     return pd.DataFrame([{"test": name, **_summary(values)} for name, values in errors.items()])
 
@@ -108,10 +107,8 @@ def _refitted(
 def _errors(record: Record, resales: Resales, tested: Array, steps: int) -> Array:
     """Predicted less actual log price; NaN where the index does not link the two periods."""
     pairs, calendar = resales.pairs[tested], resales.calendar
-    bought, sold = (
-        record.calendar.locate(calendar.start + calendar.months * p)
-        for p in (pairs.bought, pairs.sold)
-    )
+    bought = record.calendar.locate(calendar.start + calendar.months * pairs.bought)
+    sold = record.calendar.locate(calendar.start + calendar.months * pairs.sold)
     path, last = record.estimates.vector("u"), record.calendar.length - 1
     if steps > 0 and record.process.random:
         path, last = record.estimates.extended(record.process, steps), last + steps

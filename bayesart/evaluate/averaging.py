@@ -60,9 +60,8 @@ class Averaging:
         """
         noise = 1 / self._counts
         bands = [ratio * self._gaps + noise[1:] + noise[:-1], np.append(-noise[1:-1], 0.0)]
-        precision = self._less_drift(
-            linalg.solveh_banded(bands, np.eye(len(self._gaps)), lower=True)
-        )
+        inverse = linalg.solveh_banded(bands, np.eye(len(self._gaps)), lower=True)
+        precision = self._less_drift(inverse)
         return self._share(precision * self._gaps @ precision)
 
     def _less_drift(self, precision: Array) -> Array:

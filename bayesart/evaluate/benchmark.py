@@ -115,14 +115,13 @@ def deflator(record: Record) -> dict[str, float] | None:
 
 def _with_benchmark(market: Market, columns: Array, cash: Array) -> Market:
     """In natural logs."""
+    derived = market.encoding.derived + _NAMES[: columns.shape[1]]
     return replace(
         market,
         log_price=market.log_price * np.log(market.log_base) - cash[market.period],
         log_base=float(np.e),
         features=sparse.hstack([market.features, columns[market.period]], format="csr"),
-        encoding=replace(
-            market.encoding, derived=market.encoding.derived + _NAMES[: columns.shape[1]]
-        ),
+        encoding=replace(market.encoding, derived=derived),
     )
 
 

@@ -62,9 +62,8 @@ def wild_bootstrap(
     uneven = "approximation" in record.estimates.facts or record.market.lot_spread
     if uneven and record.method == "ml" and not record.market.pooled:
         record = ml.fit(record.market.with_even_spread(), Specification(record.process))
-        warn_all(
-            [f"The bootstrap is of the nearest model with even, normal errors: {record.label}."]
-        )
+        note = f"The bootstrap is of the nearest model with even, normal errors: {record.label}."
+        warn_all([note])
     _check(record, replicates, scheme, weights, leverage, seed)
     scheme = scheme or {"fe": "lot", "re": "cluster"}.get(record.spec.name, "autoregressive")
     with blas_threads(record.market.width):
@@ -102,14 +101,12 @@ class World:
         design, joint = Design(market, process, estimates.facts["reml"]), estimates.joint
         periods, sigma = market.calendar.length, estimates.value("sigma")
         trend = sparse.csr_array(np.ones((record.size, 1)) * np.eye(design.terms)[0])
-        lots = sparse.hstack(
-            [membership(market.period, periods), trend, market.features], format="csr"
-        )
+        dummies = membership(market.period, periods)
+        lots = sparse.hstack([dummies, trend, market.features], format="csr")
         residuals = market.log_price - lots @ np.nan_to_num(joint.mean)
         if not process.random:
-            sigma = np.sqrt(
-                residuals @ residuals / (record.size - estimates.facts["n_parameters"] + 1)
-            )
+            spare = record.size - estimates.facts["n_parameters"] + 1
+            sigma = np.sqrt(residuals @ residuals / spare)
         pull = quadratic_forms(lots, joint.covariance) / sigma**2
         drift = estimates.parameter("drift").estimate if "drift" in estimates.blocks else 0.0
         path = np.nan_to_num(estimates.vector("u").mean) - drift * np.arange(1, periods + 1)
@@ -117,27 +114,16 @@ class World:
         if scheme == "cluster" and process.random:
             residuals, path = residuals + path[market.period], 0 * path
             columns = [sparse.csr_array(process.trend(periods)[market.period]), design.features]
-            pull = quadratic_forms(
-                sparse.hstack(columns, format="csr"), np.linalg.inv(design.products)
-            )
+            regressors = sparse.hstack(columns, format="csr")
+            pull = quadratic_forms(regressors, np.linalg.inv(design.products))
         elif scheme == "autoregressive":
             shocks = innovations(process.dynamics(correlation), path)
             # Predicted effects are shrunk, and would make too quiet a market.
             shocks *= estimates.value("sigma_eta") / max(np.sqrt(np.mean(shocks**2)), 1e-300)
         # A lot that is fitted exactly has no residual of its own, and borrows the typical one.
-        residuals = np.where(
-            pull > 1 - 1e-6, sigma, residuals / np.maximum(1 - pull, 1e-6) ** power
-        )
-        return cls(
-            design,
-            market.period,
-            path,
-            shocks,
-            correlation,
-            residuals,
-            scheme == "cluster",
-            weights,
-        )
+        scaled = residuals / np.maximum(1 - pull, 1e-6) ** power
+        residuals, clustered = np.where(pull > 1 - 1e-6, sigma, scaled), scheme == "cluster"
+        return cls(design, market.period, path, shocks, correlation, residuals, clustered, weights)
 
     def draw(self, size: int, seed: np.random.SeedSequence) -> tuple[Array, Array]:
         """(n, size) responses and the (T, size) period effects in them."""
@@ -176,12 +162,11 @@ def _check(
     check_count("replicates", replicates, 19, 100_000)
     check_count("For the bootstrap, the number of periods", record.calendar.length, 2, MAX_PERIODS)
     check_seed(seed)
-    choices = {
-        "scheme": (scheme or "lot", SCHEMES),
-        "weights": (weights, WEIGHTS),
-        "leverage": (leverage, LEVERAGES),
-    }
-    for kind, (given, allowed) in choices.items():
+    for kind, given, allowed in (
+        ("scheme", scheme or "lot", SCHEMES),
+        ("weights", weights, WEIGHTS),
+        ("leverage", leverage, LEVERAGES),
+    ):
         if given not in allowed:
             raise unknown(f"bootstrap {kind}", given, allowed)
     if scheme == "autoregressive" and not spec.process.random:
@@ -202,17 +187,14 @@ def _errors(
         errors["drift"] = found.coefficients[1]
     if record.process.correlation:
         errors[record.process.correlation] = found.correlation - world.correlation
-    return {
-        name: np.sqrt((values**2).sum(axis=-1) / (values.shape[-1] - 1))
-        for name, values in errors.items()
-    }
+    degrees = statistics.shape[-1] - 1
+    return {name: np.sqrt((values**2).sum(axis=-1) / degrees) for name, values in errors.items()}
 
 
 def _silent_on(record: HedonicRecord, scheme: str) -> dict[str, str]:
     """What the scheme cannot speak for, and why."""
-    notes = dict.fromkeys(
-        ("sigma", "sigma_eta"), "reweighting residuals does not mimic a variance's error"
-    )
+    reason = "reweighting residuals does not mimic a variance's error"
+    notes = {"sigma": reason, "sigma_eta": reason}
     moving = ("index", "intercept", "drift", "rho", "rho_returns")
     if scheme == "lot" and record.process.random:
         notes |= dict.fromkeys(moving, "this scheme holds the period effects fixed")
@@ -220,9 +202,8 @@ def _silent_on(record: HedonicRecord, scheme: str) -> dict[str, str]:
         spoken = ("intercept",) if record.spec.name == "re" else ()
         notes |= {name: "this scheme flips whole periods" for name in moving if name not in spoken}
     for name in record.estimates.facts["boundary"]:
-        notes |= dict.fromkeys(
-            moving if name == "sigma_eta" else [name], f"{name} is on its boundary"
-        )
+        affected = moving if name == "sigma_eta" else [name]
+        notes |= dict.fromkeys(affected, f"{name} is on its boundary")
     return notes
 
 

@@ -1,6 +1,7 @@
 """Ranking fits of the same lots: by LOO, by forecasts, and by their likelihoods."""
 
 from collections.abc import Mapping
+from itertools import permutations
 
 import numpy as np
 import pandas as pd
@@ -85,10 +86,8 @@ def _ranked(fits: Mapping[str, Fit], origins: int) -> tuple[pd.DataFrame, list[s
         facts = pd.DataFrame([record.estimates.facts for record in given])
         table = table.join(facts.reindex(columns=["loglik", "aic", "bic"]))
     else:
-        likelihoods = [
-            _likelihood(record, shared - unit, warnings)
-            for record, unit in zip(given, units, strict=True)
-        ]
+        shifts = zip(given, shared - units, strict=True)
+        likelihoods = [_likelihood(record, shift, warnings) for record, shift in shifts]
         table = table.join(pd.DataFrame(likelihoods))
         table = table.assign(**_forecast_columns(given, origins, shared, warnings))
     table = table.reindex(columns=COLUMNS)
@@ -100,10 +99,7 @@ def check_same_lots(records: Mapping[str, HedonicRecord]) -> None:
     (first, reference), *others = ((name, _prices(record)) for name, record in records.items())
     remedy = "Fit them to one table, without the rows that any formula leaves out."
     for name, prices in others:
-        for (a, has), (b, lacks) in (
-            ((first, reference), (name, prices)),
-            ((name, prices), (first, reference)),
-        ):
+        for (a, has), (b, lacks) in permutations([(first, reference), (name, prices)]):
             if len(extra := has.index.difference(lacks.index)):
                 raise BayesartError(
                     f"The fits use different rows: {a} has {len(extra):,} that {b} lacks "
@@ -122,10 +118,8 @@ def check_same_lots(records: Mapping[str, HedonicRecord]) -> None:
 def readable_parts(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
     """The comparison as tables that are narrow enough to read, by title."""
     by_loo = table[["spec", "elpd_loo", "elpd_diff", "dse", "p_loo", "bad_k", "weight"]].dropna()
-    by_ml = table[
-        ["spec", "ml_model", "elpd_forecast", "forecast_diff", "forecast_dse", "aic", "bic"]
-    ]
-    return ({"By LOO": by_loo} if len(by_loo) else {}) | {"By maximum likelihood": by_ml}
+    of_ml = ["spec", "ml_model", "elpd_forecast", "forecast_diff", "forecast_dse", "aic", "bic"]
+    return ({"By LOO": by_loo} if len(by_loo) else {}) | {"By maximum likelihood": table[of_ml]}
 
 
 def verdicts(table: pd.DataFrame) -> list[str]:
@@ -140,10 +134,9 @@ def verdicts(table: pd.DataFrame) -> list[str]:
         if len(ranked) > 1 and unscored.str.startswith("fe").all():  # fe is no rival in forecasts.
             best, rest = ranked["spec"].iloc[0], ranked.iloc[1:]
             close = rest["spec"][~(rest[gap] > 2 * rest[error])]
-            margin = f"but not clearly ahead of {listing(map(repr, close))}"
-            said.append(
-                f"For {task}, {best!r} is best, {margin if len(close) else 'by a clear margin'}."
-            )
+            rivals = listing(map(repr, close))
+            margin = f"but not clearly ahead of {rivals}" if len(close) else "by a clear margin"
+            said.append(f"For {task}, {best!r} is best, {margin}.")
     return said
 
 
@@ -168,10 +161,8 @@ def stacking_weights(scores: Array) -> Array:
 
 
 def _prices(record: HedonicRecord) -> pd.Series:
-    market = record.market
-    return pd.Series(market.log_price * np.log(market.log_base), market.rows).sort_index(
-        kind="stable"
-    )
+    prices = pd.Series(record.market.log_price * np.log(record.log_base), record.market.rows)
+    return prices.sort_index(kind="stable")
 
 
 def _loo_columns(posteriors: list[Fit], shifts: Array) -> dict[str, Array]:

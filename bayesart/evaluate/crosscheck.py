@@ -163,10 +163,8 @@ def disagreements(table: pd.DataFrame) -> list[str]:
 def _index_rows(posterior: Record, other: Record) -> pd.DataFrame:
     later = np.arange(1, posterior.calendar.length)
     labels = [f"index[{label}]" for label in posterior.calendar.labels[1:]]
-    changes = [
-        record.changes(record.index.vector("u"), later, 0 * later, 0.95)
-        for record in (posterior, other)
-    ]
+    records = posterior, other
+    changes = [fit.changes(fit.index.vector("u"), later, 0 * later, 0.95) for fit in records]
     if not isinstance(posterior, HedonicRecord):
         changes[0] = changes[0]._replace(se=np.fmax(changes[0].se, changes[1].se))
     index = _rows("index", labels, changes)
@@ -184,15 +182,9 @@ def _against_gls(posterior: Record, gls: Record) -> pd.DataFrame:
 
 def _rows(kind: str, terms: list[str], summaries: list[Summary]) -> pd.DataFrame:
     posterior, ml = summaries
-    return pd.DataFrame(
-        {
-            "term": terms,
-            "posterior": posterior.estimate,
-            "ml": ml.estimate,
-            "z": (posterior.estimate - ml.estimate) / posterior.se,
-            "allowed": _ALLOWED[kind],
-        }
-    )
+    z = (posterior.estimate - ml.estimate) / posterior.se
+    table = pd.DataFrame({"term": terms, "posterior": posterior.estimate, "ml": ml.estimate})
+    return table.assign(z=z, allowed=_ALLOWED[kind])
 
 
 def _check_same_sales(posterior: Record, ml: Record) -> None:

@@ -25,9 +25,8 @@ def holdout(fit: Fit, *, share: float = 0.1, seed: int = 0) -> pd.DataFrame:
     if not 0 < share <= 0.5:
         raise BayesartError(f"The share held out lies above 0 and up to 0.5, not {share!r}.")
     market, rows = record.market, []
-    drawn = np.random.default_rng(seed).permutation(record.size) < max(
-        round(share * record.size), 1
-    )
+    count = max(round(share * record.size), 1)
+    drawn = np.random.default_rng(seed).permutation(record.size) < count
     tests = {"random lots": drawn, "last period": market.period == market.calendar.length - 1}
     for name, held in tests.items():
         try:

@@ -42,14 +42,12 @@ def on_calendar(path: Normal, calendar: Calendar, wanted: Calendar) -> Normal:
 
 def leaning(record: HedonicRecord, paths: dict[str, Uncertain]) -> str:
     """The first path is the model's."""
-    ends, label = np.array([[record.span.last], [record.span.first]]), record.calendar.label
-    moves = {
-        name: path.differences(ends[0], ends[1], 0.95).estimate[0] for name, path in paths.items()
-    }
+    span, label = record.span, record.calendar.label
+    first, last = np.array([span.first]), np.array([span.last])
+    moves = {name: path.differences(last, first, 0.95).estimate[0] for name, path in paths.items()}
     (_, ours), *others = ((name, move) for name, move in moves.items() if np.isfinite(move))
     told = "; ".join(f"{name}, {record.percent(move):+,.0f}%" for name, move in others)
-    first, last = label(record.span.first), label(record.span.last)
-    opening = f"from {first} to {last} the model gives {record.percent(ours):+,.0f}%"
+    opening = f"from {label(span.first)} to {label(span.last)} the model gives {record.percent(ours):+,.0f}%"
     if not others:
         return f"No plainer index spans the same periods: {opening}."
     plain = np.array([move - ours for _, move in others]) * np.log(record.log_base)

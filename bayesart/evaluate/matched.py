@@ -48,9 +48,8 @@ class Matched:
             raise BayesartError(f"Too few lots have another of the same {cells.name}.")
         variance = max(products[-1, -1] - coefficients @ products[:-1, -1], 0.0) / spare
         later = len(linked) - 1
-        path = Normal(
-            np.append(0.0, coefficients[:later]), np.pad(variance * inverse[:later, :later], (1, 0))
-        )
+        covariance = np.pad(variance * inverse[:later, :later], (1, 0))
+        path = Normal(np.append(0.0, coefficients[:later]), covariance)
         worth = features @ coefficients[later:]
         rest = market.log_price - worth - np.interp(market.period, linked, path.mean)
         worth += (np.bincount(cells.codes, rest) / np.bincount(cells.codes))[cells.codes]

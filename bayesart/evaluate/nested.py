@@ -48,27 +48,20 @@ def likelihood_ratio(smaller: Fit, larger: Fit) -> pd.DataFrame:
             f"{small.label} is not a special case of {large.label}, which "
             f"lacks {missing}. Give the smaller model first, or use compare, which needs no nesting."
         )
-    variances = sum(
-        name.startswith(("sigma_", "bid_sigma_")) or name == "df"
-        for name in _parts(large) - _parts(small)
-    )
+    added = _parts(large) - _parts(small)
+    variances = sum(name.startswith(("sigma_", "bid_sigma_")) or name == "df" for name in added)
     return _test(small, large, variances)
 
 
 def _test(small: HedonicRecord, large: HedonicRecord, variances: int) -> pd.DataFrame:
     df = large.estimates.facts["n_parameters"] - small.estimates.facts["n_parameters"]
     statistic = max(2 * (_natural_loglik(large) - _natural_loglik(small)), 0.0)
-    p_value = sum(
-        comb(variances, j)
-        / 2**variances
-        * (stats.chi2.sf(statistic, df - j) if df > j else statistic < 1e-6)
-        for j in range(variances + 1)
-    )
-    warn_all(
-        f"The fit of {record.label} has not converged."
-        for record in (small, large)
-        if not record.converged
-    )
+    p_value = 0.0
+    for j in range(variances + 1):
+        tail = stats.chi2.sf(statistic, df - j) if df > j else statistic < 1e-6
+        p_value += comb(variances, j) / 2**variances * tail
+    unsettled = [record.label for record in (small, large) if not record.converged]
+    warn_all(f"The fit of {label} has not converged." for label in unsettled)
     row = small.label, large.label, statistic, df, variances, p_value
     return pd.DataFrame([row], columns=_COLUMNS)
 

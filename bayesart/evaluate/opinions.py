@@ -36,7 +36,7 @@ from bayesart.fits.fit import Fit
 from bayesart.repeat_sales.classical import fit_classical
 from bayesart.results.formatting import stacked
 from bayesart.results.record import HedonicRecord
-from bayesart.results.uncertainty import Normal, Uncertain
+from bayesart.results.uncertainty import Normal, Summary, Uncertain
 from bayesart.specification import Specification
 from bayesart.unsold.record import SOLD, UnsoldRecord
 
@@ -111,10 +111,9 @@ def opinions_on(record: HedonicRecord, level: float) -> Opinions:
         if isinstance(record.offered, UnsoldRecord):
             ways = (way for way in plain_ways(record.offered, record.calendar) if way[0] != SOLD)
             paths |= {SOLD: paths[MODEL]} | made(ways)
-    model = paths[MODEL].differences(*_from(0, np.arange(record.calendar.length)), level).estimate
+    model = _changes_since(0, paths[MODEL], record, level).estimate
     tables = {name: _table(record, path, model, level) for name, path in paths.items()}
-    table = stacked(tables, "method")
-    return Opinions(table, sentence, disagree, notes)
+    return Opinions(stacked(tables, "method"), sentence, disagree, notes)
 
 
 def _works(market: Market) -> Array:
@@ -135,9 +134,7 @@ class _Methods:
 
     def __init__(self, market: Market, works: Array, calendar: Calendar, notes: list[str]) -> None:
         market = without_features(market.with_even_spread(), (TIER,))
-        lasting = tuple(
-            term for term in market.pooled if not (term.within_periods or term.of_one_work)
-        )
+        lasting = tuple(t for t in market.pooled if not (t.within_periods or t.of_one_work))
         self._makers = makers_of(market)
         self.market = market if lasting == market.pooled else replace(market, pooled=lasting)
         self._works, self._calendar, self.notes = works, calendar, notes
@@ -204,9 +201,8 @@ class _Methods:
         pairs = Pairs(works[first], *sides, np.ones(len(first)), follows)  # type: ignore[call-arg]
         resales = Resales.trimmed(pairs, market.calendar, market.cleaning)
         path = fit_classical(resales, "case-shiller").likelihood.vector("u")
-        linked = np.flatnonzero(
-            resales.chains == np.bincount(resales.chains[resales.pairs.sold]).argmax()
-        )
+        busiest = np.bincount(resales.chains[resales.pairs.sold]).argmax()
+        linked = np.flatnonzero(resales.chains == busiest)
         path = Normal(path.mean / unit, path.covariance / unit**2)[linked]
         return self._spread(path, linked + pairs.bought.min())
 
@@ -217,25 +213,23 @@ class _Methods:
         return on_calendar(path.placed(places, calendar.length), calendar, self._calendar)
 
 
-def _from(first: int, later: Array) -> tuple[Array, Array]:
-    return later, np.full_like(later, first)
+def _changes_since(first: int, path: Uncertain, record: HedonicRecord, level: float) -> Summary:
+    periods = np.arange(record.calendar.length)
+    return path.differences(periods, np.full_like(periods, first), level)
 
 
 def _table(record: HedonicRecord, path: Uncertain, model: Array, level: float) -> pd.DataFrame:
     """An index that starts late starts from the model's value there."""
     first = int(known_periods(path)[0])
-    change = path.differences(*_from(first, np.arange(len(model))), level)
+    change = _changes_since(first, path, record, level)
     columns = change.band(lambda u: 100 * record.log_base ** (u + model[first]))
-    return pd.DataFrame(
-        {"period": record.calendar.labels, "index": columns.pop("estimate"), **columns}
-    )
+    index = columns.pop("estimate")
+    return pd.DataFrame({"period": record.calendar.labels, "index": index, **columns})
 
 
 def _widest(record: HedonicRecord, paths: dict[str, Uncertain]) -> list[str]:
     """Methods that end together may part on the way."""
-    first = next(iter(paths.values())).differences(
-        *_from(0, np.arange(record.calendar.length)), 0.95
-    )
+    first = _changes_since(0, paths[MODEL], record, 0.95)
     like = (path for name, path in paths.items() if name != MEDIAN)
     wide = pd.concat([_table(record, path, first.estimate, 0.95)["index"] for path in like], axis=1)
     spread = wide.max(axis=1) / wide.min(axis=1)

@@ -32,22 +32,16 @@ def beside_the_index(fit: Fit) -> list[str]:
     first, last = (record.calendar.label(end) for end in (record.span.first, record.span.last))
     table = fit.indexes(first)
     ends = table[table["period"] == last].set_index("name")[["index", "lower", "upper"]] - 100
-    changes = {
-        name: "{:+,.0f}% ({:+,.0f}% to {:+,.0f}%)".format(*row) for name, row in ends.iterrows()
-    }
+    with_band = "{:+,.0f}% ({:+,.0f}% to {:+,.0f}%)"
+    changes = {name: with_band.format(*row) for name, row in ends.iterrows()}
     if terms := trends(record.market):
         group = max(terms, key=lambda term: len(term.levels)).grouping
-        others = [
-            f"{changes[name]} in the index by {name}"
-            for name in (LOTS, VALUE)
-            if name != record.weighting
-        ]
+        weightings = (name for name in (LOTS, VALUE) if name != record.weighting)
+        others = [f"{changes[name]} in the index by {name}" for name in weightings]
         thirds = ", ".join(f"{name} {changes[name]}" for name in BRACKETS if name in changes)
-        said.append(
-            f"From {first} to {last} the change is {' and '.join(others)}."
-            + f" In thirds of the lots, by the usual price of their {group}: {thirds}."
-            * bool(thirds)
-        )
+        said.append(f"From {first} to {last} the change is {' and '.join(others)}.")
+        if thirds:
+            said[-1] += f" In thirds of the lots, by the usual price of their {group}: {thirds}."
     if ageing := Ageing.of(record.market):
         said.append(
             f"As {ageing.column} is a feature, the index follows goods of one year of making, and so "

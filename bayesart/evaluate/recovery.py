@@ -47,13 +47,12 @@ def recovery(
     changes = np.nan_to_num(errors) @ long_change(record.counts)
     bias, error = changes.mean(), changes.std(ddof=1) / np.sqrt(len(changes))
     if abs(bias) > max(_LEAST_BIAS, _CLEAR * error):
-        warn_all(
-            [
-                f"From the early sales to the late ones, the model misses an index planted in these "
-                f"lots by {100 * np.expm1(bias):+,.0f}%. Add cohort(g) for its pooled groups, and "
-                "with trends add --weighting lots."
-            ]
+        message = (
+            f"From the early sales to the late ones, the model misses an index planted in these "
+            f"lots by {100 * np.expm1(bias):+,.0f}%. Add cohort(g) for its pooled groups, and "
+            "with trends add --weighting lots."
         )
+        warn_all([message])
     columns = {"bias": errors.mean(axis=0), "coverage": held.mean(axis=0)}
     return pd.DataFrame({"period": record.calendar.labels, **columns})
 
@@ -80,9 +79,8 @@ class _World:
     def planted(self, rng: np.random.Generator) -> tuple[Array, Array]:
         """An index, and the log prices that follow it."""
         market, length = self.market, self.market.calendar.length
-        index = np.append(
-            0, rng.normal(self.returns.mean(), self.returns.std(), length - 1).cumsum()
-        )
+        returns = rng.normal(self.returns.mean(), self.returns.std(), length - 1)
+        index = np.append(0, returns.cumsum())
         prices = self.matched.worth + self.matched.sigma * rng.standard_normal(market.size)
         for term in (term for term in market.pooled if term.within_periods):
             prices += term.design @ rng.normal(0, self.sigmas[term.name], len(term.levels))

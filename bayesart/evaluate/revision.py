@@ -1,6 +1,5 @@
 """How far an index's past values move as periods are added."""
 
-import numpy as np
 import pandas as pd
 
 from bayesart.data.sales.calendar import MAX_PERIODS
@@ -40,16 +39,9 @@ def revision(fit: Fit, *, origins: int = 20) -> pd.DataFrame:
         raise BayesartError("There are too few periods to refit twice. Choose a shorter --freq.")
     values = pd.DataFrame(vintages).reset_index(drop=True)
     steps = values.diff()
-    table = pd.DataFrame(
-        {
-            "first": values.bfill().iloc[0],
-            "latest": values.iloc[-1],
-            "mean": steps.mean(),
-            "median": steps.median(),
-            "mean_abs": np.abs(steps).mean(),
-            "revisions": steps.count(),
-        }
-    )
+    table = pd.DataFrame({"first": values.bfill().iloc[0], "latest": values.iloc[-1]})
+    table["mean"], table["median"] = steps.mean(), steps.median()
+    table["mean_abs"], table["revisions"] = steps.abs().mean(), steps.count()
     if failed:
         warn_all([f"The refits up to {listing(failed)} failed, and are left out."])
     return table.rename_axis("period").reset_index()

@@ -71,10 +71,9 @@ def _of_pairs(
     draws = {"ml": walk.draws(np.zeros((len(walk.periods), 0)))}
     draws |= {"nuts": record.estimates.draws()} if record.method == "nuts" else {}
     shown = averaging.shown_by_likelihood(np.median(draws["ml"]["sigma_eta"] / walk.sigma) ** 2)
-    return methods | {
-        name: _from_draws(record, values, None, shown, averaging.widening, level)
-        for name, values in draws.items()
-    }
+    for name, values in draws.items():
+        methods[name] = _from_draws(record, values, None, shown, averaging.widening, level)
+    return methods
 
 
 def _of_lots(
@@ -202,19 +201,15 @@ def _from_moments(
     degrees = 2 * (naive / found.corrected_se / averaging.widening) ** 2
     band = (naive * degrees / stats.chi2.ppf([1 - tail, tail], degrees) - naive) / shown + corrected
     estimate = np.sqrt(corrected) if corrected > 0 else np.nan
+    naive_mean = Summary.normal(mean, naive / span, level)
+    naive_volatility = Summary(np.sqrt(naive), np.sqrt(naive / (2 * found.degrees)), *limits)
+    mean_variance = max(corrected, 0) / span + (change.se[-1] / span) ** 2
+    mean_return = Summary.normal(mean, mean_variance, level)
+    se = found.corrected_se / shown / (2 * estimate)
+    volatility = Summary(estimate, se, *np.sqrt(band.clip(0)))
     return {
-        "naive": _rows(
-            record,
-            Summary.normal(mean, naive / span, level),
-            Summary(np.sqrt(naive), np.sqrt(naive / (2 * found.degrees)), *limits),
-            sigma,
-        ),
-        "corrected": _rows(
-            record,
-            Summary.normal(mean, max(corrected, 0) / span + (change.se[-1] / span) ** 2, level),
-            Summary(estimate, found.corrected_se / shown / (2 * estimate), *np.sqrt(band.clip(0))),
-            sigma,
-        ),
+        "naive": _rows(record, naive_mean, naive_volatility, sigma),
+        "corrected": _rows(record, mean_return, volatility, sigma),
     }
 
 
@@ -225,9 +220,8 @@ def _from_likelihood(
     sigma_eta, correlation = estimates.parameter("sigma_eta", level), estimates.value("rho_returns")
     found = [_times(sigma_eta, factor) for factor in _volatilities(record, 1.0, correlation, shown)]
     if cases := estimates.variance_uncertainty:
-        for i, values in enumerate(
-            _volatilities(record, cases.sigma_eta, cases.correlation, shown)
-        ):
+        volatilities = _volatilities(record, cases.sigma_eta, cases.correlation, shown)
+        for i, values in enumerate(volatilities):
             band, estimate = _widened(values, wider).summary(level), found[i].estimate
             ends = {"lower": min(band.lower, estimate), "upper": max(band.upper, estimate)}
             found[i] = found[i]._replace(**ends)

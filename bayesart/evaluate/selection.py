@@ -60,9 +60,8 @@ def select_features(
         if search == "general-to-specific":
             path = models.general_to_specific()
         else:
-            path = models.stepwise(
-                [frozenset(formula.needed_terms) if search == "forward" else models.full], search
-            )
+            start = frozenset(formula.needed_terms) if search == "forward" else models.full
+            path = models.stepwise([start], search)
         steps = [models.step(before, after) for before, after in pairwise(path)]
     columns = ["action", "term", "df", "statistic", "p_value", "aic", "bic"]
     return Selection(formula.with_terms(path[-1]), pd.DataFrame(steps, columns=columns))
@@ -104,13 +103,8 @@ class Submodels:
         (term,), start = before ^ after, self._criteria(before)
         changes = {kind: value - start[kind] for kind, value in self._criteria(after).items()}
         action = "add" if term in after else "drop"
-        return {
-            "action": action,
-            "term": ":".join(term),
-            "df": df,
-            "statistic": statistic,
-            "p_value": p_value,
-        } | changes
+        test = {"df": df, "statistic": statistic, "p_value": p_value}
+        return {"action": action, "term": ":".join(term), **test, **changes}
 
     def _moves(self, terms: Terms, direction: str, encompassing: bool) -> list[Terms]:
         """The allowed neighbours that improve on these terms, best first."""
@@ -118,19 +112,16 @@ class Submodels:
             rest = self.full - terms
             free = [t for t in self._order if t in rest and not any(set(o) < set(t) for o in rest)]
         else:
-            free = [
-                t for t in self._order if t in terms and not any(set(t) < set(o) for o in terms)
-            ]
+            present = (t for t in self._order if t in terms)
+            free = [t for t in present if not any(set(t) < set(o) for o in terms)]
         losses = {terms ^ {term}: self._loss(terms, terms ^ {term}) for term in free}
         moves = sorted((move for move in losses if losses[move][0] < 0), key=losses.__getitem__)
         return [m for m in moves if not encompassing or self._test(m, self.full)[2] >= self.alpha]
 
     def _loss(self, before: Terms, after: Terms) -> tuple[float, float]:
         """Below 0 for a gain. The second number orders p-values that have underflowed."""
-        if self.criterion != "test":
-            return self._criteria(after)[self.criterion] - self._criteria(before)[
-                self.criterion
-            ], 0.0
+        if (kind := self.criterion) != "test":
+            return self._criteria(after)[kind] - self._criteria(before)[kind], 0.0
         p_value = self._test(before & after, before | after)[2]
         return (p_value - self.alpha) * (1 if after > before else -1), self._criteria(after)["aic"]
 
@@ -148,6 +139,5 @@ class Submodels:
     def _least_squares(self, terms: Terms) -> tuple[int, float]:
         left_out = self.full - terms
         columns = [i for i, term in enumerate(self._columns) if term not in left_out] + [-1]
-        return len(columns) - 1, np.linalg.cholesky(self._products[np.ix_(columns, columns)])[
-            -1, -1
-        ] ** 2
+        factor = np.linalg.cholesky(self._products[np.ix_(columns, columns)])
+        return len(columns) - 1, factor[-1, -1] ** 2

@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping
 
 import numpy as np
+import pandas as pd
 
 from bayesart.description.docstrings import documented
 from bayesart.errors import BayesartError, unknown
@@ -15,14 +16,8 @@ from bayesart.results.formatting import format_cell
 Rows = list[list[str]]
 _LATEX = {character: f"\\{character}" for character in "&%$#_{}"}
 _LATEX |= {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
-_LATEX |= {
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "[": "{[}",
-    "]": "{]}",
-    "*": "{*}",
-}
+_LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
+_LATEX |= {"[": "{[}", "]": "{]}", "*": "{*}"}
 _CRITERIA = {"loglik": "Log-likelihood", "aic": "AIC", "bic": "BIC"}
 
 
@@ -52,35 +47,30 @@ def table(fits: Mapping[str, Fit], format: str = "latex") -> str:
     for parts in zip(*columns, strict=True):
         names = dict.fromkeys(name for part in parts for name in part)
         blocks.append([[name, *(part.get(name, "") for part in parts)] for name in names])
-    one_line = [
-        [[" ".join(cell.split()) for cell in row] for row in rows] for rows in blocks if rows
-    ]
+    filled = (rows for rows in blocks if rows)
+    one_line = [[[" ".join(cell.split()) for cell in row] for row in rows] for rows in filled]
     return WRITERS[format](one_line) + "\n"
 
 
 def _column(fit: Fit) -> list[dict[str, str]]:
-    record, blocks = require_fit(fit, "table"), []
-    for found in (
-        fit.coefficients() if hasattr(fit, "formula") else fit.parameters()[:0],
-        fit.parameters(),
-    ):
-        cells = found[["term", "estimate", "se"]].dropna(subset="estimate").itertuples(index=False)
-        blocks.append(
-            {
-                t: format_cell(v) + f" ({format_cell(se)})" * np.isfinite(se).item()
-                for t, v, se in cells
-            }
-        )
-    facts = {
-        "Model": record.label,
-        "Method": fit.method,
-        "Logarithms": "natural" if record.log_base < 10 else "base 10",
-    }
+    record = require_fit(fit, "table")
+    slopes = fit.coefficients() if hasattr(fit, "formula") else fit.parameters()[:0]
+    blocks = [_cells(slopes), _cells(fit.parameters())]
+    logarithms = "natural" if record.log_base < 10 else "base 10"
+    facts = {"Model": record.label, "Method": fit.method, "Logarithms": logarithms}
     facts |= {record.unit.capitalize(): f"{fit.n:,}", "Periods": f"{record.calendar.length:,}"}
     run = record.estimates.facts
     facts |= {name: f"{run[key]:,.1f}" for key, name in _CRITERIA.items() if key in run}
     facts |= {"Method": "reml"} if run.get("reml") else {}
     return [*blocks, facts | {"Converged": format_cell(bool(fit.converged))}]
+
+
+def _cells(estimates: pd.DataFrame) -> dict[str, str]:
+    rows = estimates[["term", "estimate", "se"]].dropna(subset="estimate").itertuples(index=False)
+    return {
+        term: format_cell(value) + (f" ({format_cell(se)})" if np.isfinite(se) else "")
+        for term, value, se in rows
+    }
 
 
 def _latex(blocks: list[Rows]) -> str:
@@ -89,17 +79,13 @@ def _latex(blocks: list[Rows]) -> str:
 
     parts = ("\n".join(" & ".join(map(cell, row)) + r" \\" for row in rows) for rows in blocks)
     opening = r"\begin{tabular}{l" + "r" * (len(blocks[0][0]) - 1) + "}"
-    return "\n".join(
-        [opening, r"\toprule", "\n\\midrule\n".join(parts), r"\bottomrule", r"\end{tabular}"]
-    )
+    body = "\n\\midrule\n".join(parts)
+    return "\n".join([opening, r"\toprule", body, r"\bottomrule", r"\end{tabular}"])
 
 
 def _markdown(blocks: list[Rows]) -> str:
-    rows = [
-        [re.sub(r"[\\`*_\[\]<>|&$~]", r"\\\g<0>", c) for c in row]
-        for rows in blocks
-        for row in rows
-    ]
+    special = re.compile(r"[\\`*_\[\]<>|&$~]")
+    rows = [[special.sub(r"\\\g<0>", cell) for cell in row] for rows in blocks for row in rows]
     rows.insert(1, [":--", *["--:"] * (len(rows[0]) - 1)])
     return "\n".join(f"| {' | '.join(row)} |" for row in rows)
 

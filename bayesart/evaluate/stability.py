@@ -34,10 +34,8 @@ def local_volatility(
     widths = contributions.bandwidths() if bandwidth is None else (bandwidth, bandwidth)
     for kind, width in zip(("market", "lot"), widths, strict=True):
         curves = getattr(contributions.estimate(width, critical), kind)
-        columns = dict(zip(("estimate", "lower", "upper"), curves, strict=True))
-        tables[kind] = pd.DataFrame(
-            {"period": record.calendar.labels, **columns, "bandwidth": width}
-        )
+        columns = dict(zip(("estimate", "lower", "upper"), curves, strict=True), bandwidth=width)
+        tables[kind] = pd.DataFrame({"period": record.calendar.labels, **columns})
     return stacked(tables, "volatility")
 
 

@@ -49,19 +49,16 @@ def verdict(record: HedonicRecord, paths: dict[str, Uncertain]) -> tuple[str, bo
         return f"the {name} index {written(gap.theirs)}{part and f'{part} (the model {written(gap.ours)})'}"
 
     subject = "the model gives" if judged == MODEL else "the sold lots give"
-    opening = (
-        "from {} to {} ".format(*map(label, whole.periods)) + f"{subject} {written(whole.ours)}"
-    )
+    first, last = map(label, whole.periods)
+    opening = f"from {first} to {last} {subject} {written(whole.ours)}"
     checks = [name for name in (MATCHED, RESALES) if name in gaps]
     if apart := [name for name, gap in gaps.items() if gap.clear]:
         rest = ", ".join(told(name) for name in checks if name not in apart)
-        return (
+        sentence = (
             f"The answer hangs on the method: {opening}, and {', '.join(map(told, apart))}, which is "
             f"more than their bands explain; see opinions.csv, and quote the range."
-            + f" Nearer is {rest}."
-            * bool(rest),
-            True,
         )
+        return (f"{sentence} Nearer is {rest}." if rest else sentence), True
     plain = ""
     if median and median.whole:
         plain = f"; the median price, which ignores the mix, gives {written(median.theirs)}"
@@ -74,10 +71,8 @@ def verdict(record: HedonicRecord, paths: dict[str, Uncertain]) -> tuple[str, bo
         return f"No other like-for-like method could be applied: {opening}{plain}.", False
     listed = f"{opening}, {', '.join([*parts[:-1], f'and {parts[-1]}'])}{plain}"
     if any(gap.material for name, gap in gaps.items() if gap.whole or name in checks):
-        return (
-            f"The answer hangs on the method, though by no more than the bands allow: {listed}.",
-            False,
-        )
+        finding = "The answer hangs on the method, though by no more than the bands allow"
+        return f"{finding}: {listed}.", False
     if not _is_checked(record, gaps):
         return f"The methods agree, but they may share the pooling's error: {listed}.", False
     return f"The answer hardly hangs on the method: {listed}.", False
@@ -87,9 +82,8 @@ def _gap(record: HedonicRecord, model: Uncertain, path: Uncertain) -> _Gap | Non
     span, known = record.span, np.intersect1d(known_periods(path), known_periods(model))
     if len(known := known[(known >= span.first) & (known <= span.last)]) < 2:
         return None
-    theirs, ours = (
-        Summary(*np.ravel(side.differences(known[-1:], known[:1], 0.95))) for side in (path, model)
-    )
+    theirs = Summary(*np.ravel(path.differences(known[-1:], known[:1], 0.95)))
+    ours = Summary(*np.ravel(model.differences(known[-1:], known[:1], 0.95)))
     periods = int(known[0]), int(known[-1])
     material = abs(theirs.estimate - ours.estimate) * np.log(record.log_base) > MATERIAL
     return _Gap(theirs, ours, periods, periods == (span.first, span.last), bool(material))
@@ -99,6 +93,5 @@ def _is_checked(record: HedonicRecord, gaps: dict[str, _Gap]) -> bool:
     """Where levels are pooled, only the matched index shares none of that, and it must span the whole."""
     if not any(term.of_the_work and term.levels for term in record.market.pooled):
         return True
-    return (
-        MATCHED in gaps and gaps[MATCHED].whole and not {COHORTS, NOT_LINKED} & set(record.findings)
-    )
+    in_doubt = {COHORTS, NOT_LINKED} & set(record.findings)
+    return MATCHED in gaps and gaps[MATCHED].whole and not in_doubt

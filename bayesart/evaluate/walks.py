@@ -25,15 +25,10 @@ class NoisyWalk:
     @classmethod
     def of(cls, record: PairsRecord) -> "NoisyWalk":
         resales, periods = record.resales, np.flatnonzero(record.counts)
-        found = (
-            fit_classical(resales, "case-shiller") if record.method == "nuts" else record
-        ).likelihood
-        levels = found.vector("u")[periods]
-        if (
-            resales.chains[periods].any()
-            or len(periods) < _FEWEST_PERIODS
-            or np.isnan(levels.covariance).any()
-        ):
+        classical = fit_classical(resales, "case-shiller") if record.method == "nuts" else record
+        found = classical.likelihood
+        levels, unlinked = found.vector("u")[periods], resales.chains[periods].any()
+        if unlinked or len(periods) < _FEWEST_PERIODS or np.isnan(levels.covariance).any():
             raise BayesartError(
                 f"This needs {_FEWEST_PERIODS} periods or more, which pairs must link with some to "
                 "spare. Choose another --freq, or add sales."
@@ -58,12 +53,10 @@ class NoisyWalk:
         deviance = (weights * (returns - means @ design.T) ** 2 - np.log(weights)).sum(axis=1)
         deviance += np.exp(2 * _LOG_SIZES) / 4 - 2 * _LOG_SIZES - np.linalg.slogdet(inverse)[1]
         rng = np.random.default_rng(SIMULATION_SEED)
-        node = np.searchsorted(
-            softmax(-deviance / 2).cumsum(), (rng.permutation(_DRAWS) + 0.5) / _DRAWS
-        )
-        errors = np.linalg.cholesky(inverse)[node] @ rng.standard_normal(
-            (_DRAWS, means.shape[1], 1)
-        )
+        shares = (rng.permutation(_DRAWS) + 0.5) / _DRAWS
+        node = np.searchsorted(softmax(-deviance / 2).cumsum(), shares)
+        roots = np.linalg.cholesky(inverse)[node]
+        errors = roots @ rng.standard_normal((_DRAWS, means.shape[1], 1))
         values = means[node] + errors[..., 0]
         found = {"drift": values[:, 0], "betas": values[:, 1:], "sigma_eta": sizes[node]}
         return found | {"sigma": np.full(_DRAWS, self.sigma)}

@@ -32,16 +32,12 @@ def index_data(
         errors = record.change_errors(path) * np.log(record.log_base)
         data["errors"] = [_listed(row[:t], 3) for t, row in enumerate(errors)]
 
+    def line(name: object, rows: pd.DataFrame) -> dict[str, Any]:
+        index = rows.set_index("period")["index"].reindex(record.calendar.labels)
+        return {"name": name, "index": _listed(index), "style": line_style(str(name))}
+
     def lines(table: pd.DataFrame, key: str) -> list[dict[str, Any]]:
-        return [
-            {
-                "name": name,
-                "index": _listed(rows.set_index("period")["index"].reindex(record.calendar.labels)),
-                "style": line_style(str(name)),
-            }
-            for name, rows in table.groupby(key, sort=False)
-            if name != MODEL
-        ]
+        return [line(name, rows) for name, rows in table.groupby(key, sort=False) if name != MODEL]
 
     data["opinions"] = [] if opinions is None else lines(opinions, "method")
     return data | {"beside": lines(beside, "name")}
@@ -56,9 +52,8 @@ def levels_data(fit: Fit, group: str) -> dict[str, Any]:
     names = np.array(found.busiest(len(found.counts)), dtype=object)
     places = found.places(list(names))
     first, last = (by_level["period"].agg(end).to_numpy()[places] for end in ("min", "max"))
-    fits = (np.cumsum(last - first + 1) <= MOST_POINTS) & (
-        np.cumsum(found.counts[places]) <= MOST_SALES
-    )
+    points, lots_so_far = np.cumsum(last - first + 1), np.cumsum(found.counts[places])
+    fits = (points <= MOST_POINTS) & (lots_so_far <= MOST_SALES)
     count = min(max(int(fits.sum()), 1), len(names))
     table = fit.subindex(group, OWN, only=list(names[:count]))
     bands, rows = table[list(_BAND)].to_numpy(), table.groupby("level", sort=False).indices

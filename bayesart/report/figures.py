@@ -95,9 +95,8 @@ def plot_opinions(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
 def draw_other_indexes(table: pd.DataFrame, periods: list[str], ax: Axes) -> None:
     """Rows of a fit's `indexes`, as lines beside its own."""
     for name, rows in table.groupby("name", sort=False):
-        _draw_line(
-            ax, str(name), rows["index"].set_axis(pd.Index(periods).get_indexer(rows["period"]))
-        )
+        places = pd.Index(periods).get_indexer(rows["period"])
+        _draw_line(ax, str(name), rows["index"].set_axis(places))
     ratio_scale(ax)
     legend(ax, ncols=1 + (len(table) > 0 and inches(ax) > 5))
 
@@ -203,12 +202,10 @@ def clearest(effects: pd.DataFrame, most: int) -> pd.DataFrame:
 def draw_multipliers(table: pd.DataFrame, log_base: float, ax: Axes | None) -> Axes:
     """A point and a band for each `term`, from effects in logs."""
     table, ax = table.sort_values("estimate", ascending=False), axes(ax, "x", 1 + 0.2 * len(table))
-    estimate, lower, upper = (
-        log_base ** table[key].clip(-30, 30) for key in ("estimate", "lower", "upper")
-    )
+    multipliers = log_base ** table[["estimate", "lower", "upper"]].clip(-30, 30)
     ax.axvline(1, color=MUTED, lw=0.8)
-    ax.hlines(range(len(table)), lower, upper, color=INK, alpha=0.6)
-    ax.plot(estimate, range(len(table)), "o", color=INK, ms=4)
+    ax.hlines(range(len(table)), multipliers["lower"], multipliers["upper"], color=INK, alpha=0.6)
+    ax.plot(multipliers["estimate"], range(len(table)), "o", color=INK, ms=4)
     label_rows(ax, table["term"].tolist())
     ratio_scale(ax, "x")
     ax.set_xlabel("Price multiplier")

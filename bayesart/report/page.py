@@ -40,18 +40,15 @@ class Section:
             caption += f": the first {_MOST_ROWS:,}"
         shown = table.dropna(axis=1, how="all")[:_MOST_ROWS]
         if len(shown):
-            self.blocks.append(
-                {
-                    "kind": "table",
-                    "caption": caption,
-                    "length": len(table),
-                    "folded": folded or len(table) > _MOST_UNFOLDED,
-                    "columns": [
-                        (name, dtype.kind in "iuf") for name, dtype in shown.dtypes.items()
-                    ],
-                    "rows": [list(map(format_cell, row)) for row in shown.itertuples(index=False)],
-                }
-            )
+            block = {
+                "kind": "table",
+                "caption": caption,
+                "length": len(table),
+                "folded": folded or len(table) > _MOST_UNFOLDED,
+                "columns": [(name, dtype.kind in "iuf") for name, dtype in shown.dtypes.items()],
+                "rows": [list(map(format_cell, row)) for row in shown.itertuples(index=False)],
+            }
+            self.blocks.append(block)
 
     def explorer(self, kind: str, data: dict[str, Any]) -> None:
         """A chart that `explore.js` draws. That of the index takes the next figure's place on a screen."""
@@ -70,9 +67,8 @@ def render(title: str, subtitle: str, sections: Iterable[Section]) -> str:
     sections = [section for section in sections if section.blocks]
     scripts = [files(__package__).joinpath("explore.js").read_text(encoding="utf-8")]
     if any(block["kind"] == "explorer" for section in sections for block in section.blocks):
-        scripts.insert(
-            0, files("plotly").joinpath("package_data/plotly.min.js").read_text(encoding="utf-8")
-        )
+        plotly = files("plotly").joinpath("package_data/plotly.min.js")
+        scripts.insert(0, plotly.read_text(encoding="utf-8"))
     hashes = (base64.b64encode(hashlib.sha256(text.encode()).digest()).decode() for text in scripts)
     return environment.from_string(template).render(
         scripts=scripts,
@@ -88,9 +84,8 @@ def write_page(path: Path, page: str) -> None:
     try:
         path.write_text(page, encoding="utf-8", errors="replace")
     except OSError as error:
-        raise BayesartError(
-            f"Cannot write {path}: {error.strerror}. Choose another path."
-        ) from None
+        message = f"Cannot write {path}: {error.strerror}. Choose another path."
+        raise BayesartError(message) from None
 
 
 def write_plot(path: Path, title: str, draw: Callable[[Any], Any]) -> None:
@@ -101,21 +96,15 @@ def write_plot(path: Path, title: str, draw: Callable[[Any], Any]) -> None:
 
 def _svg(draw: Callable[..., Any], width: float, heights: tuple[float, ...]) -> str:
     """Text stays text, so that the reader's browser finds a font for every script."""
-    settings: Any = {
-        "svg.fonttype": "none",
-        "svg.hashsalt": "bayesart",
-        "font.size": 10 if width > 5 else 9,
-    }
+    font_size = 10 if width > 5 else 9
+    settings: Any = {"svg.fonttype": "none", "svg.hashsalt": "bayesart", "font.size": font_size}
     with rc_context(settings), ignoring(UserWarning, "Glyph|Matplotlib currently does not support"):
         figure, image = Figure((width, sum(heights)), layout="constrained"), io.StringIO()
-        draw(
-            *figure.subplots(len(heights), sharex=True, height_ratios=heights, squeeze=False)[:, 0]
-        )
-        figure.savefig(
-            image, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
-        )
+        panels = figure.subplots(len(heights), sharex=True, height_ratios=heights, squeeze=False)
+        draw(*panels[:, 0])
+        no_metadata = dict.fromkeys(("Date", "Creator", "Format", "Type"))
+        figure.savefig(image, format="svg", metadata=no_metadata)
     # XML has no way to write most control characters, and one would blank the figure.
-    text = image.getvalue().translate(
-        {code: "?" for code in range(32) if chr(code) not in "\t\n\r"}
-    )
+    controls = {code: "?" for code in range(32) if chr(code) not in "\t\n\r"}
+    text = image.getvalue().translate(controls)
     return "data:image/svg+xml;base64," + base64.b64encode(text.encode()).decode()

@@ -27,10 +27,8 @@ def plot_boxes(fit: Fit, ax: Axes | None = None, *, of: str = "prices") -> Axes:
     values = pd.Series(record.paid if of == "prices" else record.residuals.errors)
     periods = dict(list(values.set_axis(record.periods).dropna().groupby(level=0)))
     sold, boxes = np.array(list(periods)), cbook.boxplot_stats(list(periods.values()))
-    low, first, middle, third, high = (
-        np.array([record.log_base ** box[key] for box in boxes])
-        for key in ("whislo", "q1", "med", "q3", "whishi")
-    )
+    marks = pd.DataFrame(boxes)[["whislo", "q1", "med", "q3", "whishi"]]
+    low, first, middle, third, high = record.log_base ** marks.to_numpy().T
     ax.vlines(sold, low, high, color=MUTED, lw=0.7)
     ax.bar(sold, third - first, 0.7, first, color="#b9cbdc", zorder=2)
     ax.hlines(middle, sold - 0.35, sold + 0.35, color=INK, zorder=3)

@@ -22,9 +22,8 @@ def published_section(tables: Mapping[str, pd.DataFrame]) -> Section:
     )
     both = {"published": published, "fully revised": revisions.rename(columns={"revised": "index"})}
     table = pd.concat(both, names=["method"]).reset_index(0)
-    section.figure(
-        "The published index, and the fully revised one.", partial(plot_opinions, table), 3.6
-    )
+    caption = "The published index, and the fully revised one."
+    section.figure(caption, partial(plot_opinions, table), 3.6)
     section.table("The published index", published)
     section.table("Revisions, in percent", revisions, folded=True)
     section.table("Changes to the sales of closed periods", tables["changed_sales"], folded=True)

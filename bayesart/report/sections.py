@@ -77,10 +77,8 @@ def segments_report(segments: Segments, title: str, tables: Tables) -> str:
     opening.figure(caption, partial(figures.plot_indexes, fits), 5)
     opening.table("Segments", overview)
     opening.table("Indexes", tables["index"])
-    opening.table(
-        "The published indexes, whose final values never change",
-        tables.get("published", overview[:0]),
-    )
+    published = tables.get("published", overview[:0])
+    opening.table("The published indexes, whose final values never change", published)
     data = Section("The data")
     data.text(f"{len(segments.dropped):,} rows were left out.")
     data.table("Rows left out", segments.dropped, folded=True)
@@ -109,13 +107,8 @@ def _opening(fit: Fit, tables: Tables, opinions: Opinions | None) -> Section:
         figures.plot_index(fit, index, forecast=ahead)
         figures.draw_other_indexes(others, fit.internals.calendar.labels, index)
 
-    section.figure(
-        "The index on a ratio scale, where equal steps are equal percentages, and the sales "
-        "behind it.",
-        draw,
-        3.6,
-        1,
-    )
+    scale = "The index on a ratio scale, where equal steps are equal percentages"
+    section.figure(f"{scale}, and the sales behind it.", draw, 3.6, 1)
     section.table("Index", fit.index())
     section.table("The other indexes", others, folded=True)
     if ahead:
@@ -130,11 +123,8 @@ def _opinions(opinions: Opinions | None) -> Section:
         return section
     table = opinions.table
     section.text(opinions.sentence, *opinions.notes)
-    section.figure(
-        "The same sales by other methods, on one scale. The band is the model's.",
-        partial(figures.plot_opinions, table),
-        4.2,
-    )
+    caption = "The same sales by other methods, on one scale. The band is the model's."
+    section.figure(caption, partial(figures.plot_opinions, table), 4.2)
     wide = table.pivot(index="period", columns="method", values="index")
     wide = wide.reindex(index=table["period"].unique(), columns=table["method"].unique())
     section.table("The index by each method", wide.reset_index(), folded=True)
@@ -145,9 +135,8 @@ def _resales(fit: Fit) -> Section:
     section = Section("Resales")
     if story := resale_story(fit.internals):
         section.text(*story)
-        section.table(
-            "The matched lots, and their prices over like lots' in percent", fit.resales()
-        )
+        caption = "The matched lots, and their prices over like lots' in percent"
+        section.table(caption, fit.resales())
     return section
 
 
@@ -182,11 +171,8 @@ def _volatility(fit: Fit, tables: Tables) -> Section:
         subject = "A typical lot " + ("is valued" if isinstance(record, UnsoldRecord) else "sells")
         section.text(f"{subject} above or below its fitted price by a factor of up to {factor}.")
         if record.spec.law.spread.paths:
-            section.figure(
-                "How widely lots scatter about their fitted prices.",
-                partial(figures.plot_volatility, fit),
-                3,
-            )
+            caption = "How widely lots scatter about their fitted prices."
+            section.figure(caption, partial(figures.plot_volatility, fit), 3)
         if record.market.lot_spread:
             section.text(
                 "That is for the average lot. Its scatter, in logs, is multiplied by the factors",
@@ -212,19 +198,15 @@ def _premiums(fit: Fit, tables: Tables) -> Section:
             *[f"A level is set against its baseline ({'; '.join(baselines)})."] * bool(baselines),
         )
         shown = min(count, figures.MOST_PREMIUMS)
-        caption = (
-            "The features' effects."
-            if shown == count
-            else f"The {shown} clearest of {count:,} effects."
-        )
-        named = {"term": slope_names(encoding)}
-        clearest = figures.clearest(fit.coefficients().assign(**named), shown)
-        section.figure(
-            caption, partial(figures.draw_multipliers, clearest, record.log_base), 0.9 + 0.2 * shown
-        )
-        section.table(
-            "Feature premiums, in percent", fit.coefficients(percent=True).assign(**named)
-        )
+        caption = "The features' effects."
+        if shown < count:
+            caption = f"The {shown} clearest of {count:,} effects."
+        names = slope_names(encoding)
+        clearest = figures.clearest(fit.coefficients().assign(term=names), shown)
+        draw = partial(figures.draw_multipliers, clearest, record.log_base)
+        section.figure(caption, draw, 0.9 + 0.2 * shown)
+        in_percent = fit.coefficients(percent=True).assign(term=names)
+        section.table("Feature premiums, in percent", in_percent)
     for term in record.market.pooled:
         if term.table == "sale_effects":
             _add_sales(section, fit)
@@ -238,30 +220,23 @@ def _add_sales(section: Section, fit: Fit) -> None:
         "A sale's tier is how much dearer in kind its lots are than the market's. The same kind of "
         "work fetches more in better company, where it tends to be a better example."
     )
-    section.figure(
-        "What being in each sale adds to a lot's price. Larger points are larger sales.",
-        partial(terms.draw_sales, fit),
-        3.4,
-    )
+    caption = "What being in each sale adds to a lot's price. Larger points are larger sales."
+    section.figure(caption, partial(terms.draw_sales, fit), 3.4)
     section.table("Sales, with their premiums in percent", fit.sale_effects(percent=True))
 
 
 def _add_term(section: Section, record: HedonicRecord, term: Pooled) -> None:
     table, caption = effects_table(record, term, False, 0.95), term.display(record.calendar).caption
-    for text in filter(
-        None, [term.written.value.text if term.written.value else "", term.grouping]
-    ):
+    value = term.written.value
+    for text in filter(None, [value.text if value else "", term.grouping]):
         caption = caption.replace(text, number_name(text))
     curves, levels = "at" in table, table["level"].nunique()
     shown = min(levels, terms.MOST_CURVES if curves else figures.MOST_PREMIUMS)
-    section.figure(
-        caption + f", for the {shown} with most sales" * (shown < levels) + ".",
-        partial(terms.draw_term, record, term, table),
-        3.6 if curves else 0.9 + 0.2 * shown,
-    )
-    table = table.assign(
-        **premiums(record, Summary(*(table[key] for key in Summary._fields)), True)
-    )
+    which = f", for the {shown} with most sales" if shown < levels else ""
+    draw = partial(terms.draw_term, record, term, table)
+    section.figure(f"{caption}{which}.", draw, 3.6 if curves else 0.9 + 0.2 * shown)
+    summary = Summary(*(table[key] for key in Summary._fields))
+    table = table.assign(**premiums(record, summary, percent=True))
     table = table.drop(columns=["x", *["level"] * (levels == 1)], errors="ignore")
     if levels > 1:
         table = table.sort_values("n", ascending=False, kind="stable")
@@ -271,20 +246,14 @@ def _add_term(section: Section, record: HedonicRecord, term: Pooled) -> None:
 def _holding(fit: Fit, tables: Tables) -> Section:
     section = Section("Holding periods")
     if isinstance(fit.internals, PairsRecord):
-        section.text(
-            "Pairs that stray further from the index should count for less.",
-            *fit.summary().get("weighting", []),
-        )
-        section.figure(
-            "The variance of a pair against the time between its sales.",
-            partial(checks.plot_holding_variance, fit),
-            3.6,
-        )
+        weighting = fit.summary().get("weighting", [])
+        section.text("Pairs that stray further from the index should count for less.", *weighting)
+        caption = "The variance of a pair against the time between its sales."
+        section.figure(caption, partial(checks.plot_holding_variance, fit), 3.6)
         section.table("Forms of the second stage", fit.second_stage(), folded=True)
         section.table("Serially correlated errors", fit.error_processes())
-        section.table(
-            "The second stage at other period lengths", tables.get("period_lengths", pd.DataFrame())
-        )
+        lengths = tables.get("period_lengths", pd.DataFrame())
+        section.table("The second stage at other period lengths", lengths)
         section.table("Errors in predicting resales", tables.get("accuracy", pd.DataFrame()))
     return section
 
@@ -293,15 +262,10 @@ def _crosscheck(fit: Fit, tables: Tables) -> Section:
     section = Section("Cross-check")
     if "crosscheck" in tables:
         table = tables["crosscheck"]
-        section.text(
-            "The same sales were fitted again by a method that shares no likelihood code.",
-            agreement(table),
-        )
-        section.figure(
-            "The posterior less the other estimate, for each quantity.",
-            partial(checks.plot_crosscheck, table),
-            2.6,
-        )
+        method = "The same sales were fitted again by a method that shares no likelihood code."
+        section.text(method, agreement(table))
+        caption = "The posterior less the other estimate, for each quantity."
+        section.figure(caption, partial(checks.plot_crosscheck, table), 2.6)
         section.table("Cross-check", table)
     return section
 
@@ -312,15 +276,12 @@ def _comparison(fit: Fit, tables: Tables) -> Section:
         table = tables["comparison"]
         section.text(*verdicts(table), f"The rest of this report is of {fit.internals.label!r}.")
         section.items(QUESTIONS)
-        for score, caption in (
-            ("loo", "Pricing one more lot."),
-            ("forecast", "Forecasting the next period."),
-        ):
+        tasks = {"loo": "Pricing one more lot.", "forecast": "Forecasting the next period."}
+        for score, task in tasks.items():
             if table[f"elpd_{score}"].notna().any():
                 draw = partial(checks.plot_comparison, table, score=score)
-                section.figure(
-                    f"{caption} Bars reach two standard errors.", draw, 0.8 + 0.3 * len(table)
-                )
+                caption = f"{task} Bars reach two standard errors."
+                section.figure(caption, draw, 0.8 + 0.3 * len(table))
         for caption, part in readable_parts(table).items():
             section.table(caption, part)
         section.table("Likelihood-ratio tests", tables.get("likelihood_ratios", pd.DataFrame()))
@@ -332,25 +293,16 @@ def _diagnostics(fit: Fit, tables: Tables) -> Section:
     section = Section("Diagnostics")
     try:
         table = tables["diagnostics"] if "diagnostics" in tables else fit.diagnostics()
-        failed = int((table["p_value"] < 0.05).sum())
+        failed = table["reading"][table["p_value"] < 0.05]
         section.text(
-            f"{failed} of {table['p_value'].count()} tests have a p-value under 0.05. By chance "
-            "one in twenty would,",
-            "and with many sales even a slight departure shows.",
+            f"{len(failed)} of {table['p_value'].count()} tests have a p-value under 0.05.",
+            "By chance one in twenty would, and with many sales even a slight departure shows.",
         )
-        section.items(
-            dict.fromkeys(
-                f"{text[0].upper()}{text[1:]}."
-                for text in table["reading"][table["p_value"] < 0.05]
-            )
-        )
+        section.items(dict.fromkeys(f"{text[0].upper()}{text[1:]}." for text in failed))
         section.table("All tests", table)
         if type(fit.internals) is HedonicRecord:
-            section.figure(
-                "The lots' errors. Ends that curl off the line are tails that the model misses.",
-                partial(checks.plot_residuals, fit),
-                3,
-            )
+            hint = "Ends that curl off the line are tails that the model misses."
+            section.figure(f"The lots' errors. {hint}", partial(checks.plot_residuals, fit), 3)
             draw = partial(checks.plot_autocorrelations, fit.autocorrelations())
             section.figure("Correlation left in the index's surprises.", draw, 2.6)
     except BayesartError as error:
@@ -360,11 +312,8 @@ def _diagnostics(fit: Fit, tables: Tables) -> Section:
 
 def _data(fit: Fit, tables: Tables) -> Section:
     section, summary = Section("The data"), fit.summary()
-    section.text(
-        f"{len(fit.dropped):,} rows were left out."
-        if summary["dropped"]
-        else "No row was left out."
-    )
+    left_out = f"{len(fit.dropped):,} rows were" if summary["dropped"] else "No row was"
+    section.text(f"{left_out} left out.")
     section.items(f"{count:,}: {reason}" for reason, count in summary["dropped"].items())
     section.items(summary["notes"])
     section.table("Rows left out", fit.dropped, folded=True)

@@ -30,13 +30,8 @@ _LINES = {
     "unsold at half the reserve": ("#a16207", "dotted"),
 }
 _WIDE_FONTS = (
-    *(
-        "Noto Sans CJK JP",
-        "Noto Sans CJK SC",
-        "Noto Sans",
-        "Noto Sans Devanagari",
-        "Noto Sans Thai",
-    ),
+    *("Noto Sans CJK JP", "Noto Sans CJK SC"),
+    *("Noto Sans", "Noto Sans Devanagari", "Noto Sans Thai"),
     *("Hiragino Sans", "PingFang SC", "Apple SD Gothic Neo", "Arial Unicode MS"),
     *("Microsoft YaHei", "Yu Gothic", "Malgun Gothic", "Nirmala UI", "WenQuanYi Zen Hei"),
 )
@@ -60,11 +55,8 @@ def line_style(name: str) -> tuple[str, str]:
 
 def literal() -> dict[str, Any]:
     """Text properties for a user's own words."""
-    return {
-        "parse_math": False,
-        "usetex": False,
-        "fontfamily": [*rcParams["font.family"], *_fallbacks()],
-    }
+    fonts = [*rcParams["font.family"], *_fallbacks()]
+    return {"parse_math": False, "usetex": False, "fontfamily": fonts}
 
 
 def inches(ax: Axes) -> float:
@@ -74,10 +66,9 @@ def inches(ax: Axes) -> float:
 def label_rows(ax: Axes, labels: list[str]) -> None:
     """Name positions 0, 1, ... from the top, cutting the middle out of names that cannot fit."""
     room = int(5.5 * inches(ax))
-    short = [" ".join(label.split()) for label in labels]
-    short = [
-        s if len(s) <= room else f"{s[: room // 3]}…{s[room // 3 + 1 - room :]}" for s in short
-    ]
+    tidied = [" ".join(label.split()) for label in labels]
+    head, tail = room // 3, room - room // 3 - 1
+    short = [text if len(text) <= room else f"{text[:head]}…{text[-tail:]}" for text in tidied]
     ax.set_yticks(range(len(short)), short, fontsize="small", **literal())
     ax.set_ylim(len(short) - 0.4, -0.6)
 
@@ -88,11 +79,8 @@ def legend(ax: Axes, **layout: Any) -> None:
 
 def named_legend(ax: Axes, lines: list[Any], names: list[str]) -> None:
     """Under the axes. The names are set afterwards, as one that starts with _ would be skipped."""
-    place: Any = {
-        "loc": "upper left",
-        "bbox_to_anchor": (0, -0.08),
-        "ncols": max(int(inches(ax) / 2.5), 1),
-    }
+    columns = max(int(inches(ax) / 2.5), 1)
+    place: Any = {"loc": "upper left", "bbox_to_anchor": (0, -0.08), "ncols": columns}
     drawn = ax.legend(lines, [""] * len(lines), frameon=False, fontsize="small", **place)
     for text, name in zip(drawn.get_texts(), names, strict=True):
         text.set(text=str(name)[:40], **literal())
@@ -105,9 +93,8 @@ def ratio_scale(ax: Axes, axis: str = "y") -> None:
     if high / low < (6 if axis == "y" else 5):  # Or 1, 2, 5 might give a single tick.
         scale.set_major_locator(ticker.MaxNLocator(max(int(7 * room), 3), steps=[1, 2, 2.5, 5, 10]))
     else:
-        scale.set_major_locator(
-            ticker.LogLocator(subs=(1, 2, 5) if high / low < 2e3**room else (1,))
-        )
+        multiples = (1, 2, 5) if high / low < 2e3**room else (1,)
+        scale.set_major_locator(ticker.LogLocator(subs=multiples))
     scale.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:,.10g}"))
     scale.set_minor_locator(ticker.NullLocator())
 

@@ -55,22 +55,18 @@ def draw_term(
         return draw_multipliers(shown, record.log_base, ax)
     ax, lines = axes(ax), []
     levels = table.groupby("level", sort=False)["n"].max().nlargest(most or MOST_CURVES).index
-    bands = {
-        key: record.log_base ** table[key].clip(-30, 30) for key in ("estimate", "lower", "upper")
-    }
-    table = table.assign(**bands, x=table.get("x", table["at"]))
+    multipliers = record.log_base ** table[["estimate", "lower", "upper"]].clip(-30, 30)
+    table = table.assign(**multipliers, x=table.get("x", table["at"]))
     for i, level in enumerate(levels):
         curve = table[table["level"] == level]
-        lines.append(
-            draw_band(ax, curve["x"], curve, "estimate", f"C{i}" if len(levels) > 1 else INK)
-        )
+        color = f"C{i}" if len(levels) > 1 else INK
+        lines.append(draw_band(ax, curve["x"], curve, "estimate", color))
     if table["at"].isin(record.calendar.labels).all():
         period_axis(ax, record.calendar, record.calendar.length)
     elif table["at"].dtype.kind == "f":
         ax.xaxis.set_major_locator(ticker.MaxNLocator(int(inches(ax))))
-        ax.set_xlabel(
-            number_name(term.written.value.text) if term.written.value else "", **literal()
-        )
+        value = term.written.value
+        ax.set_xlabel(number_name(value.text) if value else "", **literal())
     else:
         marks = table.drop_duplicates("x")[:: int(np.ceil(table["x"].nunique() / inches(ax) / 2))]
         ax.set_xticks(marks["x"], marks["at"], **literal())

@@ -25,24 +25,17 @@ _ADDITIONS = {
 }
 _METHODS = {"nuts": "by Bayesian sampling", "ml": "by maximum likelihood"}
 _CALL = re.compile(r"(fill|center|scale|blank|log|log2|log10|log1p|I|C)\((.*)\)")
-_SAID = {
-    "blank": "{} unknown",
-    "log": "log of {}",
-    "log10": "log of {}",
-    "log2": "log of {}",
-    "log1p": "log of {}",
-}
+_SAID = {"blank": "{} unknown"} | dict.fromkeys(("log", "log10", "log2", "log1p"), "log of {}")
 
 
 def subtitle(record: Record) -> str:
     spec, *tags = record.label.split("+")
     added = [_ADDITIONS[tag] for tag in ["sv"] * (spec == "svare") + tags if tag in _ADDITIONS]
     kind = _INDEXES.get(spec, "An index") if record.unit == "lots" else "A repeat-sales index"
-    parts = (
-        " with " + " and ".join(filter(None, [", ".join(added[:-1]), added[-1]])) if added else ""
-    )
+    if added:
+        kind += " with " + " and ".join(filter(None, [", ".join(added[:-1]), added[-1]]))
     method = _METHODS.get(record.method, "by regression")
-    return f"{kind}{parts}, {method}: {record.size:,} {record.unit} in {record.calendar.length:,} periods"
+    return f"{kind}, {method}: {record.size:,} {record.unit} in {record.calendar.length:,} periods"
 
 
 def convergence_sentence(record: Record) -> str:
@@ -57,9 +50,9 @@ def number_name(text: str) -> str:
     if not call or ")" in re.sub(r"\([^()]*\)", "", re.sub(r"\([^()]*\)", "", call[2])):
         return text.replace("`", "").replace("_", " ").replace(" * ", " \N{MULTIPLICATION SIGN} ")
     inner = number_name(call[2])
-    return _SAID.get(call[1], "{}").format(
-        inner.removeprefix("log of ") if call[1] == "blank" else inner
-    )
+    if call[1] == "blank":
+        inner = inner.removeprefix("log of ")
+    return _SAID.get(call[1], "{}").format(inner)
 
 
 def slope_names(encoding: Encoding) -> list[str]:
