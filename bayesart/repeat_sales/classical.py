@@ -45,11 +45,9 @@ def fit_classical(
         )
     se = final.sigma / np.sqrt(2 * max(final.spare, 1))
     scalars = {"sigma": Scalar(final.sigma, se, "positive" if final.sigma else "real")}
-    stage = (values.tolist() for values in variances.regress(("constant", "linear")))
-    scalars |= {
-        name: Scalar(*fit)
-        for name, *fit in zip(("variance_constant", "variance_slope"), *stage, strict=True)
-    }
+    coefficients, standard_errors = variances.regress(("constant", "linear"))
+    for i, name in enumerate(("variance_constant", "variance_slope")):
+        scalars[name] = Scalar(float(coefficients[i]), float(standard_errors[i]))
     facts = {"method": method, "cluster": cluster, "pool": pool, "standard_errors": errors}
     blocks = {"u": slice(0, len(final.u.mean))}
     estimates = LikelihoodEstimates(final.u, blocks, scalars, facts | {"weighting": notes})

@@ -72,9 +72,8 @@ class Pairing(PairOptions):
             first = np.lexsort((price[half:], price[:half], time[half:], time[:half], item[:half]))
             second = first + half
         follows = np.zeros(len(first), dtype=bool)
-        follows[1:] = np.all(
-            [key[first[1:]] == key[second[:-1]] for key in (item, time, price)], axis=0
-        )
+        same = [key[first[1:]] == key[second[:-1]] for key in (item, time, price)]
+        follows[1:] = np.all(same, axis=0)
         sides = (values[side] for values in (period, price, rows) for side in (first, second))
         pairs = Pairs(item[first], *sides, weight[kept][second], follows)  # type: ignore[call-arg]
         first_row, second_row = pairs.first_row, pairs.second_row
@@ -97,10 +96,8 @@ class Pairing(PairOptions):
         cleaning = replace(cleaning, dropped=dropped, timing=timing)
         resales = Resales.trimmed(pairs[usable], calendar, cleaning, sales.reading.cpi)
         if resales.calendar != calendar:
-            span = resales.calendar.labels
-            cleaning.notes.append(
-                f"The paired sales, and so the index, run from {span[0]} to {span[-1]}."
-            )
+            start, end = resales.calendar.labels[0], resales.calendar.labels[-1]
+            cleaning.notes.append(f"The paired sales, and so the index, run from {start} to {end}.")
         return resales
 
     def _consecutive(
@@ -140,9 +137,8 @@ class Pairing(PairOptions):
         shared = {names[0]: codes[0]} if len(set(codes)) == 1 else {}
         replace(source, currencies=source.currencies | shared).attach(stacked)
         rows = source.rows(table)
-        sales = Sales.read(
-            stacked, replace(reading, price=names[0], date=names[1]), True, source, rows
-        )
+        reading = replace(reading, price=names[0], date=names[1])
+        sales = Sales.read(stacked, reading, True, source, rows)
         whole = sales.kept[:size] & sales.kept[size:]
         sales.drop(np.tile(~whole, 2), "paired with a sale that is left out")
         month = sales.dates.month

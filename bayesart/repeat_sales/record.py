@@ -72,12 +72,10 @@ class PairsRecord(Record):
 
     def r_squared(self) -> pd.DataFrame:
         gain, weight = self.resales.pairs.gain, self.resales.pairs.weight
+        final_residuals = gain - self._gains(self.estimates.centre("u"))
         stages = {
             "first": (self._first_residuals, weight),
-            "third": (
-                gain - self._gains(self.estimates.centre("u")),
-                weight / self._pair_variances,
-            ),
+            "third": (final_residuals, weight / self._pair_variances),
         }
         rows = []
         for stage, (errors, weights) in stages.items():
@@ -90,14 +88,10 @@ class PairsRecord(Record):
         """The Koenker-Bassett test of an uneven variance, before and after weighting."""
         gain, index, rows = self.resales.pairs.gain, self.estimates.summary("u").estimate, []
         remedy = "--cluster" if self.method == "flexible-gls" else "flexible-gls, or --cluster"
+        deviations = np.sqrt(self._pair_variances)
         for stage, fitted, scale, advice in (
             ("before weighting", gain - self._first_residuals, 1.0, ""),
-            (
-                "after weighting",
-                self._gains(index),
-                np.sqrt(self._pair_variances),
-                f": try {remedy}",
-            ),
+            ("after weighting", self._gains(index), deviations, f": try {remedy}"),
         ):
             statistic, p_value = koenker_bassett(fitted / scale, (gain - fitted) / scale).values()
             reading = "too few data to test" if np.isnan(p_value) else "the variance looks even"
@@ -144,8 +138,9 @@ class PairsRecord(Record):
 
 def unpack_resales(archive: Archive) -> Resales:
     pairs, calendar = Pairs(**archive.group("pairs")), Calendar(**archive.facts["calendar"])
+    ragged = len({len(values) for values in vars(pairs).values()}) > 1
     if (
-        len({len(values) for values in vars(pairs).values()}) > 1
+        ragged
         or pairs.bought.min() < 0
         or pairs.sold.max() >= calendar.length
         or pairs.held.min() < 1

@@ -34,11 +34,9 @@ def regress(
     design = columns = pairs.design(periods)
     target = pairs.gain
     if arithmetic:
-        prices = (
-            np.exp(side - pairs.first_price.mean())
-            for side in (pairs.first_price, pairs.second_price)
-        )
-        columns = pairs.design(periods, *prices)
+        usual = pairs.first_price.mean()
+        paid, fetched = np.exp(pairs.first_price - usual), np.exp(pairs.second_price - usual)
+        columns = pairs.design(periods, paid, fetched)
         target = -columns @ ~free
         products = pairs.products(periods, *(weights * abs(columns.data.reshape(-1, 2).T)))
     else:
@@ -52,20 +50,15 @@ def regress(
     variance = weights @ residuals**2 / spare if spare else np.nan
     covariance = variance * bread
     if errors != "model":
-        leverage = weights * sum(
-            value * (bread[period, pairs.sold] - bread[period, pairs.bought])
-            for period, value in zip(
-                (pairs.bought, pairs.sold), columns.data.reshape(-1, 2).T, strict=True
-            )
-        )
+        at_purchase, at_resale = columns.data.reshape(-1, 2).T
+        bought, sold = pairs.bought, pairs.sold
+        leverage = at_purchase * (bread[bought, sold] - bread[bought, bought])
+        leverage = weights * (leverage + at_resale * (bread[sold, sold] - bread[sold, bought]))
         # A pair that alone links a period is fitted exactly, and would claim an error of 0.
-        typical = np.sqrt(variance) * (
-            columns.data[1::2] * np.exp(-u[pairs.sold]) if arithmetic else 1.0
-        )
+        typical = np.sqrt(variance) * (at_resale * np.exp(-u[sold]) if arithmetic else 1.0)
         misfit = np.where(leverage > 1 - 1e-8, typical, misfit)
-        covariance = (
-            bread @ _meat(pairs, periods, weights * misfit, spare, errors == "cluster") @ bread.T
-        )
+        meat = _meat(pairs, periods, weights * misfit, spare, errors == "cluster")
+        covariance = bread @ meat @ bread.T
     if arithmetic:
         covariance *= np.outer(np.exp(u), np.exp(u))
     u[resales.counts == 0] = np.nan

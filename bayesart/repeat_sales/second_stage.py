@@ -62,9 +62,8 @@ class Variances:
         solver = np.linalg.pinv(root[:, None] * columns / sizes) / sizes[:, None]
         coefficients = solver @ (root * self.means)
         spare = max(self.counts.sum() - len(terms), 1)
-        return coefficients, np.sqrt(
-            self.squares(columns @ coefficients) / spare * (solver**2).sum(axis=1)
-        )
+        variance = self.squares(columns @ coefficients) / spare
+        return coefficients, np.sqrt(variance * (solver**2).sum(axis=1))
 
     def squares(self, fitted: Array | float) -> float:
         return float(self.within + self.counts @ (self.means - fitted) ** 2)
@@ -102,15 +101,13 @@ def fitted_variances(
 ) -> tuple[Array, list[str], list[str]]:
     """The variance to weight each holding period by, with notes and warnings on how it was made."""
     held, overall = variances.held, variances.overall
+    equal = np.full(len(held), overall)
     if method not in (*_WEIGHTING_TERMS, "flexible-gls"):
-        return np.full(len(held), overall), [], []
-    if len(held) < 2 or overall < 1e-20:
-        reason = (
-            "All pairs are held equally long"
-            if len(held) < 2
-            else "The index fits every pair exactly"
-        )
-        return np.full(len(held), overall), [], [f"{reason}, so the weights are equal."]
+        return equal, [], []
+    if len(held) < 2:
+        return equal, [], ["All pairs are held equally long, so the weights are equal."]
+    if overall < 1e-20:
+        return equal, [], ["The index fits every pair exactly, so the weights are equal."]
     floor = _FLOOR * overall * np.minimum(held / np.average(held, weights=variances.counts), 1.0)
     if method == "flexible-gls":
         return _by_dummies(variances, pool, floor)
@@ -133,11 +130,8 @@ def fitted_variances(
             f"{_written(terms, safe)}."
         )
         fitted, coefficients = columns @ safe, safe
-    return (
-        fitted,
-        [f"Pairs are weighted by a variance of {_written(terms, coefficients)}."],
-        warnings,
-    )
+    note = f"Pairs are weighted by a variance of {_written(terms, coefficients)}."
+    return fitted, [note], warnings
 
 
 def koenker_bassett(fitted: Array, residuals: Array) -> dict[str, float]:
@@ -182,7 +176,5 @@ def _by_dummies(
 
 def _written(terms: tuple[str, ...], coefficients: Array) -> str:
     names = {"constant": "", "linear": " * held", "quadratic": " * held^2"}
-    text = " + ".join(
-        f"{value:.3g}{names[term]}" for term, value in zip(terms, coefficients, strict=True)
-    )
-    return text.replace("+ -", "- ")
+    parts = (f"{value:.3g}{names[term]}" for term, value in zip(terms, coefficients, strict=True))
+    return " + ".join(parts).replace("+ -", "- ")

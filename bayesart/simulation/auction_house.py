@@ -119,9 +119,8 @@ def simulate_auction_house(
     parts = []
     for year in range(years):
         shares = [1.0, _CHEAP_SHARE][: 1 + (cheap_sales and year >= years // 2)]
-        works = pd.concat(
-            [house.consign(sales_per_year * lots_per_sale, sorted_sales, share) for share in shares]
-        )
+        lots = sales_per_year * lots_per_sale
+        works = pd.concat([house.consign(lots, sorted_sales, share) for share in shares])
         works = owners.with_resales(works, house.artists) if resold_winners else works
         days = 365 * year + rng.choice(365, len(shares) * sales_per_year, replace=False)
         parts.append(works.assign(day=np.repeat(days, lots_per_sale)))
@@ -174,9 +173,8 @@ def _hold_sales(
     )
     u = market[lag:].reshape(-1, 365).mean(axis=1)
     scale = np.hypot(values["sigma"], values["sigma_quality"])
-    truth = pd.DataFrame(
-        {"period": calendar.labels, "u": u, "index": 100 * np.exp(u - u[0]), "volatility": scale}
-    )
+    index = 100 * np.exp(u - u[0])
+    truth = pd.DataFrame({"period": calendar.labels, "u": u, "index": index, "volatility": scale})
     if (sold := lots["price"].notna().to_numpy()).any():
         artist, premium = works["artist"].to_numpy()[sold], works["premium"].to_numpy()[sold]
         price = bid.to_numpy()[sold]

@@ -60,9 +60,8 @@ class Owners:
             back = ready.loc[urge.nlargest(count).index]
             premium = artists.premiums[back["artist"]]
             moved = back["gain"] + premium - back["premium"]
-            again = back.assign(
-                premium=premium, worth=back["worth"] + moved, appraisal=back["appraisal"] + moved
-            )
+            worth, appraisal = back["worth"] + moved, back["appraisal"] + moved
+            again = back.assign(premium=premium, worth=worth, appraisal=appraisal)
             # Each takes the place of a work that seems worth as much, and so keeps like company.
             appraisals = works["appraisal"].to_numpy()
             order = np.argsort(appraisals)

@@ -20,21 +20,17 @@ def messy_catalogue(seed: int, years: int = 12) -> tuple[pd.DataFrame, pd.DataFr
     money = lots[["price", "low_estimate", "high_estimate"]].mul(np.where(copies, 0.2, 1.0), axis=0)
     height = np.sqrt(lots["area"] * rng.uniform(0.7, 1.4, len(lots)))
     supports, remarks = (rng.choice(choices, len(lots)) for choices in (_SUPPORTS, _REMARKS))
+    media = zip(lots["medium"], supports, remarks, strict=True)
+    size_forms = rng.integers(20, size=len(lots))
     table = {
         "Lot": lots.groupby("date").cumcount() + 1,
         "Sale date": lots["date"].dt.strftime("%d %b %Y"),
         "Artist": list(map(_artist, lots["artist"].str[1:].astype(int), form, copies)),
-        "Technique": [
-            f"{a} on {b}{c}" for a, b, c in zip(lots["medium"], supports, remarks, strict=True)
-        ],
-        "Dimensions": list(
-            map(_size, height, lots["area"] / height, rng.integers(20, size=len(lots)))
-        ),
+        "Technique": [f"{medium} on {support}{remark}" for medium, support, remark in media],
+        "Dimensions": list(map(_size, height, lots["area"] / height, size_forms)),
         "Signed": np.where(lots["signed"], "yes", "no"),
         "Estimate": [f"£{low:,.0f}-{high:,.0f}" for low, high in money.to_numpy()[:, 1:]],
-        "Hammer price": [
-            "Unsold" if np.isnan(price) else f"£{price:,.0f}" for price in money["price"]
-        ],
+        "Hammer price": ["Unsold" if np.isnan(p) else f"£{p:,.0f}" for p in money["price"]],
         "Price with premium": (1.25 * money["price"]).round(),
     }
     return pd.DataFrame(table), market.truth

@@ -107,14 +107,10 @@ def simulate(
 def draw_features(size: int, rng: np.random.Generator) -> tuple[pd.DataFrame, Array]:
     """Pictures, and what their features add to the log price."""
     medium = rng.choice(3, size, p=[0.3, 0.45, 0.25])
-    features = pd.DataFrame(
-        {
-            "medium": pd.Categorical.from_codes(medium, ["drawing", "oil", "print"]),
-            "area": np.round(rng.lognormal(7.5, 0.8, size), 1),
-            "signed": rng.binomial(1, 0.6, size),
-        }
-    )
-    design = [medium == 1, medium == 2, np.log(features["area"]), features["signed"]]
+    area, signed = np.round(rng.lognormal(7.5, 0.8, size), 1), rng.binomial(1, 0.6, size)
+    media = pd.Categorical.from_codes(medium, ["drawing", "oil", "print"])
+    features = pd.DataFrame({"medium": media, "area": area, "signed": signed})
+    design = [medium == 1, medium == 2, np.log(area), signed]
     return features, np.column_stack(design) @ list(SLOPES.values())
 
 

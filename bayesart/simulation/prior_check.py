@@ -60,16 +60,9 @@ def prior_predictive(model: Model, draws: int, seed: int | None) -> pd.DataFrame
     ]
     observed = _statistics(market.log_price[lots], period)
     lower, median, upper = np.quantile(simulated, [0.025, 0.5, 0.975], axis=0)
-    return pd.DataFrame(
-        {
-            "statistic": _STATISTICS,
-            "observed": observed,
-            "median": median,
-            "lower": lower,
-            "upper": upper,
-            "share_below": np.mean(np.array(simulated) < observed, axis=0),
-        }
-    )
+    table = pd.DataFrame({"statistic": _STATISTICS, "observed": observed})
+    share_below = np.mean(np.array(simulated) < observed, axis=0)
+    return table.assign(median=median, lower=lower, upper=upper, share_below=share_below)
 
 
 def _statistics(log_price: Array, period: Array) -> Array:

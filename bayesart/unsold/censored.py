@@ -211,9 +211,7 @@ class CensoredRecord(UnsoldRecord):
         facts = (bids := archive.nested("bids")).facts
         design, columns = unpack_matrix(bids.group("design")), bids.group("features")["columns"]
         law = Bids(design, facts["names"], unit=facts["unit"], **bids.group("law"))
-        market, spec = (
-            bids_market(first.market, law, columns)[0],
-            Specification.named(**facts["spec"]),
-        )
+        market = bids_market(first.market, law, columns)[0]
+        spec = Specification.named(**facts["spec"])
         equation = Equation(market, spec, unpack_estimates(bids), law, BIDS_PREFIX)
         return cls(first, equation, columns, first.warnings)

@@ -35,9 +35,8 @@ def calibration(law: Bids, maximum: Maximum, first: HedonicRecord) -> dict[str, 
     values = {name: scalar.estimate for name, scalar in found.scalars.items()}
     values[LINEAR] = law.design @ found.centre(law.vector)
     floor, scatter, held = law.floor(values)
-    spread = np.sqrt(
-        (values["sigma"] * np.exp(values[LINEAR])) ** 2 + maximum.cavity_variance + scatter
-    )
+    scale = values["sigma"] * np.exp(values[LINEAR])
+    spread = np.sqrt(scale**2 + maximum.cavity_variance + scatter)
     stated = _probits(1 - held * ndtr((floor - cavity) / spread))
     signs = 1 - 2 * (law.result == UNSOLD)
 
@@ -49,10 +48,8 @@ def calibration(law: Bids, maximum: Maximum, first: HedonicRecord) -> dict[str, 
     market, centre, (precisions, sites) = first.market, first.estimates.centre, maximum.sites
     errors = market.log_price - centre("u")[market.period] - market.features @ centre("slopes")
     errors -= sum(term.design @ centre(term.effects) for term in market.pooled)
-    weights, errors = (
-        precisions / (1 + precisions * maximum.cavity_variance),
-        errors - errors.mean(),
-    )
+    errors -= errors.mean()
+    weights = precisions / (1 + precisions * maximum.cavity_variance)
     pull = (weights * errors) @ (sites - cavity) / (weights @ errors**2)
     return {"shift": float(shift), "slope": float(1 + slope), "pull": float(np.clip(pull, -0.5, 1))}
 
@@ -69,17 +66,13 @@ class BidValuer:
         reserve: float | str | None,
     ) -> None:
         assert isinstance(bids.outcome, Bids)
-        self._first = first
-        self._bids = bids
-        self._law = bids.outcome
-        self._columns = columns
-        self._new = new
+        self._first, self._bids, self._law = first, bids, bids.outcome
+        self._columns, self._new = columns, new
         self._estimates = predictor_for(new, first.market, first.spec, first.estimates.draws())
         self._surprises = predictor_for(new, bids.market, bids.spec, bids.estimates.draws())
         reading, names = first.market.reading, bids.estimates.parameter_names
-        self._values = {
-            n: bids.estimates.parameter(n).estimate for n in bids.outcome.scalars if n in names
-        }
+        scalars = (name for name in bids.outcome.scalars if name in names)
+        self._values = {name: bids.estimates.parameter(name).estimate for name in scalars}
         self._anchors = self._log_sums(low_estimate_column(new.table, reading) or reading.reserve)
         self._reserves = self._log_sums(reading.reserve)
         if reserve is not None:

@@ -25,9 +25,8 @@ def demand_table(market: Market, sold: Array, over: Array | None, level: float) 
     tables = {SELL_THROUGH: {"estimate": share, "lower": lower, "upper": upper, "n": counts}}
     if over is not None:
         known = np.isfinite(over)
-        mean, variance, counts, worth = period_means(
-            over[known], market.period[known], sales[known], length
-        )
+        period = market.period[known]
+        mean, variance, counts, worth = period_means(over[known], period, sales[known], length)
         tables[PRICES] = Summary.normal(mean, variance / worth, level).band(np.exp) | {"n": counts}
     periods = {"period": market.calendar.labels}
     return stacked({name: pd.DataFrame(periods | band) for name, band in tables.items()}, "measure")

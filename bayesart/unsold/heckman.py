@@ -43,9 +43,8 @@ class HeckmanEstimator(Estimator):
     ) -> None:
         self._selling, self._law = selling, selection_law(market, selling)[0]
         usual = default_priors(spec, market)
-        usual = Priors(
-            usual.parameters | self._law.priors(float(market.log_price.std())), usual.slopes
-        )
+        of_selection = self._law.priors(float(market.log_price.std()))
+        usual = Priors(usual.parameters | of_selection, usual.slopes)
         self.main = Model(market, spec, usual.overridden(priors), self._law)
 
     def sample(self, settings: Settings) -> HedonicRecord:
@@ -106,9 +105,8 @@ class HeckmanRecord(UnsoldRecord):
 
     @cached_property
     def residuals(self) -> Residuals:
-        return Residuals(
-            self.market.with_prices(self.corrected_prices()), self.spec, self.estimates
-        )
+        market = self.market.with_prices(self.corrected_prices())
+        return Residuals(market, self.spec, self.estimates)
 
     def corrected_prices(self) -> Array:
         """Each error, less its mean among lots that sell, and with the variance that selling took."""
@@ -125,9 +123,8 @@ class HeckmanRecord(UnsoldRecord):
         drawn = np.random.default_rng(SIMULATION_SEED).random(selling.size) < shares[selling.period]
         drawn &= (selling.period >= first) & (selling.period < first + part.calendar.length)
         priced = np.isin(selling.rows, self.market.rows)
-        selling = Subset.of(
-            selling, np.where(priced, np.isin(selling.rows, part.rows), drawn)
-        ).market
+        kept = np.where(priced, np.isin(selling.rows, part.rows), drawn)
+        selling = Subset.of(selling, kept).market
         if not np.isin(part.rows, selling.rows).all():
             raise BayesartError("The lots that are left cannot tell the features of selling apart.")
         return HeckmanEstimator(part, self.spec, selling, priors)

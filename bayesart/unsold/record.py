@@ -101,8 +101,6 @@ def approximation_from(maximum: Maximum, law: Outcome) -> OutcomeApproximation:
     found = maximum.estimates
     scalars = {name: found.value(name) for name in law.scalars if name in found.scalars}
     # On a boundary the prior, and not the peak, says where the posterior lies.
-    scalars = {
-        n: v if n not in found.facts["boundary"] else np.sign(v) * min(max(abs(v), 0.01), 0.99)
-        for n, v in scalars.items()
-    }
+    for name in scalars.keys() & found.facts["boundary"]:
+        scalars[name] = np.sign(scalars[name]) * min(max(abs(scalars[name]), 0.01), 0.99)
     return OutcomeApproximation(*maximum.sites, scalars, found.centre(law.vector))

@@ -57,9 +57,8 @@ def _of_draws(first: PosteriorEstimates, second: PosteriorEstimates, columns: Ar
         "min_ess_bulk": float(np.min([ours["min_ess_bulk"], theirs["min_ess_bulk"]])),
     }
     if "seconds" in ours:  # Draws that the user made were not timed.
-        facts["seconds"] = {
-            key: time + theirs["seconds"][key] for key, time in ours["seconds"].items()
-        }
+        times = ours["seconds"].items()
+        facts["seconds"] = {step: time + theirs["seconds"][step] for step, time in times}
     diverging = first.sample_stats["diverging"] | second.sample_stats["diverging"]
     return PosteriorEstimates(chains | {"slopes": slopes}, {"diverging": diverging}, facts)
 
@@ -69,18 +68,15 @@ def _of_normals(
 ) -> Estimates:
     """The joint law is of (the first's values with the second's added, the second's)."""
     size, more = len(first.joint.mean), len(second.joint.mean)
-    ours = np.r_[
-        first.blocks["u"], first.blocks["intercept"], first.blocks["slopes"].start + columns
-    ]
+    slopes = first.blocks["slopes"].start + columns
+    ours = np.r_[first.blocks["u"], first.blocks["intercept"], slopes]
     theirs = np.r_[second.blocks["u"], second.blocks["intercept"], second.blocks["slopes"]]
     added = sparse.csr_array((np.ones(len(ours)), (ours, theirs)), shape=(size, more))
-    both = sparse.block_array(
-        [[sparse.eye_array(size), added], [None, sparse.eye_array(more)]], format="csr"
-    )
+    layout = [[sparse.eye_array(size), added], [None, sparse.eye_array(more)]]
+    both = sparse.block_array(layout, format="csr")
     covariance = linalg.block_diag(first.joint.covariance, second.joint.covariance)
-    joint = Normal(
-        both @ np.append(first.joint.mean, second.joint.mean), both @ (both @ covariance).T
-    )
+    mean = np.append(first.joint.mean, second.joint.mean)
+    joint = Normal(both @ mean, both @ (both @ covariance).T)
     scalars = first.scalars | {prefixed(name): scalar for name, scalar in second.scalars.items()}
     return replace(
         first,
@@ -94,15 +90,9 @@ def _of_normals(
 
 def _likelihood_facts(first: dict[str, Any], second: dict[str, Any]) -> dict[str, Any]:
     totals = {key: first[key] + second[key] for key in ("loglik", "aic", "bic", "n_parameters")}
-    return (
-        second
-        | first
-        | totals
-        | {
-            "converged": first["converged"] and second["converged"],
-            "boundary": first["boundary"] + [prefixed(name) for name in second["boundary"]],
-        }
-    )
+    converged = first["converged"] and second["converged"]
+    boundary = first["boundary"] + [prefixed(name) for name in second["boundary"]]
+    return second | first | totals | {"converged": converged, "boundary": boundary}
 
 
 def _conditional(
