@@ -16,12 +16,10 @@ HOUSE = ba.simulate_auction_house(
     lots_per_sale=20,
     artists=12,
     cheap_sales=False,
+    sorted_sales=False,
     seed=0,
     parameters={"sigma_eta": 0.3},
 )
-SOLD = HOUSE.lots.dropna().index
-HOUSE.lots["work"] = HOUSE.lots.index
-HOUSE.lots.loc[SOLD[-20:], "work"] = SOLD[:20]
 RESALES = ba.simulate_repeat_sales(items=300, periods=9, seed=0)
 SHORT = {"seed": 0, "draws": 200, "tune": 200, "chains": 2, "progress": False}
 
@@ -64,8 +62,9 @@ REFUSALS = [
     ("wild_bootstrap", LOTS - {"plain"}, "without pooled groups"),
     ("icc", LOTS - {"plain"}, "no fixed variance"),
     ("spread", LOTS - {"ml"}, "the same spread"),
-    ("resales", LOTS - {"ml"}, "matches no works"),
-    ("group_effects plot_premiums", {"plain"}, "no pooled effect"),
+    ("resales", LOTS, "matches no works"),
+    ("market_risk", {"plain"}, "a random walk with drift"),
+    ("group_effects", {"plain"}, "no pooled effect"),
     ("sale_effects", {"plain"}, "sale"),
     ("term_effects plot_term", {"plain"}, "term"),
     ("subindex basket movers plot_subindexes", {"plain"}, "trend"),
@@ -77,9 +76,9 @@ def model(kind, smaller=False):
     options = {"formula": "medium + log(area) + trend(artist)", "sale": "date", "spec": "rw"}
     options |= {"drift": not smaller, "unsold": kind if kind in {*UNSOLD, "beside"} else "ignore"}
     if kind == "plain":
-        options = {"formula": "medium + log(area)", "spec": "re" if smaller else "are"}
+        options = {"formula": "medium + log(area) + artist", "spec": "re" if smaller else "are"}
     if kind == "ml":
-        options |= {"work": "work", "spread": "medium"}
+        options |= {"spread": "medium"}
     return ba.Hedonic(HOUSE.lots, price="price", date="date", estimate="low_estimate", **options)
 
 

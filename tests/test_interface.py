@@ -49,23 +49,25 @@ def test_a_docstrings_example_runs(name):
 @pytest.mark.parametrize(
     ("format", "label", "row"),
     [
-        ("latex", r"medium{[}\textless{}b\textgreater{}50\% \& \textbar{}x\_{]}", "{} & {} & "),
-        ("markdown", r"medium\[\<b\>50% \& \|x\_\]", "| {} | {} |  |"),
-        ("html", "medium[&lt;b&gt;50% &amp; |x_]", '{}</th><td style="text-align: right">{}<'),
+        ("latex", r"medium{[}z\textless{}b\textgreater{}50\% \& \textbar{}x\_{]}", "{} & {} & "),
+        ("markdown", r"medium\[z\<b\>50% \& \|x\_\]", "| {} | {} |  |"),
+        ("html", "medium[z&lt;b&gt;50% &amp; |x_]", '{}</th><td style="text-align: right">{}<'),
     ],
 )
 def test_fits_stand_side_by_side_and_labels_stay_text(format, label, row):
     lots = ba.simulate("are", periods=10, seed=0).lots.astype({"medium": str})
-    lots.loc[lots.index[lots["medium"] == "oil"][:60], "medium"] = "<b>50% & |x_"
+    lots.loc[lots.index[lots["medium"] == "oil"][:60], "medium"] = "z<b>50% & |x_"
     fits = {
         spec: ba.Hedonic(lots, price="price", date="date", formula=formula, spec=spec).fit()
         for spec, formula in {"re": "medium", "are": "log(area)"}.items()
     }
-    slope = fits["re"].coefficients().set_index("term").loc["medium[<b>50% & |x_]"]
+    slope = fits["re"].coefficients().set_index("term").loc["medium[z<b>50% & |x_]"]
     text = ba.table(fits, format=format)
     found = re.search(r"(.*)".join(map(re.escape, row.format(label, "@").split("@"))), text)
     numbers = re.findall(r"-?\d+\.\d+", found[1].replace("$", ""))[:2]
-    assert list(map(float, numbers)) == pytest.approx([slope["estimate"], slope["se"]], rel=1e-3)
+    assert list(map(float, numbers)) == pytest.approx(
+        [slope["estimate"], slope["se"]], abs=5e-4
+    )  # as rounded
     assert all(f"{fit.loglik:,.1f}".lstrip("-") in text for fit in fits.values())
 
 

@@ -60,7 +60,7 @@ class Pairing(PairOptions):
         time = 32 * sales.dates.month[kept] + sales.dates.day[kept]
         left_out: dict[str, Array] = {}
         if listed:
-            when = instants(sales.dates.column, sales.dates, item, kept)
+            when = instants(date_column(sales.table, self.date), sales.dates, item, kept)
             first, second = self._consecutive(item, period, when, price, rows, left_out)
             if ties := int(((when[first] == when[second]) & (price[first] != price[second])).sum()):
                 cleaning.notes.append(

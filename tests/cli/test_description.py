@@ -135,7 +135,7 @@ names = st.sampled_from(AWKWARD) | st.text(st.characters(exclude_categories=["Cs
 several = names | st.lists(names, min_size=1, max_size=3)
 READING = {
     "size": several,
-    "estimate": several,
+    "estimate": names | st.lists(names, min_size=2, max_size=2),
     "artist": names,
     "where": names,
     "title": names,

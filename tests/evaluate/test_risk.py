@@ -192,7 +192,7 @@ def test_hausman_and_split_tests_hold_their_size(artists):
         (lambda: ba.market_risk(simulated_model("are").fit()), "drift=True"),
         (lambda: ba.split_test(walk().fit(), 1991), "nearer the middle"),
         (lambda: ba.local_volatility(walk().fit(), bandwidth=0), "from 0.5 up"),
-        (lambda: ba.hausman(walk()), "fitted hedonic model"),
+        (lambda: ba.hausman(walk()), "takes a fitted model"),
     ],
 )
 def test_refusals(call, message):

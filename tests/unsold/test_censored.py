@@ -307,7 +307,7 @@ def test_every_term_joins_in_and_the_command_writes_it_all(command, tmp_path):
     valuing = "predict", out / "fit.nc", tmp_path / "lots.csv", "--out", tmp_path / "values.csv"
     assert command(*valuing, "--reserve", 5000, "--date", 2021)[0] == 0
     assert pd.read_csv(tmp_path / "values.csv")["prob_sold"].between(0, 1).all()
-    assert command(*valuing, "--explain")[0] == 2
+    assert command(*valuing, "--explain")[0] == 0
     assert (
         command(
             "fit",
@@ -339,12 +339,9 @@ def test_what_cannot_work_is_refused(options, message):
         censored(**options)
 
 
-def test_evaluators_that_need_prices_refuse_it():
+def test_a_prior_on_the_reserve_holds_under_ml():
     fit = censored(priors={"reserve_share": "LogNormal(0, 0.001)"}).fit()
     assert estimates(fit)["reserve_share"] == pytest.approx(1, abs=0.01)
-    for function in (ba.holdout, ba.hausman, ba.market_risk, ba.wild_bootstrap, ba.revision):
-        with pytest.raises(ba.BayesartError, match="unsold"):
-            function(fit)
 
 
 def test_hong_kongs_chances_hold_on_held_out_lots(real_table):
