@@ -46,11 +46,8 @@ class Segments:
     def tables(self) -> tuple[str, ...]:
         """The names that `table` takes."""
         hedonic = hasattr(next(iter(self.fits.values())), "formula")
-        return (
-            _TABLES
-            + ("coefficients", "volatility") * hedonic
-            + ("crosscheck",) * bool(self.crosschecks)
-        )
+        names = _TABLES + ("coefficients", "volatility") * hedonic
+        return names + ("crosscheck",) * bool(self.crosschecks)
 
     @documented(name="One of `tables`, such as index or coefficients.")
     def table(self, name: str = "index") -> pd.DataFrame:
@@ -115,15 +112,10 @@ def fit_segments(
         name, why = next(iter(failures.items()))
         raise BayesartError(f"No segment could be fitted. For {name}: {why}")
     if failures:
-        warn_all(
-            [
-                f"{len(failures):,} of the segments have no index: {listing(failures)}. See `failures`."
-            ]
-        )
-    if warned := [name for name, fit in fits.items() if fit.warnings]:
-        warn_all(
-            [f"These segments' fits have warnings: {listing(warned)}. See each one's `warnings`."]
-        )
+        count, names = len(failures), listing(failures)
+        warn_all([f"{count:,} of the segments have no index: {names}. See `failures`."])
+    if warned := listing(name for name, fit in fits.items() if fit.warnings):
+        warn_all([f"These segments' fits have warnings: {warned}. See each one's `warnings`."])
     failed = [(sales.rows[places[name]], "its segment has no fit") for name in failures]
     dropped = pd.concat(
         [dropped_table(sales.dropped + failed), *(f.dropped for f in fits.values())]
@@ -146,10 +138,8 @@ def _places(sales: Sales, by: str) -> Iterator[tuple[str, np.ndarray]]:
             f"{by} has {len(labels.categories):,} levels, and the limit is {MAX_SEGMENTS:,} "
             f"segments. Keep the rows of the larger ones, or pool it as (1|{by})."
         )
-    ordered, ends = (
-        lots[np.argsort(labels.codes, kind="stable")],
-        np.bincount(labels.codes).cumsum(),
-    )
+    ordered = lots[np.argsort(labels.codes, kind="stable")]
+    ends = np.bincount(labels.codes).cumsum()
     return zip(labels.categories, np.split(ordered, ends[:-1]), strict=True)
 
 
@@ -162,11 +152,8 @@ def _fit_one(
 ) -> tuple[Fit, dict[str, pd.DataFrame]] | str:
     with collected([]):  # The fit keeps its warnings.
         try:
-            model = (
-                RepeatSales(sales, **arguments)
-                if is_of_pairs(arguments)
-                else _hedonic(sales, arguments)
-            )
+            pairs = is_of_pairs(arguments)
+            model = RepeatSales(sales, **arguments) if pairs else _hedonic(sales, arguments)
             if method != "nuts":
                 return model.fit(**options), {}
             posterior = model.sample(**{"progress": False, **options, "seed": seed})

@@ -30,9 +30,8 @@ class GroupedCommand(TyperCommand):
         for parameter in self.get_params(ctx):
             section = getattr(parameter, "rich_help_panel", None) or _MAIN
             if record := parameter.get_help_record(ctx):
-                sections[
-                    "Arguments" if parameter.param_type_name == "argument" else section
-                ].append(record)
+                is_argument = parameter.param_type_name == "argument"
+                sections["Arguments" if is_argument else section].append(record)
         for name in filter(sections.get, sections):
             with formatter.section(name):
                 formatter.write_dl(sections[name])
@@ -52,12 +51,9 @@ def with_flags(
     def decorate(command: Command) -> Command:
         def run(context: Context, **values: Any) -> None:
             given = {flag.name: values.pop(flag.name) for flag in flags}
-            source = {
-                name: getattr(context.get_parameter_source(name), "name", "") for name in given
-            }
-            command(
-                typed(options, {n: v for n, v in given.items() if source[n] != "DEFAULT"}), **values
-            )
+            source = {n: getattr(context.get_parameter_source(n), "name", "") for n in given}
+            changed = {name: value for name, value in given.items() if source[name] != "DEFAULT"}
+            command(typed(options, changed), **values)
 
         others = list(inspect.signature(command).parameters.values())[1:]
         context = Parameter("context", Parameter.KEYWORD_ONLY, annotation=Context)

@@ -74,19 +74,16 @@ def diagnose(
         warnings = [f"In the saved fit: {message}" for message in fitted.warnings]
         with collected(warnings):
             folder.add_tables(tables := possible_tables(_checks(fitted, refits), warnings))
-    for name in filter(
-        tables.__contains__, ("diagnostics", "hausman", "holdout", "accuracy", "recovery")
-    ):
+    shown = ("diagnostics", "hausman", "holdout", "accuracy", "recovery")
+    for name in filter(tables.__contains__, shown):
         show_table(name.capitalize(), tables[name], 30)
     show_warnings(dict.fromkeys(warnings))
     say(f"\nWrote the tables to {out}")
 
 
 def _checks(fit: "ba.Fit", refits: bool) -> dict[str, Callable[[], Any]]:
-    methods, tools = (
-        ["diagnostics", "rolling_volatility", "residuals"],
-        ["revision", "accuracy"] * refits,
-    )
+    methods = ["diagnostics", "rolling_volatility", "residuals"]
+    tools = ["revision", "accuracy"] * refits
     makers: dict[str, Callable[[], Any]] = {}
     if hasattr(fit, "formula"):
         methods += ["autocorrelations", "variance_inflation", "r_squared", "moments", "turnover"]

@@ -70,10 +70,8 @@ class Description(SamplerOptions, SalesTable):
 
     @property
     def heading(self) -> str:
-        title, mark = (
-            self.title or self.name + f", by {self.by}" * bool(self.by),
-            " (simulated data)",
-        )
+        title = self.title or self.name + f", by {self.by}" * bool(self.by)
+        mark = " (simulated data)"
         return title.removesuffix(mark) + mark if self.simulated else title
 
     def model_options(self) -> dict[str, Any]:
@@ -100,9 +98,8 @@ class FitDescription(Description, HedonicOptions):
             raise BayesartError(f"{flag} is a kind of maximum likelihood. Add --method ml.")
 
     def engine_options(self) -> dict[str, Any]:
-        return super().engine_options() | {
-            k: True for k in ("reml", "two_step") if getattr(self, k)
-        }
+        kinds = {name: True for name in ("reml", "two_step") if getattr(self, name)}
+        return super().engine_options() | kinds
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -134,9 +131,8 @@ class RiskDescription(FitDescription, PairOptions):
         check_count("horizon", self.horizon, 1, 1000)
         if self.benchmark is None and (self.risk_free != "0" or self.benchmark_lag or self.fees):
             raise BayesartError("--risk-free, --benchmark-lag and --fees need --benchmark FILE.")
-        of_lots, of_pairs = (
-            g.options().keys() & self.changed() for g in (HedonicOptions, PairOptions)
-        )
+        of_lots = HedonicOptions.options().keys() & self.changed()
+        of_pairs = PairOptions.options().keys() & self.changed()
         of_lots |= {"split", "bandwidth"} & self.changed().keys()
         if of_lots - of_pairs and of_pairs - of_lots:
             raise BayesartError(

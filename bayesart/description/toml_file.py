@@ -25,9 +25,7 @@ def toml_text(description: Description, folder: Path, comments: Mapping[str, str
     settings.pop("jobs", None)  # It belongs to the machine, and changes no result.
     for name in set(description.file_options()) & set(settings):
         settings[name] = _relative(settings[name], folder, _may_be_a_rate(name))
-    first = {
-        name: settings.pop(name) for name in ("title", "file", "simulated") if name in settings
-    }
+    first = {n: settings.pop(n) for n in ("title", "file", "simulated") if n in settings}
     settings = {"command": description.command} | first | settings
 
     def comment(text: str) -> None:
@@ -111,11 +109,8 @@ def _existing(folder: Path, path: Path) -> Path | None:
     if os.path.exists(plain := os.path.normpath(folder / path)):
         return Path(plain)
     pattern = os.path.normpath(os.path.join(glob.escape(str(folder)), path))
-    return (
-        Path(pattern)
-        if glob.has_magic(str(path)) and any(glob.iglob(pattern, recursive=True))
-        else None
-    )
+    matches = glob.has_magic(str(path)) and any(glob.iglob(pattern, recursive=True))
+    return Path(pattern) if matches else None
 
 
 def _item(value: Any) -> Any:

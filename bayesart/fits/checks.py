@@ -26,9 +26,9 @@ class Checks(FitBase):
         if by not in ("lot", "period"):
             raise unknown("kind of residual", by, ("lot", "period"))
         self.internals.require_known_law()
-        return (
-            self.internals.residual_table() if by == "lot" else self._hedonic.residuals.by_period()
-        )
+        if by == "period":
+            return self._hedonic.residuals.by_period()
+        return self.internals.residual_table()
 
     @documented(
         of="periods, for their residuals; spread, for the lots'; or volatility, for its shocks.",
@@ -47,12 +47,9 @@ class Checks(FitBase):
         Repeat sales have a row for the first, unweighted regression and one for the fit's own. As
         that has no constant, `r2_uncentred` is about 0, while `r2` is about the mean gain.
         """
-        record = self.internals
-        return (
-            record.r_squared()
-            if isinstance(record, PairsRecord)
-            else r_squared_table(self._hedonic)
-        )
+        if isinstance(self.internals, PairsRecord):
+            return self.internals.r_squared()
+        return r_squared_table(self._hedonic)
 
     def moments(self) -> pd.DataFrame:
         """Of the index's estimated shocks (under `rw` and `fe`, its returns) and the lots' errors."""

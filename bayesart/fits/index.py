@@ -152,9 +152,8 @@ class IndexTables(FitBase):
         estimates = self.internals.index
         summary = estimates.parameter("sigma_eta", level)
         if self.method == "nuts" and "h_market" in (draws := estimates.draws()):
-            summary = Draws(draws["sigma_eta"][:, None] * np.exp(draws["h_market"] / 2)).summary(
-                level
-            )
+            sizes = draws["sigma_eta"][:, None] * np.exp(draws["h_market"] / 2)
+            summary = Draws(sizes).summary(level)
         return pd.DataFrame({"period": self.internals.calendar.labels, **summary.band()})
 
     @documented()

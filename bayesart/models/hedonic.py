@@ -39,9 +39,7 @@ class Hedonic:
         """Clean and check the sales. `sample` and `fit` each return a separate result."""
         self._options = HedonicOptions.of(options)
         self._estimator, self._beside = Preparation(self._options).estimators(lots)
-        self.internals = (
-            self._estimator.main
-        )  # for this package alone: it may change in any release
+        self.internals = self._estimator.main  # for this package alone: it may change
         warn_all(self.internals.market.cleaning.warnings)
 
     @property

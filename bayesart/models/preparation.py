@@ -41,10 +41,8 @@ class Preparation:
         self._spec = Specification.named(**{name: getattr(options, name) for name in _OF_THE_SPEC})
         _check_unsold(options.unsold, options.selection, options.spread)
         check_weighting(options.weighting)
-        self._reading, self._base = (
-            Reading(**options.part(Reading)),
-            read_log_base(options.log_base),
-        )
+        self._reading = Reading(**options.part(Reading))
+        self._base = read_log_base(options.log_base)
         self.formula = Formula.parse(options.formula)
         self.spread = options.spread or ()
 
@@ -120,10 +118,8 @@ def _check_unsold(unsold: str, selection: str | None, spread: object) -> None:
 
 def _cautions(market: Market) -> list[str]:
     messages = [message for term in market.pooled for message in term.cautions()]
-    kinds = {written.kind for written in market.encoding.formula.pooled} - {
-        t.kind for t in market.pooled
-    }
-    if "work" in kinds:
+    written = {term.kind for term in market.encoding.formula.pooled}
+    if "work" in written - {term.kind for term in market.pooled}:
         messages.append("No two lots could be matched as one work, so this is the hedonic model.")
     if market.weighting == VALUE and not moving_terms(market):
         messages.append(

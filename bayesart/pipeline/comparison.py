@@ -77,9 +77,8 @@ def _models(asked: CompareDescription, lots: Any) -> dict[str, Hedonic]:
         changes: dict[str, Any] = {} if spec in moved else {"drift": False, "rho_returns": False}
         changes |= dict(ADDITIONS[tag] for tag in additions) | {"spec": spec}
         models[name] = build(asked, lots, priors=None, **changes)
-        if suited := {
-            key: priors[key] for key in priors if key in (*models[name].priors, "slopes")
-        }:
+        known = (*models[name].priors, "slopes")
+        if suited := {key: prior for key, prior in priors.items() if key in known}:
             models[name] = build(asked, lots, priors=suited, **changes)
             used |= set(suited)
     for key in set(priors) - used:

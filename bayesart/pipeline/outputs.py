@@ -27,9 +27,8 @@ def complete(found: Findings, title: str, report: bool) -> None:
     tables |= {"dropped": fit.dropped, "sell_through": fit.sell_through()}
     tables |= {"forecast": fit.forecast(FORECAST_PERIODS)} if record.process.random else {}
     if isinstance(record, HedonicRecord):
-        tables |= _hedonic_tables(fit, record) | (
-            {} if "subindexes" in tables else subindex_tables(fit)
-        )
+        tables |= _hedonic_tables(fit, record)
+        tables |= {} if "subindexes" in tables else subindex_tables(fit)
         stage("Asking for second opinions")
     if opinions := consult(fit):
         tables["opinions"] = opinions.table
@@ -42,9 +41,8 @@ def complete(found: Findings, title: str, report: bool) -> None:
             with suppress(BayesartError):  # The report gives the reason.
                 tables["diagnostics"] = fit.diagnostics()
         found.texts["report.html"] = fit_report(fit, title, tables, opinions)
-        found.plots["index"] = partial(
-            plot_index, fit, forecast=FORECAST_PERIODS * record.can_forecast
-        )
+        ahead = FORECAST_PERIODS * record.can_forecast
+        found.plots["index"] = partial(plot_index, fit, forecast=ahead)
     summary = found.summary = {"title": title, **fit.summary(), **found.summary}
     summary |= {"indexes": beside_the_index(fit)} if "indexes" in tables else {}
     summary |= {"opinions": [opinions.sentence, *opinions.notes]} if opinions else {}
@@ -52,9 +50,8 @@ def complete(found: Findings, title: str, report: bool) -> None:
     notes = summary["notes"] + record.estimates.facts.get("weighting", [])
     # What auto chose was said before the fit.
     shown: list[Shown] = [heading(record), *(n for n in notes if not n.startswith("Chosen "))]
-    captions = (
-        {"sell_through": "Sell-through"} if (tables["sell_through"]["rate"] < 1).any() else {}
-    )
+    some_unsold = (tables["sell_through"]["rate"] < 1).any()
+    captions = {"sell_through": "Sell-through"} if some_unsold else {}
     captions |= {"index": "Index, with its 95% band", "published": "The published index"}
     captions |= {"new_labels": "New labels", "parameters": "Parameters"}
     shown += [(caption, tables[name]) for name, caption in captions.items() if name in tables]

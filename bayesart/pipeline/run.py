@@ -120,9 +120,6 @@ def _analyse(asked: Description, edition: Edition | None) -> Findings:
     if isinstance(asked, RiskDescription):
         return risk(asked, read_lots(asked))
     # Given a path, a hedonic model can read a large Parquet file in chunks.
-    plain = (
-        asked.command == "fit"
-        and len(asked.file) == 1
-        and not asked.changed().keys() & FileOptions.options()
-    )
+    plain = asked.command == "fit" and len(asked.file) == 1
+    plain = plain and not asked.changed().keys() & FileOptions.options()
     return one_index(asked, asked.file[0] if plain else read_lots(asked))

@@ -87,21 +87,16 @@ class Edition:
         if None in self.fits:
             raise BayesartError("The published index has no segments. Take `by` out of model.toml.")
         earlier = {label_key(name): fit for name, fit in self.fits.items()}
-        published: dict[str, Any] = dict(
-            list(self.index.groupby(self.index["segment"].map(label_key), sort=False))
-        )
+        keys = self.index["segment"].map(label_key)
+        published: dict[str, Any] = dict(list(self.index.groupby(keys, sort=False)))
         parts: dict[str, Tables] = {}
         reasons = dict.fromkeys(published, "It has no fit.")
         for name, fit in fits.items():
             key = label_key(name)
-            rows = (
-                published[key]
-                if key in published
-                else fit.index().assign(segment=name, provisional=True)
-            )
-            edition = Edition(
-                {None: earlier.get(key, fit)}, rows.drop(columns="segment"), None, self.window
-            )
+            if (rows := published.get(key)) is None:
+                rows = fit.index().assign(segment=name, provisional=True)
+            old, series = earlier.get(key, fit), rows.drop(columns="segment")
+            edition = Edition({None: old}, series, None, self.window)
             try:
                 parts[rows["segment"].iloc[0]] = edition.followed_by(fit)[0]
                 reasons.pop(key, None)

@@ -120,11 +120,8 @@ class Folder:
     def _input_named(self, name: str) -> Path | None:
         # Not by name alone: on Windows and macOS, Index.csv is index.csv.
         here = self.path / name
-        return (
-            next((path for path in self._inputs if path.samefile(here)), None)
-            if here.exists()
-            else None
-        )
+        same = (path for path in self._inputs if here.exists() and path.samefile(here))
+        return next(same, None)
 
     def _added_files(self) -> dict[str, int]:
         """Those that the user has not changed since."""
