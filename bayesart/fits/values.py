@@ -92,6 +92,8 @@ class Valuations(TermTables):
         self.internals.require_known_law()
         new = self._read(lots, date, cells)
         warn_all(new.warnings + _left_out(new))
+        if isinstance(self.internals, CensoredRecord):
+            warn_all(["The total leaves out the lots' own estimates, which `predict` would use."])
         return collection_table(self._hedonic, new, history, level)
 
     @cached_property

@@ -36,6 +36,8 @@ def read_csv(path: Path) -> pd.DataFrame:
     try:
         texts = dict.fromkeys((*KEYS, "period", *NUMBERS), object)
         table = pd.read_csv(path, dtype=texts, keep_default_na=False)
+        if lacking := set(NUMBERS) - set(table):
+            raise ValueError(f"it lacks the column {min(lacking)}")
         table[NUMBERS] = table[NUMBERS].map(lambda cell: float(cell or "nan"))
         needed = ["period", "n"] if path.stem != "segments" else ["segment", "fit"]
         if path.stem.startswith("published") and table["provisional"].dtype != bool:
