@@ -8,7 +8,7 @@ import numpy as np
 from bayesart.arrays import Array
 from bayesart.data.cells.labels import label_key, names_nobody
 from bayesart.data.cells.outcome_words import name_words
-from bayesart.data.sales import role_words as words
+from bayesart.data.roles import words
 from bayesart.design.lot_spread import traits
 from bayesart.design.market import Market, SummaryMarket
 from bayesart.terms.cohort import Cohort

@@ -17,10 +17,10 @@ from bayesart.data.cells.quantities import holds_numbers, read_feature
 from bayesart.data.cells.sentinels import blank_missing, without_missing
 from bayesart.data.cells.source import Source
 from bayesart.data.files.tables import as_table
+from bayesart.data.roles.roles import Roles
 from bayesart.data.sales.catalogue import READINGS, Catalogue, likely_twins
 from bayesart.data.sales.estimates import Amounts
 from bayesart.data.sales.reading import Reading
-from bayesart.data.sales.roles import Roles
 from bayesart.data.sales.sales import Sales
 from bayesart.description.docstrings import documented
 from bayesart.design.formula import Formula
@@ -50,7 +50,7 @@ def describe(
     lots = as_table(lots)
     named = price is not None and date is not None
     date_named = date is not None
-    guessed = Roles.of(lots, reading | {"price": price, "date": date}, strict=False)
+    guessed = Roles(lots, reading | {"price": price, "date": date}, strict=False)
     price, date = price or guessed["price"], date or guessed["date"]
     if price is None or date is None:
         return _columns_only(lots, "Name --price and --date to see prices by period and category.")

@@ -4,9 +4,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bayesart.data.files.tables import as_table
+from bayesart.data.roles.choice import RoleQuestion
 from bayesart.description.commands import (
     CHOSEN_BY_AUTO,
     Description,
@@ -24,11 +26,12 @@ from bayesart.description.groups import (
 from bayesart.description.settings import all_options
 from bayesart.errors import BayesartError, collected, unknown, warn_all
 from bayesart.fits.fit import Fit
+from bayesart.models.column_checks import headline_shifts
 from bayesart.pipeline.analyses import one_index
 from bayesart.pipeline.findings import Findings
 from bayesart.pipeline.outputs import complete
 from bayesart.pipeline.run import read_lots, save_input, write
-from bayesart.pipeline.terminal import show
+from bayesart.pipeline.terminal import ask, show
 from bayesart.planning.plan import Plan
 from bayesart.progress import showing_stages, stage
 from bayesart.publishing.folder import owned
@@ -127,7 +130,9 @@ def _fitted(
     stage("Reading the table")
     table = read_lots(start) if table is None else as_table(table)
     stage("Choosing the model")
-    plan = Plan.of(table, {name: value for name, value in given.items() if name in _OF_THE_MODEL})
+    plan = _planned(
+        table, {name: v for name, v in given.items() if name in _OF_THE_MODEL}, progress
+    )
     show(["Chosen:", *(f"  {sentence}" for sentence in plan.sentences), ""] * progress)
     settings = {
         name: v for name, v in start.changed().items() if name not in _OF_THE_MODEL
@@ -142,5 +147,25 @@ def _fitted(
         settings = {name: value for name, value in settings.items() if name not in unused}
     stage("Preparing the lots")
     found = one_index(asked := kind.of(settings), table, progress)
+    found.tables["columns"] = _with_moves(plan, found.fit)
     found.fit.internals.cleaning.notes.extend(f"Chosen {sentence}." for sentence in plan.sentences)
     return found, asked, plan
+
+
+def _planned(table: pd.DataFrame, given: dict[str, Any], may_ask: bool) -> Plan:
+    try:
+        return Plan.of(table, given)
+    except RoleQuestion as question:
+        choices = question.candidates or list(map(str, table.columns))
+        if not may_ask or (answer := ask(f"Which column is {question.subject}?", choices)) is None:
+            raise
+        return _planned(table, given | {question.role: answer}, may_ask)
+
+
+def _with_moves(plan: Plan, fit: Fit) -> pd.DataFrame:
+    """In percent, how far the headline would move if each column joined the formula, or left it."""
+    shifts = headline_shifts(fit.internals, fit.internals.influences)
+    sides = plan.columns["column"][plan.columns["role"] == "size"]
+    shifts = dict.fromkeys(sides, shifts.get("size_area", np.nan)) | shifts
+    moves = 100 * np.expm1(plan.columns["column"].map(shifts).astype(float))
+    return plan.columns.assign(moves_index=moves.round(1) + 0.0)

@@ -1,6 +1,7 @@
 """Printing. Users' text is never read as markup or as terminal control codes."""
 
 import re
+import sys
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
@@ -28,6 +29,19 @@ def say(message: str = "", style: str = "") -> None:
 
 def complain(message: str, style: str = "red") -> None:
     Console(stderr=True, soft_wrap=True).print(_text(message, style))
+
+
+def ask(question: str, choices: list[str]) -> str | None:
+    """None if nobody is at the terminal, or they give no answer."""
+    if not (sys.stdin and sys.stdin.isatty() and sys.stdout.isatty()):
+        return None
+    numbered = {str(number): choice for number, choice in enumerate(choices, start=1)}
+    show([question, *(f"  {number}. {choice}" for number, choice in numbered.items())])
+    try:
+        answer = input("Its number or its name, or Enter to stop: ").strip()
+    except EOFError:
+        return None
+    return numbered.get(answer, answer or None)
 
 
 def show_warnings(messages: Iterable[str]) -> None:

@@ -6,10 +6,10 @@ import pandas as pd
 from bayesart.arrays import Array
 from bayesart.data.cells.columns import find_column
 from bayesart.data.cells.labels import factorise
-from bayesart.data.cells.outcome_words import name_words
-from bayesart.data.sales import role_words as words
+from bayesart.data.roles import words
+from bayesart.data.roles.dates import holds_dates
+from bayesart.data.roles.roles import Roles
 from bayesart.data.sales.calendar import months_per_period
-from bayesart.data.sales.roles import Roles
 from bayesart.data.sales.sales import Sales
 from bayesart.data.sales.timing import date_keys
 
@@ -25,24 +25,44 @@ def find_sales(sales: Sales, roles: Roles) -> list[str]:
     lots, dates = np.flatnonzero(sales.kept), sales.dates
     day = pd.factorize(date_keys(dates, lots))[0]
     date = roles.argument("date") if len(roles.found["date"]) == 1 else "date"
-    for name in roles.free:
-        said = name_words(name)
-        of_a_lot_or_house = "lot" in said or words.PRICE.search(said) or words.HOUSE.search(said)
-        if words.SALE.match(said) and not of_a_lot_or_house:
-            codes = factorise(find_column(sales.table, name).iloc[lots])[0]
-            spans = pd.Series(dates.month[lots]).groupby(codes).agg(np.ptp)
-            brief, enough = (spans <= 1).mean() > 0.9, len(spans) >= day.max() / 3
-            if (codes >= 0).all() and brief and enough and _in_batches(codes):
-                return [name]
+    if numbering := _numbering(sales, roles, day):
+        return [numbering]
     if not (dates.day[lots] > 0).all() and (dates.months[lots] > 1).mean() > 0.5:
         return []
     if house := roles["house"]:
         codes, houses = factorise(find_column(sales.table, house).iloc[lots])
-        if len(houses) > 1:
-            return [date, house] * _in_batches(pd.factorize(day * (len(houses) + 1) + codes)[0])
+        both = pd.factorize(day * (len(houses) + 1) + codes)[0]
+        # Houses choose their own days, as kinds of lot do not.
+        if len(houses) > 1 and _in_batches(both) and both.max() < 0.8 * len(houses) * day.max():
+            return [date, house]
     share = (day.max() + 1) / (30.4 * (np.ptp(dates.month[lots]) + 1))
     by_day = (dates.day[lots] > 1).mean() > 0.5  # The first of a month may stand for all of it.
     return [date] * bool(by_day and share < _BUSIEST and _in_batches(day))
+
+
+def _numbering(sales: Sales, roles: Roles, day: Array) -> str | None:
+    """The column whose labels are each a batch of lots, sold within a few days. Of several, the finest."""
+    lots, found = np.flatnonzero(sales.kept), {}
+    months = pd.Series(sales.dates.month[lots])
+    for column in roles.free:
+        enough = (
+            max(_FEWEST_SALES, day.max() / 3) <= column.levels <= len(sales.rows) / _LOTS_TO_A_SALE
+        )
+        if not enough or holds_dates(column) or column.says(words.DATE):
+            continue
+        codes = factorise(find_column(sales.table, column.name).iloc[lots])[0]
+        if (codes < 0).any() or not _in_batches(codes):
+            continue
+        months_apart = months.groupby(codes).transform("max") - months.groupby(codes).transform(
+            "min"
+        )
+        days, count = pd.Series(day).groupby(codes).transform("nunique"), codes.max() + 1
+        named = bool(words.SALE.match(column.words))
+        # With no name to go by, it must tell apart more than the dates do.
+        finer = (days <= 3).mean() > 0.9 and count > 1.1 * day.max() + 1
+        if (months_apart <= 1).mean() > 0.9 and (named or finer):
+            found[column.name] = count, named
+    return max(found, key=found.__getitem__, default=None)
 
 
 def sale_codes(sales: Sales, names: list[str]) -> Array:

@@ -10,30 +10,31 @@ import pandas as pd
 from bayesart.arrays import Array
 from bayesart.data.cells.columns import find_column
 from bayesart.data.cells.expressions import in_backticks
-from bayesart.data.cells.labels import factorise, joint_labels, names_nobody
-from bayesart.data.cells.outcome_words import name_words
-from bayesart.data.sales import role_words as words
+from bayesart.data.cells.labels import factorise
+from bayesart.data.roles import words
+from bayesart.data.roles.roles import Roles
 from bayesart.data.sales.calendar import months_per_period
-from bayesart.data.sales.catalogue import ATTRIBUTION, SIZE_COLUMNS, likely_twins
-from bayesart.data.sales.denominations import codes_in, currency_in_name, listed_currencies
+from bayesart.data.sales.catalogue import ATTRIBUTION, likely_twins
+from bayesart.data.sales.denominations import currency_in_name
 from bayesart.data.sales.exchange import column_names
 from bayesart.data.sales.reading import Reading
-from bayesart.data.sales.roles import Roles
 from bayesart.data.sales.sales import Sales
+from bayesart.data.sales.timing import date_keys
 from bayesart.design.formula import Formula
+from bayesart.design.plain_columns import SoldLots
+from bayesart.design.works import marks_of_prints, match_works
 from bayesart.errors import listing
+from bayesart.planning.account import account_of_columns
+from bayesart.planning.formula import chosen_terms
 from bayesart.planning.occasions import choose_freq, find_sales, sale_codes
-from bayesart.planning.screening import Candidate, Screen
+from bayesart.planning.screening import Screen
 from bayesart.terms.resold import resold_text
-from bayesart.terms.words import words_of
 from bayesart.terms.work import work_keys
 
 _MOST_UNREADABLE = 0.05
 _FEWEST_FOR_TAILS, _FEWEST_UNSOLD, _LEAST_ESTIMATED = 200, 0.02, 0.9
 _MOST_TIED = 0.1
-_FEWEST_FOR_TRENDS, _BUSY = 10, 20  # levels, each with that many sales
-_FEWEST_FOR_COHORTS, _MORE_CELLS = 10, 1.05  # levels; and artists by medium, over either alone
-_MANY_SPELLINGS, _FEWEST_RESALES = 40, 30
+_FEWEST_RESALES, _MOSTLY_RESOLD = 30, 0.4  # the second is a share of the lots
 
 
 @dataclass
@@ -45,6 +46,7 @@ class Plan:
     reasons: dict[str, str] = field(default_factory=dict)  # by argument
     left_out: dict[str, str] = field(default_factory=dict)  # by column
     twins: list[tuple[str, str, str, int]] = field(default_factory=list)
+    columns: pd.DataFrame = field(default_factory=pd.DataFrame)  # column, role, why
 
     @classmethod
     def of(cls, table: pd.DataFrame, given: Mapping[str, Any]) -> "Plan":
@@ -53,7 +55,7 @@ class Plan:
 
     def complete(self, table: pd.DataFrame) -> None:
         given = dict(self.arguments)
-        roles = Roles.of(table, given)
+        roles = Roles(table, given)
         sales = self._read(table, roles)
         if names := find_sales(sales, roles):
             self._choose(
@@ -67,9 +69,10 @@ class Plan:
             {"sale": ",".join(names)} if names else {}
         )
         if "formula" not in given:
-            self._choose_formula(Screen(sales, period, sale), roles, names)
+            self._choose_formula(Screen(SoldLots(sales, period), sale), roles, names)
         if not self._choose_resales(sales, roles):
             self._choose_spec(sales, period)
+        self.columns = account_of_columns(roles, self.roles, self.arguments, self.left_out)
         labelled = (
             find_column(sales.table, roles[role]) for role in ("artist", "medium") if roles[role]
         )
@@ -114,73 +117,63 @@ class Plan:
 
     def _read(self, table: pd.DataFrame, roles: Roles) -> Sales:
         for role in ("price", "date", "sold", "estimate", "reserve", "size", "artist"):
-            self._choose(role, roles.argument(role), roles.reasons.get(role, ""))
+            self._choose(role, roles.argument(role), roles.rivals.get(role, ""))
+        if roles.missing:
+            marks = (
+                *Reading("", "", missing=self.arguments.pop("missing", ())).missing,
+                roles.missing,
+            )
+            self._choose("missing", marks, "no price can be negative, so it stands for none")
         if (column := roles["currency"]) and not currency_in_name(self.arguments["price"]):
             self._choose("currency_column", column)
-            counts = codes_in(listed_currencies(table, column), np.ones(len(table), dtype=bool))
-            converts = {"rates", "rate_column"} & set(self.arguments)
-            if len(counts) > 1 and not converts and 2 * max(counts.values()) > len(table):
-                why = f"most lots are in it. To keep those in {listing(list(counts)[1:])} too, add --rates"
-                self._choose("currency", next(iter(counts)), why)
-        known = {name: v for name, v in self.arguments.items() if name in Reading.options()}
-        known.pop("freq", None)  # The dates say which periods they allow.
-        sales = Sales.read(table, Reading.of({"unreadable": "drop"} | known))
-        bad = sum(
-            len(rows) for rows, why in sales.dropped if why.startswith(("unreadable", "negative"))
-        )
-        if bad > _MOST_UNREADABLE * len(table) and "unreadable" not in known:
-            Sales.read(table, Reading.of(known))  # It names the cells.
+        sales = self._in_one_currency(table)
+        reasons = {why: len(rows) for rows, why in sales.dropped if len(rows)}
+        bad = sum(n for why, n in reasons.items() if why.startswith(("unreadable", "negative")))
+        if bad > _MOST_UNREADABLE * len(table) and "unreadable" not in self.arguments:
+            self._sales(table, unreadable="error")  # It names the cells.
         if bad:
-            self._choose(
-                "unreadable", "drop", f"{bad:,} rows cannot be read. dropped.csv lists them"
-            )
+            why = f"{bad:,} rows cannot be read. dropped.csv lists them"
+            self._choose("unreadable", "drop", why)
         return sales
 
+    def _in_one_currency(self, table: pd.DataFrame) -> Sales:
+        return self._sales(table)
+
+    def _sales(self, table: pd.DataFrame, **changes: Any) -> Sales:
+        known = {name: v for name, v in self.arguments.items() if name in Reading.options()}
+        known.pop("freq", None)  # The dates say which periods they allow.
+        return Sales.read(table, Reading.of({"unreadable": "drop"} | known | changes))
+
     def _choose_formula(self, screen: Screen, roles: Roles, sale: list[str]) -> None:
-        table, medium, artist = screen.sales.table, roles["medium"], roles["artist"]
-        sized = roles["size"] and table[SIZE_COLUMNS[-1]].notna().any()
-        first = [screen.read(SIZE_COLUMNS[-1])] if sized else []
-        named = [name for name in (medium, ATTRIBUTION if artist else None) if name]
-        always = list(filter(_varies, (screen.read(name, as_labels=True) for name in named)))
-        others = screen.eligible([name for name in roles.free if name not in sale])
-        if artist and not (makers := screen.read(artist, as_labels=True)).is_pooled:
-            others = screen.without_repeats(others, makers)
-        screen.add_plain(
-            first + [column for column in always if not column.is_pooled],
-            [column for column in others if not column.is_pooled],
-        )
-        groups = [column for column in always if column.is_pooled]
-        if artist and _varies(column := screen.read(artist, as_labels=True)):
-            groups.insert(0, column)
-        for column in groups:
-            screen.take_out(column)
-        groups += screen.pooled([column for column in others if column.is_pooled])
-        places = [column.name for column in groups if words.PLACE.search(name_words(column.name))]
-        leader, terms = artist or next(iter(places), None), screen.terms
-        for column in groups:
-            name = in_backticks(column.name)
-            if column.name == leader and _can_drift(column, screen.period[screen.lots]):
-                terms += [f"trend({name})", f"tilt({name})"]
-            else:
-                terms.append(
-                    f"words({name})"
-                    if column.name == medium and _is_free_text(column)
-                    else f"(1|{name})"
-                )
-        if leader:
-            pooled = {column.name: column for column in [*groups, *always]}
-            terms += _cohorts(pooled.get(leader), pooled.get(medium or ""))
-        if (work := self.arguments.get("work")) is not None:
-            terms.append(resold_text(work_keys(work, table)))
+        terms, leader = chosen_terms(screen, roles, sale)
         self.left_out = {name: why for name, why in screen.left_out.items() if name != ATTRIBUTION}
-        self.roles |= {"place": places[0]} if places else {}
-        floor = [
-            column.name
-            for column in others
-            if column.numbers is not None and words.FLOOR_AREA.search(name_words(column.name))
-        ]
-        self.roles |= {"size": floor[0]} if floor and "size" not in self.roles else {}
+        self.roles |= (
+            {"place": leader}
+            if leader and roles.columns[leader].says(words.PLACE) and not roles["artist"]
+            else {}
+        )
+        numbers = (c.name for c in screen.used if c.numbers is not None and c.name in roles.columns)
+        floor = next((name for name in numbers if roles.columns[name].says(words.FLOOR_AREA)), None)
+        self.roles |= {"size": floor} if floor and "size" not in self.roles else {}
+        if terms:
+            self._choose_work(screen.lots.sales, roles, terms)
+        if (work := self.arguments.get("work")) is not None:
+            terms.append(resold_text(work_keys(work, screen.lots.sales.table)))
         self._choose("formula", " + ".join(terms) or None, "these tell most of the price")
+
+    def _choose_work(self, sales: Sales, roles: Roles, terms: list[str]) -> None:
+        """Where few works come back, they are the winners, and serve better as a second opinion."""
+        keys = roles.having("id") or roles.having("artist", "title") * bool(
+            roles["title"] and roles["artist"]
+        )
+        if not keys or f"(1|{in_backticks(keys[-1])})" in terms:
+            return
+        table, lots = sales.table[sales.kept], np.flatnonzero(sales.kept)
+        day = np.where(sales.dates.day[lots], pd.factorize(date_keys(sales.dates, lots))[0], -1)
+        resold = match_works(table[keys], table.iloc[:, marks_of_prints(table)], day) >= 0
+        if resold.mean() >= _MOSTLY_RESOLD and resold.sum() >= 2 * _FEWEST_RESALES:
+            why = f"{resold.mean():.0%} of the lots are works that sold more than once"
+            self._choose("work", keys[0] if len(keys) == 1 else keys, why)
 
     def _choose_resales(self, sales: Sales, roles: Roles) -> bool:
         """With nothing to describe the lots, only an item's own resales compare like with like."""
@@ -231,40 +224,10 @@ class Plan:
 
 
 def _shown(value: Any) -> str:
-    return ",".join(value) if isinstance(value, list) else "yes" if value is True else str(value)
-
-
-def _varies(candidate: Candidate) -> bool:
-    assert candidate.labels is not None
-    return 1 < len(candidate.labels.categories) < len(candidate.labels)
-
-
-def _cohorts(leader: Candidate | None, medium: Candidate | None) -> list[str]:
-    """The terms by which who enters the market, and in what medium, is kept out of the index."""
-    if leader is None or leader.labels is None:
-        return []
-    name, levels = in_backticks(leader.name), len(leader.labels.categories)
-    terms = [f"cohort({name})"] * (levels >= _FEWEST_FOR_COHORTS)
-    if medium is not None and medium.labels is not None:
-        both = f"{name}:{in_backticks(medium.name)}"
-        cells = joint_labels([leader.labels, medium.labels])
-        count = len(cells.categories)
-        if _MORE_CELLS * max(levels, len(medium.labels.categories)) <= count <= len(cells) / 2:
-            terms.append(f"cohort({both})" if terms else f"(1|{both})")
-    return terms
-
-
-def _can_drift(candidate: Candidate, period: Array) -> bool:
-    """Whether enough levels sell often enough, and long enough, to show paths of their own."""
-    assert candidate.labels is not None
-    found = pd.Series(period).groupby(candidate.labels.codes).agg(["size", "nunique"])
-    named = np.array([not names_nobody(label) for label in candidate.labels.categories])
-    return bool(
-        ((found["size"] >= _BUSY) & (found["nunique"] >= 4) & named).sum() >= _FEWEST_FOR_TRENDS
+    return (
+        ",".join(value)
+        if isinstance(value, list | tuple)
+        else "yes"
+        if value is True
+        else str(value)
     )
-
-
-def _is_free_text(candidate: Candidate) -> bool:
-    assert candidate.labels is not None
-    lengths = [len(words_of(label)) for label in candidate.labels.categories]
-    return len(lengths) >= _MANY_SPELLINGS and float(np.mean(lengths)) >= 1.5

@@ -1,273 +1,186 @@
-"""Which of a table's other columns may be features, and which of those tell anything of the price."""
+"""Which of the columns that may be features tell anything of the price."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
-from scipy.special import fdtrc
+from scipy import sparse
 
 from bayesart.arrays import Array
 from bayesart.data.cells.columns import find_column
 from bayesart.data.cells.expressions import in_backticks
-from bayesart.data.cells.labels import BLANK, read_labels
-from bayesart.data.cells.numbers import Numbers
-from bayesart.data.cells.outcome_words import name_words
-from bayesart.data.cells.quantities import holds_numbers, numbers_and_text
-from bayesart.data.sales import role_words as words
-from bayesart.data.sales.date_role import holds_full_dates
-from bayesart.data.sales.sales import Sales
-from bayesart.errors import BayesartError
+from bayesart.data.cells.quantities import holds_numbers
+from bayesart.design.influence import Trials
+from bayesart.design.objections import FREE_TEXT, is_constant_within, objections
+from bayesart.design.plain_columns import PlainColumn, SoldLots
+from bayesart.statistics.groups import between, predicted_share, within
+from bayesart.terms.words import words_of
 
-_MOST_LOTS = 30_000
-_MOST_LEVELS, _FEWEST_IN_A_LEVEL = 12, 10  # of a category that is not pooled
-_HANDFUL = 7
 _FEWEST_FOR_A_SMOOTH = 500  # known values; with few, its sigma mixes badly
-_MOST_PLAIN, _MOST_SMOOTHS, _MOST_POOLED = 20, 3, 3
+_MOST_PLAIN, _MOST_SMOOTHS, _MOST_POOLED, _MOST_WORDS = 20, 3, 3, 100
 _NEW_SHARE = 0.03  # of a column's variance, which earlier features must leave unexplained
 _DATED_SHARE = 0.25  # of the variance of a column's being blank, which the periods explain
-_SAID_ALREADY = "other features, or the date, say the same"
-_MONEY = words.PRICE, words.ESTIMATE, words.RESERVE, words.FEES
-_BY_NAME = {
-    "it is money, or follows from the price": _MONEY,
-    "it is known only after the sale": (words.AFTER_THE_SALE,),
-    "it is an id, or free text": (words.BOOKKEEPING, words.TITLE),
-}
+_WORTH_MANY_EFFECTS = 0.1  # of the variance that is left, for a column of rare labels or of words
+_SAID_ALREADY, _ADDS_LITTLE = (
+    "other features, or the date, say the same",
+    "it adds little to the other features",
+)
 
 
-@dataclass
-class Candidate:
-    name: str
-    numbers: Array | None = None
-    labels: pd.Categorical | None = None
-    logged: bool = False
-
-    @property
-    def expression(self) -> str:
-        return f"log({in_backticks(self.name)})" if self.logged else in_backticks(self.name)
-
-    @property
-    def is_pooled(self) -> bool:
-        if self.labels is None:
-            return False
-        counts = np.bincount(self.labels.codes)
-        # A handful of levels say too little of their own spread to be pooled.
-        return len(counts) > (_MOST_LEVELS if counts.min() >= _FEWEST_IN_A_LEVEL else _HANDFUL)
-
-    def columns(self) -> Array:
-        if self.labels is not None:
-            return np.eye(len(self.labels.categories))[self.labels.codes, 1:]
-        assert self.numbers is not None
-        blank = np.isnan(self.numbers)
-        filled = np.where(blank, np.nanmean(self.numbers), self.numbers)
-        return np.column_stack([filled, blank][: 1 + (blank.sum() >= _FEWEST_IN_A_LEVEL)])
-
-
-@dataclass
 class Screen:
     """On the sold lots, with each period's mean taken out."""
 
-    sales: Sales
-    period: Array  # of every row
-    sale: Array | None
-    terms: list[str] = field(default_factory=list)
-    left_out: dict[str, str] = field(default_factory=dict)  # by column, why
+    def __init__(self, lots: SoldLots, sale: Array | None) -> None:
+        """`sale` is that of every row."""
+        self.lots, self._sale = lots, None if sale is None else sale[lots.places]
+        self.terms: list[str] = []
+        self.used: list[PlainColumn] = []
+        self.left_out: dict[str, str] = {}  # by column, why
+        self._rest, self._basis, self._smooths = lots.rest, np.zeros((len(lots.rest), 0)), 0
 
-    def __post_init__(self) -> None:
-        sold = np.flatnonzero(self.sales.kept)
-        self.lots = sold[:: -(-len(sold) // _MOST_LOTS)]
-        self._period = pd.factorize(self.period[self.lots])[0]
-        self.prices = np.log(self.sales.price[self.lots])
-        self._rest = self._within(self.prices[:, None])[:, 0]
-        self._basis = np.zeros((len(self.lots), 0))
-        self._smooths = 0
+    def eligible(self, columns: list[PlainColumn], sure: list[PlainColumn]) -> list[PlainColumn]:
+        """Those that could join the `sure` features."""
+        self.left_out |= objections(self.lots, columns)
+        seen = {pd.factorize(column.codes)[0].tobytes(): column for column in sure}
+        trials = Trials(self.lots, sure)
+        for column in self._left(columns):
+            twin = seen.setdefault(pd.factorize(column.codes)[0].tobytes(), column)
+            if twin is not column and (column.labels is not None or _equal(column, twin)):
+                self.left_out[column.name] = f"it repeats {twin.name}"
+            elif self._sale is not None and is_constant_within(column, self._sale):
+                if not self._sets_sales_apart(column):
+                    self.left_out[column.name] = "it describes the sale, and not the lot"
+            elif self.lots.may_absorb(column) and (share := trials.of(column).absorbed):
+                why = f"it moves as money does, and would swallow {share:.0%} of the market's movement"
+                self.left_out[column.name] = why
+        return self._left(columns)
 
-    def read(self, name: str, as_labels: bool = False) -> Candidate:
-        sales, column = self.sales, find_column(self.sales.table, name)
-        if not as_labels and holds_numbers(column, sales.kept):
-            try:
-                found, text = self._numbers(name)
-            except BayesartError:
-                return self.read(name, as_labels=True)
-            values = np.where(np.isfinite(found.values), found.values, np.nan)[self.lots]
-            known = values[np.isfinite(values)]
-            if not text.any() and len(known) and not self._is_a_code(name, values):
-                wide = known.min() > 0 and known.max() > 5 * known.min()
-                logged = bool(wide and pd.Series(known).skew() > 0.8)
-                return Candidate(name, np.log(values) if logged else values, logged=logged)
-        return Candidate(name, labels=read_labels(column.iloc[self.lots]))
-
-    def eligible(self, names: list[str]) -> list[Candidate]:
-        found = []
-        for name in names:
-            said = name_words(name)
-            reasons = (why for why, signs in _BY_NAME.items() if any(s.search(said) for s in signs))
-            why = next(reasons, "")
-            if not why and holds_full_dates(find_column(self.sales.table, name), likely=False):
-                why = "it is a date"
-            if not why:
-                why = self._fault(candidate := self.read(name))
-            if why:
-                self.left_out[name] = why
-            else:
-                found.append(candidate)
-        for name in list(self._price_per_unit(found)):
-            self.left_out[name] = "it follows from the price"
-        return [candidate for candidate in found if candidate.name not in self.left_out]
-
-    def without_repeats(self, candidates: list[Candidate], makers: Candidate) -> list[Candidate]:
+    def without_repeats(self, columns: list[PlainColumn], makers: PlainColumn) -> list[PlainColumn]:
         """Beside a handful of pooled makers, a column that only tells them apart would say it twice."""
-        assert makers.labels is not None
-        for candidate in candidates:
-            values = pd.Series(
-                candidate.numbers if candidate.labels is None else candidate.labels.codes
-            )
-            if (values.groupby(makers.labels.codes).nunique() <= 1).all():
-                self.left_out[candidate.name] = _SAID_ALREADY
-        return [candidate for candidate in candidates if candidate.name not in self.left_out]
+        repeats = (c.name for c in columns if is_constant_within(c, makers.codes))
+        self.left_out |= dict.fromkeys(repeats, _SAID_ALREADY)
+        return self._left(columns)
 
-    def add_plain(self, first: list[Candidate], others: list[Candidate]) -> None:
+    def add_plain(self, first: list[PlainColumn], others: list[PlainColumn]) -> None:
         """The `first` join if they can. Then each step adds what most improves BIC."""
-        left = {
-            candidate.name: (candidate, self._within(candidate.columns()))
-            for candidate in [*first, *others]
-        }
-        forced, size = [candidate.name for candidate in first], len(self.lots)
+        size = len(self._rest)
+        designs = {column: column.design() for column in [*first, *others]}
+        scales = {column: design.var(axis=0) * size for column, design in designs.items()}
+        left = {column: within(design, self.lots.period) for column, design in designs.items()}
+        # Among hundreds of columns, the best of the useless ones would pass BIC.
+        forced, penalty = (
+            list(first),
+            max(np.log(size), 2 * np.log(len(left) + 1) + 2 * (len(left) > size / 10)),
+        )
         while left and len(self.terms) < _MOST_PLAIN:
             gains, bases = {}, {}
-            for name in forced[:1] or list(left):
-                candidate, columns = left[name]
-                centred = candidate.columns().std(axis=0) * np.sqrt(size)
-                basis, triangle = np.linalg.qr(columns - self._basis @ (self._basis.T @ columns))
-                full_rank = len(triangle) >= len(centred)
-                if not (full_rank and (np.diag(triangle) ** 2 > _NEW_SHARE * centred**2).all()):
-                    self.left_out[left.pop(name)[0].name] = _SAID_ALREADY
+            for column in forced[:1] or list(left):
+                design = left[column]
+                basis, triangle = np.linalg.qr(design - self._basis @ (self._basis.T @ design))
+                new = np.diag(triangle) ** 2
+                if len(new) < design.shape[1] or not (new > _NEW_SHARE * scales[column]).all():
+                    self.left_out[column.name] = _SAID_ALREADY
+                    del left[column]
                     continue
-                explained = ((basis.T @ self._rest) ** 2).sum() / (self._rest @ self._rest)
-                penalty = np.log(size) * len(centred)
-                gains[name] = -size * np.log1p(-min(explained, 1 - 1e-9)) - penalty
-                bases[name] = basis
-            best = max(gains, key=gains.__getitem__, default=None)
-            is_forced = bool(forced)
+                explained = ((basis.T @ self._rest) ** 2).sum() / max(
+                    self._rest @ self._rest, 1e-300
+                )
+                gains[column] = -size * np.log1p(-min(explained, 1 - 1e-9)) - penalty * len(new)
+                bases[column] = basis
+            best, is_forced = max(gains, key=gains.__getitem__, default=None), bool(forced)
             forced = forced[1:]
             if best and (is_forced or gains[best] > 0):
                 self._rest = self._rest - bases[best] @ (bases[best].T @ self._rest)
                 self._basis = np.hstack([self._basis, bases[best]])
-                self.terms += self._written(*left.pop(best))
+                self.terms += self._written(best, left.pop(best))
+                self.used.append(best)
             elif not is_forced:
                 break
-        self.left_out |= dict.fromkeys(left, "it adds little to the other features")
+        self.left_out |= {column.name: _ADDS_LITTLE for column in left}
 
-    def take_out(self, candidate: Candidate) -> None:
+    def take_out(self, column: PlainColumn) -> None:
         """Roughly what pooling its levels explains."""
-        assert candidate.labels is not None
-        codes = candidate.labels.codes
+        codes = column.codes
         self._rest = self._rest - (np.bincount(codes, self._rest) / (np.bincount(codes) + 1))[codes]
+        self.used.append(column)
 
-    def pooled(self, candidates: list[Candidate]) -> Iterator[Candidate]:
+    def pooled(self, columns: list[PlainColumn]) -> Iterator[PlainColumn]:
         """Those whose levels clearly differ in what is left, the clearest first."""
-        left = list(candidates)
-        for _ in range(min(_MOST_POOLED, len(left))):
-            tests = [_between(self._rest, c.labels.codes) for c in left if c.labels is not None]
-            best = int(np.argmax([share for share, _ in tests]))
-            if tests[best][0] < 0.01 or tests[best][1] > 1e-3:
+        left = list(columns)
+        for _ in range(_MOST_POOLED):
+            shares = {column: self._pooled_share(column) for column in left}
+            if not shares or not shares[best := max(shares, key=shares.__getitem__)]:
                 break
-            self.take_out(left[best])
-            yield left.pop(best)
-        self.left_out |= {
-            candidate.name: "it adds little to the other features" for candidate in left
-        }
+            self.take_out(best)
+            left.remove(best)
+            yield best
+        self.left_out |= {column.name: _ADDS_LITTLE for column in left}
 
-    def _written(self, candidate: Candidate, columns: Array) -> list[str]:
-        expression, numbers = candidate.expression, candidate.numbers
+    def worded(self, columns: list[PlainColumn]) -> Iterator[PlainColumn]:
+        """The one of these texts whose words tell most of what is left, if they tell much."""
+        shares = {column: self._share_of_words(column) for column in columns}
+        if shares and shares[best := max(shares, key=shares.__getitem__)] > _WORTH_MANY_EFFECTS:
+            self.left_out.pop(best.name, None)
+            yield best
+
+    def free_texts(self, columns: list[PlainColumn]) -> list[PlainColumn]:
+        many = (c for c in columns if c.labels is not None and c.levels > len(c.codes) / 10)
+        return [c for c in many if self.left_out.get(c.name) in (FREE_TEXT, _ADDS_LITTLE)]
+
+    def _left(self, columns: list[PlainColumn]) -> list[PlainColumn]:
+        return [column for column in columns if column.name not in self.left_out]
+
+    def _pooled_share(self, column: PlainColumn) -> float:
+        if column.levels > len(column.codes) / 5:
+            share = predicted_share(self._rest, column.filled_codes)
+            return share * (share > _WORTH_MANY_EFFECTS)
+        share, p_value = between(self._rest, column.codes)
+        return share * (share >= 0.01 and p_value <= 1e-3)
+
+    def _sets_sales_apart(self, column: PlainColumn) -> bool:
+        """As a house does. The lots of one sale are no independent evidence, so sales are counted."""
+        assert self._sale is not None
+        _, firsts, sale = np.unique(self._sale, return_index=True, return_inverse=True)
+        if (column.labels is None and column.levels > 2) or 3 * column.levels > len(firsts):
+            return False
+        means = np.bincount(sale, self._rest) / np.bincount(sale)
+        return between(means, column.codes[firsts])[1] < 0.01
+
+    def _share_of_words(self, column: PlainColumn) -> float:
+        assert column.labels is not None
+        texts = pd.Series(list(map(words_of, column.labels.categories))).explode().dropna()
+        counts = pd.Series(np.bincount(column.codes)[texts.index]).groupby(texts.to_numpy()).sum()
+        common = counts[counts >= 10].nlargest(min(_MOST_WORDS, len(self._rest) // 10)).index
+        if not len(texts := texts[texts.isin(common)]):
+            return 0.0
+        entries = np.ones(len(texts)), (texts.index, common.get_indexer(texts))
+        design = sparse.csr_array(entries, (column.levels, len(common)))[column.codes].toarray()
+        design = within(design, self.lots.period)
+        effects = np.linalg.solve(design.T @ design + np.eye(len(common)), design.T @ self._rest)
+        spare = len(self._rest) / (len(self._rest) - 2 * len(common))
+        return float(
+            1 - spare * np.var(self._rest - design @ effects) / max(self._rest.var(), 1e-300)
+        )
+
+    def _written(self, column: PlainColumn, design: Array) -> list[str]:
+        name, numbers, sales = in_backticks(column.name), column.numbers, self.lots.sales
         if numbers is None:
-            column = find_column(self.sales.table, candidate.name)
-            return [f"C({expression})" if holds_numbers(column, self.sales.kept) else expression]
-        text = f"fill({expression})" if self._has_blanks(candidate) else expression
+            is_coded = holds_numbers(find_column(sales.table, column.name), sales.kept)
+            return [f"C({name})" if is_coded else name]
+        expression = f"log({name})" if column.logged else name
+        text = f"fill({expression})" if column.has_blanks else expression
         # Blanks that come and go with the date tell of the record-keeping. A slope for them, or a bend
         # where they are filled in, would take that for a change in the lots.
-        blanks = columns.shape[1] > 1
-        dated = blanks and bool(columns[:, 1].var() < (1 - _DATED_SHARE) * np.isnan(numbers).var())
-        rich = np.isfinite(numbers).sum() >= _FEWEST_FOR_A_SMOOTH and len(np.unique(numbers)) >= 20
+        blanks = design.shape[1] > 1
+        dated = blanks and bool(design[:, 1].var() < (1 - _DATED_SHARE) * np.isnan(numbers).var())
+        rich = np.isfinite(numbers).sum() >= _FEWEST_FOR_A_SMOOTH and column.levels >= 20
         smooth = rich and not dated and self._smooths < _MOST_SMOOTHS
         self._smooths += smooth
         term = f"s({text})" if smooth else text
         return [term, f"blank({expression})"] if blanks and not dated else [term]
 
-    def _has_blanks(self, candidate: Candidate) -> bool:
-        """Among all the lots offered, which may be more than those judged."""
-        values = self._numbers(candidate.name)[0].values[self.sales.offered]
-        return not (np.isfinite(values) & ((values > 0) | (not candidate.logged))).all()
 
-    def _numbers(self, name: str) -> tuple[Numbers, Array]:
-        sales, mark = self.sales, self.sales.reading.decimal_mark
-        column = find_column(sales.table, name)
-        return numbers_and_text(column, sales.rows, sales.offered, mark, sales.decimal)
-
-    def _within(self, columns: Array) -> Array:
-        return columns - pd.DataFrame(columns).groupby(self._period).transform("mean").to_numpy()
-
-    def _is_a_code(self, name: str, values: Array) -> bool:
-        """Whole numbers that label places: consecutive ones have unrelated prices."""
-        codes, distinct = pd.factorize(values, sort=True)
-        if (codes < 0).any() or (distinct % 1).any() or not 8 < len(distinct) < len(values) / 20:
-            return False
-        means = np.bincount(codes, self._within(self.prices[:, None])[:, 0]) / np.bincount(codes)
-        full = means[np.bincount(codes) >= _FEWEST_IN_A_LEVEL]
-        rough = len(full) > 5 and np.var(np.diff(full)) > 0.7 * np.var(full)
-        return bool(rough and words.PLACE.search(name_words(name)))
-
-    def _fault(self, candidate: Candidate) -> str:
-        sales, labels = self.sales, candidate.labels
-        values = candidate.numbers if labels is None else labels.codes
-        assert values is not None
-        column = pd.Series(values)
-        commonest = column.value_counts(dropna=False).iloc[0]
-        if column.nunique() < 2 or commonest > len(column) - _FEWEST_IN_A_LEVEL:
-            return "it hardly varies"
-        if labels is not None and len(labels.categories) > len(column) / 5:
-            return "it is an id, or free text"
-        occasions = self._period if self.sale is None else self.sale[self.lots]
-        constant = column.groupby(occasions).transform("nunique") <= 1
-        if constant.mean() > 0.9 and len(column) > 3 * len(set(occasions)):
-            return "it describes the sale or the date, and not the lot"
-        if (unsold := sales.offered & ~sales.sold).sum() >= _FEWEST_IN_A_LEVEL:
-            blank = np.asarray(read_labels(find_column(sales.table, candidate.name)) == BLANK)
-            if blank[unsold].mean() > 0.95 and blank[sales.kept].mean() < 0.5:
-                return "it is known only after the sale"
-        if labels is None:
-            tied = abs(column.corr(pd.Series(self.prices), method="spearman")) > 0.97
-        else:
-            ranges = pd.Series(self.prices).groupby(values).agg(["min", "max"]).sort_values("min")
-            tied = (ranges["max"].to_numpy()[:-1] <= ranges["min"].to_numpy()[1:]).all()
-        return "it follows from the price" if tied else ""
-
-    def _price_per_unit(self, candidates: list[Candidate]) -> Iterator[str]:
-        """Of two columns whose product or ratio is the price, the one with more distinct values."""
-        with np.errstate(all="ignore"):
-            logs = {
-                c.name: c.numbers if c.logged else np.log(c.numbers)
-                for c in candidates
-                if c.numbers is not None
-            }
-            if "size_area" in self.sales.table:
-                areas = self.sales.table["size_area"].to_numpy(dtype=float)
-                logs["size_area"] = np.log(areas[self.lots])
-        table = pd.DataFrame(logs).replace(-np.inf, np.nan)
-        table = table.loc[:, table.nunique() > 20]
-        for name in table.columns.drop("size_area", errors="ignore"):
-            for other in table.columns.drop(name):
-                gaps = [(self.prices - table[name] + sign * table[other]).std() for sign in (-1, 1)]
-                finer = other == "size_area" or table[name].nunique() >= table[other].nunique()
-                if min(gaps) < 0.03 and finer:
-                    yield str(name)
-
-
-def _between(values: Array, codes: Array) -> tuple[float, float]:
-    """The share of the variance that lies between the levels, beyond chance; and its p-value."""
-    counts = np.bincount(codes)
-    between = counts @ (np.bincount(codes, values) / counts - values.mean()) ** 2
-    levels, total = len(counts) - 1, len(values) * values.var()
-    within = max((total - between) / max(len(values) - levels - 1, 1), 1e-300)
-    p_value = fdtrc(levels, len(values) - levels - 1, between / max(levels, 1) / within)
-    return float((between - levels * within) / total), float(p_value)
+def _equal(column: PlainColumn, other: PlainColumn) -> bool:
+    if column.numbers is None or other.numbers is None:
+        return True
+    return np.array_equal(column.numbers, other.numbers, equal_nan=True)

@@ -8,19 +8,19 @@ def _any(words: str) -> re.Pattern[str]:
 
 
 PRICE = _any(
-    r"\w*price|prix|\w*preis|prezzo|precio|preco|\w*prijs|\w*pris|cena|hinta|hammer|marteau|zuschlag|"
-    r"adjudication|aggiudicazione|remate|reali[sz]ed|erlos|sold for|winning bid|цена"
+    r"\w*prices?|prix|\w*preis|prezzo|precio|preco|\w*prijs|\w*pris|cena|hinta|hammer|marteau|zuschlag|"
+    r"adjudication|aggiudicazione|remate|reali[sz]ed|erlos|sold for|(?:winning|top|final|highest) bid|цена"
 )
 AMOUNT = _any(
-    r"sales?|amount|sold|paid|result\w*|ergebnis|value|montant|betrag|importo|importe|kwota"
+    r"sales?|amount|fare|cost|rent|sold|paid|result\w*|ergebnis|value|montant|betrag|importo|importe|kwota"
 )
 HAMMER = _any(r"hammer\w*|marteau|zuschlag\w*|adjudication|aggiudicazione|remate|hamerprijs")
 FINAL = _any(
-    r"sales?|sold|reali[sz]ed|final|closing|vente|verkauf\w*|vendita|venta|sprzedazy|uzyskana"
+    r"sales?|sold|reali[sz]ed|final|closing|paid|winning|vente|verkauf\w*|vendita|venta|sprzedazy|uzyskana"
 )
 ESTIMATE = _any(
     r"estimat(?!ed)\w*|estimated (?:price|value)|est|(?:low?|high|hi|min|max)est|\w*schatz\w*|\w*schaetz\w*|"
-    r"taxe|stima|estimacion|estimativa|\w*schatting|richtprijs|estymacja|utrop\w*|vurdering|presale"
+    r"taxe|stima|estimacion|estimativa|\w*schatting|richtprijs|estymacja|utrop\w*|vurdering|presale|guide"
 )
 RESERVE = _any(
     r"reserve|start\w*|opening|minimum (?:bid|price)|mise a prix|depart|ausruf\w*|rufpreis|limit\w*|"
@@ -29,9 +29,10 @@ RESERVE = _any(
 LOW = _any(r"low\w*|lo|min\w*|from|bas|basse|von|unter\w*|baja|baixa|laag|dolna|od")
 HIGH = _any(r"high\w*|hi|max\w*|mass\w+|upper|to|haute?|bis|ober\w*|alta|hoog|gorna|do")
 NOT_THE_PRICE = _any(
-    r"log\w*|ln|per|pro|psf|sq\w*|m2|ratio|rank|band|range|class|category|index|list\w*|asking|prev\w*|"
+    r"log\w*|ln|orig\w*|ratio|rank|band|range|class|category|index|list\w*|asking|prev\w*|"
     r"prior|first|purchase|last|currency|date|unit|type|id|no|number|dummy|flag|status"
 )
+PER_UNIT = _any(r"per|pro|psf|sq\w*|m2")
 FEES = _any(
     r"premium|fees?|tax\w*|vat|commission|frais|aufgeld|profit|return|total|assess\w*|apprais\w*"
 )
@@ -61,20 +62,42 @@ UNIT = _any(r"units?|unite|einheit|unita|unidad|eenheid|jednostka")
 FLOOR_AREA = _any(
     r"(?:tot|total|living|floor) ?(?:sf|area|sq\w*)|sqft|sqm|m2|surface|\w*flache|superficie|area"
 )
+PHYSICAL = _any(
+    rf"{FLOOR_AREA.pattern}|{SIZE.pattern}|{HEIGHT.pattern}|{WIDTH.pattern}|sf|land|acre\w*|weight|carats?|"
+    r"length|volume|bottles|quantity|miles|mileage|odometer|power|rooms"
+)
 HOUSE = _any(
     r"house|auctioneer|sale ?room|auktionshaus|maison|casa|veilinghuis|dom aukcyjny|venue|"
     r"(?:auction|sale) (?:location|city)"
 )
+KIND = _any(r"type|style|kind|class|condition|quality")
 SALE = _any(r"sale|auction|auktion|vente|asta|subasta|veiling|aukcja|catalog(?:ue)?|session")
-MONTH, DAY = "month|mois|monat|mese|mes|maand|miesiac", "day|jour|tag|giorno|dia|dag|dzien"
+MONTH, DAY = "month|mo|mois|monat|mese|mes|maand|miesiac", "day|jour|tag|giorno|dia|dag|dzien"
 CURRENCY = _any(r"currency|ccy|devise|wahrung|waehrung|valuta|moneda|moeda|waluta")
-ITEM = re.compile(
-    r"(?:(?:art)?work|item|object|property|parcel|home|house|instrument)? ?(?:id|ref)|pinx?|parcel|serial\w*"
-)
+ITEM = _any(r"id|ref|pinx?|parcel|serial\w*|vin|token")
 PLACE = _any(
     r"area|zip\w*|post(?:al)? ?code|neighbou?rhood|district|borough|suburb|region|city|town|quartier|"
     r"commune|bezirk|stadtteil|plz|barrio|quartiere|wijk|dzielnica|appellation"
 )
 BOOKKEEPING = _any(
     r"id|lot(?: no| number)?$|lotto|lote|kavel|nr|position|index|row|url|link|image|unnamed|file row"
+)
+DATE = _any(r"\w*dat(?:e|um)|fecha|data|day|month|time(?:stamp)?")
+YEAR = _any(r"\w*year|yr|\w*jahr|annee|anno|ano|jaar|rok")
+OF_A_SALE = re.compile(
+    r"\b(?:sale|sold|auction|auktion|end|clos|vente|verkauf|venta|vendita|asta|subasta|sprzeda|aukcj|veiling|transact)"
+)
+EARLIER_EVENT = re.compile(
+    r"birth|death|geburt|naissance|\b(?:born|died|dob|made|creat|execut|paint|produc|complet|built"
+    r"|entsteh|(?:art)?work|artist|vintage|prev|prior|first|acqui)"
+)
+LATER_EVENT = re.compile(r"\b(?:scrap|crawl|updat|modif|export|record|paid|settle|next)")
+PREMIUM = _any(r"premium|bp|aufgeld|frais|opgeld|diritti|hammer|marteau|zuschlag")
+# What the cells of a medium say, and not its name.
+MATERIALS = _any(
+    r"oil|huile|ol|oel|olio|oleo|olej|olieverf|acryl\w*|akryl|tempera|gouache|gwasz|water ?colou?rs?|"
+    r"a[qc]u?[ae]rell?[eao]?|akwarela|pastel\w*|ink|encre|tusche?|tusz|pencil|crayon|charcoal|"
+    r"canvas|toile|leinwand|tela|lienzo|plotno|doek|paper|papier|carta|papel|panel|board|bois|holz|"
+    r"bronzes?|marble|ceramics?|paintings?|drawings?|prints?|sculptures?|photograph\w*|lith?ogra\w+|"
+    r"etching|engraving|aquatint|woodcut|screenprint|silkscreen|linocut"
 )

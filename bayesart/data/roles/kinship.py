@@ -1,0 +1,46 @@
+"""Whether a column is money like the price, as an estimate, a reserve or a copy of it is."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesart.arrays import Array
+from bayesart.statistics.groups import within
+
+_FEWEST_PAIRS = 5
+
+
+@dataclass(frozen=True)
+class Kinship:
+    """Of a column's logs and the log prices, within periods, so that the market plays no part."""
+
+    correlation: float = 0.0
+    ratio: float = np.inf  # the usual price over the column's value
+    one_for_one: bool = False  # whether either is the other and some noise
+
+    @classmethod
+    def of(cls, logs: Array, prices: Array, period: Array) -> "Kinship":
+        both = np.isfinite(logs) & np.isfinite(prices)
+        if both.sum() < _FEWEST_PAIRS:
+            return cls()
+        x, y = (within(values[both], period[both]) for values in (logs, prices))
+        with np.errstate(over="ignore"):
+            ratio = float(np.exp(np.median((prices - logs)[both])))
+        if not (x @ x > 1e-12 and y @ y > 1e-12):
+            return cls(0.0, ratio)
+        slopes = x @ y / (x @ x), x @ y / (y @ y)
+        correlation = float(x @ y / np.sqrt((x @ x) * (y @ y)))
+        return cls(correlation, ratio, any(0.75 < slope < 1.3 for slope in slopes))
+
+    def within_a_factor(self, factor: float) -> bool:
+        return 1 / factor < self.ratio < factor
+
+    def is_money(self, physical: bool = False) -> bool:
+        """Of the price's own size. A name that speaks of something `physical` asks for more."""
+        least = 0.85 if physical else 0.65
+        return self.within_a_factor(4) and self.one_for_one and self.correlation > least
+
+    def may_be_money(self, physical: bool = False) -> bool:
+        """In any unit."""
+        least = 0.9 if physical else 0.4 if self.within_a_factor(4) else 0.6
+        return self.one_for_one and self.correlation > least
