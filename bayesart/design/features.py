@@ -67,8 +67,12 @@ class FeatureColumns:
         numbers, notes, currencies = {}, [], {}
         unreadable: dict[str, Array] = {}
         numeric = [f for text, f in formula.factors.items() if text not in categorical]
-        for name in dict.fromkeys(name for f in (*numeric, *formula.values) for name in f.columns):
-            read, wrong = numbers_and_text(cells[name], rows, wanted, decimal, usual_decimal)
+        numeric += formula.values
+        for name in dict.fromkeys(name for factor in numeric for name in factor.columns):
+            filled = all(factor.allows_blanks_in(name) for factor in numeric)
+            read, wrong = numbers_and_text(
+                cells[name], rows, wanted, decimal, usual_decimal, allows_blanks=filled
+            )
             numbers[name] = read.values
             notes += [read.note] if read.note else []
             unreadable |= {name: wrong} if wrong.any() else {}

@@ -136,7 +136,7 @@ def test_undated_rows_are_counted_and_future_ones_pointed_out():
         (["1998-1999"], "cannot be read"),
         (["March 28-29"], "cannot be read"),
         ([98], "from 1500 on"),
-        ([1998.5], "cannot be read"),
+        ([1998.1], "cannot be read"),
         ([1998, 19980], r"'19980' \(row 2\)"),
         ([1998], "a bare year cannot be placed.*--freq year"),
         (["1998-H1"], "--freq half-year"),

@@ -1,6 +1,7 @@
 """`where=`: a condition on the rows, interpreted node by node and never run as Python."""
 
 import ast
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
 
@@ -8,14 +9,49 @@ import numpy as np
 import pandas as pd
 
 from bayesart.arrays import Array
-from bayesart.data.cells.columns import distinct_cells, find_column
-from bayesart.data.cells.dates import read_dates
+from bayesart.data.cells.columns import distinct_cells, find_column, matching_columns
+from bayesart.data.cells.date_forms import Written, parse_date
+from bayesart.data.cells.dates import Dates, holds_decimal_years, read_dates
 from bayesart.data.cells.expressions import COMPARISONS, Factor, columns_in, syntax_tree
-from bayesart.data.cells.labels import label_key
+from bayesart.data.cells.labels import is_filled, label_key
 from bayesart.data.cells.quantities import numbers_and_text
 from bayesart.errors import BayesartError
 
 _MAX_CHARACTERS = 5000
+_CELLS_JUDGED = 200
+
+
+@dataclass(frozen=True)
+class Dating:
+    """What the user has said of the table's dates."""
+
+    order: str | None
+    latest_year: int | None
+    columns: Sequence[str]  # of the sale's date
+
+    def read(self, column: pd.Series, rows: Array, resolution: int = 1) -> Dates:
+        every = np.ones(len(column), dtype=bool)
+        return read_dates(column, rows, every, self.order, self.latest_year, resolution)
+
+    def limit(self, text: str) -> Dates:
+        return self.read(pd.Series([text], name="--where"), np.ones(1, dtype=int))
+
+    def are_dates(self, table: pd.DataFrame, name: str, label: object) -> bool:
+        """Whether both the column and the label are. Lot 42005 is no day in 2015."""
+        if not isinstance(label, str):
+            return False
+        date = parse_date(label, among_words=False)
+        if not (isinstance(date, Written) or (len(label) == 4 and label.isdecimal())):
+            return False
+        column = find_column(table, name)
+        of_the_sale = [matching_columns(table, name)] == [
+            matching_columns(table, other) for other in self.columns
+        ]
+        if not (of_the_sale or column.dtype.kind == "M" or holds_decimal_years(column)):
+            cells = list(filter(is_filled, distinct_cells(column)[1][:_CELLS_JUDGED]))
+            if 2 * sum(isinstance(parse_date(c, False), Written) for c in cells) <= len(cells):
+                return False
+        return bool(self.limit(label).month[0] >= 0)
 
 
 @dataclass(frozen=True)
@@ -38,9 +74,7 @@ class Condition:
         names = (node for node in ast.walk(self.tree) if isinstance(node, ast.Name))
         return [node.id for node in names if id(node) not in called]
 
-    def holds(
-        self, table: pd.DataFrame, rows: Array, decimal: str | None, order: str | None
-    ) -> Array:
+    def holds(self, table: pd.DataFrame, rows: Array, decimal: str | None, dating: Dating) -> Array:
         """A comparison with a blank number or date does not hold."""
 
         def of(node: ast.expr) -> Array:
@@ -62,9 +96,12 @@ class Condition:
                     listed = np.any([np.zeros(len(rows)), *found], axis=0)
                     return listed != isinstance(how, ast.NotIn)
                 case ast.Name(), ast.Eq() | ast.NotEq(), ast.Constant(value=str() | bool()):
-                    return _is(find_column(table, left.id), right.value) == isinstance(how, ast.Eq)
+                    column = find_column(table, left.id)
+                    if dating.are_dates(table, left.id, right.value):
+                        return _dated(column, rows, how, str(right.value), dating)
+                    return _is(column, right.value) == isinstance(how, ast.Eq)
                 case ast.Name(), _, ast.Constant(value=str(date)) if type(how) in COMPARISONS:
-                    return _dated(find_column(table, left.id), rows, how, date, order)
+                    return _dated(find_column(table, left.id), rows, how, date, dating)
                 case ast.Constant(value=str()), _, ast.Name() if type(how) in _MIRRORED:
                     return compared(right, _MIRRORED[type(how)](), left)
             tree = ast.Compare(left, [how], [right])
@@ -106,10 +143,10 @@ def _numbers(column: pd.Series, rows: Array, decimal: str | None) -> Array:
     return numbers.values
 
 
-def _dated(column: pd.Series, rows: Array, how: ast.cmpop, limit: str, order: str | None) -> Array:
+def _dated(column: pd.Series, rows: Array, how: ast.cmpop, limit: str, dating: Dating) -> Array:
     """A year or a month is all its days: `date <= '2010'` holds through December."""
-    dates = read_dates(column, rows, np.ones(len(rows), dtype=bool), order)
-    edge = read_dates(pd.Series([limit], name="--where"), rows[:1], np.ones(1, dtype=bool), order)
+    edge = dating.limit(limit)
+    dates = dating.read(column, rows, int(edge.months[0]))
     if edge.month[0] < 0 or (dates.month < 0).all():
         raise BayesartError(
             f"--where orders {column.name} against {limit!r}, and only dates in quotes have an order. "
@@ -117,8 +154,13 @@ def _dated(column: pd.Series, rows: Array, how: ast.cmpop, limit: str, order: st
         )
     month, day = int(edge.month[0]), int(edge.day[0])
     last = 32 * (month + int(edge.months[0]) - 1) + (day or 31)
-    bound = last if isinstance(how, ast.Gt | ast.LtE) else 32 * month + max(day, 1)
+    first = 32 * month + max(day, 1)
     days = 32 * dates.month.astype(np.int64) + np.maximum(dates.day, 1)
+    if isinstance(how, ast.Eq | ast.NotEq):
+        ends = days + 32 * (dates.months.astype(np.int64) - 1) + 30 * (dates.day == 0)
+        within = (days >= first) & (ends <= last)  # A bare 2015 is not known to be in its January.
+        return (dates.month >= 0) & (within == isinstance(how, ast.Eq))
+    bound = last if isinstance(how, ast.Gt | ast.LtE) else first
     return (dates.month >= 0) & COMPARISONS[type(how)](days, bound)
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from bayesart.data.cells.decimal_years import are_twelfths, are_years, twelfth
 from bayesart.data.cells.labels import is_sheet_error, tidy, without_accents
 
 # English, French, German, Spanish, Italian, Dutch and Portuguese, without accents.
@@ -71,6 +72,15 @@ def parse_date(cell: object, among_words: bool = True) -> Written | float | None
 
     `among_words` allows words around the date, as in 'closed: 5 May 2020'.
     """
+    date = date_or_number(cell, among_words)
+    if isinstance(date, float) and date != round(date, 2):  # With two decimals it may be money.
+        number = np.array(date)
+        return Written(*twelfth(date)) if are_years(number) and are_twelfths(number) else date
+    return date
+
+
+def date_or_number(cell: object, among_words: bool = True) -> Written | float | None:
+    """As `parse_date`, but every bare number is left to the column."""
     if isinstance(cell, np.datetime64):
         cell = pd.Timestamp(cell)
     if isinstance(cell, datetime.date):

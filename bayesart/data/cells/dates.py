@@ -10,12 +10,19 @@ import pandas as pd
 
 from bayesart.arrays import Array
 from bayesart.data.cells.columns import cell_at, cells_at, distinct_cells, find_column, split_names
-from bayesart.data.cells.date_forms import Written, month_number, parse_date
+from bayesart.data.cells.date_forms import Written, date_or_number, month_number
 from bayesart.data.cells.day_numbers import FIRST_YEAR, interpret_numbers
+from bayesart.data.cells.decimal_years import (
+    are_twelfths,
+    are_years,
+    mostly_have_fractions,
+    read_decimal_years,
+)
 from bayesart.data.cells.labels import is_sheet_error, tidy
 from bayesart.errors import BayesartError, listing
 
 DATE_ORDERS = ("day-first", "month-first", "year-first")
+_CELLS_JUDGED = 2000
 _SPAN_NAMES = {12: "a bare year", 6: "a half-year", 3: "a quarter"}
 _FREQS = {12: "year", 6: "half-year", 3: "quarter"}
 
@@ -88,7 +95,7 @@ def read_dates(
         local = as_datetimes(column).dt.tz_localize(None)
         column = pd.Series(local.to_numpy().astype("datetime64[D]"), name=column.name)
     codes, cells = distinct_cells(column, wanted)
-    parsed = [*map(parse_date, cells), np.nan]
+    parsed = [*map(date_or_number, cells), np.nan]
     notes: list[str] = []
     per_day = interpret_numbers(parsed, column, rows, codes, notes)
     if errors := sorted(filter(is_sheet_error, cells)):
@@ -113,6 +120,26 @@ def read_dates(
     month = np.where(valid, 12 * year + month - 1, -1).astype(np.int32)[codes]
     day, months = day.astype(np.int8)[codes], months.astype(np.int8)[codes]
     return Dates(column, month, day, months, unreadable[codes], order, notes, per_day)
+
+
+def holds_decimal_years(column: pd.Series) -> bool:
+    """Whether its cells are past dates like 2016.083, and not sums of about that size."""
+    if column.dtype.kind in "iubmM":
+        return False
+    filled = column.dropna()
+    codes, cells = distinct_cells(filled.iloc[:: 1 + len(filled) // _CELLS_JUDGED])
+    parsed = [date_or_number(cell, among_words=False) for cell in cells]
+    numbers = np.array([date if isinstance(date, float) else -1.0 for date in parsed])
+    counts = np.bincount(codes, minlength=len(cells))
+    past = are_years(numbers) & (numbers < datetime.date.today().year + 2)
+    years, lots = numbers[past], counts[past]
+    if lots.sum() < 0.95 * counts[~np.isnan(numbers)].sum() or not mostly_have_fractions(
+        years, lots
+    ):
+        return False
+    dates, how = read_decimal_years(years, lots)
+    finer_than_cents = (years != np.round(years, 2)).any()
+    return bool(dates and (how == "year.month" or are_twelfths(years).all() or finer_than_cents))
 
 
 def as_datetimes(column: pd.Series) -> pd.Series:

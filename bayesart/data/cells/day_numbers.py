@@ -9,10 +9,15 @@ import pandas as pd
 from bayesart.arrays import Array
 from bayesart.data.cells.columns import cell_at
 from bayesart.data.cells.date_forms import Written
+from bayesart.data.cells.decimal_years import (
+    FIRST_YEAR,
+    LAST_BARE_YEAR,
+    are_years,
+    read_decimal_years,
+)
 from bayesart.data.cells.source import Source
 from bayesart.errors import BayesartError
 
-FIRST_YEAR, LAST_BARE_YEAR = 1500, 2200
 STATA_EPOCH = 1960
 DAY_SECONDS = 86_400
 _LAST_SERIAL = 110_000
@@ -68,6 +73,17 @@ def interpret_numbers(
             parsed[i] = Written(date.year, date.month, date.day)
         else:
             parsed[i] = _by_digits(numbers[i])
+    if (places := np.flatnonzero(are_years(numbers) & ~counted)).size:
+        counts = np.bincount(codes[codes >= 0], minlength=len(numbers))[places]
+        dates, how = read_decimal_years(numbers[places], counts)
+        for i in places.tolist():
+            parsed[i] = Written(*dates[numbers[i]]) if numbers[i] in dates else parsed[i]
+        if dates:
+            example = next(number for number in dates if number % 1)
+            year, month, _ = dates[example]
+            notes.append(
+                f"{column.name}: numbers are read as {how}, so {example:.8g} is in {year}-{month:02d}."
+            )
     return count.per_day
 
 

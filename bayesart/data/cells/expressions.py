@@ -117,6 +117,13 @@ class Factor:
                 return cls(text, (column,), categorical=True, baseline=str(level))
         raise refusal(text)
 
+    def allows_blanks_in(self, column: str) -> bool:
+        """Whether it has a value where the column has none, as under `fill`."""
+        if self.tree is None:
+            return column not in self.columns
+        numbers = {name: np.array(np.nan if name == column else 1.0) for name in self.columns}
+        return not np.isnan(_blanked(self.tree, 1.0, numbers))
+
     def evaluate(self, numbers: Mapping[str, Array], constants: Constants) -> Array:
         """One value a row. `center`, `scale` and `fill` use `constants`, and add to it what it lacks."""
         if self.tree is None:

@@ -12,8 +12,13 @@ from bayesart.arrays import Array
 BLANK = "(blank)"
 UNCALCULATED = "#UNCALCULATED!"  # a workbook's formula that was saved without its value
 _ERRORS = """#NULL! #DIV/0! #VALUE! #REF! #NAME? #NUM! #N/A #SPILL! #CALC! #FIELD! #BLOCKED!
-#CONNECT! #BUSY! #UNKNOWN! #GETTING_DATA #ERROR! #BEZUG! #WERT! #NV #VALEUR! #¡REF! #RIF! #N/D"""
-SHEET_ERRORS = frozenset([*_ERRORS.split(), UNCALCULATED])
+#CONNECT! #BUSY! #UNKNOWN! #GETTING_DATA #ERROR! #BEZUG! #WERT! #NV #VALEUR! #¡REF! #RIF! #N/D
+#YOK #HIÁNYZIK #NENÍ_K_DISPOZICI #NEDOSTUPNÝ"""
+_ERROR_WORDS = frozenset(error.casefold().rstrip("!?") for error in _ERRORS.split())
+# Other languages' are like #¡VALOR! or #N/B, and Err:502 is Calc's. #A12 is an id, and #blue a tag.
+_ERROR = re.compile(
+    r"#{2,}|#[¡¿]?[^\W\d_][\w/. ]*[!?]|#[^\W\d_]/[^\W\d_]\b.*|(?:err|fehler|erreur) ?: ?\d{3}"
+)
 _PLACEHOLDERS = frozenset(["", "n/a", "na", "nan", "none", "null", "unknown", "?", "-"])
 _NOBODY = re.compile(
     r"\W*|\(blank\)|n\.? ?n\.?|(?:(?:artist|artiste|autor|künstler) )?(?:anon(?:\.|ym\w*|im\w*)?|unknown"
@@ -21,6 +26,14 @@ _NOBODY = re.compile(
     r"|unidentified|unattributed|unbekannt\w*|inconnu|desconocido|ignoto|nieznany)"
     r"(?: (?:artist|künstler))?"
 )
+# The Getty's records put a school in brackets, as in [DUTCH - 17TH C.], where no name is known.
+_SCHOOLS = """anonymous unknown unidentified american austrian belgian bohemian british byzantine
+chinese danish dutch egyptian english european flemish french german greek hungarian indian irish
+italian japanese mexican netherlandish norwegian persian polish portuguese roman russian scottish
+spanish swedish swiss"""
+_ONLY_A_SCHOOL = re.compile(rf"\[(?:{'|'.join(_SCHOOLS.split())})(?: (?:-|or|school)[^\]]*)?\]")
+# They write NEW for a name still to be entered. In other letters it is a label, such as a condition.
+_NOT_YET_NAMED = re.compile(r"NEW(?: \[.*\])?")
 _TYPOGRAPHY = str.maketrans("\u2018\u2019\u201c\u201d\u2013\u2014", "''\"\"--")
 # A label's own colon is marked, or two combinations could read alike.
 _ESCAPES = str.maketrans({"\\": "\\\\", ":": "\\:"})
@@ -44,7 +57,10 @@ def is_filled(cell: object) -> bool:
 
 
 def is_sheet_error(cell: object) -> bool:
-    return isinstance(cell, str) and cell.strip().upper() in SHEET_ERRORS
+    if not isinstance(cell, str) or not ("#" in cell or ":" in cell):
+        return False
+    key = label_key(cell)
+    return key in _ERROR_WORDS or bool(_ERROR.fullmatch(key))
 
 
 def label_key(label: object) -> str:
@@ -62,8 +78,13 @@ def is_placeholder(key: str) -> bool:
 
 def names_nobody(label: str) -> bool:
     """Whether a level, or a part of one such as a:b, is a way to say that the maker is not known."""
-    keys = map(label_key, re.split(r"(?<!\\):", label))
-    return any(is_placeholder(key) or _NOBODY.fullmatch(key) for key in keys)
+    if is_sheet_error(label):  # Err:502 has a colon of its own.
+        return True
+    parts = [tidy(part).replace("\\:", ":") for part in re.split(r"(?<!\\):", label)]
+    return any(map(_NOT_YET_NAMED.fullmatch, parts)) or any(
+        is_placeholder(key) or _NOBODY.fullmatch(key) or _ONLY_A_SCHOOL.fullmatch(key)
+        for key in map(_key, parts)
+    )
 
 
 def factorise(column: pd.Series) -> tuple[Array, pd.Index]:

@@ -14,6 +14,7 @@ from bayesart.arrays import Array
 from bayesart.data.cells.columns import cell_at, distinct_cells
 from bayesart.data.cells.currencies import currency_code
 from bayesart.data.cells.labels import tidy
+from bayesart.data.cells.outcome_words import sum_paid
 from bayesart.data.cells.source import Source
 from bayesart.errors import BayesartError
 
@@ -115,6 +116,13 @@ def written_currency(cell: object) -> str:
 
 
 def _read_cell(cell: object) -> _Cell:
+    read = _read_figures(cell)
+    if read.unreadable and len(text := tidy(cell)) <= _LONGEST_CELL and (paid := sum_paid(text)):
+        return _read_figures(paid)
+    return read
+
+
+def _read_figures(cell: object) -> _Cell:
     if isinstance(cell, Real | Decimal | np.bool_):
         value = float(Decimal(cell)) if isinstance(cell, int) else float(cell)
         return _Cell(value, value)

@@ -3,8 +3,7 @@
 import re
 from enum import IntEnum
 
-from bayesart.data.cells.labels import UNCALCULATED, label_key, without_accents
-from bayesart.data.cells.sentinels import is_spreadsheet_error
+from bayesart.data.cells.labels import UNCALCULATED, is_sheet_error, label_key, without_accents
 
 
 class Says(IntEnum):
@@ -49,6 +48,18 @@ _NO_SALE = re.compile(
     "failed to sell|reserve not met|ravalee?|ruckgang|zuruckgegangen|opgehouden|desiert[oa]|"
     r"sin vender|aterrop|myymatta|myymaton)\b|(?:u|ns)$"
 )
+# Beside a sum, these say that it is only a bid. As a column's name they say nothing of a sale.
+_ONLY_BID = re.compile(
+    r"^(?:(?:high(?:est)?|top|last|best) bid|bid(?:ding)? (?:up )?to|rnm|hochstgebot)\b.*\d|"
+    rf"\d.* (?:high(?:est)? bid|reserve not met|rnm|bought in|passed|{_NOT} ?{_SOLD})$"
+)
+_ON_A_DAY = r"(?: on (?:\d+[-/.]\d+[-/.]\d+|[a-z]+\.? \d\d?,? \d{4}|\d\d? [a-z]+ \d{4}))?"
+_SOLD_FOR = re.compile(
+    rf"{_LOT}(?:{_SOLD}(?: {_AFTERWARDS})?|winning bid|hammer(?: price)?|(?:price )?reali[sz]ed)"
+    rf"{_ON_A_DAY}(?P<link>:| -(?= )| (?:at|for|a|pour|fur|zu|per|por|voor|za)\b:?|\b) ?"
+    rf"(?P<sum>\D{{0,5}}\d.*?){_ON_A_DAY}|(?P<first>\D{{0,5}}\d.*?)(?: -|,)? \(?{_SOLD}\)?",
+    re.IGNORECASE,
+)
 _WITHDRAWN = re.compile(
     r"(?<!not )\b(?:withdrawn|withdrew|wd|w d|cancell?ed|not offered|retiree?s?|annulee?|"
     "zuruckgezogen|zurueckgezogen|entfallt|storniert|ritirat[oaie]|annullat[oa]|retirad[oa]s?|"
@@ -83,8 +94,16 @@ def name_words(name: object) -> str:
     return plain(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(name)))
 
 
+def sum_paid(text: str) -> str | None:
+    """The $10,707 of 'Sold at $10,707'. 'Sold 2019' has none, for nothing shows that to be money."""
+    if not (parts := _SOLD_FOR.fullmatch(without_accents(text))):
+        return None
+    paid = parts["sum"] or parts["first"]
+    return paid if parts["link"] or re.search(r"[^\d\s.,'/-]", paid) else None
+
+
 def meaning(cell: object) -> Says:
-    if is_spreadsheet_error(cell):
+    if is_sheet_error(cell):
         return Says.UNCALCULATED if label_key(cell) == label_key(UNCALCULATED) else Says.ERROR
     text = plain(cell)
     if text in _BLANK:
@@ -93,6 +112,11 @@ def meaning(cell: object) -> Says:
         return Says.WITHDRAWN
     if _NO_SALE.match(text):
         return Says.UNSOLD
+    if any(map(str.isdigit, text)):
+        if _ONLY_BID.search(text):
+            return Says.UNSOLD
+        if sum_paid(label_key(cell)):
+            return Says.SOLD
     if _SALE.fullmatch(text) or (_SECRET.search(text) and "estimat" not in text):
         return Says.SOLD
     if re.match(r"[-\u2212]\d", label_key(cell)):  # `plain` has dropped the sign.

@@ -1,4 +1,4 @@
-"""Cells that stand in for a value: the user's marks for unknown, and a spreadsheet's errors."""
+"""Cells that stand in for a value: the user's marks for unknown."""
 
 import re
 from collections.abc import Sequence
@@ -9,15 +9,9 @@ import pandas as pd
 from bayesart.arrays import Array
 from bayesart.data.cells.labels import factorise, label_key
 
-# Every language's errors are a hash and a word: #REF!, #BEZUG!, #¡VALOR!, #N/A. Err:502 is Calc's.
-_ERROR = re.compile(r"#{2,}|#[¡¿]?[^\W\d_][\w/. ]*[!?]?|(?:err|fehler|erreur) ?: ?\d{3}")
 # Three digits after the mark could be thousands: 999,000 is not 999.
 _NUMBER = re.compile(r"[$€£]? ?([-+]?) ?[$€£]?(\d+(?:[.,](?:\d\d?|\d{4,}))?) ?[$€£]?", re.ASCII)
 _DAY = re.compile(r"\d{4}-\d\d-\d\d")
-
-
-def is_spreadsheet_error(cell: object) -> bool:
-    return isinstance(cell, str) and bool(_ERROR.fullmatch(label_key(cell)))
 
 
 def without_missing(table: pd.DataFrame, missing: Sequence[str]) -> pd.DataFrame:

@@ -35,6 +35,18 @@ _TAGGED = rf"(?:{_SIDE}[.: ]*)?{_LENGTH}(?: ?\(?{_SIDE}\.?\)?)?"
 _BY = r" ?(?:[x×х*]|by|par|por|su|на) ?"  # noqa: RUF001
 _RUN = re.compile(rf"{_TAGGED}{_BY}{_TAGGED}(?:{_BY}{_TAGGED})?")
 _NAMED = re.compile(rf"({_SIDE})[.: =]*{_LENGTH}|{_LENGTH} ?\(?(?:in )?({_SIDE})")
+# One length in two units, as in 6 ft. 2 in. or 1 m 20. The second may go unsaid where the length ends.
+_ENDS = rf"(?![.,]\d)(?= ?(?:$|[^\w\s]|{_BY}(?![a-z])|{_SIDE}))"
+_FEET = re.compile(
+    rf"(?<![\d.,/])(\d{{1,3}}) ?(?:{_UNITS['ft'][1]})[.,]?[ -]*(?:and )?({_NUMBER}|\d\d?)"
+    rf"(?: ?(?:{_UNITS['in'][1]})(?![a-wyz])\.?|{_ENDS})"
+)
+_METRES = re.compile(
+    rf"(?<![\d.,/])(\d\d?) ?(?:{_UNITS['m'][1]})\.? ?(\d\d?(?:[.,]\d)?)"
+    rf"(?:( ?(?:{_UNITS['cm'][1]})(?![a-wyz])\.?)|{_ENDS})"
+)
+_SMALL_BARE_SIDE = re.compile(rf"(?<![\d.,/])\d{_BY}$")
+_ANY_SIZE = re.compile(rf"{_RUN.pattern}|(?:{_SIDE}[.: =]*)?{_NUMBER} ?{_UNIT}|\b(?:cms?|mm)\b")
 _ALONE = re.compile(rf"(?:ca?\.? ?)?{_LENGTH}")
 # Of several sizes the lowest rank counts: the image's, an unnamed one (1), the sheet's, the frame's.
 _PARTS = {
@@ -114,11 +126,35 @@ def unit_named(text: object) -> str | None:
 def parse_size(cell: object) -> Size | None:
     if not isinstance(cell, str) or len(cell) > _LONGEST_CELL:
         return None
-    lines = [_plain(line) for line in re.split(r"[\n\r;|]", cell)]
+    lines = [_single_units(_plain(line)) for line in re.split(r"[\n\r;|]", cell)]
     ranked = [run for line in lines for run in _runs(line)]
     if ranked:
         return min(ranked, key=lambda run: (run[0], run[1].unit is None))[1]
     return _named_sides(" ; ".join(lines))
+
+
+def without_sizes(text: str) -> str:
+    """The other words of a description, in lower case and without accents."""
+    return _ANY_SIZE.sub(" ", _single_units(_plain(text)))
+
+
+def _single_units(line: str) -> str:
+    """With 6 ft 2 in as 74 in, and 1 m 20 as 120 cm."""
+
+    def written(match: re.Match[str], large: str, small: str) -> str:
+        ratio, rest = round(_UNITS[large][0] / _UNITS[small][0]), _value(match[2], small)
+        if not rest < ratio:
+            return match[0] if match[0].endswith(match[2]) else " ? "
+        total = int(match[1]) * ratio + rest
+        if _SMALL_BARE_SIDE.search(match.string[: match.start()]):  # as in 5 x 6 ft 2 in
+            return f"{total / ratio:.6f} {large}"
+        return f"{total:g} {small}"
+
+    def metres(match: re.Match[str]) -> str:
+        unsure = len(match[2]) == 1 and not match[3]  # 1 m 5 may be 105 or 150 cm.
+        return " ? " if unsure else written(match, "m", "cm")
+
+    return _METRES.sub(metres, _FEET.sub(lambda match: written(match, "ft", "in"), line))
 
 
 def _runs(line: str) -> list[tuple[int, Size]]:
@@ -172,7 +208,9 @@ def _in_one_unit(lengths: list[tuple[str, str | None]], given: str | None) -> Si
 def _one_length(cell: object) -> tuple[float, str | None] | None:
     if isinstance(cell, int | float | np.number):
         return (float(cell), None) if 0 < cell < math.inf else None
-    if len(text := str(cell)) > _LONGEST_CELL or not (parts := _ALONE.fullmatch(_plain(text))):
+    if len(text := str(cell)) > _LONGEST_CELL:
+        return None
+    if not (parts := _ALONE.fullmatch(_single_units(_plain(text)))):
         return None
     unit = unit_named(parts[2]) if parts[2] else None
     return (value, unit) if (value := _value(parts[1], unit)) > 0 else None

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from bayesart.data.cells.day_numbers import FIRST_YEAR, LAST_BARE_YEAR
-from bayesart.data.cells.labels import SHEET_ERRORS, UNCALCULATED, label_key
+from bayesart.data.cells.labels import UNCALCULATED, is_sheet_error, label_key
 from bayesart.data.cells.numbers import is_number
 from bayesart.data.cells.source import Source
 from bayesart.data.files.cell_formats import format_currency, settle_currencies
@@ -153,10 +153,10 @@ def _tell_of_merges(
 def _tell_of_errors(rows: Rows, start: int, names: dict[int, str], source: Source) -> None:
     found: dict[tuple[bool, int], list[int]] = {}
     for i, row in enumerate(rows[start:], start):
-        if SHEET_ERRORS.isdisjoint(row) or any(TOTAL.fullmatch(str(cell)) for cell in row[:3]):
+        if not any(map(is_sheet_error, row)) or any(TOTAL.fullmatch(str(cell)) for cell in row[:3]):
             continue
         for column, cell in enumerate(row):
-            if cell in SHEET_ERRORS:
+            if is_sheet_error(cell):
                 found.setdefault((cell == UNCALCULATED, column), []).append(i)
     places: dict[bool, list[str]] = {True: [], False: []}
     for (uncalculated, column), at in found.items():

@@ -11,8 +11,8 @@ import pandas as pd
 
 from bayesart.arrays import Array
 from bayesart.data.cells.columns import cells_at, find_column, matching_columns
-from bayesart.data.cells.conditions import Condition
-from bayesart.data.cells.dates import Dates, date_column, read_dates
+from bayesart.data.cells.conditions import Condition, Dating
+from bayesart.data.cells.dates import Dates, date_column, date_names, read_dates
 from bayesart.data.cells.sentinels import without_missing
 from bayesart.data.cells.source import Source
 from bayesart.data.files.tables import as_table
@@ -130,7 +130,10 @@ class Sales(Ledger):
     def keep_where(self, condition: Condition) -> None:
         """In a table of pairs, the condition speaks of the resale."""
         reading = self.reading
-        holds = condition.holds(self.table, self.rows, reading.decimal_mark, reading.date_order)
+        dating = Dating(
+            reading.date_order, reading.latest_year, date_names(self.table, reading.date)
+        )
+        holds = condition.holds(self.table, self.rows, reading.decimal_mark, dating)
         holds = np.tile(holds[self.described], self.sides)
         if not holds.any():
             raise BayesartError(
@@ -178,7 +181,7 @@ class Sales(Ledger):
             money = self._on_one_basis(premium, money)
         cpi, level = None, np.ones(1)
         if reading.cpi is not None:
-            cpi, self.money_date = price_level(self, dates)
+            cpi, self.money_date = price_level(self, dates, self.currency)
             level = values_at(cpi, dates.month, dates.months, self.kept)
             self.price = self.price / level
         if money:
