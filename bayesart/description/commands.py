@@ -11,6 +11,7 @@ from bayesart.description.groups import (
     PairOptions,
     ReadingOptions,
     SamplerOptions,
+    is_shipped,
 )
 from bayesart.description.option import COLUMN, FILE, RATE_OR_FILE, Names, option
 from bayesart.errors import BayesartError, check_count, unknown
@@ -42,7 +43,8 @@ class SalesTable(ReadingOptions, FileOptions):
     @property
     def inputs(self) -> list[Path]:
         """The files that results must not overwrite."""
-        given = (getattr(self, name) for name in self.file_options())
+        options = {name: getattr(self, name) for name in self.file_options()}
+        given = (value for name, value in options.items() if not is_shipped(name, value))
         return [*self.file, *(Path(value) for value in given if isinstance(value, str | Path))]
 
     @classmethod

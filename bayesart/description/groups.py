@@ -6,6 +6,13 @@ from typing import Any
 
 from bayesart.description.option import COLUMN, FILE, RATE_OR_FILE, Names, Options, option
 
+# In place of a file, these words choose a series that a package ships.
+SHIPPED = {"rates": "ecb", "cpi": "us"}
+
+
+def is_shipped(name: str, value: object) -> bool:
+    return isinstance(value, str) and value.strip().lower() == SHIPPED.get(name)
+
 
 @dataclass(frozen=True, kw_only=True)
 class FileOptions(Options):
@@ -45,9 +52,9 @@ class ReadingOptions(CellOptions):
     reserve: str | None = option(None, "The reserve or starting price.", COLUMN)
     currency: str | None = option(None, "The currency of the index, such as USD.")
     currency_column: str | None = option(None, "Each lot's currency.", COLUMN)
-    rates: Any = option(None, "Exchange rates by date; in Python, or a mapping of them.", FILE)
+    rates: Any = option(None, "ecb, or exchange rates by date; in Python, or a mapping.", FILE)
     rate_column: Names | None = option(None, "Each row's own exchange rate.", COLUMN)
-    cpi: Any = option(None, "Deflate by this price index.", FILE)
+    cpi: Any = option(None, "Deflate by this price index, or by us for the US CPI.", FILE)
     premium: Any = option(None, "The buyer's premium that prices include, as 25%.", RATE_OR_FILE)
     basis: str = option("hammer", "With a premium, index hammer or buyer prices.")
 

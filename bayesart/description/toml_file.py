@@ -12,6 +12,7 @@ from typing import Any
 import tomlkit
 
 from bayesart.description.commands import Description, RiskDescription
+from bayesart.description.groups import is_shipped
 from bayesart.description.option import RATE_OR_FILE
 from bayesart.errors import BayesartError, warn_all
 
@@ -24,7 +25,9 @@ def toml_text(description: Description, folder: Path, comments: Mapping[str, str
     settings, document = description.changed(), tomlkit.document()
     settings.pop("jobs", None)  # It belongs to the machine, and changes no result.
     for name in set(description.file_options()) & set(settings):
-        settings[name] = _relative(settings[name], folder, _may_be_a_rate(name))
+        if not is_shipped(name, settings[name]):
+            path = _relative(settings[name], folder, _may_be_a_rate(name))
+            settings[name] = f"./{path}" if is_shipped(name, path) else path  # a file named ecb
     first = {n: settings.pop(n) for n in ("title", "file", "simulated") if n in settings}
     settings = {"command": description.command} | first | settings
 
@@ -63,7 +66,8 @@ def read_settings(path: Path, data: list[Path] | None = None) -> dict[str, Any]:
     elif ("file" in settings) == ("simulated" in settings):
         raise BayesartError("Give either file = 'sales.csv' or simulated = 'tribal-art'.")
     for name in set(RiskDescription.file_options()) & set(settings):
-        settings[name] = _located(settings[name], path.resolve().parent, _may_be_a_rate(name))
+        if not is_shipped(name, settings[name]):
+            settings[name] = _located(settings[name], path.resolve().parent, _may_be_a_rate(name))
     return settings | ({} if data is None else {"file": data})
 
 

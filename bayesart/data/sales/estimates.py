@@ -9,9 +9,8 @@ import pandas as pd
 from bayesart.arrays import Array
 from bayesart.data.cells.columns import cells_at, distinct_cells, find_column
 from bayesart.data.cells.dates import Dates
-from bayesart.data.cells.labels import tidy
+from bayesart.data.cells.labels import is_sheet_error, tidy
 from bayesart.data.cells.numbers import MULTIPLE, read_numbers
-from bayesart.data.cells.sentinels import is_spreadsheet_error
 from bayesart.data.sales.cleaning import Ledger
 from bayesart.data.sales.denominations import (
     as_written,
@@ -21,6 +20,7 @@ from bayesart.data.sales.denominations import (
     uniform,
 )
 from bayesart.data.sales.exchange import Exchange, column_names
+from bayesart.data.sales.money import reject_without_ecb_rate
 from bayesart.data.sales.prices import negative_money
 from bayesart.data.sales.reading import Reading
 from bayesart.errors import BayesartError, listing
@@ -145,12 +145,15 @@ def in_index_currency(ledger: Ledger, amounts: Amounts, exchange: Exchange, date
         ledger.reject(rows, f"unreadable {name}", message)
     needed = ledger.kept & ledger.described
     values, currency = amounts.converted(exchange, ledger.reading.converts, dates, needed)
-    if (lacking := needed & (amounts.values > 0) & np.isnan(values)).any():
+    lacking = needed & (amounts.values > 0) & np.isnan(values)
+    if exchange.rates.from_ecb:
+        reject_without_ecb_rate(ledger, dates, currency, exchange.home, lacking, name)
+    elif lacking.any():
         codes = listing(codes_in(currency, lacking))
         raise BayesartError(
             f"{name} holds {cells_at(amounts.column, ledger.rows, lacking)}, and there is no rate "
             f"to bring {codes} to the currency of the prices. Say what the prices are in with "
-            "--currency or --currency-column, and add --rate CODE=VALUE or --rates FILE."
+            "--currency or --currency-column, and add --rates ecb, --rate CODE=VALUE or --rates FILE."
         )
     return values
 
@@ -158,7 +161,7 @@ def in_index_currency(ledger: Ledger, amounts: Amounts, exchange: Exchange, date
 def _ends(cell: object) -> tuple[object, object]:
     if not isinstance(cell, str):
         return cell, cell
-    text = "" if is_spreadsheet_error(cell) else _LABEL.sub("", tidy(cell))
+    text = "" if is_sheet_error(cell) else _LABEL.sub("", tidy(cell))
     parts = _RANGE.fullmatch(text) if len(text) <= _LONGEST_RANGE else None
     if not parts:
         return text, text

@@ -1,4 +1,4 @@
-"""Exchange rates: fixed, by date, or one in each row."""
+"""Exchange rates: fixed, by date, the ECB's, or one in each row."""
 
 from collections.abc import Mapping
 from contextlib import suppress
@@ -14,7 +14,9 @@ from bayesart.data.cells.dates import Dates
 from bayesart.data.cells.numbers import read_numbers
 from bayesart.data.sales.cleaning import Ledger
 from bayesart.data.sales.denominations import code_of, differ
+from bayesart.data.sales.ecb import ecb_worth
 from bayesart.data.sales.series import as_mapping, by_month, dated_table, values_at
+from bayesart.description.groups import SHIPPED, is_shipped
 from bayesart.errors import BayesartError
 
 
@@ -23,6 +25,8 @@ class Rates:
 
     def __init__(self, given: Any) -> None:
         self._table = None
+        self.from_ecb = is_shipped("rates", given)
+        given = None if self.from_ecb else given
         if given is not None and not isinstance(given, Mapping):
             self._table = dated_table(given, "the exchange rates")
             given = dict(self._table.iloc[:, 1:].items())
@@ -44,8 +48,10 @@ class Rates:
                 self._read[code] = _fixed_rate(code, given)
         return self._read[code]
 
-    def plain(self, unused_too: bool) -> dict[str, Any]:
+    def plain(self, unused_too: bool) -> dict[str, Any] | str:
         """As JSON data that the constructor takes."""
+        if self.from_ecb:
+            return SHIPPED["rates"]
         for code in self._given if unused_too else ():
             with suppress(BayesartError):  # No lot has needed it.
                 self[code]
@@ -68,6 +74,8 @@ class Exchange:
             lots = currency.codes == place
             if code == self.home:
                 worth[lots] = 1
+            elif self.rates.from_ecb:
+                worth[lots] = ecb_worth(code, self.home, dates, lots)
             elif code in self.rates and lots.any():
                 try:
                     worth[lots] = self.rate(code, dates, lots, needed)

@@ -21,8 +21,11 @@ from bayesart.data.sales.denominations import (
     reconciled,
     uniform,
 )
+from bayesart.data.sales.ecb import what_is_lacking
 from bayesart.data.sales.exchange import Exchange, Rates, read_row_rates
 from bayesart.data.sales.series import by_month, dated_table, month_text, values_at
+from bayesart.data.sales.us_cpi import US_CPI_NOTE, us_cpi
+from bayesart.description.groups import is_shipped
 from bayesart.errors import BayesartError, listing
 
 
@@ -42,7 +45,8 @@ def to_one_currency(
     named, rates = currency_in_name(reading.price), Rates(reading.rates)
     currency = _currencies(ledger, written, named)
     if currency is None:
-        if reading.rates is not None and not (named and (named in rates or hinted is not None)):
+        usable = named and (named in rates or rates.from_ecb or hinted is not None)
+        if reading.rates is not None and not usable:
             raise BayesartError(
                 "There are exchange rates, but the prices name no currency. "
                 "Name the column that does with --currency-column."
@@ -69,8 +73,8 @@ def to_one_currency(
         if target is None and reading.rates is None:
             raise BayesartError(
                 f"The prices are in several currencies: {found}. Keep one with --currency "
-                f"{next(iter(counts))}, and convert the others with --rate CODE=VALUE, --rates "
-                "FILE or --rate-column COL."
+                f"{next(iter(counts))}, and convert the others with --rates ecb, --rate "
+                "CODE=VALUE, --rates FILE or --rate-column COL."
             )
         unknown = np.asarray(currency == "")
         offered = offered & ~(unknown & (ledger.kept | (reading.currency_column is not None)))
@@ -78,6 +82,13 @@ def to_one_currency(
     elif len(counts) == 1:
         ledger.notes.append(f"The prices are written in {next(iter(counts))}.")
         currency = filled(currency, uniform(next(iter(counts)), size))
+    if reading.rates is not None and not counts and ledger.kept.any():
+        raise BayesartError(
+            "There are exchange rates, but no sale names its currency. Check --currency-column."
+        )
+    if rates.from_ecb:
+        exchange = Exchange(target or next(iter(counts), None), currency, rates)
+        return exchange, offered & ~_without_ecb_rates(ledger, dates, exchange)
     if reading.rates is not None:
         return _at_given_rates(ledger, dates, currency, rates, target), offered
     if not counts:
@@ -96,7 +107,7 @@ def to_one_currency(
     return Exchange(home, currency, rates), offered & ~foreign
 
 
-def price_level(ledger: Ledger, dates: Dates) -> tuple[pd.Series, str]:
+def price_level(ledger: Ledger, dates: Dates, currency: str | None) -> tuple[pd.Series, str]:
     """The CPI by month, as 1 at the last sale, and that sale's date."""
     cpi, kept = read_cpi(ledger.reading.cpi), np.flatnonzero(ledger.kept)
     last = int(dates.month[kept].argmax())
@@ -105,10 +116,19 @@ def price_level(ledger: Ledger, dates: Dates) -> tuple[pd.Series, str]:
     ledger.notes.append(
         f"Prices are deflated by the CPI to the money of {month // 12}, at the last sale."
     )
+    if is_shipped("cpi", ledger.reading.cpi):
+        ledger.notes.append(US_CPI_NOTE)
+        if currency not in (None, "USD"):
+            ledger.warnings.append(
+                f"The prices are in {currency}, but are deflated by the US CPI. Convert them with "
+                "--currency USD --rates ecb, or give their own country's index with --cpi FILE."
+            )
     return cpi / level[last], month_text(month, months)
 
 
 def read_cpi(given: object) -> pd.Series:
+    if is_shipped("cpi", given):
+        return us_cpi()
     table = dated_table(given, "the CPI")
     if table.shape[1] != 2:
         raise BayesartError("The CPI table must have two columns: the date and the index.")
@@ -134,10 +154,6 @@ def _at_given_rates(
     ledger: Ledger, dates: Dates, currency: pd.Categorical, rates: Rates, target: str | None
 ) -> Exchange:
     counts = codes_in(currency, ledger.kept)
-    if not counts and ledger.kept.any():
-        raise BayesartError(
-            "There are exchange rates, but no sale names its currency. Check --currency-column."
-        )
     missing = [code for code in counts if code not in rates and code != target]
     if missing and (target is not None or len(missing) > 1):
         raise BayesartError(
@@ -153,6 +169,40 @@ def _at_given_rates(
         home = home or (code if at_par else None)
         ledger.notes.append(f"{lots.sum():,} prices in {code} are converted at the given rate.")
     return Exchange(home, currency, rates)
+
+
+def _without_ecb_rates(ledger: Ledger, dates: Dates, exchange: Exchange) -> Array:
+    """Reject the sales that have no rate. Their like among the unsold lots are marked too."""
+    currency, home = exchange.currency, exchange.home
+    unknown = np.isnan(exchange.worth(currency, dates, ledger.kept)) & np.asarray(currency != "")
+    reject_without_ecb_rate(ledger, dates, currency, home, unknown & ledger.kept)
+    foreign = codes_in(currency, ledger.kept & np.asarray(currency != home))
+    if foreign:
+        chosen = "" if ledger.reading.currency else ", the commonest currency,"
+        ledger.notes.append(
+            f"Prices in {listing((f'{code} ({n:,})' for code, n in foreign.items()), 20)} are "
+            f"converted to {home}{chosen} at the ECB's rates of their dates."
+        )
+    return unknown
+
+
+def reject_without_ecb_rate(
+    ledger: Ledger,
+    dates: Dates,
+    currency: pd.Categorical,
+    home: str | None,
+    lacking: Array,
+    column: object = None,
+) -> None:
+    """`column` names the sums, if they are not the prices."""
+    if not lacking.any():
+        return
+    what = what_is_lacking(currency, home, dates, ledger.rows, lacking)
+    what = what if column is None else f"{column}: {what}"
+    reason = "no exchange rate" if column is None else f"no exchange rate for {column}"
+    remedy = "Give your own rates with --rates FILE or --rate-column COL."
+    ledger.reject(lacking, reason, f"{what} {remedy}")
+    ledger.warnings.append(f"{what} Those sales are left out. {remedy}")
 
 
 def _at_row_rates(ledger: Ledger, currency: pd.Categorical, home: str | None) -> Exchange:

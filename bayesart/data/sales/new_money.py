@@ -17,6 +17,7 @@ from bayesart.data.sales.denominations import (
     listed_currencies,
     uniform,
 )
+from bayesart.data.sales.ecb import last_day, up_to_the_last_fixing
 from bayesart.data.sales.estimates import Amounts, money_columns
 from bayesart.data.sales.exchange import Exchange, Rates, column_names, read_row_rates
 from bayesart.data.sales.money import read_cpi
@@ -59,6 +60,10 @@ class NewMoney:
         for code in codes_in(currency, needed):
             if code in exchange.rates and isinstance(rate := exchange.rates[code], pd.Series):
                 dates = self._within(dates, rate, needed & np.asarray(currency == code))
+        if exchange.rates.from_ecb:
+            dates = up_to_the_last_fixing(dates, needed & np.asarray(currency != exchange.home))
+            if dates is not self.dates:
+                self._warn_of_the_end("The ECB's series of rates", last_day())
         values = amounts.converted(exchange, self.reading.converts, dates, needed)[0]
         why[needed & np.isnan(values)] = f"no exchange rate for {name}"
         if self.reading.premium is not None and self.reading.basis == "buyer":
@@ -107,10 +112,13 @@ class NewMoney:
         last = int(series.index.max())
         if not (late := lots & (dates.month + dates.months > last + 1)).any():
             return dates
-        warning = (
-            f"{series.name} ends in {month_text(last)}, so its last value serves for the "
-            "estimates and reserves of later lots."
-        )
-        self.warnings.extend({warning} - set(self.warnings))
+        self._warn_of_the_end(str(series.name), month_text(last))
         month, months = np.where(late, last, dates.month), np.where(late, 1, dates.months)
         return replace(dates, month=month, months=months)
+
+    def _warn_of_the_end(self, series: str, end: str) -> None:
+        warning = (
+            f"{series} ends in {end}, so its last value serves for the estimates and reserves of "
+            "later lots."
+        )
+        self.warnings.extend({warning} - set(self.warnings))

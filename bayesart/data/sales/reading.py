@@ -6,7 +6,7 @@ from typing import Any
 
 from bayesart.data.cells.dates import DATE_ORDERS, FIRST_YEAR
 from bayesart.data.sales.calendar import months_per_period
-from bayesart.description.groups import ReadingOptions
+from bayesart.description.groups import ReadingOptions, is_shipped
 from bayesart.errors import BayesartError, check_count, unknown
 
 _DECIMALS = {"point": ".", ".": ".", "comma": ",", ",": ","}
@@ -44,6 +44,7 @@ class Reading(ReadingOptions):
                 saved[name] = list(value) if isinstance(value, tuple) else value
         # Cleaning puts plain mappings in place of the user's files and tables.
         saved |= {n: v for n in ("rates", "cpi") if isinstance(v := getattr(self, n), dict)}
+        saved |= {"rates": self.rates} if is_shipped("rates", self.rates) else {}
         saved |= {"premium": self.premium, "basis": self.basis} if self.premium is not None else {}
         return saved | ({"unreadable": "drop"} if self.unreadable == "drop" else {})
 
