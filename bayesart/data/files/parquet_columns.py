@@ -9,6 +9,7 @@ from bayesart.arrays import Array
 from bayesart.data.cells.columns import find_column
 from bayesart.data.cells.labels import tidy
 from bayesart.data.files.parquet_times import open_parquet, with_true_times
+from bayesart.data.files.plain_cells import may_be_rounded, without_nesting
 from bayesart.data.files.tables import refusing_damage
 
 
@@ -33,7 +34,9 @@ class ParquetColumns:
                 column = pd.Series(period.__from_arrow__(cells))
             else:
                 column = cells.to_pandas(date_as_object=False)
-        return column.rename(tidy(stored))
+                if cells.null_count and may_be_rounded(column):
+                    column = pd.Series(cells.to_pylist(), dtype=object)
+        return without_nesting(column.to_frame(tidy(stored))).iloc[:, 0]
 
     def table(self, names: Iterable[str]) -> pd.DataFrame:
         return pd.DataFrame({column.name: column for column in map(self.column, names)}, copy=False)

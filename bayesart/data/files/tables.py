@@ -1,8 +1,11 @@
 """Reading a table of sales from a file, whose kind is told by its content."""
 
+import bz2
 import codecs
+import gzip
 import itertools
 import json
+import lzma
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -16,22 +19,27 @@ from bayesart.data.cells.labels import label_key, tidy
 from bayesart.data.cells.source import Source
 from bayesart.data.files.charsets import choose_encoding
 from bayesart.data.files.delimited import delimited_rows
+from bayesart.data.files.finding import FoundFiles, Paths
 from bayesart.data.files.grid import RAGGED, check_length, check_width, tabulate
 from bayesart.data.files.headers import ROWS_SEARCHED, find_header
-from bayesart.data.files.many import Paths, files_in, joined
-from bayesart.data.files.parquet_times import open_parquet, with_true_times
+from bayesart.data.files.many import joined
+from bayesart.data.files.parquet_times import open_parquet
+from bayesart.data.files.plain_cells import from_arrow, may_be_rounded, without_nesting
 from bayesart.data.files.stata import stata_table
 from bayesart.data.files.workbooks import workbook_table
 from bayesart.errors import BayesartError, check_count, unknown
 
 MAX_BYTES = 500_000_000
 MAX_CELLS = 250_000_000
+_PACKINGS: dict[bytes, Any] = {rb"\x1f\x8b": gzip, rb"BZh\d1AY": bz2, rb"\xfd7zXZ": lzma}
+_PACKED = "packed text"
 _SIGNATURES = {
     rb"PK\x03\x04": "xlsx",
     rb"\xd0\xcf\x11\xe0": "xls",
     rb"PAR1": "Parquet",
     rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01": "Stata",
-    rb"\x1f\x8b|BZh\d1AY|\xfd7zXZ|%PDF|\x89PNG|\x89HDF|\xff\xd8\xff": "other",
+    b"|".join(_PACKINGS): _PACKED,
+    rb"%PDF|\x89PNG|\x89HDF|\xff\xd8\xff": "other",
     rb"\s*<(?i:!doctype|html|\?xml|table)": "other",
 }
 
@@ -47,6 +55,8 @@ def read_table(
     columns: str | Sequence[str] | None = None,
 ) -> pd.DataFrame:
     """Read CSV, TSV, xlsx, xls, Parquet, JSON records or Stata into a plain DataFrame.
+
+    Text may be packed by gzip, bzip2 or xz.
 
     Parameters
     ----------
@@ -77,19 +87,19 @@ def read_table(
         raise unknown("choice for ragged rows", ragged, RAGGED)
     if header_row is not None:
         check_count("header_row", header_row, 1, 100_000)
-    files = files_in(path)
+    found = FoundFiles.of(path)
     options, names = (sheet, encoding, delimiter, header_row), _column_names(columns)
     read = partial(_one_table, options=options, ragged=ragged, names=names)
-    return joined(files, read) if any(files.values()) else read(*files)
+    return joined(found, read) if any(found.names.values()) else read(*found.names)
 
 
 def as_table(table: Any) -> pd.DataFrame:
-    """A pandas table as it is; a Polars or an Arrow one converted."""
+    """A pandas, Polars or Arrow table as a pandas one, with any lists and records as text."""
     is_arrow = hasattr(table, "__arrow_c_stream__") and hasattr(table, "columns")
     if is_arrow and not isinstance(table, pd.DataFrame):
         import pyarrow
 
-        table = with_true_times(pyarrow.table(table)).to_pandas(date_as_object=False)
+        table = from_arrow(pyarrow.table(table))
     if not isinstance(table, pd.DataFrame):
         raise BayesartError(
             f"The sales must be a pandas DataFrame, or a Polars or Arrow table, not a "
@@ -97,7 +107,7 @@ def as_table(table: Any) -> pd.DataFrame:
         )
     if not len(table):
         raise BayesartError("The table has no rows. Check the file, and the sheet.")
-    return table
+    return without_nesting(table)
 
 
 def _one_table(
@@ -111,7 +121,10 @@ def _one_table(
             f"{path} is over {MAX_BYTES // 10**6} MB, the limit. Save it as Parquet."
         )
     with refusing_damage(path, kind):
-        text = _decode(path, encoding, source) if kind == "text" else ""
+        text = ""
+        if kind in ("text", _PACKED):
+            content = path.read_bytes() if kind == "text" else _unpacked(path)
+            kind, text = "text", _decode(path, content, encoding, source)
         if kind in ("xlsx", "xls"):
             table = workbook_table(path, kind == "xlsx", sheet, source, header_row, names)
         elif kind == "text" and not re.match(r'\s*(?:\[\s*[{\]]|\{\s*")', text):
@@ -127,7 +140,7 @@ def _one_table(
             table = _json_records(text)
         else:
             table = _parquet(path) if kind == "Parquet" else stata_table(path, source)
-    return source.attach(table.rename(columns=tidy))
+    return source.attach(without_nesting(table).rename(columns=tidy))
 
 
 def _column_names(columns: str | Sequence[str] | None) -> list[str] | None:
@@ -161,16 +174,31 @@ def file_kind(path: Path) -> str:
             start = handle.read(64)
     except OSError as error:
         raise BayesartError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-    kind = next((kind for mark, kind in _SIGNATURES.items() if re.match(mark, start)), "text")
-    if kind == "other":
-        raise BayesartError(
-            f"{path} is packed, or is not a table. Save it as CSV, xlsx or Parquet."
-        )
+    if (kind := _kind_of(start)) == "other":
+        raise BayesartError(f"{path} is not a table. Save it as CSV, xlsx or Parquet.")
     return kind
 
 
-def _decode(path: Path, encoding: str | None, source: Source) -> str:
-    content = path.read_bytes()
+def _kind_of(start: bytes) -> str:
+    return next((kind for mark, kind in _SIGNATURES.items() if re.match(mark, start)), "text")
+
+
+def _unpacked(path: Path) -> bytes:
+    with path.open("rb") as handle:
+        start = handle.read(64)
+    packing = next(module for mark, module in _PACKINGS.items() if re.match(mark, start))
+    with packing.open(path) as handle:
+        content: bytes = handle.read(MAX_BYTES + 1)
+    if len(content) > MAX_BYTES:
+        raise BayesartError(
+            f"{path} unpacks to over {MAX_BYTES // 10**6} MB, the limit. Save it as Parquet."
+        )
+    if _kind_of(content[:64]) != "text" or content[257:262] == b"ustar":  # a tar archive
+        raise BayesartError(f"{path} is packed, and holds no CSV or JSON. Unpack it first.")
+    return content
+
+
+def _decode(path: Path, content: bytes, encoding: str | None, source: Source) -> str:
     chosen = encoding or choose_encoding(content, str(path))
     try:
         text = content.decode(chosen)
@@ -204,6 +232,10 @@ def _json_records(text: str) -> pd.DataFrame:
     check_width(len({key for record in records for key in record}))
     table = pd.json_normalize(records)
     check_width(table.shape[1])
+    if rounded := [name for name in table if may_be_rounded(table[name])]:
+        # Integers that pandas meets as text keep all their digits.
+        exact = pd.json_normalize(json.loads(json.dumps(records), parse_int=str))
+        table[rounded] = exact[rounded]
     return table
 
 
@@ -217,5 +249,4 @@ def _parquet(path: Path) -> pd.DataFrame:
                 f"{path} has over {MAX_CELLS:,} cells, the limit for reading a table whole. "
                 "Give its path to `bayesart fit` or to Hedonic, which read it in chunks."
             )
-        table = with_true_times(file.read()).to_pandas(date_as_object=False)
-    return table.reset_index(drop=not any(table.index.names))
+        return from_arrow(file.read()).reset_index(drop=True)

@@ -11,6 +11,7 @@ from bayesart.arrays import Array
 from bayesart.data.cells.columns import find_column
 from bayesart.data.cells.dates import date_names
 from bayesart.data.cells.labels import factorise, tidy
+from bayesart.data.files.many import origin_columns
 from bayesart.data.sales.cleaning import Ledger
 
 # What pandas, R, Spark, Stata and this package call a table's row labels.
@@ -26,12 +27,17 @@ def count_duplicates(ledger: Ledger, price: Array, more_columns: Iterable[pd.Ser
     repeated = np.append(np.unique(ordered[1:][ordered[1:] == ordered[:-1]]), np.nan)
     places = np.flatnonzero(ledger.kept & pd.Series(price).isin(repeated).to_numpy())
     twins, table, skipped = np.zeros(len(places), dtype=np.int64), ledger.table, []
-    columns = (table.iloc[:, i] for i in range(table.shape[1]))
+    origins = origin_columns(table)
+    columns = (c for name, c in table.items() if name not in origins or _is_the_date(c, ledger))
     for column in itertools.chain([pd.Series(price, name="price")], columns, more_columns):
         if _numbers_the_rows(column, ledger):
             skipped.append(str(column.name))
             continue
         codes, cells = factorise(column.iloc[places])
+        if origins and column.dtype.kind == "O":  # Each kind of file has its own types.
+            written = [tidy(cell).removesuffix(" 00:00:00") for cell in cells.tolist()]
+            alike, cells = factorise(pd.Series([*written, ""]))
+            codes = alike[codes]
         twins = pd.factorize(twins * (len(cells) + 1) + codes + 1)[0]
         shared = np.bincount(twins)[twins] > 1
         places, twins = places[shared], twins[shared]
@@ -54,12 +60,16 @@ def count_duplicates(ledger: Ledger, price: Array, more_columns: Iterable[pd.Ser
     return count
 
 
+def _is_the_date(column: pd.Series, ledger: Ledger) -> bool:
+    dates = date_names(ledger.table, ledger.reading.date)
+    return any(find_column(ledger.table, name).name == column.name for name in dates)
+
+
 def _numbers_the_rows(column: pd.Series, ledger: Ledger) -> bool:
     """By its name and its cells. Sorting, filtering and joining leave gaps and repeats in them."""
     if not _ROW_NUMBERS.fullmatch(tidy(column.name)) or column.dtype.kind in "Mmb":
         return False
-    dates = date_names(ledger.table, ledger.reading.date)
-    if any(find_column(ledger.table, name).name == column.name for name in dates):
+    if _is_the_date(column, ledger):
         return False
     cells = column[ledger.kept & ledger.described]
     try:
