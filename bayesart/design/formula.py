@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import formulaic
@@ -56,6 +56,8 @@ class Formula:
             factors |= {factor.text: factor for factor in parsed}
             terms.append(tuple(factor.text for factor in parsed))
         pooled += [written for written in more if written.keys not in terms]
+        worded = [written.keys for written in pooled if written.kind == "words"]
+        pooled = [replace(w, dispensable=True) if w.keys in worded else w for w in pooled]
         distinct: dict[object, Written] = {}
         for written in pooled:
             key = written.kind, frozenset(written.keys), written.value and written.value.text

@@ -19,8 +19,12 @@ class Group(Pooled):
             return []
         return [Written(cls.kind, f"(1|{keys_text(k)})", ":".join(k), k) for k in found.groupings]
 
+    @property
+    def is_idle(self) -> bool:
+        return self.written.dispensable and len(self.levels) == len(self.inputs.codes)
+
     def check(self) -> None:
-        if len(self.levels) < 2 or len(self.levels) == len(self.inputs.codes):
+        if not self.is_idle and len(self.levels) in (0, 1, len(self.inputs.codes)):
             same = "the same" if len(self.levels) < 2 else "its own"
             raise BayesartError(
                 f"Every lot has {same} {self.name}, so {self.written.text} cannot be told from the "

@@ -39,6 +39,7 @@ class Written:
     value: Factor | None = None  # a number
     size: int = 0  # of its basis, if the user chooses it
     implies: tuple[str, ...] = ()  # terms that join the formula with it
+    dispensable: bool = False  # whether it is left out, and not refused, if no lots share a level
 
     @property
     def columns(self) -> tuple[str, ...]:

@@ -12,6 +12,7 @@ from scipy import sparse
 from bayesart.arrays import Array
 from bayesart.data.cells.labels import BLANK
 from bayesart.data.cells.outcome_words import plain
+from bayesart.data.cells.sizes import without_sizes
 from bayesart.data.sales.calendar import Calendar
 from bayesart.errors import BayesartError
 from bayesart.terms.pooled import Columns, Display, Inputs, Pooled, Written, register
@@ -19,13 +20,17 @@ from bayesart.terms.syntax import call, groupings, keys_text
 
 _UNSPACED = re.compile("[\u0e00-\u0e7f\u3040-\u30ff\u3400-\u9fff]+")  # Thai, Japanese and Chinese
 _FEWEST_LOTS, _MOST_WORDS, _MOST_IN_A_LABEL = 3, 300, 30
+# A fit that was saved without this mark has effects for words such as cm, and must still find them.
+_WITHOUT_SIZES = "without_sizes"
 
 
-def words_of(label: str) -> list[str]:
+def words_of(label: str, with_sizes: bool = False) -> list[str]:
     """Without case or accents. In a script without blanks, each two neighbouring signs are one."""
     text = "" if label == BLANK else label
     pairs = [run[i : i + 2] for run in _UNSPACED.findall(text) for i in range(max(len(run) - 1, 1))]
-    spaced = [word for word in plain(_UNSPACED.sub(" ", text)).split() if not word.isdigit()]
+    rest = _UNSPACED.sub(" ", text)
+    rest = rest if with_sizes else without_sizes(rest)
+    spaced = [word for word in plain(rest).split() if not word.isdigit()]
     return list(dict.fromkeys(spaced + pairs))[:_MOST_IN_A_LABEL]
 
 
@@ -45,6 +50,11 @@ class Words(Pooled):
         text, name = f"words({keys_text(keys)})", f"words({':'.join(keys)})"
         return [Written(cls.kind, text, name, keys, implies=(f"(1|{keys_text(keys)})",))]
 
+    @classmethod
+    def of(cls, written: Written, levels: list[str], inputs: Inputs) -> Self:
+        (term := cls(written, levels, inputs, {_WITHOUT_SIZES: np.ones(1)})).check()
+        return term
+
     def check(self) -> None:
         if len(self.labels) < 2:
             raise BayesartError(
@@ -56,7 +66,7 @@ class Words(Pooled):
         """The commonest words. One that every lot has says nothing."""
         lots: dict[str, int] = {}
         for level, count in zip(self.levels, np.bincount(self.inputs.codes).tolist(), strict=True):
-            for word in words_of(level):
+            for word in self._words(level):
                 lots[word] = lots.get(word, 0) + count
         kept = [word for word, n in lots.items() if _FEWEST_LOTS <= n < len(self.inputs.codes)]
         return sorted(kept, key=lambda word: (-lots[word], word))[:_MOST_WORDS]
@@ -79,9 +89,12 @@ class Words(Pooled):
         rows = pd.DataFrame({"level": self.labels, "n": self.design.sum(axis=0).astype(int)})
         return Display(rows, self.root, f"What each word of the {self.grouping} adds")
 
+    def _words(self, level: str) -> list[str]:
+        return words_of(level, with_sizes=_WITHOUT_SIZES not in self.learned)
+
     def _places(self, levels: list[str]) -> Array:
         place = {word: i for i, word in enumerate(self.labels)}
-        found = [sorted(place[w] for w in words_of(level) if w in place) for level in levels]
+        found = [sorted(place[w] for w in self._words(level) if w in place) for level in levels]
         table = np.full((len(levels), max(map(len, found), default=0)), -1, dtype=np.int16)
         for row, places in zip(table, found, strict=True):
             row[: len(places)] = places
