@@ -11,6 +11,7 @@ from bayesart.fits.base import require_hedonic
 from bayesart.fits.fit import Fit
 from bayesart.fits.terms import OWN
 from bayesart.report.style import line_style
+from bayesart.report.wording import column_words
 from bayesart.results.subindexes import Subindexes
 
 MOST_PERIODS = 600  # for a band about any base period: the data grow with their square
@@ -66,7 +67,7 @@ def levels_data(fit: Fit, group: str) -> dict[str, Any]:
             level = {"name": name, "first": int(start), "lots": int(found.counts[place])}
             levels.append(level | band | {"sales": sales})
     return {
-        "group": group,
+        "group": column_words(group),
         "levels": levels,
         "all": len(names),
         "periods": record.calendar.labels,

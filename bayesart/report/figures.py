@@ -28,6 +28,7 @@ from bayesart.report.style import (
     period_axis,
     ratio_scale,
 )
+from bayesart.report.wording import slope_names
 from bayesart.unsold.demand import SELL_THROUGH
 
 MOST_PREMIUMS, MOST_INDEXES = 30, 10
@@ -184,7 +185,7 @@ def plot_premiums(
     record = require_hedonic(fit, "plot_premiums")
     check_count("most", most, 1, 1000)
     if group is None:
-        table = clearest(fit.coefficients(), most)
+        table = clearest(fit.coefficients().assign(term=slope_names(record.market.encoding)), most)
     else:
         table = fit.group_effects().rename(columns={"level": "term"})
         if group not in (groups := table["group"].unique().tolist()):

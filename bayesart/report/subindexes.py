@@ -16,6 +16,7 @@ from bayesart.fits.terms import OWN
 from bayesart.report.explorers import levels_data
 from bayesart.report.page import Section
 from bayesart.report.style import INK, MUTED, axes, draw_band, literal, ratio_scale
+from bayesart.report.wording import column_words
 from bayesart.results.record import HedonicRecord
 from bayesart.results.subindexes import Subindexes
 from bayesart.results.weighting import trends
@@ -82,9 +83,9 @@ def subindex_section(fit: Fit, tables: Mapping[str, pd.DataFrame]) -> Section:
     first, last = (record.calendar.label(end) for end in (record.span.first, record.span.last))
     for group in (term.grouping for term in trends(record.market)):
         section.explorer("levels", levels_data(fit, group))
-        shown = len(Subindexes(record, group).busiest(_SHOWN))
+        shown, name = len(Subindexes(record, group).busiest(_SHOWN)), column_words(group)
         section.figure(
-            f"The index of each {group}, for the {shown} with most sales, which are in brackets. "
+            f"The index of each {name}, for the {shown} with most sales, which are in brackets. "
             "Each starts from 100 at its first sale. The dashed line is the market, and the "
             "marks below are periods with sales.",
             partial(_draw_in_place, fit, group),
@@ -96,7 +97,7 @@ def subindex_section(fit: Fit, tables: Mapping[str, pd.DataFrame]) -> Section:
         else:
             movers = fit.movers(group)
         ends = movers[(movers.index < _MOVERS) | (movers.index >= len(movers) - _MOVERS)]
-        section.table(f"Risers and fallers by {group}, {first} to {last}, in percent", ends)
+        section.table(f"Risers and fallers by {name}, {first} to {last}, in percent", ends)
     return section
 
 
