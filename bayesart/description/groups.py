@@ -77,6 +77,7 @@ class HedonicOptions(LawOptions, ReadingOptions):
     weighting: str | None = option(None, "With trends, whose index it is: lots, value or common.")
     unsold: str = option("ignore", "How unsold lots enter: ignore, beside, censored or heckman.")
     selection: str | None = option(None, "Under heckman, the formula of selling.")
+    suspect: str = option("keep", "Token prices, and a total on several rows: keep or drop.")
     drift: bool = option(False, "Give the index a mean return.")
     rho_returns: bool = option(False, "Give the random walk autocorrelated returns.")
     volatility: str | None = option(None, "Of a lot's error: constant or stochastic.")

@@ -11,6 +11,7 @@ from bayesart.data.sales.calendar import Calendar
 from bayesart.design.market import Market
 from bayesart.evaluate.refits import subset_of
 from bayesart.evaluate.verdict import MATERIAL
+from bayesart.results.formatting import signed_percent
 from bayesart.results.record import HedonicRecord
 from bayesart.results.uncertainty import Normal, Uncertain
 from bayesart.specification import Specification
@@ -46,8 +47,9 @@ def leaning(record: HedonicRecord, paths: dict[str, Uncertain]) -> str:
     first, last = np.array([span.first]), np.array([span.last])
     moves = {name: path.differences(last, first, 0.95).estimate[0] for name, path in paths.items()}
     (_, ours), *others = ((name, move) for name, move in moves.items() if np.isfinite(move))
-    told = "; ".join(f"{name}, {record.percent(move):+,.0f}%" for name, move in others)
-    opening = f"from {label(span.first)} to {label(span.last)} the model gives {record.percent(ours):+,.0f}%"
+    told = "; ".join(f"{name}, {signed_percent(record.percent(move))}" for name, move in others)
+    change = signed_percent(record.percent(ours))
+    opening = f"from {label(span.first)} to {label(span.last)} the model gives {change}"
     if not others:
         return f"No plainer index spans the same periods: {opening}."
     plain = np.array([move - ours for _, move in others]) * np.log(record.log_base)

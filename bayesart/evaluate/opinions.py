@@ -235,7 +235,8 @@ def _widest(record: HedonicRecord, paths: dict[str, Uncertain]) -> list[str]:
     spread = wide.max(axis=1) / wide.min(axis=1)
     if not np.log(spread.max()) > MATERIAL:
         return []
+    methods = "like-for-like methods" if record.like_for_like else "methods other than the median"
     return [
-        f"The like-for-like methods are furthest apart in {record.calendar.label(spread.idxmax())}, "
+        f"The {methods} are furthest apart in {record.calendar.label(spread.idxmax())}, "
         f"where the highest is {spread.max():,.2f} times the lowest."
     ]

@@ -7,6 +7,7 @@ from bayesart.evaluate.verdict import MATERIAL
 from bayesart.fits.base import require_hedonic
 from bayesart.fits.fit import Fit
 from bayesart.results.ageing import Ageing
+from bayesart.results.formatting import signed_percent
 from bayesart.results.indexes import BRACKETS, CONSTANT_AGE
 from bayesart.results.record import HedonicRecord
 from bayesart.results.weighting import LOTS, VALUE, trends
@@ -32,8 +33,8 @@ def beside_the_index(fit: Fit) -> list[str]:
     first, last = (record.calendar.label(end) for end in (record.span.first, record.span.last))
     table = fit.indexes(first)
     ends = table[table["period"] == last].set_index("name")[["index", "lower", "upper"]] - 100
-    with_band = "{:+,.0f}% ({:+,.0f}% to {:+,.0f}%)"
-    changes = {name: with_band.format(*row) for name, row in ends.iterrows()}
+    with_band = "{} ({} to {})"
+    changes = {name: with_band.format(*map(signed_percent, row)) for name, row in ends.iterrows()}
     if terms := trends(record.market):
         group = max(terms, key=lambda term: len(term.levels)).grouping
         weightings = (name for name in (LOTS, VALUE) if name != record.weighting)
@@ -70,6 +71,6 @@ def _gap_sentence(fit: Fit) -> str:
     return (
         f"The index is of the prices paid. Of the lots offered, {through[first]:.0%} sold in {first} and "
         f"{through[last]:.0%} in {last}. Allowing for the rest, it changes by "
-        f"{100 * (with_unsold - 1):+,.0f}% in place of {100 * (ours - 1):+,.0f}%: see offered in "
-        f"indexes.csv. {reading}."
+        f"{signed_percent(100 * (with_unsold - 1))} in place of {signed_percent(100 * (ours - 1))}: "
+        f"see offered in indexes.csv. {reading}."
     )

@@ -14,6 +14,7 @@ from bayesart.errors import BayesartError, check_count, check_seed, warn_all
 from bayesart.evaluate.matched import Matched
 from bayesart.evaluate.refits import Refit, require_prices
 from bayesart.fits.fit import Fit
+from bayesart.results.formatting import signed_percent
 from bayesart.results.record import HedonicRecord
 from bayesart.results.weighting import lot_weights, path_codes, trends
 from bayesart.statistics.multilateral import TimeDummies, long_change
@@ -49,7 +50,7 @@ def recovery(
     if abs(bias) > max(_LEAST_BIAS, _CLEAR * error):
         message = (
             f"From the early sales to the late ones, the model misses an index planted in these "
-            f"lots by {100 * np.expm1(bias):+,.0f}%. Add cohort(g) for its pooled groups, and "
+            f"lots by {signed_percent(100 * np.expm1(bias))}. Add cohort(g) for its pooled groups, and "
             "with trends add --weighting lots."
         )
         warn_all([message])

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesart.arrays import Array
+from bayesart.results.formatting import signed_percent
 from bayesart.results.level_checks import COHORTS, NOT_LINKED
 from bayesart.results.record import HedonicRecord
 from bayesart.results.uncertainty import Summary, Uncertain
@@ -41,7 +42,7 @@ def verdict(record: HedonicRecord, paths: dict[str, Uncertain]) -> tuple[str, bo
         return "No two periods could be compared by other methods.", False
 
     def written(move: Summary) -> str:
-        return f"{record.percent(move.estimate):+,.0f}%"
+        return signed_percent(record.percent(move.estimate))
 
     def told(name: str) -> str:
         gap = gaps[name]
@@ -59,16 +60,16 @@ def verdict(record: HedonicRecord, paths: dict[str, Uncertain]) -> tuple[str, bo
             f"more than their bands explain; see opinions.csv, and quote the range."
         )
         return (f"{sentence} Nearer is {rest}." if rest else sentence), True
-    plain = ""
+    plain, kind = "", "like-for-like " * record.like_for_like
     if median and median.whole:
         plain = f"; the median price, which ignores the mix, gives {written(median.theirs)}"
     others = sorted(gap.theirs for name, gap in gaps.items() if gap.whole and name not in checks)
     parts = list(map(told, checks))
     if others:
         reach = " to ".join(dict.fromkeys([written(others[0]), written(others[-1])]))
-        parts.append(f"the other like-for-like methods {reach}")
+        parts.append(f"the other {kind}methods {reach}")
     if not parts:
-        return f"No other like-for-like method could be applied: {opening}{plain}.", False
+        return f"No other {kind}method could be applied: {opening}{plain}.", False
     listed = f"{opening}, {', '.join([*parts[:-1], f'and {parts[-1]}'])}{plain}"
     if any(gap.material for name, gap in gaps.items() if gap.whole or name in checks):
         finding = "The answer hangs on the method, though by no more than the bands allow"

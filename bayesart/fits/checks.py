@@ -41,6 +41,14 @@ class Checks(FitBase):
         self.internals.require_known_law()
         return correlogram(self._hedonic.residuals, of, lags)
 
+    def suspect_rows(self) -> pd.DataFrame:
+        """Token prices, totals that stand on several rows, and prices far from like lots'.
+
+        The table is row,period,price,expected,why, in the index's money. For repeat sales it has
+        the resales that are far from what their purchase implies.
+        """
+        return self.internals.suspect_table()
+
     def r_squared(self) -> pd.DataFrame:
         """The share of the log prices' variance that the fitted values explain.
 

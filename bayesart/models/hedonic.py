@@ -1,7 +1,7 @@
 """The hedonic model: a table of sales, a formula and a specification."""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,7 @@ from bayesart.bayes.sampling.nuts import Settings
 from bayesart.description.docstrings import constructor_with, documented, method_with
 from bayesart.description.groups import HedonicOptions
 from bayesart.errors import BayesartError, warn_all
+from bayesart.evaluate.advice import SaleAdvice
 from bayesart.fits.fit import Fit
 from bayesart.models.preparation import Preparation
 from bayesart.progress import stage
@@ -40,6 +41,7 @@ class Hedonic:
         self._options = HedonicOptions.of(options)
         self._estimator, self._beside = Preparation(self._options).estimators(lots)
         self.internals = self._estimator.main  # for this package alone: it may change
+        self._advice = SaleAdvice()
         warn_all(self.internals.market.cleaning.warnings)
 
     @property
@@ -97,7 +99,7 @@ class Hedonic:
 
     def _finished(self, record: HedonicRecord) -> Fit:
         record.offered = self._offered
-        warn_all(record.collect_warnings())
+        warn_all(record.collect_warnings(partial(self._advice.added_to, record)))
         shared = tuple(f"[{code}]" for code in record.concerns)
         for message in record.offered.warnings if record.offered else ():
             if message not in record.warnings and not message.endswith(shared):

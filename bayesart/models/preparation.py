@@ -17,6 +17,7 @@ from bayesart.design.formula import Formula
 from bayesart.design.lot_spread import spread_names
 from bayesart.design.market import Market, SummaryMarket, read_log_base
 from bayesart.design.streaming import is_large_parquet, stream_market
+from bayesart.design.suspects import check_treatment, drop_suspects
 from bayesart.design.tiers import has_tier, sale_term
 from bayesart.design.unsold import censored_market, selected_markets
 from bayesart.errors import BayesartError, unknown
@@ -41,6 +42,7 @@ class Preparation:
         self._spec = Specification.named(**{name: getattr(options, name) for name in _OF_THE_SPEC})
         _check_unsold(options.unsold, options.selection, options.spread)
         check_weighting(options.weighting)
+        check_treatment(options.suspect)
         self._reading = Reading(**options.part(Reading))
         self._base = read_log_base(options.log_base)
         self.formula = Formula.parse(options.formula)
@@ -55,9 +57,12 @@ class Preparation:
         """The model's and, under `unsold="beside"`, the censored model's."""
         options, priors, beside = self._options, self._options.priors, None
         in_chunks = options.unsold == "ignore" and not self._reading.needs_whole_table
+        in_chunks = in_chunks and options.suspect == "keep"
         if in_chunks and isinstance(lots, str | Path) and is_large_parquet(Path(lots)):
             return Estimator(self._first_fits(self._streamed(Path(lots))), self._spec, priors), None
         sales = lots if isinstance(lots, Sales) else self.read(lots)  # A segment has been read.
+        if options.suspect == "drop":
+            drop_suspects(sales, self.formula)
         if options.unsold == "censored":
             return self._censored(sales), None
         if options.unsold == "heckman":

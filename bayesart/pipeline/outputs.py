@@ -26,6 +26,8 @@ def complete(found: Findings, title: str, report: bool) -> None:
     tables |= {"index": fit.index(), "returns": fit.returns(), "parameters": fit.parameters()}
     tables |= {"dropped": fit.dropped, "sell_through": fit.sell_through()}
     tables |= {"forecast": fit.forecast(FORECAST_PERIODS)} if record.process.random else {}
+    with suppress(BayesartError):  # A file that was too large to hold has no rows to list.
+        tables |= {"suspect_rows": rows} if len(rows := fit.suspect_rows()) else {}
     if isinstance(record, HedonicRecord):
         tables |= _hedonic_tables(fit, record)
         tables |= {} if "subindexes" in tables else subindex_tables(fit)

@@ -18,6 +18,7 @@ from bayesart.results.archive import Archive
 from bayesart.results.estimates import Estimates
 from bayesart.results.packing import pack_estimates, unpack_cleaning
 from bayesart.results.record import NO_ARITHMETIC_MEAN, Record
+from bayesart.results.suspect_rows import suspect_pairs
 from bayesart.results.uncertainty import Draws, Normal, Summary, Uncertain
 
 _GOETZMANN = (
@@ -69,6 +70,9 @@ class PairsRecord(Record):
         table = pd.DataFrame({"row": pairs.second_row, "period": periods, "fitted": fitted})
         errors = pairs.gain - fitted
         return table.assign(residual=errors, standardised=errors / np.sqrt(self._pair_variances))
+
+    def suspect_table(self) -> pd.DataFrame:
+        return suspect_pairs(self.resales)
 
     def r_squared(self) -> pd.DataFrame:
         gain, weight = self.resales.pairs.gain, self.resales.pairs.weight

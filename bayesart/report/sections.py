@@ -1,6 +1,7 @@
 """What a report says, section by section. Tables are named as their CSV files are."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -30,6 +31,7 @@ from bayesart.results.account import heading, health, movement
 from bayesart.results.effects import effects_table, premiums
 from bayesart.results.record import HedonicRecord
 from bayesart.results.resales import resale_story
+from bayesart.results.suspect_rows import SUSPECT_ROWS
 from bayesart.results.uncertainty import Summary
 from bayesart.segments import Segments
 from bayesart.terms.pooled import Pooled
@@ -60,10 +62,10 @@ def write_report(
 
 
 def fit_report(fit: Fit, title: str, tables: Tables, opinions: Opinions | None) -> str:
-    parts = (_risk, _volatility, _premiums, _holding, _crosscheck, _comparison, _diagnostics, _data)
+    parts = (_risk, _volatility, _premiums, _holding, _crosscheck, _comparison, _diagnostics)
     first = [_opening(fit, tables, opinions), published_section(tables), _opinions(opinions)]
     first += [unsold_section(fit), subindex_section(fit, tables), _resales(fit)]
-    rest = [part(fit, tables) for part in (*parts, _appendix)]
+    rest = [part(fit, tables) for part in (*parts, _suspects, _data, _appendix)]
     return render(title, subtitle(fit.internals), first + rest)
 
 
@@ -307,6 +309,21 @@ def _diagnostics(fit: Fit, tables: Tables) -> Section:
             section.figure("Correlation left in the index's surprises.", draw, 2.6)
     except BayesartError as error:
         section.text(f"Not every diagnostic could be made. {error}")
+    return section
+
+
+def _suspects(fit: Fit, tables: Tables) -> Section:
+    section = Section("Suspect rows")
+    with suppress(BayesartError):  # A fit without its lots, or their law, has none to list.
+        table = tables["suspect_rows"] if "suspect_rows" in tables else fit.suspect_rows()
+        if len(table):
+            count = "One price looks" if len(table) == 1 else f"{len(table):,} prices look"
+            effect = "Such prices move the index here." * (SUSPECT_ROWS in fit.concerns)
+            section.text(
+                f"{count} wrong, and the fit includes {'it' if len(table) == 1 else 'them'}.",
+                effect or "Check the source before you change any: a surprising price may be true.",
+            )
+            section.table("Suspect rows, with the price that the other sales suggest", table)
     return section
 
 

@@ -5,7 +5,7 @@ from html import escape
 import numpy as np
 import pandas as pd
 
-from bayesart.results.formatting import format_cell
+from bayesart.results.formatting import format_cell, signed_percent
 from bayesart.results.record import MIN_ESS, Record
 from bayesart.results.weighting import LOTS, VALUE
 
@@ -30,25 +30,31 @@ def movement(record: Record) -> list[str]:
     if len(index) < 2:
         return [f"No later period is linked to {first}, so there is no index."]
     last, years = index.iloc[-1], int(index.index[-1] - span.first) / calendar.periods_per_year
-    yearly = ""
-    if years > 1:
+    size = f"{abs(last['estimate'] - 100):,.0f}%"
+    went = (
+        "did not change"
+        if size == "0%"
+        else f"{'rose' if last['estimate'] > 100 else 'fell'} by {size}"
+    )
+    if years > 1 and size != "0%":
         years = span.years if index.index[-1] == span.last else years
-        yearly = f", or {100 * ((last['estimate'] / 100) ** (1 / years) - 1):+,.1f}% a year"
+        yearly = signed_percent(100 * ((last["estimate"] / 100) ** (1 / years) - 1), 1)
+        went += f", or {'under 0.1%' if yearly == '0.0%' else yearly} a year"
+    subject = "like-for-like prices" if record.like_for_like else "the average price"
     moved = (
-        f"From {first} to {calendar.label(int(index.index[-1]))} like-for-like prices "
-        f"{'rose' if last['estimate'] >= 100 else 'fell'} by {abs(last['estimate'] - 100):,.0f}%{yearly}"
+        f"From {first} to {calendar.label(int(index.index[-1]))} {subject} {went}"
         f"{_WHOSE.get(record.weighting, '')}."
     )
     if pd.isna(last["lower"]):
         return [moved, "There are too few sales to say how sure that is."]
     verdict = "so the direction is not certain"
     if (last["lower"] - 100) * (last["upper"] - 100) > 0:
-        verdict = "so the direction is clear"
+        verdict = "so any change is slight" if size == "0%" else "so the direction is clear"
         if not span.sound or set(record.findings) - {"trend"}:  # A trend only backs it up.
             verdict = "but see the concerns"
         elif not record.converged:
             verdict = "but the fit has not converged"
-    reach = f"{last['lower'] - 100:+,.0f}% to {last['upper'] - 100:+,.0f}%"
+    reach = " to ".join(signed_percent(last[end] - 100) for end in ("lower", "upper"))
     return [moved, f"The 95% band for that change is {reach}, {verdict}."]
 
 

@@ -16,6 +16,7 @@ from bayesart.terms.cohort import Cohort, mean_periods
 from bayesart.terms.group import Group
 from bayesart.terms.pooled import Pooled
 from bayesart.terms.resold import resold_text
+from bayesart.terms.smooth import FEWEST_VALUES
 from bayesart.terms.syntax import keys_text
 
 COHORTS, NOT_LINKED = "cohorts", "not-linked"
@@ -78,11 +79,13 @@ def _cohorts(market: Market, estimates: Estimates, offset: Offset | None, span: 
         return ""
     if abs(bias := tests[worst][1] * np.log(market.log_base)) < _LEAST_BIAS:
         return ""
+    remedy = f"add cohort({keys_text(worst.written.keys)}) to the formula"
+    if len(np.unique(mean_periods(worst.inputs.codes, worst.inputs.period))) < FEWEST_VALUES:
+        remedy = f"write {worst.name} as a plain category, which is not pooled"  # A cohort is idle.
     return (
         f"The later a level of {worst.name} comes to market, the {'dearer' if bias > 0 else 'cheaper'} "
         "it is, and pooling lets that pass for a change in prices. From the early sales to the late "
-        f"ones it moves the index by about {100 * np.expm1(bias):+,.0f}%: add "
-        f"cohort({keys_text(worst.written.keys)}) to the formula."
+        f"ones it moves the index by about {100 * np.expm1(bias):+,.0f}%: {remedy}."
     )
 
 

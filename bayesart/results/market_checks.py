@@ -7,14 +7,21 @@ import numpy as np
 from scipy.special import chdtrc, fdtrc, ndtri, stdtr
 
 from bayesart.arrays import SIMULATION_SEED, Array
+from bayesart.data.cells.labels import label_key
 from bayesart.design.market import Market, SummaryMarket
 from bayesart.design.tiers import sale_term
+from bayesart.errors import listing
 from bayesart.processes import Autoregressive
 from bayesart.results.concerns import Span
 from bayesart.results.estimates import Estimates
 from bayesart.specification import Specification
 from bayesart.statistics.clusters import Neighbours
 
+CLUSTERED, MIX_SHIFT = "clustered-sales", "mix-shift"
+_AVERAGE_PRICE = (
+    "The formula says nothing of what was sold, so the index is of the average price, and moves "
+    "with the mix of lots: add features with --formula, or use repeat sales."
+)
 _RARE = 0.01  # each check's chance of a false alarm, at most
 _TOO_NARROW = 1.2  # the factor from which a band is worth a concern
 _LEAST_BIAS = 0.05  # in natural logs
@@ -26,14 +33,27 @@ _SHORT, _STEADY_ENOUGH = 7, 1.7  # In so few periods, no trend could otherwise b
 def market_concerns(
     market: Market, spec: Specification, estimates: Estimates, span: Span
 ) -> dict[str, str]:
-    found = {}
+    """The remedy for `CLUSTERED` and `MIX_SHIFT` is added once it has been tried."""
+    found = {} if has_features(market) else {"no-features": _AVERAGE_PRICE}
     if not isinstance(market, SummaryMarket) and not sale_term(market):
         lots = _Lots.of(market, spec, estimates)
-        found["clustered-sales"], sales = _clustered(market, lots)
-        found["mix-shift"] = _mix_shift(market, estimates, lots, span, sales)
+        found[CLUSTERED], sales = _clustered(market, lots)
+        found[MIX_SHIFT] = _mix_shift(market, estimates, lots, span, sales)
     found["unsold"] = _unsold(market, span)
     found["trend"] = _trend(market, spec, estimates, span)
     return {code: sentence for code, sentence in found.items() if sentence}
+
+
+def has_features(market: Market) -> bool:
+    """Whether the model knows anything of a lot but when, and in which sale, it was sold."""
+    of_the_lots = (term.of_the_work or term.of_one_work for term in market.pooled)
+    return market.width > len(market.encoding.derived) or any(of_the_lots)
+
+
+def likeliest_sales(market: Market, spec: Specification, estimates: Estimates) -> str | None:
+    """The columns that seem to name the auctions, as --sale takes them."""
+    sales = _clustered(market, _Lots.of(market, spec, estimates))[1]
+    return sales[0] if sales else None
 
 
 @dataclass(frozen=True)
@@ -65,7 +85,7 @@ def _clustered(market: Market, lots: _Lots) -> tuple[str, tuple[str, Neighbours]
             sentence = (
                 f"Lots with the same {name.replace(',', ' and ')} sell high or low together, as "
                 f"those of one auction do, so the index's bands should be about {factor:.1f} times "
-                f"as wide: add {_flag(name)}."
+                "as wide."
             )
     for name, groups in candidates.items() if sales is None else ():
         if groups.shared_variance(lots.value)[1] < _RARE / len(candidates):
@@ -104,14 +124,12 @@ def _mix_shift(
     se = estimates.vector("u").differences(sold[[worst]], np.array([span.first]), 0.95).se[0]
     if unit * abs(bias[worst]) < _LEAST_BIAS or not abs(bias[worst]) > se:
         return ""
-    remedy = f"add {_flag(sales[0])}" if sales else "name the auctions with --sale"
     return (
         f"The mix of lots shifts, and the index follows it: in {market.calendar.label(sold[worst])} "
         f"they are {'dearer' if bias[worst] > 0 else 'cheaper'} in kind than in "
         f"{market.calendar.label(span.first)}, which may alone move the index by "
         f"{100 * np.expm1(unit * bias[worst]):+,.0f}%, and then its band should be about "
-        f"{np.hypot(1, bias[worst] / max(se, 1e-9)):,.1f} times as wide: {remedy}, or add the "
-        "features that set those lots apart."
+        f"{np.hypot(1, bias[worst] / max(se, 1e-9)):,.1f} times as wide."
     )
 
 
@@ -148,8 +166,22 @@ def _unsold(market: Market, span: Span) -> str:
     low, high = (f"{rates[i]:.0%} in {periods.iloc[i]}" for i in (shrunk.argmin(), shrunk.argmax()))
     return (
         f"The share of lots that sell moves from {high} to {low}, and an index of the sold lots alone "
-        f"misses part of each fall in demand, here perhaps {np.expm1(bias):.0%}: add --unsold censored "
-        "with --estimate or --reserve, or else --unsold heckman."
+        f"misses part of each fall in demand, here perhaps {np.expm1(bias):.0%}: {_unsold_remedy(market)}."
+    )
+
+
+def _unsold_remedy(market: Market) -> str:
+    """The censored model needs an estimate outside the formula, and Heckman's one size of error."""
+    reading, formula = market.reading, market.encoding.formula
+    estimates = [reading.estimate] if isinstance(reading.estimate, str) else reading.estimate or ()
+    if money := {label_key(str(name)) for name in (*estimates, reading.reserve) if name}:
+        if held := [name for name in formula.columns if label_key(str(name)) in money]:
+            return f"take {listing(held)} out of the formula, and add --unsold censored"
+        return "add --unsold censored"
+    without = " in place of --spread" * bool(market.lot_spread)
+    return (
+        f"add --unsold heckman{without} or, better, name a column with --estimate or --reserve if "
+        "the table has one"
     )
 
 
@@ -199,7 +231,3 @@ def _by_chance(periods: int) -> Array:
     paths = Autoregressive().run(shocks, _USUAL_PERSISTENCE)
     limits = np.quantile(_steadiness(paths), 1 - _TREND_ALARMS, axis=1)
     return np.minimum(limits, [_STEADY_ENOUGH, 1.0]) if periods <= _SHORT else limits
-
-
-def _flag(name: str) -> str:
-    return f'--sale "{name}"' if " " in name else f"--sale {name}"

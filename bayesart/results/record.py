@@ -1,7 +1,7 @@
 """What a fit is made of. A fit holds one record, and evaluators take it. It is not public."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -11,7 +11,7 @@ import pandas as pd
 
 from bayesart.arrays import Array
 from bayesart.data.sales.pairs import Resales
-from bayesart.design.market import Market
+from bayesart.design.market import Market, SummaryMarket
 from bayesart.errors import BayesartError
 from bayesart.processes import Process
 from bayesart.results.archive import Archive
@@ -19,9 +19,10 @@ from bayesart.results.concerns import Span, sound_span
 from bayesart.results.equation import Equation
 from bayesart.results.estimates import Estimates, LikelihoodEstimates, PosteriorEstimates
 from bayesart.results.level_checks import level_concerns
-from bayesart.results.market_checks import market_concerns
+from bayesart.results.market_checks import has_features, market_concerns
 from bayesart.results.packing import pack_estimates, pack_fit, pack_hedonic
 from bayesart.results.residuals import Residuals
+from bayesart.results.suspect_rows import SUSPECT_ROWS, SuspectLots
 from bayesart.results.uncertainty import Draws, Normal, Summary, Uncertain
 from bayesart.results.weighting import COMMON, Offset, check_weighting, lot_weights, moving_terms
 from bayesart.specification import Specification
@@ -66,6 +67,9 @@ class Record(ABC):
     @abstractmethod
     def residual_table(self) -> pd.DataFrame: ...
 
+    @abstractmethod
+    def suspect_table(self) -> pd.DataFrame: ...
+
     @property
     @abstractmethod
     def periods(self) -> Array:
@@ -102,6 +106,11 @@ class Record(ABC):
         return None
 
     @property
+    def like_for_like(self) -> bool:
+        """Whether the index allows for what was sold."""
+        return True
+
+    @property
     def method(self) -> str:
         return self.estimates.facts.get("method", self.estimates.method)
 
@@ -128,13 +137,22 @@ class Record(ABC):
     def examine(self) -> dict[str, str]:
         return self.cleaning.concerns
 
+    def examine_prices(self) -> dict[str, str]:
+        """The concerns about the prices paid, which a model of unsold lots has in no one equation."""
+        return {}
+
     def add_concern(self, code: str, sentence: str) -> None:
         self.findings[code] = sentence
         self.warnings.append(f"{sentence} [{code}]")
 
-    def collect_warnings(self) -> list[str]:
-        """Complete a new fit's warnings, and give those that the model's constructor has not."""
-        self.findings.update(self.examine())
+    def collect_warnings(
+        self, advised: Callable[[dict[str, str]], dict[str, str]] = dict
+    ) -> list[str]:
+        """Complete a new fit's warnings, and give those that the model's constructor has not.
+
+        `advised` adds the remedies that take a refit to try.
+        """
+        self.findings.update(advised(self.examine() | self.examine_prices()))
         new = [f"{text} [{code}]" for code, text in self.concerns.items()] + self.warnings
         self.warnings[:] = self.cleaning.warnings + new
         return new
@@ -239,6 +257,19 @@ class HedonicRecord(Record):
         self.require_known_law()
         return self.residuals.by_lot()
 
+    @cached_property
+    def _suspects(self) -> SuspectLots:
+        first, alone = self.equations[0], type(self) is HedonicRecord
+        return SuspectLots(first.market, first.spec, first.estimates, self.paid, alone)
+
+    def suspect_table(self) -> pd.DataFrame:
+        self.require_known_law()
+        return self._suspects.table()
+
+    @property
+    def like_for_like(self) -> bool:
+        return has_features(self.market)
+
     def bid_scales(self, period: Array, log_price: Array) -> Array:
         """The spread of such lots' best bids, beyond that of their errors."""
         return np.zeros(len(period))
@@ -267,6 +298,16 @@ class HedonicRecord(Record):
         if self.offered:  # That index says how much the unsold lots matter.
             found.pop("unsold", None)
         return found | level_concerns(market, estimates, self.offset, span)
+
+    def examine_prices(self) -> dict[str, str]:
+        if isinstance(self.market, SummaryMarket) or self.estimates.facts.get(CUSTOM_LIKELIHOOD):
+            return {}
+        periods = np.arange(self.calendar.length)
+        first = np.full_like(periods, self.span.first)
+        sentence = self._suspects.concern(
+            self.span, lambda: self.changes(self.index.vector("u"), periods, first, 0.95)
+        )
+        return {SUSPECT_ROWS: sentence} if sentence else {}
 
     def details(self) -> dict[str, Any]:
         spread = self.market.lot_spread

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayesart.errors import BayesartError
+from bayesart.results.formatting import signed_percent
 from bayesart.results.level_checks import over_like_lots
 from bayesart.results.record import HedonicRecord, Record
 from bayesart.results.uncertainty import Summary
@@ -51,8 +52,9 @@ def resale_story(record: Record) -> list[str]:
     variance = ((gains["rest"] - rate * years) ** 2).sum() / years.sum() ** 2
     estimate, lower, upper = Summary.normal(rate, variance, 0.95).band(record.percent).values()
     verdict = "a different story from" if lower * upper > 0 else "the same story as"
+    gain, low, high = (signed_percent(value, 1) for value in (estimate, lower, upper))
     return [
         *said,
-        f"Between sales they gained {estimate:+.1f}% a year over like lots ({lower:+.1f}% to "
-        f"{upper:+.1f}%), so they tell {verdict} the rest.",
+        f"Between sales they gained {gain} a year over like lots ({low} to "
+        f"{high}), so they tell {verdict} the rest.",
     ]
