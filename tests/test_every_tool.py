@@ -35,7 +35,7 @@ OF_LOTS = """formula coefficients group_effects sale_effects term_effects indexe
     second_opinions select_features wild_bootstrap plot_boxes plot_premiums plot_residuals plot_term
     plot_volatility plot_subindexes"""
 OF_THE_LAW = """predict explain collection residuals diagnostics autocorrelations with_log_likelihood loo
-    accuracy against_benchmark compare holdout recovery revision plot_residuals"""
+    accuracy against_benchmark compare holdout recovery revision plot_residuals suspect_rows"""
 # The tools, the kinds of fit that they refuse, and the reason. The first row that applies holds.
 REFUSALS = [
     ("selection", KINDS - {"heckman"}, "Only Heckman's model"),

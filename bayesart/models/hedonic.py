@@ -11,8 +11,8 @@ from bayesart.bayes.sampling.nuts import Settings
 from bayesart.description.docstrings import constructor_with, documented, method_with
 from bayesart.description.groups import HedonicOptions
 from bayesart.errors import BayesartError, warn_all
-from bayesart.evaluate.advice import SaleAdvice
 from bayesart.fits.fit import Fit
+from bayesart.models.advice import SaleAdvice
 from bayesart.models.preparation import Preparation
 from bayesart.progress import stage
 from bayesart.results.record import HedonicRecord

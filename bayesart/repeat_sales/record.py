@@ -18,7 +18,8 @@ from bayesart.results.archive import Archive
 from bayesart.results.estimates import Estimates
 from bayesart.results.packing import pack_estimates, unpack_cleaning
 from bayesart.results.record import NO_ARITHMETIC_MEAN, Record
-from bayesart.results.suspect_rows import suspect_pairs
+from bayesart.results.suspect_pairs import SuspectPairs
+from bayesart.results.suspect_rows import SUSPECT_ROWS
 from bayesart.results.uncertainty import Draws, Normal, Summary, Uncertain
 
 _GOETZMANN = (
@@ -72,7 +73,17 @@ class PairsRecord(Record):
         return table.assign(residual=errors, standardised=errors / np.sqrt(self._pair_variances))
 
     def suspect_table(self) -> pd.DataFrame:
-        return suspect_pairs(self.resales)
+        return self._suspects.table()
+
+    def examine_prices(self) -> dict[str, str]:
+        if "df" in self.estimates.parameter_names or not self._suspects.far.any():
+            return {}  # Under Student-t errors a far pair hardly counts.
+        sentence = self._suspects.concern(self.span, self.changes_since_first())
+        return {SUSPECT_ROWS: sentence} if sentence else {}
+
+    @cached_property
+    def _suspects(self) -> SuspectPairs:
+        return SuspectPairs(self.resales)
 
     def r_squared(self) -> pd.DataFrame:
         gain, weight = self.resales.pairs.gain, self.resales.pairs.weight

@@ -198,10 +198,13 @@ def _trend(market: Market, spec: Specification, estimates: Estimates, span: Span
         return ""
     rises = change["estimate"][0] > 0
     remedy = "add --drift" if process.correlation else "use --spec are --drift"
+    remedy += ", or use --spec rw --drift"
+    if np.count_nonzero(market.counts) < Autoregressive.fewest_periods:
+        remedy = "use --spec fe"
     return (
         f"The index trends {'up' if rises else 'down'}, but {spec.name} takes it to return "
         f"to its mean, so its forecast of a {'fall' if rises else 'rise'} is only that assumption: "
-        f"{remedy}, or use --spec rw --drift."
+        f"{remedy}."
     )
 
 

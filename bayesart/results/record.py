@@ -22,7 +22,8 @@ from bayesart.results.level_checks import level_concerns
 from bayesart.results.market_checks import has_features, market_concerns
 from bayesart.results.packing import pack_estimates, pack_fit, pack_hedonic
 from bayesart.results.residuals import Residuals
-from bayesart.results.suspect_rows import SUSPECT_ROWS, SuspectLots
+from bayesart.results.suspect_lots import SuspectLots
+from bayesart.results.suspect_rows import SUSPECT_ROWS
 from bayesart.results.uncertainty import Draws, Normal, Summary, Uncertain
 from bayesart.results.weighting import COMMON, Offset, check_weighting, lot_weights, moving_terms
 from bayesart.specification import Specification
@@ -177,6 +178,12 @@ class Record(ABC):
     def changes(self, path: Uncertain, later: Array, earlier: Array, level: float) -> Summary:
         return path.differences(later, earlier, level)
 
+    def changes_since_first(self) -> Summary:
+        """Of the index, from the headline's first period to every period."""
+        periods = np.arange(self.calendar.length)
+        first = np.full_like(periods, self.span.first)
+        return self.changes(self.index.vector("u"), periods, first, 0.95)
+
     def change_errors(self, path: Uncertain) -> Array:
         """The standard error of the change between each two periods."""
         if isinstance(path, Draws):
@@ -302,11 +309,7 @@ class HedonicRecord(Record):
     def examine_prices(self) -> dict[str, str]:
         if isinstance(self.market, SummaryMarket) or self.estimates.facts.get(CUSTOM_LIKELIHOOD):
             return {}
-        periods = np.arange(self.calendar.length)
-        first = np.full_like(periods, self.span.first)
-        sentence = self._suspects.concern(
-            self.span, lambda: self.changes(self.index.vector("u"), periods, first, 0.95)
-        )
+        sentence = self._suspects.concern(self.span, self.changes_since_first)
         return {SUSPECT_ROWS: sentence} if sentence else {}
 
     def details(self) -> dict[str, Any]:

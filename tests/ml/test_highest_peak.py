@@ -105,7 +105,7 @@ def test_a_walk_with_a_lower_peak_at_a_flat_index():
     assert fit.loglik == pytest.approx(-34.5738, abs=1e-4)
     assert estimates(fit)["sigma_eta"] == pytest.approx(0.434, abs=1e-3)
     assert fit.converged
-    assert not fit.warnings
+    assert (fit.concerns, len(fit.warnings)) == (["no-features"], 1)
 
 
 @pytest.mark.parametrize(("spec", "groups"), KINDS)

@@ -120,7 +120,7 @@ def test_awkward_indexes_get_a_report(tmp_path, kind):
     )
     fit, said = {
         "gaps": lambda: (simulated_model("fe").fit(), "From 2008 to 2019"),
-        "flat": lambda: (ba.Hedonic(flat, price="price", date="date").fit(), "by 0%"),
+        "flat": lambda: (ba.Hedonic(flat, price="price", date="date").fit(), "did not change"),
         "unlinked": lambda: (
             resales_of(unlinked).fit(),
             "From 2000 to 2002 like-for-like prices rose by 300%, or +100.0% a year",

@@ -16,7 +16,11 @@ def market(dates, growth=0.1):
 
 
 def fit(lots, spec="fe", **options):
-    return ba.Hedonic(lots, price="price", date="date", spec=spec, **options).fit()
+    """With a feature that tells nothing, since without one every fit has a concern."""
+    lots = lots.assign(framed=np.isin(np.arange(len(lots)) % 8, (0, 1, 6, 7)))
+    return ba.Hedonic(
+        lots, price="price", date="date", formula="framed", spec=spec, **options
+    ).fit()
 
 
 def monthly(start, end):

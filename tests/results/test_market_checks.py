@@ -21,7 +21,7 @@ def notes(fit):
 
 
 def test_clustered_sales_say_how_much_too_narrow_the_band_is(tmp_path):
-    with pytest.warns(ba.BayesartWarning, match=r"add --sale date\. \[clustered-sales\]"):
+    with pytest.warns(ba.BayesartWarning, match=r"add --sale date, which.*\[clustered-sales\]"):
         fit = model_of(MOODY, "rw").fit()
     said = float(re.search(r"about ([\d.]+) times", notes(fit)["clustered-sales"])[1])
     cured = model_of(MOODY, "rw", formula=f"{MOODY.formula} + (1|date)").fit()
@@ -63,7 +63,7 @@ def test_a_shifting_mix_is_found_even_behind_a_bare_sale_effect():
     market = house(0, "sorted_sales", "cheap_sales")
     for formula in (market.formula, f"{market.formula} + (1|date)"):
         sentence = notes(model_of(market, "rw", formula=formula).fit())["mix-shift"]
-        assert re.search(r"in 201\d they are cheaper.* by -\d+%.*add --sale date", sentence)
+        assert re.search(r"in 201\d they are cheaper.* by -\d+%.* --sale date", sentence)
     assert not {"mix-shift", "clustered-sales"} & set(
         model_of(market, "rw", sale="date").fit().concerns
     )

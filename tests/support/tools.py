@@ -255,6 +255,14 @@ def selection(fit, market):
 
 
 @tool
+def suspect_rows(fit, market):
+    table = fit.suspect_rows()
+    assert list(table) == ["row", "period", "price", "expected", "why"]
+    assert len(table) <= fit.n / 100  # The market has no wrong price.
+    assert_allclose(table["price"], market.lots["price"][table["row"] - 1], rtol=1e-6)
+
+
+@tool
 def residuals(fit, market):
     table = fit.residuals()
     assert table["standardised"].std() == approx(1, abs=0.15)

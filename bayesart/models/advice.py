@@ -27,6 +27,7 @@ _ADD_FEATURES = "add the features that set those lots apart"
 class _Trial:
     change: Summary  # between the headline's periods
     by_tier: float  # what the sales' tier takes out of that change
+    without_sales: Summary | None  # the same with normal errors, if the fit's own are not
 
 
 class SaleAdvice:
@@ -66,12 +67,14 @@ class SaleAdvice:
             self._trials[name] = _tried(record, name)
         if (trial := self._trials[name]) is None:
             return None
-        ours, theirs = _headline(record), trial.change
+        ours, theirs = trial.without_sales or _headline(record), trial.change
         estimate, lower, upper = (signed_percent(v) for v in theirs.band(record.percent).values())
         figures = f"{estimate} ({lower} to {upper}) in place of {_percent(record, ours.estimate)}"
+        figures += ", both with normal errors" * bool(trial.without_sales)
         if not abs(theirs.estimate - ours.estimate) > max(_reach(ours), _reach(theirs)):
             return f"add {flag}, which in a trial gave {figures}."
-        does = "reverses" if theirs.estimate * ours.estimate < 0 else "changes"
+        signs = {estimate[0], _percent(record, ours.estimate)[0]}
+        does = "reverses" if signs == {"+", "-"} else "changes"
         said = (
             f"consider {flag}, with care. It {does} the answer, beyond both bands: a trial gave "
             f"{figures}. That is right {proviso}"
@@ -91,6 +94,8 @@ def _tried(record: HedonicRecord, name: str) -> _Trial | None:
         with collected([]):
             if isinstance(record, UnsoldRecord):
                 market = market.with_prices(record.corrected_prices())
+            # Or the pull of a freak price would be put down to the sales.
+            plain = _headline(ml.fit(market, spec)) if record.spec.student_t else None
             market = tiered(replace(market, pooled=(*market.pooled, sale), lot_spread=None))
             spec.check(market)
             refit = ml.fit(market, spec)
@@ -100,10 +105,10 @@ def _tried(record: HedonicRecord, name: str) -> _Trial | None:
     if not refit.converged or not np.isfinite(change).all():
         return None
     if not has_tier(market):
-        return _Trial(change, 0.0)
+        return _Trial(change, 0.0, plain)
     column, span = market.encoding.names.index(TIER), record.span
     rise = market.moments.means[span.last, column] - market.moments.means[span.first, column]
-    return _Trial(change, float(rise * refit.estimates.centre("slopes")[column]))
+    return _Trial(change, float(rise * refit.estimates.centre("slopes")[column]), plain)
 
 
 def _sale_term(market: Market, name: str) -> Sale | None:
