@@ -16,8 +16,8 @@ def market(dates, growth=0.1):
 
 
 def fit(lots, spec="fe", **options):
-    """With a feature that tells nothing, since without one every fit has a concern."""
-    lots = lots.assign(framed=np.isin(np.arange(len(lots)) % 8, (0, 1, 6, 7)))
+    """With a feature whose mix never shifts, since without one every fit has a concern."""
+    lots = lots.assign(framed=np.arange(len(lots)) % 2)
     return ba.Hedonic(
         lots, price="price", date="date", formula="framed", spec=spec, **options
     ).fit()
