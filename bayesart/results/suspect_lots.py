@@ -167,8 +167,8 @@ class SuspectLots:
         """By their share of their periods' means, which spares most large fits a regression."""
         (kind, errors), period = self._at_first_sight, self.market.period
         errors, weights = np.nan_to_num(errors), self._weights
-        pull = np.bincount(period, weights * (kind > 0) * errors)
-        pull = pull / np.maximum(np.bincount(period, weights), 1e-300)
+        totals = np.maximum(np.bincount(period, weights), 1e-300)
+        pull = np.bincount(period, weights * (kind > 0) * errors) / totals
         squares = weights * errors**2
         narrowing = np.sqrt(squares[kind == 0].sum() / max(squares.sum(), 1e-300))
         moves = abs(pull) + abs(pull[span.first])

@@ -16,11 +16,7 @@ def market(dates, growth=0.1):
 
 
 def fit(lots, spec="fe", **options):
-    """With a feature whose mix never shifts, since without one every fit has a concern."""
-    lots = lots.assign(framed=np.arange(len(lots)) % 2)
-    return ba.Hedonic(
-        lots, price="price", date="date", formula="framed", spec=spec, **options
-    ).fit()
+    return ba.Hedonic(lots, price="price", date="date", spec=spec, **options).fit()
 
 
 def monthly(start, end):
@@ -30,10 +26,11 @@ def monthly(start, end):
 SOUND = market(monthly("2015-01-01", "2020-12-01"))
 
 
-def test_a_sound_market_has_none():
+def test_a_sound_market_has_none_about_its_dates():
     found = fit(SOUND)
-    assert (found.concerns, found.summary()["concerns"], found.warnings) == ([], [], [])
-    assert "From 2015 to 2020 like-for-like prices rose by 61%, or +10.0% a year" in repr(found)
+    assert found.concerns == found.summary()["concerns"] == ["no-features"]
+    assert len(found.warnings) == 1
+    assert "From 2015 to 2020 the average price rose by 61%, or +10.0% a year" in repr(found)
 
 
 @pytest.mark.parametrize("typed", [["1920-06-01"], ["2002-06-01", "1915-01-01"], ["2026-06-01"]])
@@ -42,16 +39,16 @@ def test_a_stray_date_is_named_and_left_out_of_the_headline(typed, spec):
     lots = pd.concat([SOUND, pd.DataFrame({"date": pd.to_datetime(typed), "price": 1500.0})])
     with pytest.warns(ba.BayesartWarning, match=rf"{typed[0]} \(row 145\).*\[stray-date\]"):
         found = fit(lots, spec)
-    assert found.concerns == ["stray-date"]
-    assert "From 2015 to 2020 like-for-like prices rose" in repr(found)
+    assert found.concerns == ["stray-date", "no-features"]
+    assert "From 2015 to 2020 the average price rose" in repr(found)
 
 
 def test_thin_ends():
     ends = pd.DataFrame({"date": pd.to_datetime(["2014-01-15", "2021-12-15"]), "price": [9e3, 50]})
     found = fit(pd.concat([SOUND, ends]))
-    assert found.concerns == ["thin-end"]
+    assert found.concerns == ["thin-end", "no-features"]
     assert "2014 (1), 2021 (1)" in found.summary()["concern_notes"]["thin-end"]
-    assert "From 2015 to 2020 like-for-like prices rose by 61%" in repr(found)
+    assert "From 2015 to 2020 the average price rose by 61%" in repr(found)
 
 
 @pytest.mark.parametrize(
@@ -63,14 +60,14 @@ def test_thin_ends():
 )
 def test_a_partial_period(start, end, headline):
     found = fit(market(monthly(start, end), growth=1.01**12 - 1))
-    assert found.concerns == ["partial-period"]
-    assert f"{headline} like-for-like prices rose by 27%, or +12.7% a year" in repr(found)
+    assert found.concerns == ["partial-period", "no-features"]
+    assert f"{headline} the average price rose by 27%, or +12.7% a year" in repr(found)
 
 
 def test_a_house_that_sells_in_spring_and_autumn():
     dates = [f"{year}-{day}" for year in range(2015, 2021) for day in ("04-10", "10-05")]
-    assert fit(market(dates)).concerns == []
-    assert fit(market(dates[:-1])).concerns == ["partial-period"]
+    assert fit(market(dates)).concerns == ["no-features"]
+    assert fit(market(dates[:-1])).concerns == ["partial-period", "no-features"]
 
 
 def test_the_yearly_rate_goes_by_the_mean_dates():
@@ -86,9 +83,8 @@ def test_concerns_are_rare_when_dates_are_random():
     rng, raised = np.random.default_rng(0), []
     for size in [40, 100, 500] * 30:
         dates = pd.Timestamp("2010-01-01") + pd.to_timedelta(rng.integers(3652, size=size), "D")
-        raised.append(
-            bool(fit(pd.DataFrame({"date": dates, "price": rng.lognormal(size=size)})).concerns)
-        )
+        lots = pd.DataFrame({"date": dates, "price": rng.lognormal(size=size)})
+        raised.append(fit(lots).concerns != ["no-features"])
     assert np.mean(raised) <= 0.1
 
 
