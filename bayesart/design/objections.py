@@ -74,7 +74,8 @@ def _is_minor(lots: SoldLots, column: PlainColumn) -> bool:
 def _is_tied_to_the_price(lots: SoldLots, column: PlainColumn) -> bool:
     prices = pd.Series(lots.prices)
     if column.numbers is not None:
-        return bool(abs(prices.corr(pd.Series(column.numbers), "spearman")) > 0.97)
+        tie = abs(prices.corr(pd.Series(column.numbers), "spearman"))
+        return bool(tie > 0.999 or (tie > 0.97 and lots.may_absorb(column)))
     bands = prices.groupby(column.codes).agg(["min", "max"]).sort_values("min").to_numpy()
     if not (bands[1:, 0] >= bands[:-1, 1]).all():
         return False

@@ -13,6 +13,7 @@ from bayesart.data.cells.outcome_words import name_words
 from bayesart.data.cells.quantities import holds_numbers, numbers_and_text
 from bayesart.data.roles import words
 from bayesart.data.roles.kinship import Kinship
+from bayesart.data.sales.catalogue import SIZE_COLUMNS
 from bayesart.data.sales.sales import Sales
 from bayesart.data.sales.timing import date_keys
 from bayesart.errors import BayesartError
@@ -30,6 +31,7 @@ class PlainColumn:
     labels: pd.Categorical | None = None
     logged: bool = False
     has_blanks: bool = False  # among all the lots offered, which may be more than those judged
+    unreadable: int = 0  # cells
 
     @cached_property
     def codes(self) -> Array:
@@ -43,6 +45,11 @@ class PlainColumn:
     @property
     def levels(self) -> int:
         return int(self.codes.max(initial=-1)) + 1
+
+    @property
+    def is_physical(self) -> bool:
+        """By its name."""
+        return bool(words.PHYSICAL.search(name_words(self.name)))
 
     @property
     def is_pooled(self) -> bool:
@@ -90,17 +97,22 @@ class SoldLots:
             every = np.where(np.isfinite(found.values), found.values, np.nan)
             values = every[self.places]
             known = values[np.isfinite(values)]
-            if not text.any() and len(known) and not self._is_a_code(name, values):
+            if (
+                text.sum() <= max(1, len(text) / 50)
+                and len(known)
+                and not self._is_a_code(name, values)
+            ):
                 wide = known.min() > 0 and known.max() > 5 * known.min()
                 logged = bool(wide and pd.Series(known).skew() > 0.8)
                 usable = every > 0 if logged else np.isfinite(every)
                 blanks = not usable[sales.offered].all()
-                return PlainColumn(name, np.log(values) if logged else values, None, logged, blanks)
+                values = np.log(values) if logged else values
+                return PlainColumn(name, values, None, logged, blanks, int(text.sum()))
         return PlainColumn(name, labels=read_labels(column.iloc[self.places]))
 
     def kinships(self, column: PlainColumn) -> list[Kinship]:
         """With the price: of its logarithm, and of the number itself, which may be a logarithm."""
-        if (values := column.numbers) is None or column.levels < 10:
+        if (values := column.numbers) is None or column.levels < 10 or column.name in SIZE_COLUMNS:
             return []
         forms = (
             [values] if column.logged else [np.log(np.where(values > 0, values, np.nan)), values]
@@ -108,12 +120,12 @@ class SoldLots:
         return [Kinship.of(form, self.prices, self.period) for form in forms]
 
     def is_money(self, column: PlainColumn) -> bool:
-        physical = bool(words.PHYSICAL.search(name_words(column.name)))
+        physical = column.is_physical
         return any(kinship.is_money(physical) for kinship in self.kinships(column))
 
     def may_absorb(self, column: PlainColumn) -> bool:
         """Whether it could carry the market's movement: as money in any unit does, or a clock."""
-        physical = bool(words.PHYSICAL.search(name_words(column.name)))
+        physical = column.is_physical
         kin = any(k.is_money(physical) or k.may_be_money(physical) for k in self.kinships(column))
         return kin or self.follows_the_date(column)
 

@@ -39,7 +39,8 @@ class Hedonic:
     def __init__(self, lots: pd.DataFrame | str | Path, **options: Any) -> None:
         """Clean and check the sales. `sample` and `fit` each return a separate result."""
         self._options = HedonicOptions.of(options)
-        self._estimator, self._beside = Preparation(self._options).estimators(lots)
+        self._estimator, self._beside = (preparation := Preparation(self._options)).estimators(lots)
+        self._influences = preparation.influences
         self.internals = self._estimator.main  # for this package alone: it may change
         self._advice = SaleAdvice()
         warn_all(self.internals.market.cleaning.warnings)
@@ -98,7 +99,7 @@ class Hedonic:
         return self._finished(self._estimator.from_pymc(idata))
 
     def _finished(self, record: HedonicRecord) -> Fit:
-        record.offered = self._offered
+        record.offered, record.influences = self._offered, self._influences
         warn_all(record.collect_warnings(partial(self._advice.added_to, record)))
         shared = tuple(f"[{code}]" for code in record.concerns)
         for message in record.offered.warnings if record.offered else ():

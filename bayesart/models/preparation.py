@@ -14,6 +14,7 @@ from bayesart.description.groups import HedonicOptions
 from bayesart.design.collinearity import check_rank
 from bayesart.design.derived import with_straight_parts
 from bayesart.design.formula import Formula
+from bayesart.design.influence import Influence, influences
 from bayesart.design.lot_spread import spread_names
 from bayesart.design.market import Market, SummaryMarket, read_log_base
 from bayesart.design.streaming import is_large_parquet, stream_market
@@ -47,6 +48,7 @@ class Preparation:
         self._base = read_log_base(options.log_base)
         self.formula = Formula.parse(options.formula)
         self.spread = options.spread or ()
+        self.influences: dict[str, Influence] = {}  # of the columns, once there is an estimator
 
     def read(self, lots: Any) -> Sales:
         table = as_table(read_table(lots) if isinstance(lots, str | Path) else lots)
@@ -63,18 +65,22 @@ class Preparation:
         sales = lots if isinstance(lots, Sales) else self.read(lots)  # A segment has been read.
         if options.suspect == "drop":
             drop_suspects(sales, self.formula)
-        if options.unsold == "censored":
-            return self._censored(sales), None
-        if options.unsold == "heckman":
-            return self._heckman(sales), None
         if options.unsold == "beside":
             try:
                 beside = self._censored(sales.part(np.arange(len(sales.rows))))
             except BayesartError as error:
                 sales.warnings.append(f"There is no index of the lots offered. {error}")
-            priors = {name: prior for name, prior in (priors or {}).items() if not of_bids(name)}
+        makers = {"censored": self._censored, "heckman": self._heckman}
+        estimator = makers.get(options.unsold, self._of_prices)(sales)
+        self.influences = influences(sales, estimator.main.market)
+        return estimator, beside
+
+    def _of_prices(self, sales: Sales) -> Estimator:
+        priors = self._options.priors or {}
+        if self._options.unsold == "beside":
+            priors = {name: prior for name, prior in priors.items() if not of_bids(name)}
         market = Market.prepare(sales, self.formula, self._base)
-        return Estimator(self._first_fits(market), self._spec, priors), beside
+        return Estimator(self._first_fits(market), self._spec, priors)
 
     def _complete_formula(self, table: Any) -> None:
         options = self._options

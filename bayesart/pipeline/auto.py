@@ -26,7 +26,6 @@ from bayesart.description.groups import (
 from bayesart.description.settings import all_options
 from bayesart.errors import BayesartError, collected, unknown, warn_all
 from bayesart.fits.fit import Fit
-from bayesart.models.column_checks import headline_shifts
 from bayesart.pipeline.analyses import one_index
 from bayesart.pipeline.findings import Findings
 from bayesart.pipeline.outputs import complete
@@ -35,6 +34,7 @@ from bayesart.pipeline.terminal import ask, show
 from bayesart.planning.plan import Plan
 from bayesart.progress import showing_stages, stage
 from bayesart.publishing.folder import owned
+from bayesart.results.column_checks import headline_shifts
 
 _OF_THE_MODEL = all_options(HedonicOptions, PairOptions)
 
@@ -147,6 +147,8 @@ def _fitted(
         settings = {name: value for name, value in settings.items() if name not in unused}
     stage("Preparing the lots")
     found = one_index(asked := kind.of(settings), table, progress)
+    for code, sentence in plan.concerns.items():
+        found.fit.internals.add_concern(code, sentence)
     found.tables["columns"] = _with_moves(plan, found.fit)
     found.fit.internals.cleaning.notes.extend(f"Chosen {sentence}." for sentence in plan.sentences)
     return found, asked, plan
@@ -164,7 +166,7 @@ def _planned(table: pd.DataFrame, given: dict[str, Any], may_ask: bool) -> Plan:
 
 def _with_moves(plan: Plan, fit: Fit) -> pd.DataFrame:
     """In percent, how far the headline would move if each column joined the formula, or left it."""
-    shifts = headline_shifts(fit.internals, fit.internals.influences)
+    shifts = headline_shifts(fit.internals.span, fit.internals.influences)
     sides = plan.columns["column"][plan.columns["role"] == "size"]
     shifts = dict.fromkeys(sides, shifts.get("size_area", np.nan)) | shifts
     moves = 100 * np.expm1(plan.columns["column"].map(shifts).astype(float))

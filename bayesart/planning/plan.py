@@ -15,35 +15,34 @@ from bayesart.data.roles import words
 from bayesart.data.roles.roles import Roles
 from bayesart.data.sales.calendar import months_per_period
 from bayesart.data.sales.catalogue import ATTRIBUTION, likely_twins
-from bayesart.data.sales.denominations import currency_in_name
 from bayesart.data.sales.exchange import column_names
-from bayesart.data.sales.reading import Reading
 from bayesart.data.sales.sales import Sales
 from bayesart.data.sales.timing import date_keys
 from bayesart.design.formula import Formula
 from bayesart.design.plain_columns import SoldLots
+from bayesart.design.suspects import drop_suspects, has_suspect_rows
 from bayesart.design.works import marks_of_prints, match_works
 from bayesart.errors import listing
 from bayesart.planning.account import account_of_columns
+from bayesart.planning.choices import Choices
 from bayesart.planning.formula import chosen_terms
 from bayesart.planning.occasions import choose_freq, find_sales, sale_codes
+from bayesart.planning.reading import hidden_premium, read_by_roles
 from bayesart.planning.screening import Screen
 from bayesart.terms.resold import resold_text
 from bayesart.terms.work import work_keys
 
-_MOST_UNREADABLE = 0.05
 _FEWEST_FOR_TAILS, _FEWEST_UNSOLD, _LEAST_ESTIMATED = 200, 0.02, 0.9
 _MOST_TIED = 0.1
 _FEWEST_RESALES, _MOSTLY_RESOLD = 30, 0.4  # the second is a share of the lots
 
 
 @dataclass
-class Plan:
-    """`arguments` are for `Hedonic` or, with an `id`, for `RepeatSales`. The user's own stand."""
+class Plan(Choices):
+    """`arguments` are for `Hedonic` or, with an `id`, for `RepeatSales`."""
 
-    arguments: dict[str, Any]
     roles: dict[str, str] = field(default_factory=dict)
-    reasons: dict[str, str] = field(default_factory=dict)  # by argument
+    concerns: dict[str, str] = field(default_factory=dict)  # by code
     left_out: dict[str, str] = field(default_factory=dict)  # by column
     twins: list[tuple[str, str, str, int]] = field(default_factory=list)
     columns: pd.DataFrame = field(default_factory=pd.DataFrame)  # column, role, why
@@ -56,21 +55,29 @@ class Plan:
     def complete(self, table: pd.DataFrame) -> None:
         given = dict(self.arguments)
         roles = Roles(table, given)
-        sales = self._read(table, roles)
+        sales = read_by_roles(table, roles, self)
         if names := find_sales(sales, roles):
-            self._choose(
-                "sale", names[0] if len(names) == 1 else names, "the lots come in auctions"
-            )
+            self.choose("sale", names[0] if len(names) == 1 else names, "the lots come in auctions")
         names = column_names(table, self.arguments.get("sale"))
         sale = sale_codes(sales, names) if names else None
-        self._choose("freq", *choose_freq(sales, sale))
+        self.choose("freq", *choose_freq(sales, sale))
         period = sales.dates.month // months_per_period(self.arguments["freq"])
         self.roles = {role: str(roles[role]) for role in roles.found} | (
             {"sale": ",".join(names)} if names else {}
         )
+        # Token prices would hide what the features tell, so the screening does without them.
+        suspect = self.arguments.get("suspect") != "keep" and has_suspect_rows(sales)
+        if suspect:
+            drop_suspects(sales, Formula.parse(None))
+        lots = SoldLots(sales, period)
         if "formula" not in given:
-            self._choose_formula(Screen(SoldLots(sales, period), sale), roles, names)
+            self._choose_formula(Screen(lots, sale), roles, names)
+        if "premium" not in given and (sentence := hidden_premium(lots, roles)):
+            self.concerns["premium"] = sentence
         if not self._choose_resales(sales, roles):
+            if suspect or has_suspect_rows(sales, Formula.parse(self.arguments.get("formula"))):
+                why = "some prices are tokens, or totals of several rows. dropped.csv lists them"
+                self.choose("suspect", "drop", why)
             self._choose_spec(sales, period)
         self.columns = account_of_columns(roles, self.roles, self.arguments, self.left_out)
         labelled = (
@@ -110,40 +117,6 @@ class Plan:
         rest = (text for text in self.sentences if text.startswith(("no feature", "likely twins")))
         return told | {text: f"{text[0].upper()}{text[1:]}." for text in rest}
 
-    def _choose(self, name: str, value: Any, why: str = "") -> None:
-        if name not in self.arguments and value is not None:
-            self.arguments[name] = value
-            self.reasons |= {name: why} if why else {}
-
-    def _read(self, table: pd.DataFrame, roles: Roles) -> Sales:
-        for role in ("price", "date", "sold", "estimate", "reserve", "size", "artist"):
-            self._choose(role, roles.argument(role), roles.rivals.get(role, ""))
-        if roles.missing:
-            marks = (
-                *Reading("", "", missing=self.arguments.pop("missing", ())).missing,
-                roles.missing,
-            )
-            self._choose("missing", marks, "no price can be negative, so it stands for none")
-        if (column := roles["currency"]) and not currency_in_name(self.arguments["price"]):
-            self._choose("currency_column", column)
-        sales = self._in_one_currency(table)
-        reasons = {why: len(rows) for rows, why in sales.dropped if len(rows)}
-        bad = sum(n for why, n in reasons.items() if why.startswith(("unreadable", "negative")))
-        if bad > _MOST_UNREADABLE * len(table) and "unreadable" not in self.arguments:
-            self._sales(table, unreadable="error")  # It names the cells.
-        if bad:
-            why = f"{bad:,} rows cannot be read. dropped.csv lists them"
-            self._choose("unreadable", "drop", why)
-        return sales
-
-    def _in_one_currency(self, table: pd.DataFrame) -> Sales:
-        return self._sales(table)
-
-    def _sales(self, table: pd.DataFrame, **changes: Any) -> Sales:
-        known = {name: v for name, v in self.arguments.items() if name in Reading.options()}
-        known.pop("freq", None)  # The dates say which periods they allow.
-        return Sales.read(table, Reading.of({"unreadable": "drop"} | known | changes))
-
     def _choose_formula(self, screen: Screen, roles: Roles, sale: list[str]) -> None:
         terms, leader = chosen_terms(screen, roles, sale)
         self.left_out = {name: why for name, why in screen.left_out.items() if name != ATTRIBUTION}
@@ -155,11 +128,14 @@ class Plan:
         numbers = (c.name for c in screen.used if c.numbers is not None and c.name in roles.columns)
         floor = next((name for name in numbers if roles.columns[name].says(words.FLOOR_AREA)), None)
         self.roles |= {"size": floor} if floor and "size" not in self.roles else {}
+        if unread := [column.name for column in screen.used if column.unreadable]:
+            why = f"a few cells of {listing(unread)} cannot be read. dropped.csv lists their rows"
+            self.choose("unreadable", "drop", why)
         if terms:
             self._choose_work(screen.lots.sales, roles, terms)
         if (work := self.arguments.get("work")) is not None:
             terms.append(resold_text(work_keys(work, screen.lots.sales.table)))
-        self._choose("formula", " + ".join(terms) or None, "these tell most of the price")
+        self.choose("formula", " + ".join(terms) or None, "these tell most of the price")
 
     def _choose_work(self, sales: Sales, roles: Roles, terms: list[str]) -> None:
         """Where few works come back, they are the winners, and serve better as a second opinion."""
@@ -173,7 +149,7 @@ class Plan:
         resold = match_works(table[keys], table.iloc[:, marks_of_prints(table)], day) >= 0
         if resold.mean() >= _MOSTLY_RESOLD and resold.sum() >= 2 * _FEWEST_RESALES:
             why = f"{resold.mean():.0%} of the lots are works that sold more than once"
-            self._choose("work", keys[0] if len(keys) == 1 else keys, why)
+            self.choose("work", keys[0] if len(keys) == 1 else keys, why)
 
     def _choose_resales(self, sales: Sales, roles: Roles) -> bool:
         """With nothing to describe the lots, only an item's own resales compare like with like."""
@@ -185,24 +161,24 @@ class Plan:
             return False
         self.arguments.pop("sale", None)
         self.reasons.pop("sale", None)
-        self._choose(
+        self.choose(
             "id", name, f"and with no features, its {resales:,} resales make a repeat-sales index"
         )
         return True
 
     def _choose_spec(self, sales: Sales, period: Array) -> None:
         if len(np.unique(period[sales.kept])) < 4:
-            self._choose("spec", "fe", "the periods are too few for a law of motion")
-        self._choose("spec", "rw", "prices wander, and do not return to a mean")
+            self.choose("spec", "fe", "the periods are too few for a law of motion")
+        self.choose("spec", "rw", "prices wander, and do not return to a mean")
         if self.arguments["spec"] in ("rw", "are", "svare"):
-            self._choose("drift", True, "they may trend")
-        self._choose("weighting", "lots", "every lot then counts alike")
+            self.choose("drift", True, "they may trend")
+        self.choose("weighting", "lots", "every lot then counts alike")
         unsold = sales.offered & ~sales.sold
         anchor = sales.reserve if sales.low is None else sales.low
         if anchor is not None and unsold.sum() >= max(_FEWEST_UNSOLD * sales.offered.sum(), 10):
             usable = min((anchor[lots] > 0).mean() for lots in (unsold, sales.kept))
             if usable >= _LEAST_ESTIMATED:
-                self._choose(
+                self.choose(
                     "unsold",
                     "beside",
                     f"{unsold.sum() / sales.offered.sum():.0%} of the lots did not sell. The index is "
@@ -212,8 +188,8 @@ class Plan:
             return
         if (tied := self._tied_share(sales, period)) > _MOST_TIED:
             why = f"{tied:.0%} of the lots repeat another's price and features, as pairs do"
-            self._choose("errors", "normal", f"{why}, and heavy tails would cling to those")
-        self._choose("errors", "student-t", "some prices are far off any model")
+            self.choose("errors", "normal", f"{why}, and heavy tails would cling to those")
+        self.choose("errors", "student-t", "some prices are far off any model")
 
     def _tied_share(self, sales: Sales, period: Array) -> float:
         """Of the lots, those that the model cannot tell from an earlier one."""

@@ -26,7 +26,13 @@ from bayesart.report.page import Section, render, write_page
 from bayesart.report.published import published_section
 from bayesart.report.subindexes import subindex_section
 from bayesart.report.unsold import unsold_section
-from bayesart.report.wording import convergence_sentence, number_name, slope_names, subtitle
+from bayesart.report.wording import (
+    column_words,
+    convergence_sentence,
+    number_name,
+    slope_names,
+    subtitle,
+)
 from bayesart.results.account import heading, health, movement
 from bayesart.results.effects import effects_table, premiums
 from bayesart.results.record import HedonicRecord
@@ -65,7 +71,7 @@ def fit_report(fit: Fit, title: str, tables: Tables, opinions: Opinions | None) 
     parts = (_risk, _volatility, _premiums, _holding, _crosscheck, _comparison, _diagnostics)
     first = [_opening(fit, tables, opinions), published_section(tables), _opinions(opinions)]
     first += [unsold_section(fit), subindex_section(fit, tables), _resales(fit)]
-    rest = [part(fit, tables) for part in (*parts, _suspects, _data, _appendix)]
+    rest = [part(fit, tables) for part in (*parts, _suspects, _columns, _data, _appendix)]
     return render(title, subtitle(fit.internals), first + rest)
 
 
@@ -191,7 +197,7 @@ def _premiums(fit: Fit, tables: Tables) -> Section:
     if count := record.market.width:
         encoding = record.market.encoding
         baselines = [
-            f"{encoding.formula.factors[text].columns[0]}: {levels[0]}"
+            f"{column_words(encoding.formula.factors[text].columns[0])}: {levels[0]}"
             for text, levels in encoding.levels.items()
         ]
         section.text(
@@ -324,6 +330,17 @@ def _suspects(fit: Fit, tables: Tables) -> Section:
                 effect or "Check the source before you change any: a surprising price may be true.",
             )
             section.table("Suspect rows, with the price that the other sales suggest", table)
+    return section
+
+
+def _columns(fit: Fit, tables: Tables) -> Section:
+    section = Section("The columns")
+    if "columns" in tables:
+        section.text(
+            "What each column was taken for, and why. The last figure is how far the headline",
+            "would move, in percent, if the column joined the formula or left it.",
+        )
+        section.table("Each column's role", tables["columns"])
     return section
 
 

@@ -11,10 +11,12 @@ import pandas as pd
 
 from bayesart.arrays import Array
 from bayesart.data.sales.pairs import Resales
+from bayesart.design.influence import Influence
 from bayesart.design.market import Market, SummaryMarket
 from bayesart.errors import BayesartError
 from bayesart.processes import Process
 from bayesart.results.archive import Archive
+from bayesart.results.column_checks import column_concerns
 from bayesart.results.concerns import Span, sound_span
 from bayesart.results.equation import Equation
 from bayesart.results.estimates import Estimates, LikelihoodEstimates, PosteriorEstimates
@@ -53,6 +55,7 @@ class Record(ABC):
         self.calendar, self.counts, self.cleaning = sales.calendar, sales.counts, sales.cleaning
         self.estimates, self.warnings = estimates, list(warnings)
         self.findings: dict[str, str] = {}  # the concerns of a new fit, which a saved one keeps
+        self.influences: dict[str, Influence] = {}  # of the table's columns, for a new fit
 
     @abstractmethod
     def packed(self) -> Archive:
@@ -304,6 +307,11 @@ class HedonicRecord(Record):
         found = super().examine() | market_concerns(market, self.spec, estimates, span)
         if self.offered:  # That index says how much the unsold lots matter.
             found.pop("unsold", None)
+        if self.influences:
+            ends = np.array([[span.last], [span.first]])
+            change = self.changes(self.index.vector("u"), ends[0], ends[1], 0.95)
+            natural = Summary(*(np.log(self.log_base) * part for part in change))
+            found |= column_concerns(self.influences, span, self.calendar.labels, natural)
         return found | level_concerns(market, estimates, self.offset, span)
 
     def examine_prices(self) -> dict[str, str]:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayesart.arrays import Array
 from bayesart.data.cells.date_forms import Written, parse_date
-from bayesart.data.cells.dates import read_dates
+from bayesart.data.cells.dates import holds_decimal_years, read_dates
 from bayesart.data.roles import words
 from bayesart.data.roles.choice import Candidate, choose
 from bayesart.data.roles.columns import Column
@@ -95,7 +95,7 @@ def periods_of(months: Array) -> Array:
 
 
 def _holds_years(column: Column) -> bool:
-    return column.holds_years and (column.is_whole or column.levels <= 400 or _by_name(column) > 0)
+    return column.holds_years and (column.is_whole or holds_decimal_years(column.cells))
 
 
 def _is_full(date: Written | float | None) -> bool:

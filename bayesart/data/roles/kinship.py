@@ -41,6 +41,6 @@ class Kinship:
         return self.within_a_factor(4) and self.one_for_one and self.correlation > least
 
     def may_be_money(self, physical: bool = False) -> bool:
-        """In any unit."""
-        least = 0.9 if physical else 0.4 if self.within_a_factor(4) else 0.6
-        return self.one_for_one and self.correlation > least
+        """In any unit. A size may go one for one with the price too."""
+        least = 0.4 if self.within_a_factor(4) else 0.6
+        return self.one_for_one and self.correlation > least and not physical

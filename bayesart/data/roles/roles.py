@@ -86,7 +86,7 @@ class Roles:
     def _take_best(self, role: str, ranked: list[Candidate]) -> None:
         best, *others = ranked
         self.found[role], self.reasons[role] = [best.column.name], best.case or "no other could be"
-        if near := [c for c in others if c.by_name > 0 or c.by_cells >= best.by_cells]:
+        if near := [c for c in others if c.column.says(words.PRICE) or c.by_cells >= best.by_cells]:
             self.rivals[role] = f"and not {listing((c.column.name for c in near), 3)}"
 
     def _find_date(self) -> None:

@@ -6,7 +6,9 @@ import numpy as np
 
 from bayesart.design.influence import Influence
 from bayesart.errors import listing
-from bayesart.results.record import Record
+from bayesart.results.concerns import Span
+from bayesart.results.formatting import signed_percent
+from bayesart.results.uncertainty import Summary
 
 ABSORBED, SENSITIVE = "absorbed", "sensitive"
 _LEAST_SHIFT = 0.01  # in natural logs
@@ -14,20 +16,18 @@ _BEYOND_CHANCE = 2.6  # standard deviations
 _MOST_NAMED = 3
 
 
-def headline_shifts(record: Record, influences: Mapping[str, Influence]) -> dict[str, float]:
+def headline_shifts(span: Span, influences: Mapping[str, Influence]) -> dict[str, float]:
     """In natural logs, by column."""
-    span = record.span
     reach = {name: found for name, found in influences.items() if len(found.shift) > span.last}
     return {name: found.between(span.first, span.last)[0] for name, found in reach.items()}
 
 
-def column_concerns(record: Record, influences: Mapping[str, Influence]) -> dict[str, str]:
-    span, unit = record.span, np.log(record.log_base)
-    if not (shifts := headline_shifts(record, influences)):
-        return {}
-    ends = np.array([span.last]), np.array([span.first])
-    change = record.changes(record.index.vector("u"), *ends, 0.95)
-    headline, band = unit * change.estimate[0], unit * (change.upper - change.lower)[0] / 2
+def column_concerns(
+    influences: Mapping[str, Influence], span: Span, labels: list[str], change: Summary
+) -> dict[str, str]:
+    """`change` is the headline's, in natural logs."""
+    shifts, headline = headline_shifts(span, influences), float(change.estimate[0])
+    band = (change.upper - change.lower)[0] / 2
     if not np.isfinite(headline):
         return {}
 
@@ -38,10 +38,8 @@ def column_concerns(record: Record, influences: Mapping[str, Influence]) -> dict
         chance = _BEYOND_CHANCE * influences[name].between(span.first, span.last)[1]
         return abs(shifts[name]) > max(band, chance, _LEAST_SHIFT)
 
-    found, label = {}, record.calendar.label
-    opening = (
-        f"From {label(span.first)} to {label(span.last)} the index changes by {_percent(headline)}"
-    )
+    found = {}
+    opening = f"From {labels[span.first]} to {labels[span.last]} the index changes by {_percent(headline)}"
     if leaks := [n for n in shifts if influences[n].used and influences[n].absorbed]:
         worst = max(leaks, key=lambda name: influences[name].absorbed)
         found[ABSORBED] = (
@@ -65,4 +63,4 @@ def column_concerns(record: Record, influences: Mapping[str, Influence]) -> dict
 
 
 def _percent(change: float) -> str:
-    return f"{100 * np.expm1(change):+,.0f}%" if abs(change) >= 0.005 else "0%"
+    return signed_percent(100 * np.expm1(change))
