@@ -102,9 +102,11 @@ def influences(sales: Sales, market: Market) -> dict[str, Influence]:
     unused = [lots.read(name) for name in names if name not in used and names.count(name) == 1]
     faults, trials = objections(lots, unused), Trials(lots, used.values())
     found = {name: trials.of(column) for name, column in used.items()}
+    keys_of_sales = [lots.day, *(lots.read(name, True).codes for name in formula.sale_columns)]
+    sale = np.unique(np.column_stack(keys_of_sales), axis=0, return_inverse=True)[1].ravel()
     for column in unused:
         if column.name not in faults:
-            of_a_sale = is_constant_within(column, lots.day) and column.levels > 12
+            of_a_sale = is_constant_within(column, sale) and column.levels > 12
             found[column.name] = trials.of(
                 column, not of_a_sale and column.name not in sales.money_columns
             )

@@ -39,7 +39,10 @@ def _objection(lots: SoldLots, column: PlainColumn) -> str:
     cells = find_column(lots.sales.table, column.name)
     if holds_dates(as_written := Column(cells.iloc[lots.places])):
         return "it is a date"
-    if is_constant_within(column, lots.period) or lots.follows_the_date(column):
+    of_the_day = (
+        column.labels is None and column.levels > 2 and is_constant_within(column, lots.day)
+    )
+    if of_the_day or is_constant_within(column, lots.period) or lots.follows_the_date(column):
         return "it describes the date, and not the lot"
     free_text = column.labels is not None and column.levels > size / 1.5
     if not free_text and _is_tied_to_the_price(lots, column):

@@ -132,7 +132,9 @@ class SoldLots:
     def follows_the_date(self, column: PlainColumn) -> bool:
         if column.numbers is None or column.levels < 3 or not self.day.any():
             return False
-        return bool(abs(pd.Series(column.numbers).corr(pd.Series(self.day), "spearman")) > 0.95)
+        ranks = pd.Series(column.numbers).rank().to_numpy()
+        with_the_day = abs(pd.Series(ranks).corr(pd.Series(self.day).rank())) > 0.95
+        return bool(with_the_day or np.nanvar(within(ranks, self.period)) < 0.05 * np.nanvar(ranks))
 
     def _is_a_code(self, name: str, values: Array) -> bool:
         """Whole numbers that label places: consecutive ones have unrelated prices."""

@@ -56,7 +56,9 @@ def chosen_terms(screen: Screen, roles: Roles, sale: list[str]) -> tuple[list[st
         lots.read(name, as_labels=True)
         for name in roles.having("size")[: roles["size"] in roles.columns]
     ]
-    texts = screen.worded(screen.free_texts(columns) + sizes)
+    # A title's own level says all that its description would, and both together are slow to fit.
+    titled = any(column.levels > len(column.codes) / 5 for column in found)
+    texts = screen.worded([] if titled else screen.free_texts(columns) + sizes)
     terms += [f"words({in_backticks(column.name)})" for column in texts]
     terms += _cohorts(leader, next((column for column in always if column.name == medium), None))
     return terms, leader.name if leader else None

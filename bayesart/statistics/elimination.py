@@ -17,7 +17,7 @@ from bayesart.arrays import Array, membership
 from bayesart.statistics.products import CHUNK_CELLS, Matrix, cross_products, quadratic_forms
 
 _MOST_DENSE_CELLS = 2_000_000
-_SMALL_CORE, _TILE = 200, 128
+_SMALL_CORE, _TILE, _FEW_ROWS = 200, 128, 6
 _SCATTER_COST = 150  # of adding to a scattered cell, over an operation by BLAS
 _WIDTH_STEP = 1.3  # Blocks are padded to a power of this, so that they can share a batch.
 
@@ -267,12 +267,18 @@ class Factor:
         block, inside = np.full(len(forms), -1), np.diff(inner.indptr) > 0
         firsts = inner.indices[inner.indptr[:-1][inside]]
         block[inside] = np.searchsorted(order.edges, firsts, "right") - 1
-        forms[~inside] = quadratic_forms(core[~inside], core_covariance)
+        # Blocks with a few rows each are too many to take in turn.
+        block[np.bincount(block + 1)[block + 1] <= _FEW_ROWS] = -1
         ranked, coupling = np.argsort(block, kind="stable"), sparse.csr_array(coupling)
+        whitened = inner[loose := block < 0] @ self.inverse_root.T
+        left = sparse.csr_array(core[loose] - (whitened @ coupling) * scale)
+        forms[loose] = whitened.power(2).sum(axis=1) + quadratic_forms(left, core_covariance)
         inner, core = inner[ranked], core[ranked]
         starts = np.searchsorted(block[ranked], np.arange(len(order.edges)))
         roots = (root for batch, _ in self.parts for root in batch)
         for root, first, (start, end) in zip(roots, order.edges, pairwise(starts), strict=False):
+            if start == end:
+                continue
             theirs = _entries(coupling, slice(first, first + len(root)))
             members = first + np.arange(len(root))
             for lots in (slice(lot, min(lot + step, end)) for lot in range(start, end, step)):
