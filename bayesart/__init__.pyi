@@ -20,6 +20,7 @@ from .fits.fit import Fit as Fit
 from .models.hedonic import Hedonic as Hedonic
 from .models.loading import load as load
 from .models.repeat_sales import RepeatSales as RepeatSales
+from .pipeline.appraise import appraise as appraise
 from .pipeline.auto import auto as auto
 from .report.checks import (
     plot_autocorrelations as plot_autocorrelations,

@@ -1,14 +1,17 @@
-"""Valuations of held-out lots, beside CatBoost's and GPBoost's.
+"""`appraise` with no flag on held-out lots, beside CatBoost, GPBoost and a line on the house's figure.
 
 PEERS names the Python of the peers' environment (`make peers`). Each method's values are kept in
 out/valuation, so delete those that should be found again.
 """
 
+import json
 import os
 import pickle
 import subprocess
 import sys
+import tempfile
 import time
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -19,90 +22,122 @@ import bayesart as ba
 PEERS = os.environ.get("PEERS", HERE.parent / ".venv-peers" / "bin" / "python")
 KEPT = HERE.parent / "out" / "valuation"
 METHODS = ("bayesart", "CatBoost", "GPBoost")
-INCHES, CM = "log(height_in * width_in)", "log(height_cm * width_cm)"
-HOME = ("log(tot_sf)", "log(lot_sf)", "age", "bldg_grade")
-MODELS = {
-    "Knoedler": {
-        "formula": f"object_type + genre + s(fill({INCHES})) + blank({INCHES}) + trend(artist) + "
-        "trend(nationality) + trend(object_type) + (1|artist:object_type) + (1|artist:genre)",
-        "spread": "price,object_type,artist",
-        "volatility": "stochastic",
-    },
-    "Agra-Art": {
-        "formula": f"s({CM}) + (0 + center({CM})|artist) + trend(artist) + trend(technique, k=6) + "
-        "(1|material) + (1|artist:technique) + (1|artist:material)",
-        "spread": "price,height_cm,artist,technique",
-    },
-    "Seattle": {
-        "formula": f"(use_type + {' + '.join(HOME)})**2 + beds + baths + trend(area) + "
-        + " + ".join(
-            f"s({x}{', k=6' * (x == 'bldg_grade')}) + (0 + center({x})|area)" for x in HOME
-        )
-        + " + (1|area:use_type) + (1|area:bldg_grade) + (1|area:age)",
-        "spread": "price,age,area,use_type,bldg_grade",
-        "freq": "month",
-    },
+# The file, and its columns of prices and dates. With a house's figure, that too.
+PLAIN = {
+    "Knoedler": ("knoedler.csv", "price", "year"),
+    "Agra-Art": ("agra-art.csv", "price", "date"),
+    "Seattle": ("seattle.csv", "sale_price", "sale_date"),
 }
+GUIDED = {
+    "Hong Kong": ("hong-kong.csv", "sales_dollar", "auction_date", "low_estimate_dollar"),
+    "Agra-Art": ("agra-art.csv", "price", "date", "starting_price"),
+    "Blue chips": ("blue-chips", "hammer_price", "auction_date", "estimate_low"),
+}
+# These tell the price, and an owner would not have them.
+AFTERWARDS = ["dummy_sold", "buyers_premium"]
 
 
 def sold_lots(name):
-    lots = pd.read_csv(DATA / f"{name.lower()}.csv")
-    lots = lots.rename(columns={"sale_price": "price", "sale_date": "date", "year": "date"})
-    lots = lots.dropna(subset="price").reset_index(drop=True)
-    return lots, pd.to_datetime(lots["date"].astype(str))
+    """Without a starting price, and with art dated by its year alone."""
+    file, price, date = PLAIN[name]
+    lots = pd.read_csv(DATA / file).dropna(subset=price).reset_index(drop=True)
+    lots = lots.drop(columns="starting_price", errors="ignore")
+    lots[date] = lots[date].astype(str).str[: 10 if name == "Seattle" else 4]
+    return lots, pd.to_datetime(lots[date]), lots[price].to_numpy(dtype=float)
+
+
+def offered_lots(name):
+    """With each lot's price and figure in the money of the appraisal."""
+    file, price, date, figure = GUIDED[name]
+    lots = ba.read_table(DATA / file).reset_index(drop=True)
+    rate = pd.to_numeric(lots.get("exchange_rate_to_usd", 1))
+    sums = (rate * pd.to_numeric(lots[column], errors="coerce") for column in (price, figure))
+    prices, figures = (column.where(column > 0).to_numpy() for column in sums)
+    return lots, pd.to_datetime(lots[date], format="mixed").dt.year.to_numpy(), prices, figures
+
+
+def last_years(year):
+    """Up to five, each with two years or more before it."""
+    return [(year < last, year == last) for last in np.unique(year)[2:][-5:]]
 
 
 def splits(dates):
-    year, tenth = dates.dt.year.to_numpy(), np.arange(len(dates)) % 10 == 9
-    return [(~tenth, tenth), *((year < last, year == last) for last in np.unique(year)[-5:])]
+    tenth = np.arange(len(dates)) % 10 == 9
+    return [(~tenth, tenth), *last_years(dates.dt.year.to_numpy())]
 
 
-def peers_task(name, lots, dates):
-    """Every column that we use, with the date and the sizes in forms that suit trees."""
-    x = lots.drop(columns=["price", "date", "title", "starting_price", "pinx"], errors="ignore")
+def appraised(sales, works, prices):
+    with tempfile.TemporaryDirectory() as scratch:
+        start, out = time.process_time(), Path(scratch)
+        wide = ba.appraise(sales, works, out, report=False)
+        seconds = time.process_time() - start
+        narrow = ba.appraise(out / "appraiser.nc", works, level=0.8)
+        summary = json.loads((out / "summary.json").read_text(encoding="utf-8"))
+    held = [((t["lower"] <= prices) & (prices <= t["upper"])).to_numpy() for t in (narrow, wide)]
+    found = {"values": np.log(wide["estimate"].to_numpy(dtype=float)), "held": np.array(held)}
+    valuers = [summary[key] for key in ("by_features", "by_guide") if key in summary]
+    found |= {"converged": all(v["converged"] for v in valuers), "tried": valuers[0]["tried"]}
+    return found | {"seconds": seconds, "total": summary["total"], "prices": prices}
+
+
+def ours(name):
+    lots, dates, prices = sold_lots(name)
+    works = lots.drop(columns=PLAIN[name][1])
+    return [appraised(lots[train], works[test], prices[test]) for train, test in splits(dates)]
+
+
+def ours_with_the_figure(name):
+    lots, year, prices, figures = offered_lots(name)
+    works, found = lots.drop(columns=[GUIDED[name][1], *AFTERWARDS], errors="ignore"), []
+    both = np.isfinite(prices * figures)
+    for train, test in last_years(year):
+        line = np.polyfit(np.log(figures[train & both]), np.log(prices[train & both]), 1)
+        found.append(appraised(lots[train], works[test := test & both], prices[test]))
+        found[-1] |= {"line": np.polyval(line, np.log(figures[test])), "year": year[test][0]}
+    return found
+
+
+def peers_task(name):
+    """Every column that we have, with the date, the sizes and the titles in forms that suit trees."""
+    lots, dates, prices = sold_lots(name)
+    x = lots.drop(columns=list(PLAIN[name][1:]))
     x["time"], x["month"] = dates.dt.year + dates.dt.day_of_year / 366, dates.dt.month
     labels = [column for column in x if x[column].dtype.kind not in "if" or column == "area"]
     x[labels] = x[labels].fillna("").astype(str)
     if name == "Seattle":
-        groups = {"area": x["area"], "area, year": x["area"] + dates.dt.year.astype(str)}
+        groups = {"area": x["area"], "year": x["area"] + dates.dt.year.astype(str), "id": x["pinx"]}
     else:
         height, width = (x.filter(like=side).iloc[:, 0] for side in ("height", "width"))
         x["size"], kind = np.log(height * width), x.get("technique", x.get("object_type"))
         lustrum = (dates.dt.year // 5).astype(str)
         groups = {"artist": x["artist"], "kind": x["artist"] + kind, "era": x["artist"] + lustrum}
         groups |= {key: x[key] for key in ("technique", "material") if key in x}
+    if "title" in x:
+        groups["work"], words = x["artist"] + x["title"], x["title"].str.findall(r"\w+").map(set)
+        common = words.explode().value_counts().index[:100]
+        x = x.join(
+            pd.DataFrame(
+                {f"word {i}": [word in each for each in words] for i, word in enumerate(common)}
+            ).astype(int)
+        )
     return {
         "features": x.to_dict("list"),
         "labels": labels,
-        "groups": {key: np.array(own.tolist()) for key, own in groups.items()},
-        "target": np.log(lots["price"].to_numpy(dtype=float)),
+        "groups": {key: np.array(codes.tolist()) for key, codes in groups.items()},
+        "target": np.log(prices),
         "splits": splits(dates),
     }
-
-
-def ours(name, lots, dates):
-    found = {"values": [], "seconds": [], "intervals": [], "converged": []}
-    for train, test in splits(dates):
-        start = time.process_time()
-        options = {"spec": "rw", "drift": True, "errors": "student-t"} | MODELS[name]
-        fit = ba.Hedonic(lots[train], price="price", date="date", **options).fit()
-        table = fit.predict(lots[test], below="price")
-        found["seconds"].append(time.process_time() - start)
-        found["values"].append(np.log(table["estimate"].to_numpy()))
-        found["intervals"].append(table["prob_below"].to_numpy())
-        found["converged"].append(fit.converged)
-    return found
 
 
 def results(name, method):
     if not (path := KEPT / f"{name}-{method}.pkl").exists():
         KEPT.mkdir(parents=True, exist_ok=True)
-        if method == "bayesart":
-            path.write_bytes(pickle.dumps(ours(name, *sold_lots(name))))
-        else:
-            (task := KEPT / f"{name}.pkl").write_bytes(
-                pickle.dumps(peers_task(name, *sold_lots(name)))
+        if method in ("bayesart", "figure"):
+            path.write_bytes(
+                pickle.dumps((ours if method == "bayesart" else ours_with_the_figure)(name))
             )
+        else:
+            (task := KEPT / f"{name}-{method}-task.pkl").write_bytes(pickle.dumps(peers_task(name)))
             script = HERE.parent / "benchmarks" / "peers" / "boosting.py"
             subprocess.run([PEERS, script, method, task, path], check=True)
     return pickle.loads(path.read_bytes())
@@ -112,82 +147,119 @@ def rmse(errors):
     return float(np.sqrt(np.mean(errors**2)))
 
 
-def coverage(ranks):
-    return {f"{n}% interval": f"{np.mean(abs(ranks - 0.5) <= n / 200):.1%}" for n in (80, 95)}
+def over(errors, ours):
+    """The gap between two RMSEs, with its standard error."""
+    gaps = (errors**2 - ours**2) / (rmse(errors) + rmse(ours))
+    return f"{gaps.mean():+.3f} ± {gaps.std() / np.sqrt(len(gaps)):.3f}"
+
+
+def coverage(held):
+    return {f"{n}% interval": f"{row.mean():.1%}" for n, row in zip((80, 95), held, strict=True)}
+
+
+def errors_of(run, values=None):
+    return np.log(run["prices"]) - (run["values"] if values is None else np.array(values))
+
+
+def holds_the_total(run):
+    return bool(run["total"]["lower"] <= run["prices"].sum() <= run["total"]["upper"])
+
+
+def tenths():
+    rows, fifths = [], []
+    for name in PLAIN:
+        run = results(name, "bayesart")[0]
+        peers = {peer: results(name, peer) for peer in METHODS[1:]}
+        found = {"bayesart": (errors_of(run), run["seconds"])}
+        found |= {p: (errors_of(run, r["values"][0]), r["seconds"][0]) for p, r in peers.items()}
+        for method, (errors, seconds) in found.items():
+            gap = "" if method == "bayesart" else over(errors, errors_of(run))
+            row = {"data": name, "method": method, "RMSE": f"{rmse(errors):.3f}", "over ours": gap}
+            rows.append(row | {"MAE": f"{abs(errors).mean():.3f}", "CPU seconds": round(seconds)})
+        fifth = pd.qcut(run["values"], 5, labels=False)
+        for key, lots in ({"all": fifth >= 0} | {str(k + 1): fifth == k for k in range(5)}).items():
+            row = {"data": name, "fifth": key, "lots": int(lots.sum())}
+            fifths.append(row | coverage(run["held"][:, lots]))
+    return pd.DataFrame(rows), pd.DataFrame(fifths)
+
+
+def by_year(name, years, runs, rivals):
+    """`rivals` has each one's values in each run. The last row takes the years together."""
+    errors = {"bayesart": list(map(errors_of, runs))}
+    errors |= {rival: list(map(errors_of, runs, values)) for rival, values in rivals.items()}
+    for year, places in [*((str(y), [i]) for i, y in enumerate(years)), ("all", range(len(runs)))]:
+        joined = {method: np.concatenate([e[i] for i in places]) for method, e in errors.items()}
+        row = {"data": name, "year": year, "lots": len(joined["bayesart"])}
+        row |= {method: f"{rmse(e):.3f}" for method, e in joined.items()}
+        best = min(rivals, key=lambda rival: rmse(joined[rival]))
+        row["best rival over ours"] = over(joined[best], joined["bayesart"])
+        row |= coverage(np.hstack([runs[i]["held"] for i in places]))
+        yield row | {
+            "total held": f"{sum(holds_the_total(runs[i]) for i in places)} of {len(places)}"
+        }
 
 
 def main():
-    tenth, fifths, years, notes = [], [], [], []
-    for name in MODELS:
-        (lots, dates), found = (
-            sold_lots(name),
-            {method: results(name, method) for method in METHODS},
+    (tenth, fifths), plain, guided, every = tenths(), [], [], []
+    for name in PLAIN:
+        runs, years = results(name, "bayesart"), np.unique(sold_lots(name)[1].dt.year)[-5:]
+        plain += by_year(
+            name, years, runs[1:], {p: results(name, p)["values"][1:] for p in METHODS[1:]}
         )
-        for i, (_, test) in enumerate(splits(dates)):
-            truth, ranks = np.log(lots["price"][test].to_numpy()), found["bayesart"]["intervals"][i]
-            errors = {method: truth - own["values"][i] for method, own in found.items()}
-            if i:
-                scores = {method: f"{rmse(e):.3f} ({e.std():.3f})" for method, e in errors.items()}
-                year = str(dates[test].dt.year.iloc[0])
-                years.append(
-                    {"data": name, "year": year, "lots": len(truth), **scores, **coverage(ranks)}
-                )
-                continue
-            for method, own in errors.items():
-                gaps = (own**2 - errors["bayesart"] ** 2) / (rmse(own) + rmse(errors["bayesart"]))
-                gap = f"{gaps.mean():+.3f} ± {gaps.std() / np.sqrt(len(gaps)):.3f}"
-                tenth.append(
-                    {
-                        "data": name,
-                        "method": method,
-                        "RMSE": f"{rmse(own):.3f}",
-                        "over ours": gap * (method != "bayesart"),
-                        "MAE": f"{abs(own).mean():.3f}",
-                        "CPU seconds": round(found[method]["seconds"][0]),
-                    }
-                )
-            fifth = pd.qcut(found["bayesart"]["values"][0], 5, labels=False)
-            parts = {"all": fifth >= 0} | {str(k + 1): fifth == k for k in range(5)}
-            fifths += [
-                {"data": name, "fifth": key, "lots": int(own.sum()), **coverage(ranks[own])}
-                for key, own in parts.items()
-            ]
-        options = ", ".join(f'`{key}="{value}"`' for key, value in MODELS[name].items())
-        settings = "; ".join(f"{peer} `{found[peer]['settings']}`" for peer in METHODS[1:])
-        converged = f"{sum(found['bayesart']['converged'])} of our 6 fits converged"
-        notes.append(f"**{name}.** {options}. {converged}. {settings}.")
+        every += runs
+    for name in GUIDED:
+        every += (runs := results(name, "figure"))
+        guided += by_year(
+            name, [r["year"] for r in runs], runs, {"line": [r["line"] for r in runs]}
+        )
+    steps = {
+        name: {
+            step: f"{error:.3f}" + " (not kept)" * (not kept)
+            for step, error, kept in results(name, "bayesart")[0]["tried"]
+        }
+        for name in PLAIN
+    }
+    settings = "; ".join(
+        f"{n}, {p} `{results(n, p)['settings']}`" for n in PLAIN for p in METHODS[1:]
+    )
     write(
         "Valuations beside boosted trees",
-        """Errors are of natural log price, on sold lots that no method has seen. No method has a sale
-        or work effect, a title, an estimate or a starting price. The sales are Knoedler's (Getty
-        Provenance Index), Agra-Art's public results, and King County's, as prepared for hpiR.""",
+        """This measures `appraise` with no flag. Errors are of natural log price, on sold lots that no
+        method has seen. The sales are Knoedler's (Getty Provenance Index); King County's, as prepared for
+        hpiR; and the public results of Agra-Art, of Sotheby's Hong Kong and of three houses' blue chips.""",
         "## Every tenth sold row held out",
-        "`over ours` has its standard error. The times are of one fit and valuation, without tuning.",
-        pd.DataFrame(tenth),
-        """How often bayesart's intervals held the price, by fifth of its estimate from the cheapest.
-        By chance alone a fifth's 80% figure has a standard error of 1.4 to 2.2 points.""",
-        pd.DataFrame(fifths),
-        "## Each of the last five years, from the years before",
-        """RMSE, and in brackets the same without that year's mean error: trees cannot carry a trend
-        forward, and they keep the level of the last sale, however odd. This takes most of that out of
-        the contest. The intervals are bayesart's.""",
-        pd.DataFrame(years),
-        "## The models",
-        """bayesart fits `rw` with a drift and Student-t errors, by ML. Its formulas were chosen from two
-        to five candidates, by errors among the nine tenths that are kept. They started from the terms
-        of an earlier trial, which had been scored on held-out tenths of these files. Each peer tries
-        three sizes of tree with early stopping on a tenth of those rows, and is refitted on them all
-        (`benchmarks/peers/boosting.py`). GPBoost has random effects for the artist or area, alone
-        and by era, and for the artist's media. All three keep their settings for the later years,
-        whose rows have thus had a say in them.""",
-        *notes,
+        """There is no starting price, and art is dated by its year alone. `over ours` has its standard
+        error. Our time includes choosing the model, and the peers' leaves their tuning out. The method of
+        `appraise` was developed with these same tenths in view.""",
+        tenth,
+        """How often our intervals held the price, by fifth of our estimate from the cheapest. By chance alone
+        a fifth's 80% figure has a standard error of 1.4 to 2.2 points.""",
+        fifths,
+        "What each step left of the error, among the nine tenths, with each sale left out in turn:",
+        pd.DataFrame(steps).fillna("").rename_axis("step").reset_index(),
+        "## Each of the last years, with the house's figure",
+        """Each year's sold lots are valued from the years before, with their low estimate or starting price.
+        The rival is a straight line through the logs of that figure. A negative gap is a year that we lose.
+        `total held` says whether the year's total lay in its 95% range.""",
+        pd.DataFrame(guided),
+        "## Each of the last years, without it",
+        """The columns are as in the tenths. Trees cannot carry a trend forward, which costs them dearly at
+        Seattle.""",
+        pd.DataFrame(plain),
+        "## The peers",
+        f"""They have the same columns, with dummies for the titles' hundred commonest words. Each tries three
+        sizes of tree with early stopping on a tenth of the training rows, and is refitted on them all
+        (`benchmarks/peers/boosting.py`). GPBoost has random effects for the artist or area, alone and by era,
+        for the artist's media, and for the work or the home. They keep their settings for the later years,
+        whose rows have thus had a say in them: {settings}.""",
+        f"Our regressions converged in {sum(run['converged'] for run in every)} of the {len(every)} appraisals.",
     )
 
 
 if __name__ == "__main__":
-    if sys.argv[1:]:  # Only find these methods' values.
+    if sys.argv[1:]:  # Only find these methods' values. Ours with the house's figure is "figure".
         for method in sys.argv[1:]:
-            for name in MODELS:
+            for name in GUIDED if method == "figure" else PLAIN:
                 results(name, method)
     else:
         main()

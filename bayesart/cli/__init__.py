@@ -23,6 +23,7 @@ app = typer.Typer(
 )
 _COMMANDS: dict[str, Command] = {
     "auto": indexes.auto,
+    "appraise": indexes.appraise,
     "demo": toml_files.demo,
     "describe": tables.describe,
     "fit": indexes.fit,

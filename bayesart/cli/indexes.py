@@ -40,6 +40,18 @@ def auto(settings: dict[str, Any], out: Out) -> None:
     choose_and_fit(settings, out).print(out)
 
 
+@with_flags(
+    commands.AppraiseDescription,
+    chosen=("freq", "unreadable"),
+    hidden=commands.AppraiseDescription.unused(),
+)
+def appraise(settings: dict[str, Any], out: Out) -> None:
+    """Value works from the sales, or from the appraiser.nc of an earlier run."""
+    from bayesart.pipeline.appraise import value_works
+
+    value_works(settings, out).print(out)
+
+
 def update(
     old: Annotated[Path, Argument(help="The folder of a fit, or of the last update.")],
     file: Files,

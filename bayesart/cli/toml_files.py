@@ -13,7 +13,7 @@ from bayesart.pipeline.terminal import show_warnings
 
 _OF_SALES: dict[str, Any] = {"auto": indexes.auto, "fit": indexes.fit, "compare": indexes.compare}
 _OF_SALES |= {"risk": indexes.risk, "repeat-sales": indexes.repeat_sales}
-_OF_SALES |= {"describe": tables.describe, "select": tables.select}
+_OF_SALES |= {"appraise": indexes.appraise, "describe": tables.describe, "select": tables.select}
 _OF_SAVED_FITS = ("diagnose", "bootstrap", "predict")
 
 

@@ -186,6 +186,25 @@ class RepeatSalesDescription(Description, LawOptions, PairOptions):
 
 
 @dataclass(frozen=True, kw_only=True)
+class AppraiseDescription(FitDescription):
+    """It takes every flag of `auto`, but has no use for those of the model and the sampler."""
+
+    command, section = "appraise", "Main options"
+    price: str = option(None, "The column of prices; found if left out.", COLUMN)
+    value: Any = option(MISSING, "The works to value, in the sales' own columns.", FILE)
+    date: Any = option(None, "Value them at this date, and use no later sale.", "DATE")
+    date_column: Names | None = option(None, "The column of dates; found if left out.", COLUMN)
+    level: float = option(0.95, "The probability of each interval in values.csv.")
+    method: str = option("ml", "Only ml, since a valuation needs no draws.")
+
+    @classmethod
+    def unused(cls) -> set[str]:
+        used = {*ReadingOptions.options(), "work", "suspect"}
+        idle = {*HedonicOptions.options(), *SamplerOptions.options()} - used
+        return idle | {"method", "by", "jobs", "reml", "two_step"}
+
+
+@dataclass(frozen=True, kw_only=True)
 class OverviewDescription(SalesTable):
     command, section = "describe", "The tables"
     price: str = option(None, "The column of prices; guessed if left out.", COLUMN)

@@ -65,14 +65,14 @@ def read_settings(path: Path, data: list[Path] | None = None) -> dict[str, Any]:
             settings.pop("title", None)
     elif ("file" in settings) == ("simulated" in settings):
         raise BayesartError("Give either file = 'sales.csv' or simulated = 'tribal-art'.")
-    for name in set(RiskDescription.file_options()) & set(settings):
+    for name in {*RiskDescription.file_options(), "value"} & set(settings):
         if not is_shipped(name, settings[name]):
             settings[name] = _located(settings[name], path.resolve().parent, _may_be_a_rate(name))
     return settings | ({} if data is None else {"file": data})
 
 
 def _may_be_a_rate(name: str) -> bool:
-    return RiskDescription.options()[name].metadata["holds"] == RATE_OR_FILE
+    return name != "value" and RiskDescription.options()[name].metadata["holds"] == RATE_OR_FILE
 
 
 def _relative(value: Any, folder: Path, may_be_a_rate: bool) -> Any:

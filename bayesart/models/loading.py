@@ -4,6 +4,7 @@ from pathlib import Path
 
 from bayesart.data.sales.calendar import MAX_PERIODS
 from bayesart.description.docstrings import documented
+from bayesart.errors import BayesartError
 from bayesart.fits.fit import Fit
 from bayesart.repeat_sales.record import PairsRecord, unpack_resales
 from bayesart.results.archive import Archive, damaged, read_archive
@@ -20,16 +21,18 @@ _WITH_UNSOLD = {kind.kind: kind.unpacked for kind in (CensoredRecord, HeckmanRec
 def load(path: str | Path) -> Fit:
     """The fit that `save` wrote, of either engine. It does all that the original did."""
     archive = read_archive(Path(path))
+    if archive.facts.get("kind") == "appraiser":
+        raise BayesartError(f"{path} values works, and is no index. Give it to `appraise`.")
     try:
-        fit = Fit(_unpacked(migrated(archive)))
+        fit = Fit(unpacked(archive))
         fit.summary()  # Fails now, and not later, if a part is missing.
     except (KeyError, ValueError, TypeError, IndexError) as error:
         raise damaged(Path(path), error) from None
     return fit
 
 
-def _unpacked(archive: Archive) -> Record:
-    facts = archive.facts
+def unpacked(archive: Archive) -> Record:
+    facts = (archive := migrated(archive)).facts
     if facts["calendar"]["length"] > MAX_PERIODS:
         raise ValueError("its calendar is too long")
     if facts["kind"] != PairsRecord.name:

@@ -42,7 +42,7 @@ def chosen_terms(screen: Screen, roles: Roles, sale: list[str]) -> tuple[list[st
     for column in groups:
         screen.take_out(column)
     found = list(screen.pooled([column for column in others if column.is_pooled]))
-    leader = makers[0] if makers else _leader(found, lots.rest)
+    leader = makers[0] if makers else leading_group(found, lots.rest)
     terms = list(screen.terms)
     for column in groups + found:
         name = in_backticks(column.name)
@@ -68,7 +68,7 @@ def _varies(column: PlainColumn) -> bool:
     return 1 < column.levels < len(column.codes)
 
 
-def _leader(groups: list[PlainColumn], prices: Array) -> PlainColumn | None:
+def leading_group(groups: list[PlainColumn], prices: Array) -> PlainColumn | None:
     shares = {c: predicted_share(prices, c.codes) for c in groups if c.levels <= len(c.codes) / 5}
     best = max(shares, key=shares.__getitem__, default=None)
     return best if best and shares[best] > _LEAST_TO_LEAD else None

@@ -116,10 +116,12 @@ class Screen:
             yield best
         self.left_out |= {column.name: _ADDS_LITTLE for column in left}
 
-    def worded(self, columns: list[PlainColumn]) -> Iterator[PlainColumn]:
+    def worded(
+        self, columns: list[PlainColumn], least: float = _WORTH_MANY_EFFECTS
+    ) -> Iterator[PlainColumn]:
         """The one of these texts whose words tell most of what is left, if they tell much."""
         shares = {column: self._share_of_words(column) for column in columns}
-        if shares and shares[best := max(shares, key=shares.__getitem__)] > _WORTH_MANY_EFFECTS:
+        if shares and shares[best := max(shares, key=shares.__getitem__)] > least:
             self.left_out.pop(best.name, None)
             yield best
 

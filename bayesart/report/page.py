@@ -3,7 +3,7 @@
 import base64
 import hashlib
 import io
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field
 from importlib.metadata import version
 from importlib.resources import files
@@ -27,6 +27,10 @@ _MOST_UNFOLDED, _MOST_ROWS = 12, 3000
 class Section:
     title: str
     blocks: list[dict[str, Any]] = field(default_factory=list)
+    own_page: bool = False  # in print
+
+    def lead(self, figure: str, beside: str) -> None:
+        self.blocks.append({"kind": "lead", "figure": figure, "text": beside})
 
     def text(self, *sentences: str) -> None:
         self.blocks.append({"kind": "text", "text": " ".join(sentences)})
@@ -35,7 +39,10 @@ class Section:
         if listed := list(items):
             self.blocks.append({"kind": kind, "lines": listed})
 
-    def table(self, caption: str, table: pd.DataFrame, folded: bool = False) -> None:
+    def table(
+        self, caption: str, table: pd.DataFrame, folded: bool = False, figures: Collection[str] = ()
+    ) -> None:
+        """`figures` names the columns of text that are set as numbers."""
         if len(table) > _MOST_ROWS:
             caption += f": the first {_MOST_ROWS:,}"
         shown = table.dropna(axis=1, how="all")[:_MOST_ROWS]
@@ -45,7 +52,10 @@ class Section:
                 "caption": caption,
                 "length": len(table),
                 "folded": folded or len(table) > _MOST_UNFOLDED,
-                "columns": [(name, dtype.kind in "iuf") for name, dtype in shown.dtypes.items()],
+                "columns": [
+                    (name, dtype.kind in "iuf" or name in figures)
+                    for name, dtype in shown.dtypes.items()
+                ],
                 "rows": [list(map(format_cell, row)) for row in shown.itertuples(index=False)],
             }
             self.blocks.append(block)

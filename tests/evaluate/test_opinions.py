@@ -146,9 +146,8 @@ def test_methods_that_disagree_are_a_concern(command, tmp_path):
     )
     assert (status, "direction is clear" in printed) == (0, False)
     summary = json.loads((tmp_path / "out" / "summary.json").read_text())
-    assert (
-        summary["concerns"] == ["methods-disagree"] == ba.load(tmp_path / "out" / "fit.nc").concerns
-    )
+    assert summary["concerns"] == ["sensitive", "methods-disagree"]
+    assert ba.load(tmp_path / "out" / "fit.nc").concerns == summary["concerns"]
     assert list(pd.read_csv(tmp_path / "out" / "opinions.csv")) == [
         "method",
         "period",

@@ -1,6 +1,7 @@
 """No header, and no added copy of a column, may silently change what `auto` fits."""
 
 import re
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ from bayesart.simulation.catalogue import messy_catalogue
 
 CATALOGUE = messy_catalogue(0, years=6)[0]
 HOUSE = ba.simulate_auction_house(
-    years=6, lots_per_sale=15, artists=20, cheap_sales=False, seed=0
+    years=6, lots_per_sale=15, artists=6, cheap_sales=False, seed=0
 ).lots
 OF_THE_INDEX = ("price", "date", "size", "artist", "sale", "work", "freq", "formula", "errors")
 
@@ -28,10 +29,16 @@ def model_of(lots, names=None):
     }
 
 
+def index_of(lots):
+    return ba.auto(lots, method="ml", progress=False, errors="normal", unsold="ignore").index()
+
+
+with warnings.catch_warnings(action="ignore"):
+    MODEL, INDEX = model_of(CATALOGUE), index_of(HOUSE)
+
+
 def test_headers_that_say_nothing_give_the_same_model():
-    assert model_of(CATALOGUE, [f"c{i + 1}" for i in range(CATALOGUE.shape[1])]) == model_of(
-        CATALOGUE
-    )
+    assert model_of(CATALOGUE, [f"c{i + 1}" for i in range(CATALOGUE.shape[1])]) == MODEL
 
 
 @given(names=st.permutations(list(CATALOGUE)))
@@ -43,7 +50,7 @@ def test_misleading_headers_give_the_same_model_or_a_question(names):
         assert {"Hammer price", "Sale date"} & set(map(true.get, question.candidates))
     else:
         # The price with the premium is the hammer price times 1.25, and has the same index.
-        assert found | {"price": "Hammer price"} == model_of(CATALOGUE)
+        assert found | {"price": "Hammer price"} == MODEL
         assert found["price"] in ("Hammer price", "Price with premium")
 
 
@@ -61,10 +68,7 @@ def test_a_noisy_copy_of_money_and_a_copy_of_any_column_change_nothing(
     errors = np.random.default_rng(0).lognormal(0, noise, len(HOUSE))
     added = pd.DataFrame({name: unit * HOUSE[source] * errors, "twin": HOUSE[copied]})
     lots = pd.concat([added, HOUSE] if first else [HOUSE, added], axis=1)
-    options = {"method": "ml", "progress": False, "errors": "normal", "unsold": "ignore"}
-    pd.testing.assert_frame_equal(
-        ba.auto(lots, **options).index(), ba.auto(HOUSE, **options).index()
-    )
+    pd.testing.assert_frame_equal(index_of(lots), INDEX)
 
 
 def test_a_starting_price_under_another_name_is_the_reserve():
@@ -99,4 +103,4 @@ def test_hundreds_of_useless_columns_hide_no_feature_and_add_none():
 
 
 def test_row_order_changes_no_choice():
-    assert model_of(CATALOGUE.sample(frac=1, random_state=0)) == model_of(CATALOGUE)
+    assert model_of(CATALOGUE.sample(frac=1, random_state=0)) == MODEL

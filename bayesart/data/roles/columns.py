@@ -46,8 +46,12 @@ class Column:
         return self._distinct[0]
 
     @property
+    def distinct(self) -> list[Any]:
+        return self._distinct[1]
+
+    @property
     def levels(self) -> int:
-        return len(self._distinct[1])
+        return len(self.distinct)
 
     @cached_property
     def filled(self) -> float:
@@ -56,7 +60,7 @@ class Column:
     @cached_property
     def examples(self) -> list[Any]:
         """Filled cells, spread evenly over their sorted texts, so that row order does not count."""
-        cells, codes = self._distinct[1], self.codes[self.codes >= 0]
+        cells, codes = self.distinct, self.codes[self.codes >= 0]
         order = np.argsort(np.array(list(map(str, cells)), dtype=object), kind="stable")
         ends = np.bincount(codes, minlength=len(cells))[order].cumsum()
         picks = np.linspace(0, len(codes) - 1, min(len(codes), _CELLS_JUDGED))
@@ -136,7 +140,7 @@ class Column:
 
     def repeats(self, other: "Column") -> bool:
         alike = self.levels == other.levels and np.array_equal(self.codes, other.codes)
-        return self is other or (alike and self._distinct[1] == other._distinct[1])
+        return self is other or (alike and self.distinct == other.distinct)
 
 
 def _evenness(values: Array, day: Array) -> float:

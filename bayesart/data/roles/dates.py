@@ -35,6 +35,8 @@ def find_date(columns: list[Column]) -> list[Candidate]:
                     10 * (years < 0).sum(), np.isfinite(years).sum() / 2
                 )
                 candidate.add(f"it comes before {other.name}", -3, before)
+                if before and holds_dates(other) and not column.says(words.OF_A_SALE):
+                    candidate.by_name = min(candidate.by_name, 0)  # Works have a year too.
 
     def matters(first: Column, second: Column) -> bool:
         gaps = months(first) - months(second)

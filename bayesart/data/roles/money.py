@@ -131,7 +131,7 @@ class Money:
         if not kinship.is_money():
             return
         gaps = (a.logs - b.logs)[both]
-        second.add(f"{a.name} is named as its estimate", 1, a.says(words.ESTIMATE))
+        second.add(f"{a.name} is named as its estimate", 2, a.says(words.ESTIMATE))
         if gaps.std() < 0.06:
             first.add(f"it is {b.name} with something added", -1, gaps.min() >= 0 < gaps.mean())
             return

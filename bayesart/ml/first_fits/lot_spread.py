@@ -14,7 +14,7 @@ from scipy import sparse
 from bayesart.arrays import Array, blas_threads, membership
 from bayesart.design.lot_spread import MOST_LOG_VARIANCE_WEIGHT, LotSpread, Trait, traits, value_of
 from bayesart.design.market import Market
-from bayesart.ml.gaussian.period_model import Ratios
+from bayesart.ml.gaussian.left_out import left_out
 from bayesart.ml.gaussian.pooled_model import PooledModel, Sites
 from bayesart.ml.gaussian.profile import PooledProfile
 from bayesart.processes import Process
@@ -25,7 +25,6 @@ _WILD = 3.0  # standard deviations
 _QUANTILES = np.array([0.01, 0.1, 0.25, 0.42, 0.58, 0.75, 0.9, 0.99])  # the knots
 _ROUNDS, _SETTLED = 40, 2e-3
 _FIRST_VARIANCE, _MOST_VARIANCE = 0.1, 2.0  # of a part's effects
-_MOST_LEVERAGE = 1 - 1e-6
 
 
 class _Part(NamedTuple):
@@ -54,26 +53,18 @@ def _first_fit(market: Market) -> tuple[Array, Array, Array, Array]:
     """
     profile = PooledProfile(PooledModel(market, Process()), reml=False)
     best = profile.maximum_near(profile.coordinates.start(profile))
-    errors, fit_variance, _ = _left_out(market, profile.model, best.ratios, np.ones(market.size))
+    errors, fit_variance, _ = left_out(market, profile.model, best.ratios, np.ones(market.size))
     # A wild price would pull its artist's premium, and give all that artist's lots large errors.
     weights = np.minimum(
         _WILD**2 * best.variance * (1 + fit_variance) / np.maximum(errors**2, 1e-300), 1
     )
     model = PooledModel(market, Process(), Sites(weights**2, market.log_price))
-    errors, fit_variance, fitted = _left_out(market, model, best.ratios, weights**2)
+    errors, fit_variance, fitted = left_out(market, model, best.ratios, weights**2)
     coefficients = model.coefficients(best.ratios)
     level = fitted - value_of(market.design, coefficients)
     # Where a lot alone sets a slope, the others say nothing of it.
     value = np.where(fit_variance < 100, market.log_price - errors, fitted) - level
     return errors / np.sqrt(best.variance), fit_variance, value, coefficients
-
-
-def _left_out(
-    market: Market, model: PooledModel, ratios: Ratios, weights: Array
-) -> tuple[Array, Array, Array]:
-    fitted, variances = model.fitted(ratios, restricted=True)
-    free = 1 - np.minimum(weights * variances, _MOST_LEVERAGE)
-    return (market.log_price - fitted) / free, variances / free, fitted
 
 
 def regress_spread(

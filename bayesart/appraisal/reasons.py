@@ -1,0 +1,161 @@
+"""Why a work has its value: the steps to it, the sales that are like it, and the doubts."""
+
+import re
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from bayesart.appraisal.regression import WORDS, new_lots
+from bayesart.appraisal.valuation import Valuation
+from bayesart.data.cells.labels import BLANK, names_nobody
+from bayesart.data.cells.outcome_words import plain
+from bayesart.report.wording import column_words
+from bayesart.results.appraisal import comparables_table, steps_table
+
+_COMPARABLES, _CONSIDERED = 6, 40
+_LEAST_STEP, _MOST_STEPS = 0.02, 8  # in logs
+_FEW_SALES, _LONG_AGO, _WIDE, _FAR_APART = 10, 10, 2.0, 2.5
+
+
+class Reasons:
+    def __init__(self, valuation: Valuation) -> None:
+        self._valuation, self._lots = valuation, valuation.works.lots
+        self._layout, self._sales = valuation.appraiser.layout, valuation.appraiser.sales
+        self._record = valuation.appraiser.by_features.record
+        self._leader = self._layout.roles.get("leader")
+
+    def name_of(self, key: str) -> str:
+        return (
+            "size"
+            if key == self._layout.roles.get("size")
+            else column_words(self._layout.columns[key])
+        )
+
+    def steps(self, work: int) -> pd.DataFrame:
+        """`step`, its `factor`, and the `value` so far. The first is the average lot at that date."""
+        new, figures = new_lots(self._record, self._cases(work)), self._valuation.figures.loc[work]
+        table = steps_table(self._record, new, np.ones(len(new.rows)), "")
+        start = np.log(table["value"][table["step"] == "average lot"]).mean()
+        table = table[~table["step"].isin(["average lot", ""])]
+        names = table["step"].map(
+            {step: self._step_name(step, work) for step in table["step"].unique()}
+        )
+        logs = np.log(table["factor"]).groupby(names, sort=False).sum() / len(new.rows)
+        logs = logs[abs(logs) >= _LEAST_STEP].sort_values(key=abs, ascending=False)[:_MOST_STEPS]
+        later = {
+            "Its own other prices": figures["own_prices"],
+            "Finer patterns, found by boosted trees": figures["trees"],
+        }
+        steps = {
+            "The average lot at that date": start,
+            **logs,
+            **{k: v for k, v in later.items() if abs(v) >= _LEAST_STEP},
+        }
+        steps["Smaller things together"] = figures["base"] - sum(steps.values())
+        if figures["guided"]:
+            steps[f"The house's figure, {np.exp(self._lots['guide'][work]):,.0f}"] = (
+                figures["mean"] - figures["base"]
+            )
+        factors = np.exp(list(steps.values()))
+        return pd.DataFrame({"step": list(steps), "factor": factors, "value": factors.cumprod()})
+
+    def comparables(self, work: int) -> pd.DataFrame:
+        """Rows of the sales, with `price_now`. Those of the same maker and title come first."""
+        cases = self._cases(work)
+        found = comparables_table(
+            self._record, new_lots(self._record, cases.iloc[[len(cases) // 2]]), _CONSIDERED
+        )
+        like = self._sales.iloc[found["sale_row"] - 1].assign(
+            price_now=found["price_now"].to_numpy()
+        )
+        lot, rank = self._lots.loc[work], np.zeros(len(like))
+        for key in filter(like.__contains__, (self._leader, "title", "id")):
+            same = (like[key].map(plain) == plain(lot[key])).to_numpy() & (lot[key] != BLANK)
+            rank -= same * (1 if key == "title" else 2)
+        return like.iloc[np.argsort(rank, kind="stable")[:_COMPARABLES]]
+
+    def doubts(self, work: int) -> list[str]:
+        works, lot = self._valuation.works, self._lots.loc[work]
+        if work not in self._valuation.figures.index:
+            return ["Its date is before the first sale, so it cannot be valued."]
+        figures, found = (
+            self._valuation.figures.loc[work],
+            [*works.doubts[work], *self._of_the_maker(lot)],
+        )
+        lacking = [key for key in works.lacking if works.lacking[key][work]]
+        if lacking := [
+            self.name_of(key) for key in lacking if key in self._layout.linear + self._layout.labels
+        ]:
+            found.append(
+                f"Not known: {', '.join(lacking)}. Like sales stand in for that, and the range is wider."
+            )
+        found += [
+            f"Its {self.name_of(key)} lies beyond that of every sale. Check its units."
+            for key, (low, high) in self._limits.items()
+            if lot[key] < low or lot[key] > high
+        ]
+        if figures["guided"] and abs(gap := lot["guide"] - figures["base"]) > np.log(_FAR_APART):
+            side = "more" if gap > 0 else "less"
+            found.append(
+                f"The house asks far {side} than its features suggest, and the value leans on the house."
+            )
+        if (years := lot["time"] - self._sales["time"].max()) > 1.5:
+            found.append(
+                f"It is valued {years:.0f} years after the last sale, so the market's move is a forecast."
+            )
+        if pd.notna(lot["paid"]) and not self._valuation.usable_purchases(self._lots)[work]:
+            found.append(
+                "Its purchase is undated, or outside the time that the sales cover, and is not used."
+            )
+        if figures["deviation"] > np.log(_WIDE):
+            found.append(
+                "Prices of such works scatter widely, with a quality and a condition that no table shows."
+            )
+        return found
+
+    def _of_the_maker(self, lot: pd.Series) -> list[str]:
+        if not self._leader or lot[self._leader] in (BLANK, None):
+            return []
+        kind, name = self.name_of(self._leader), lot[self._leader]
+        if names_nobody(name):
+            return [f"The {kind} is not known, so it is valued as such works usually sell."]
+        if name not in self._makers.index:
+            return [
+                f"No sale has this {kind}, so it is valued as a typical newcomer. Go by the range."
+            ]
+        count, last = self._makers.loc[name]
+        found = [
+            f"Only {count:.0f} of the sales {'has' if count == 1 else 'have'} this {kind}."
+        ] * bool(count < _FEW_SALES)
+        return found + [f"The last sale with this {kind} was in {int(last)}."] * bool(
+            lot["time"] - last > _LONG_AGO
+        )
+
+    @cached_property
+    def _makers(self) -> pd.DataFrame:
+        return self._sales.groupby(self._leader)["time"].agg(["size", "max"])
+
+    @cached_property
+    def _limits(self) -> dict[str, tuple[float, float]]:
+        sales = self._sales
+        return {
+            k: (sales[k].min() - sales[k].std() / 4, sales[k].max() + sales[k].std() / 4)
+            for k in self._layout.linear
+        }
+
+    def _cases(self, work: int) -> pd.DataFrame:
+        cases = self._valuation.cases
+        return cases[cases["work"] == work].reset_index(drop=True)
+
+    def _step_name(self, term: str, work: int) -> str:
+        """A term that crosses the maker with a feature counts with that feature."""
+        if term == f"words({WORDS})":
+            return "The words of its title"
+        keys = list(dict.fromkeys(re.findall(r"\b[xg]\d+\b", term)))
+        if len(others := [key for key in keys if key != self._leader]) > 1:
+            return "Its features in combination"
+        key = (others or keys)[0]
+        name, label = self.name_of(key), self._lots[key][work]
+        shown = key in self._layout.labels and label not in (None, BLANK)
+        return f"{name[:1].upper()}{name[1:]}" + f": {label}" * shown
