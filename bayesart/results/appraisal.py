@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayesart.arrays import Array
 from bayesart.data.cells.labels import names_nobody
-from bayesart.design.market import Design
+from bayesart.design.market import Design, Market
 from bayesart.design.new_lots import NewLots
 from bayesart.design.tiers import TIER
 from bayesart.errors import BayesartError
@@ -15,6 +15,7 @@ from bayesart.results.record import HedonicRecord
 
 MAX_COMPARISONS = 2_000_000_000  # lots to value, times fitted lots
 _CHUNK_CELLS = 2_000_000
+_DAYS = 32  # to a month, so that days can be numbered in order
 _A_YEAR = 0.05**2  # Of two sales alike, the nearer in time is the better guide.
 
 
@@ -37,6 +38,7 @@ def steps_table(record: HedonicRecord, new: NewLots, estimates: Array, last: str
 
 
 def comparables_table(record: HedonicRecord, new: NewLots, count: int) -> pd.DataFrame:
+    """No sale is later than its lot's date, so a lot may have fewer than `count` rows, or none."""
     market, size, paid = record.market, len(new.design.period), record.paid
     if size * market.size > MAX_COMPARISONS:
         raise BayesartError(
@@ -44,15 +46,17 @@ def comparables_table(record: HedonicRecord, new: NewLots, count: int) -> pd.Dat
             f"{MAX_COMPARISONS // market.size:,} lots at a time. Split the file."
         )
     count, step = min(count, int(np.isfinite(paid).sum())), max(_CHUNK_CELLS // market.size, 1)
-    distance = _Distance(record, new)
+    distance, sold, valued = _Distance(record, new), _first_days(market), _last_days(new)
     nearest, gaps = np.zeros((size, count), dtype=int), np.zeros((size, count))
     for lots in (slice(start, start + step) for start in range(0, size, step)):
-        squares = np.where(np.isnan(paid), np.inf, distance.squares(lots))
+        barred = np.isnan(paid) | (sold > valued[lots, None])
+        squares = np.where(barred, np.inf, distance.squares(lots))
         some = np.argpartition(squares, count - 1, axis=1)[:, :count]
         order = np.lexsort((some, np.take_along_axis(squares, some, axis=1)))
         nearest[lots] = np.take_along_axis(some, order, axis=1)
         gaps[lots] = np.sqrt(np.take_along_axis(squares, nearest[lots], axis=1))
-    sales, period = nearest.ravel(), np.repeat(new.design.period, count)
+    lot, rank = np.nonzero(np.isfinite(gaps))
+    sales, period = nearest[lot, rank], new.design.period[lot]
     levels = _levels(record, new)
     change = levels[period] - levels[market.period[sales]]
     for term in (term for term in market.pooled if term.of_the_work):
@@ -60,15 +64,30 @@ def comparables_table(record: HedonicRecord, new: NewLots, count: int) -> pd.Dat
         change += moved @ record.estimates.centre(term.effects)
     return pd.DataFrame(
         {
-            "row": np.repeat(new.rows[new.problem == ""], count),
-            "rank": np.tile(np.arange(1, count + 1), size),
+            "row": new.rows[new.problem == ""][lot],
+            "rank": rank + 1,
             "sale_row": market.rows[sales],
             "period": np.array(market.calendar.labels, dtype=object)[market.period[sales]],
             "price": market.log_base ** paid[sales],
             "price_now": market.log_base ** (paid[sales] + change),
-            "distance": np.log(market.log_base) * gaps.ravel(),
+            "distance": np.log(market.log_base) * gaps[lot, rank],
         }
     )
+
+
+def _first_days(market: Market) -> Array:
+    """The earliest day on which each sale can have been, by its own date or else by its period."""
+    timing, days, calendar = market.cleaning.timing, market.clues.days, market.calendar
+    if timing and len(days) and days.max() + 1 == len(timing.month):
+        return _DAYS * timing.month[days] + timing.day[days]
+    return _DAYS * (calendar.start + calendar.months * market.period)
+
+
+def _last_days(new: NewLots) -> Array:
+    """The last day that each lot's date names: 1950 runs to the end of that year."""
+    dates = new.money.dates.part(np.flatnonzero(new.problem == ""))
+    within = np.where(dates.day > 0, dates.day, _DAYS * dates.months.astype(int) - 1)
+    return _DAYS * dates.month.astype(int) + within
 
 
 class _Distance:

@@ -7,6 +7,7 @@ from support.markets import house, model_of
 from support.term_markets import LOTS, term_model
 
 import bayesart as ba
+from bayesart.design.clues import Clues
 
 FIT = term_model("h + s(x) + trend(g)", "rw", log_base=10).fit()
 NEW = pd.DataFrame({"g": ["G0", "new", "G2"], "h": "a", "x": [0.5, 1, None]})
@@ -92,3 +93,22 @@ def test_the_command_writes_all_three_with_sales_in_the_model(command, tmp_path)
         for n in ("steps", "comparables", "collection")
     ]
     assert sizes == [4 * 8, 8, 6]
+
+
+def test_no_comparable_is_later_than_the_valuation(tmp_path):
+    market = ba.simulate("rw", periods=60, lots_per_period=1, freq="month", seed=0)
+    lots = market.lots.assign(date=market.lots["date"] + pd.Timedelta(days=14))
+    model_of(market, "rw", lots, freq="year").fit().save(tmp_path / "fit.nc")
+    fit = ba.load(tmp_path / "fit.nc")
+
+    def sales(date):
+        return sorted(fit.comparables(lots[-1:], date=date, count=100)["sale_row"])
+
+    dates = {"2015-01-14": 0, "2015-03-14": 2, "2015-03-15": 3, "2015-03": 3, 2016: 24, 2030: 60}
+    for date, earlier in dates.items():
+        assert sales(date) == list(range(1, earlier + 1))
+    own = fit.comparables(lots[:5].assign(area=[1000, None, 1000, 1000, 1000]), count=4)
+    assert own.groupby("row")["rank"].max().to_dict() == {1: 1, 3: 3, 4: 4, 5: 4}
+    assert (own["sale_row"] <= own["row"]).all()
+    vars(fit.internals.market)["clues"] = Clues()  # as in a file that keeps no days
+    assert sales("2016-03-15") == list(range(1, 25))
