@@ -10,6 +10,7 @@ from bayesart.design.new_lots import NewLots
 from bayesart.errors import BayesartError
 from bayesart.results.predictive import Predictor
 from bayesart.results.record import HedonicRecord
+from bayesart.results.resampling import ResampledErrors
 from bayesart.results.uncertainty import Draws
 
 MAX_VALUATIONS = 1_000_000  # lots times periods
@@ -33,12 +34,16 @@ def collection_table(
     draws = record.estimates.draws()
     draws = {name: values[:: -(-len(values) // _MOST_DRAWS)] for name, values in draws.items()}
     predictor = Predictor(market, record.spec, draws, last + 1 - market.calendar.length)
+    law = (
+        record.spec.law.shape
+    )  # A fit with heavy tails keeps its lots, even if they were streamed.
+    resampled = None if law.has_mean_price else ResampledErrors(record, predictor.size)
     totals = np.zeros((predictor.size, len(periods)))
     for lots in predictor.chunks(size):
         rng = np.random.default_rng([SIMULATION_SEED, _PER_LOT, lots.start])
         design = new.design[lots]
         shape = len(design.period), predictor.size
-        errors = record.spec.law.shape.draw(draws, shape, rng)
+        errors = resampled.draw(design, rng) if resampled else law.draw(draws, shape, rng)
         tiers = 0.0 if design.vague is None else np.sqrt(design.vague @ predictor.slopes**2)
         tiers, surprises = tiers * rng.standard_normal(shape), rng.standard_normal(shape)
         unseen = [
@@ -54,12 +59,14 @@ def collection_table(
             then = replace(design, period=when, pooled=parts)
             logs = predictor.means(then) + tiers
             logs += record.bid_scales(when, logs.mean(axis=1))[:, None] * surprises
-            logs += np.sqrt(predictor.squared_scales(then)) * errors
+            scaled = np.sqrt(predictor.squared_scales(then)) * errors
+            logs += resampled.bounded(scaled) if resampled else scaled
             for part, noise in zip(parts, unseen, strict=True):
                 logs += np.sqrt(part.unseen)[:, None] * noise
             with np.errstate(over="ignore"):
                 totals[:, place] += np.exp(np.log(market.log_base) * logs).sum(axis=0)
     labels = [market.calendar.label(period) for period in periods]
+    # A far forecast can overflow under any law of errors.
     band = Draws(np.minimum(totals, 1e150)).summary(level).band()
     return pd.DataFrame({"period": labels, **band, "n": size})
 
