@@ -41,8 +41,9 @@ class Valuations(TermTables):
     ) -> pd.DataFrame:
         """The lots, in order, with each one's median price and predictive interval in money.
 
-        With unsold lots these are of the best bid, and the chance of selling and the expected
-        proceeds are added. Under `unsold="beside"` the best bid is a further column.
+        With unsold lots these are of the best bid, and the chance of selling, the expected proceeds
+        and the price `if_sold` are added. Under `unsold="beside"` they are of the price if sold,
+        and the best bid is a further column.
         """
         table, warnings = self._valued(self._read(lots, date, cells), date, reserve, below, level)
         if self._hedonic.offered:
@@ -67,7 +68,10 @@ class Valuations(TermTables):
     def comparables(
         self, lots: pd.DataFrame, *, date: object = None, count: int = 5, **cells: Any
     ) -> pd.DataFrame:
-        """Each lot's most like fitted sales, with their prices brought to its date by their own index."""
+        """Each lot's most like fitted sales, with their prices brought to its date by their own index.
+
+        No sale is later than that date, so a lot may have fewer than `count`.
+        """
         check_count("count", count, 1, 100)
         new = self._read(lots, date, cells)
         warn_all(new.warnings + _left_out(new))
@@ -143,7 +147,8 @@ class Valuations(TermTables):
     ) -> tuple[pd.DataFrame, list[str]]:
         (record := self._hedonic).require_known_law()
         if isinstance(record, UnsoldRecord):
-            return value_lots(new, record.valued(new, date, reserve), below, level, CHANCES)
+            valued = record.valued(new, date, reserve)
+            return value_lots(new, valued, below, level, CHANCES, if_sold=True)
         if reserve is not None and not record.offered:
             raise BayesartError(
                 "--reserve needs a fit with --unsold censored. Refit, or use --below."

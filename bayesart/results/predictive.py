@@ -11,6 +11,7 @@ from bayesart.results.estimates import Estimates, LikelihoodEstimates, future_le
 from bayesart.specification import Specification
 
 _CHUNK_CELLS = 1_000_000
+_RAREST = 1e-200
 # Drawing more takes seconds. Smaller fits keep their draws, so that saved ones value as they did.
 _MOST_EFFECTS_DRAWN = 10_000
 
@@ -114,17 +115,24 @@ class Mixture:
         paid = np.exp(width * (width / 2 - z) + log_ndtr(z - width))
         return np.exp(log_price) * (ndtr(z) - paid).mean(axis=1)
 
-    def quantile(self, probability: float) -> Array:
+    def quantile_above(self, floor: Array, probability: float) -> Array:
+        """Given that the log price exceeds the floor. Mirrored, a far tail keeps its digits."""
+        mirrored = Mixture(-self.means, self.deviations)
+        beyond = mirrored.probability_below(-floor)
+        found = -mirrored.quantile(np.maximum(beyond, _RAREST) * (1 - probability))
+        return np.maximum(found, floor)
+
+    def quantile(self, probability: float | Array) -> Array:
         """Newton's method on the normal score of the mixture, kept inside a bracket."""
-        target = ndtri(probability)
-        quantiles = self.means + target * self.deviations
+        targets = np.broadcast_to(ndtri(probability), len(self.means))
+        quantiles = self.means + targets[:, None] * self.deviations
         low, high = quantiles.min(axis=1), quantiles.max(axis=1)
         typical = np.median(self.deviations[:, ::8], axis=1)
-        guess = self.means.mean(axis=1) + target * np.hypot(typical, self.means.std(axis=1))
+        guess = self.means.mean(axis=1) + targets * np.hypot(typical, self.means.std(axis=1))
         point = np.clip(guess, low, high)
         moving = np.flatnonzero(high > low)
         for _ in range(100):
-            deviations = self.deviations[moving]
+            deviations, target = self.deviations[moving], targets[moving]
             z = (point[moving, None] - self.means[moving]) / deviations
             score = ndtri(ndtr(z).mean(axis=1))
             with np.errstate(all="ignore"):

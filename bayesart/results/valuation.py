@@ -1,6 +1,6 @@
 """The table that values new lots."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +19,8 @@ from bayesart.results.record import HedonicRecord
 from bayesart.results.uncertainty import tail_probability
 from bayesart.specification import Specification
 
+IF_SOLD = ("if_sold", "if_sold_lower", "if_sold_upper")
+
 
 class Valued(NamedTuple):
     """Some of the lots that can be valued."""
@@ -26,6 +28,7 @@ class Valued(NamedTuple):
     lots: slice
     law: Mixture
     more: Sequence[Array] = ()  # further columns
+    if_sold: Callable[[float], Array] | None = None  # the quantiles of the log price paid
 
 
 def predictor_for(
@@ -58,20 +61,23 @@ def value_lots(
     below: float | str | None,
     level: float,
     more: Sequence[str] = (),
+    if_sold: bool = False,
 ) -> tuple[pd.DataFrame, list[str]]:
-    """`more` names the further columns."""
+    """`more` names the further columns. `if_sold` adds those of the price paid."""
     market, usable, tail = new.market, new.problem == "", tail_probability(level)
     quantiles = {"estimate": 0.5, "lower": tail, "upper": 1 - tail}
     names = [*quantiles, *(() if below is None else ("prob_below", "shortfall")), *more]
+    names += IF_SOLD if if_sold else ()
     strikes = None if below is None else np.log(new.amounts(below)[usable])
     values = np.full((len(usable), len(names)), np.nan)
     places = np.flatnonzero(usable)
-    for lots, law, further in valued:
+    for lots, law, further, paid in valued:
         with np.errstate(over="ignore"):
             found = [np.exp(law.quantile(probability)) for probability in quantiles.values()]
+            prices = [_prices(paid(p)) for p in quantiles.values()] if paid and if_sold else []
         if strikes is not None:
             found += [law.probability_below(strikes[lots]), law.shortfall(strikes[lots])]
-        values[places[lots]] = np.column_stack([*found, *further])
+        values[places[lots]] = np.column_stack([*found, *further, *prices])
     added, warnings = dict(zip(names, values.T, strict=True)), list(new.warnings)
     for name, unseen in new.unseen.items():
         added[f"new_{name}"] = np.isin(np.arange(len(usable)), places[unseen])
@@ -98,6 +104,11 @@ def value_lots(
         )
     table, more = with_columns(new.table, added)
     return table, warnings + more
+
+
+def _prices(logs: Array) -> Array:
+    """Without the logarithm's dust, so that a limit at a starting price is exactly that."""
+    return np.array([float(f"{price:.12g}") for price in np.exp(logs)])
 
 
 def with_columns(table: pd.DataFrame, added: dict[str, Array]) -> tuple[pd.DataFrame, list[str]]:

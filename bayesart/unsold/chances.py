@@ -1,4 +1,4 @@
-"""Under the censored model: a lot's best bid, its chance of selling, and its expected proceeds."""
+"""Under the censored model: a lot's best bid, its chance of selling, and what it would fetch."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -19,9 +19,11 @@ from bayesart.results.equation import Equation
 from bayesart.results.predictive import Mixture
 from bayesart.results.record import HedonicRecord
 from bayesart.results.valuation import Valued, predictor_for
+from bayesart.unsold.record import draws_above
 
 _LINE_PRIOR = 0.2  # the prior deviation of the calibration's line from the model's own
 _SUREST = 1e-9
+_LUCK = 23  # a stream of noise, apart from that of Student-t errors' variances
 
 
 def calibration(law: Bids, maximum: Maximum, first: HedonicRecord) -> dict[str, float]:
@@ -123,7 +125,41 @@ class BidValuer:
         chance = ndtr(lines["shift"] + lines["slope"] * _probits(1 - held * (1 - stated)))
         chance = np.where(stated < _SUREST, stated, chance)
         finite = self._first.spec.law.shape.has_mean_price | ~unknown
-        return Valued(lots, bid, [chance, np.where(finite, proceeds * chance / stated, np.nan)])
+        proceeds = np.where(finite, proceeds * chance / stated, np.nan)
+
+        in_money = given[:, 0] | (~unknown & (usual_scatter == 0))
+        least = np.where(given[:, 0], self._reserves[lots], anchors + floor)[in_money]
+        bounded = Mixture(bid.means[in_money], bid.deviations[in_money])
+        rest = ~in_money
+        paid = self._paid_over_usual_reserve(
+            Mixture(means[rest], np.sqrt(variances[rest])),
+            Mixture(surprise.means[rest], surprise.deviations[rest]),
+            (unknown * shared.mean(axis=1) / 2)[rest],
+        )
+
+        def if_sold(probability: float) -> Array:
+            found = np.empty(len(anchors))
+            bids = bounded.quantile_above(least - gap[in_money, 0], probability)
+            found[in_money] = np.maximum(bids, least)  # A lone bidder pays the reserve.
+            found[rest] = paid.quantile(probability)
+            return found
+
+        return Valued(lots, bid, [chance, proceeds], if_sold)
+
+    def _paid_over_usual_reserve(
+        self, estimate: Mixture, surprise: Mixture, covariance: Array
+    ) -> Mixture:
+        """The estimate plus a surprise that sells the lot. The estimate's variance has both's covariance."""
+        floor, scatter, _ = self._usual_reserve()
+        gap = 0.0 if scatter else self._values.get("start_gap", 0.0) / self._law.unit
+        mean = surprise.means.mean(axis=1, keepdims=True)
+        variance = (surprise.deviations**2 + (surprise.means - mean) ** 2).mean(axis=1)[:, None]
+        spread = np.sqrt(variance + scatter)
+        luck = draws_above(((floor - gap - mean) / spread)[:, 0], surprise, _LUCK)
+        carried = (variance + covariance[:, None]) / spread
+        over = mean + carried * luck + np.maximum(floor - mean - spread * luck, 0.0)
+        rest = np.maximum(estimate.deviations**2 + variance - carried**2, 1e-4 * variance)
+        return Mixture(*np.broadcast_arrays(estimate.means + over, np.sqrt(rest)))
 
     def _usual_reserve(self) -> tuple[float, float, float]:
         """Over the estimate: the secret one or, if all were known, their mean."""

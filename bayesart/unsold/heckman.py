@@ -133,9 +133,13 @@ class HeckmanRecord(UnsoldRecord):
         places = pd.Index(whole.selling.encoding.names).get_indexer(self.selling.encoding.names)
         features = whole.law.design[lots][:, 1 + places]
         probit = selection_design(self.selling, Design(features, design.period, []))
+        return self._paid(law, probit @ self.estimates.centre(Selection.vector))
+
+    def _paid(self, law: Mixture, index: Array) -> Mixture:
+        """Given that lots with this index of the probit sell."""
         rho, sigma = (self.estimates.parameter(name).estimate for name in (RHO, "sigma"))
         shared = np.clip(rho, -0.999, 0.999) * sigma * np.log(self.log_base)
-        luck = draws_above(-(probit @ self.estimates.centre(Selection.vector)), law)
+        luck = draws_above(-index, law)
         rest = np.sqrt(np.maximum(law.deviations**2 - shared**2, 1e-4 * shared**2))
         return Mixture(*np.broadcast_arrays(law.means + shared * luck, rest))
 
@@ -187,7 +191,12 @@ class HeckmanRecord(UnsoldRecord):
             index = np.full(law.means.shape, np.nan)
             index[known[lots]] = design[places[lots][known[lots]]] @ draws[self.law.vector].T
             proceeds = np.exp(law.means + law.deviations**2 / 2) * ndtr(index + tilt)
-            return Valued(lots, law, [ndtr(index).mean(axis=1), proceeds.mean(axis=1)])
+            paid = self._paid(law, np.nan_to_num(index.mean(axis=1)))
+
+            def if_sold(probability: float) -> Array:
+                return np.where(known[lots], paid.quantile(probability), np.nan)
+
+            return Valued(lots, law, [ndtr(index).mean(axis=1), proceeds.mean(axis=1)], if_sold)
 
         lacking = f"{(~known).sum():,} of the lots lack a feature of selling, and so have no chance of it."
         new.warnings.extend([lacking] * (not known.all()))

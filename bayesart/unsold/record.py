@@ -44,7 +44,7 @@ class UnsoldRecord(HedonicRecord):
 
     @abstractmethod
     def valued(self, new: NewLots, date: object, reserve: float | str | None) -> Iterator[Valued]:
-        """The lots' best bids, with the columns `CHANCES`."""
+        """The lots' best bids, with the columns `CHANCES` and the prices if sold."""
 
     @abstractmethod
     def estimator_for(self, part: Market, lots: Array, priors: GivenPriors) -> Estimator:
@@ -90,10 +90,10 @@ def mean_above(limit: Array) -> Array:
     return np.exp(-(limit**2 + np.log(2 * np.pi)) / 2 - log_ndtr(-limit))
 
 
-def draws_above(limits: Array, law: Mixture) -> Array:
+def draws_above(limits: Array, law: Mixture, stream: int = 0) -> Array:
     """(lots, S): evenly spaced quantiles of such variables, one for each of the law's draws."""
     size = law.means.shape[1] if law.means.shape[1] > 1 else _FEWEST_QUANTILES
-    shares = (np.random.default_rng(SIMULATION_SEED).permutation(size) + 0.5) / size
+    shares = (np.random.default_rng([SIMULATION_SEED, stream]).permutation(size) + 0.5) / size
     return -ndtri_exp(np.log(shares) + log_ndtr(-limits)[:, None])
 
 

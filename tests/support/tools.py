@@ -216,6 +216,8 @@ def predict(fit, market):
     table = fit.predict(priced(market))
     assert table["price"].between(table["lower"], table["upper"]).mean() > 0.92
     assert np.log(table["price"] / table["estimate"]).std() < 0.6
+    if "if_sold" in table:
+        assert table["price"].between(table["if_sold_lower"], table["if_sold_upper"]).mean() > 0.92
 
 
 @tool
