@@ -73,15 +73,26 @@ def study(number):
     lots = ba.read_table(DATA / file) if file else messy_catalogue(0)[0]
     plan = Plan.of(lots, {}).arguments
     usual, counts, gaps = model_of(lots, list(lots), plan)[0], {}, {}
-    reference = cache(lambda: log_index(lots, {}))
+    reference, refusals = cache(lambda: log_index(lots, {})), []
     for kind, names in renamings(lots, plan):
         model, asked = model_of(lots, names, plan)
         counts.setdefault(kind, []).append(bool(asked))
         if model != usual and model not in gaps:
-            (expected, span), found = reference(), log_index(lots.set_axis(names, axis=1), asked)[0]
+            try:
+                found = log_index(lots.set_axis(names, axis=1), asked)[0]
+            except ba.BayesartError as error:
+                refusals.append(str(error))
+                continue
+            expected, span = reference()
             ends = expected.index[[span.first, span.last]]
-            gap = (found["index"] - expected["index"])[ends].diff().iloc[-1]
+            gap = (found["index"] - expected["index"]).reindex(ends).diff().iloc[-1]
             gaps[model] = abs(gap), (expected["upper"] - expected["lower"])[ends[-1]] / 2
+            print(
+                name,
+                kind,
+                gaps[model],
+                [(a, b) for a, b in zip(model, usual, strict=True) if a != b],
+            )
         counts.setdefault("other", []).append(model != usual)
     worst = max(gaps.values(), default=None)
     return {
@@ -91,6 +102,7 @@ def study(number):
             for kind, v in counts.items()
             if kind != "other"
         },
+        "other refusals": len(refusals),
         "another model": f"{sum(counts['other'])} of {len(counts['other'])}",
         "largest gap": f"{worst[0]:.3f}, in a band of ±{worst[1]:.3f}" if worst else "",
     }

@@ -53,7 +53,11 @@ def offered_lots(name):
     rate = pd.to_numeric(lots.get("exchange_rate_to_usd", 1))
     sums = (rate * pd.to_numeric(lots[column], errors="coerce") for column in (price, figure))
     prices, figures = (column.where(column > 0).to_numpy() for column in sums)
-    return lots, pd.to_datetime(lots[date], format="mixed").dt.year.to_numpy(), prices, figures
+    # Hong Kong's online sales run from one day to another.
+    year = pd.to_datetime(
+        lots[date].str.replace(r"-\d+/.*", "", regex=True), format="mixed"
+    ).dt.year
+    return lots, year.to_numpy(), prices, figures
 
 
 def last_years(year):
@@ -212,6 +216,7 @@ def main():
         guided += by_year(
             name, [r["year"] for r in runs], runs, {"line": [r["line"] for r in runs]}
         )
+    converged = sum(run["converged"] for run in every)
     steps = {
         name: {
             step: f"{error:.3f}" + " (not kept)" * (not kept)
@@ -252,7 +257,7 @@ def main():
         (`benchmarks/peers/boosting.py`). GPBoost has random effects for the artist or area, alone and by era,
         for the artist's media, and for the work or the home. They keep their settings for the later years,
         whose rows have thus had a say in them: {settings}.""",
-        f"Our regressions converged in {sum(run['converged'] for run in every)} of the {len(every)} appraisals.",
+        f"Our regressions converged in {converged} of the {len(every)} appraisals.",
     )
 
 
