@@ -24,18 +24,7 @@ FILES = {
     "Blue chips": "blue-chips",
 }
 SHUFFLES = 4
-OF_THE_INDEX = (
-    "price",
-    "date",
-    "size",
-    "artist",
-    "sale",
-    "work",
-    "freq",
-    "formula",
-    "errors",
-    "rates",
-)
+OF_THE_INDEX = ("price", "date", "size", "artist", "sale", "work", "formula")
 
 
 def renamings(lots, plan):
@@ -60,7 +49,8 @@ def model_of(lots, names, answers):
             given[question.role] = shown[answers[question.role]]
     any_name = rf"`?(?<![\w])({'|'.join(map(re.escape, sorted(true, key=len)[::-1]))})(?![\w(])`?"
     parts = (json.dumps(arguments.get(key), ensure_ascii=False) for key in OF_THE_INDEX)
-    return tuple(re.sub(any_name, lambda name: true[name[1]], part) for part in parts), given
+    model = [re.sub(any_name, lambda name: true[name[1]], part) for part in parts]
+    return (*model, *map(arguments.get, ("freq", "errors", "rates"))), given
 
 
 def log_index(lots, given):

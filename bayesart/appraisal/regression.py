@@ -30,7 +30,7 @@ class Expected:
 
     mean: Array
     variance: Array  # of the mean, with what the fit has not seen
-    ahead: Array  # the part of that which is the market's move since the last sale
+    ahead: Array  # the part of that which is the auction's, and the market's move since the last
 
 
 class Search:
@@ -137,8 +137,9 @@ def with_words(lots: pd.DataFrame) -> pd.DataFrame:
 
 
 def new_lots(record: HedonicRecord, lots: pd.DataFrame) -> NewLots:
+    """Each is taken to sell at an auction of its own, which the fit has not seen."""
     market = record.market
-    needed = with_words(lots)[["date", *market.encoding.formula.columns]]
+    needed = with_words(lots).assign(day=-1)[["date", *market.encoding.formula.columns]]
     return NewLots.read(needed, market, market.reading, None)
 
 
@@ -159,9 +160,8 @@ def expected(record: HedonicRecord, new: NewLots, variances: bool = True) -> Exp
         return Expected(mean, unseen, 0 * mean)
     moves = np.diag(path.covariance) + path.covariance[last, last] - 2 * path.covariance[last]
     variance = estimates.price_variances(record.process, design.period, weights) + unseen
-    return Expected(
-        mean, variance, np.minimum(moves[design.period] * (design.period > last), variance)
-    )
+    ahead = moves[design.period] * (design.period > last) + estimates.value("sigma_day") ** 2
+    return Expected(mean, variance, np.minimum(ahead, variance))
 
 
 def _error(trial: Trial) -> float:

@@ -29,14 +29,21 @@ class Trees:
     constant: float
 
     @classmethod
-    def fitted(cls, features: Array, target: Array, kind: dict[str, Any]) -> tuple["Trees", Array]:
-        """Also gives each sale's value from the folds that left it out."""
+    def fitted(
+        cls, features: Array, target: Array, kind: dict[str, Any], day: Array
+    ) -> tuple["Trees", Array]:
+        """Also gives each sale's value from the folds that left it out.
+
+        The lots of one `day` share a fold, or the trees would learn each auction by heart.
+        """
         constant = float(target.mean()) * (kind is OF_SIZES)
         none = cls([], constant), np.full(len(target), constant)
         if len(target) < _FEWEST_SALES:
             return none
         lightgbm, settings = _lightgbm(), _SETTINGS | kind
-        fold = np.random.default_rng(0).permutation(len(target)) % _FOLDS
+        together = day.min() >= 0 and np.unique(day, return_counts=True)[1].max() < len(day) / 8
+        codes = np.unique(day, return_inverse=True)[1] if together else np.arange(len(day))
+        fold = (np.random.default_rng(0).permutation(codes.max() + 1) % _FOLDS)[codes]
         whole = lightgbm.Dataset(features, target, params=settings, free_raw_data=False).construct()
         values, texts, rounds = np.zeros(len(target)), list[str](), _MOST_ROUNDS
         for held in (fold == number for number in range(_FOLDS)):

@@ -52,7 +52,7 @@ class Valuer:
     @classmethod
     def fitted(cls, layout: Layout, sales: pd.DataFrame, search: Search) -> tuple["Valuer", Array]:
         """Also gives each sale's log value, from the other sales."""
-        prices = np.log(sales["price"].to_numpy())
+        prices, day = np.log(sales["price"].to_numpy()), sales["day"].to_numpy()
         assert search.best
         left_out, unit = search.best.left_out, search.best.best.variance
         errors = left_out.errors.clip(-_FAR, _FAR)
@@ -63,10 +63,10 @@ class Valuer:
         shares = own_prices.carried_shares(sums, errors)
         left = errors - own_prices.regressors(sums) @ shares
         tried = search.tried + [("the work's other prices", _rms(left), True)] * bool(sums.any())
-        trees, guesses = Trees.fitted(features, left, OF_ERRORS)
+        trees, guesses = Trees.fitted(features, left, OF_ERRORS, day)
         left = left - guesses
         tried.append(("boosted trees", _rms(left), bool(trees.texts)))
-        sizes, size = Trees.fitted(features, _sizes(left / spread), OF_SIZES)
+        sizes, size = Trees.fitted(features, _sizes(left / spread), OF_SIZES, day)
         scores, record = left / (spread * size), search.record()
         facts = {"tried": tried, "formula": " + ".join(search.terms), "converged": record.converged}
         facts |= _fared(left, scores) | {"uneven_spreads": bool(sizes.texts)}
@@ -100,12 +100,7 @@ def _features(
     sums: Array,
 ) -> Array:
     """For the trees. A label is its number of sales, and if it has few levels also its place by price."""
-    columns = [
-        mean,
-        variance,
-        lots["time"].clip(upper=sales["time"].max()),
-        *(lots[k] for k in layout.numbers),
-    ]
+    columns = [mean, variance, *(lots[key] for key in layout.numbers)]
     prices = np.log(sales["price"])
     for key in layout.labels:
         groups = prices.groupby(sales[key])
@@ -116,6 +111,8 @@ def _features(
         columns += [lots[key].map(groups.mean())] * (groups.ngroups <= _MOST_CODES)
     if "base" in sales:
         columns += [lots["guide"], lots["range"], lots["base"] - lots["guide"]]
+    else:
+        columns.append(lots["time"])
     return np.column_stack(
         [*(np.asarray(c, dtype=float) for c in columns), own_prices.described(sums)]
     )

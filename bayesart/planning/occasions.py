@@ -29,15 +29,22 @@ def find_sales(sales: Sales, roles: Roles) -> list[str]:
         return [numbering]
     if not (dates.day[lots] > 0).all() and (dates.months[lots] > 1).mean() > 0.5:
         return []
+    share = (day.max() + 1) / (30.4 * (np.ptp(dates.month[lots]) + 1))
+    by_day = (dates.day[lots] > 1).mean() > 0.5  # The first of a month may stand for all of it.
+    on_sale_days = bool(by_day and share < _BUSIEST and _in_batches(day))
     if house := roles["house"]:
         codes, houses = factorise(find_column(sales.table, house).iloc[lots])
         both = pd.factorize(day * (len(houses) + 1) + codes)[0]
         # Houses choose their own days, as kinds of lot do not.
-        if len(houses) > 1 and _in_batches(both) and both.max() < 0.8 * len(houses) * day.max():
+        most = 1.3 if on_sale_days else 0.8 * len(houses)
+        if (
+            len(houses) > 1
+            and codes.min() >= 0
+            and _in_batches(both)
+            and both.max() <= most * day.max()
+        ):
             return [date, house]
-    share = (day.max() + 1) / (30.4 * (np.ptp(dates.month[lots]) + 1))
-    by_day = (dates.day[lots] > 1).mean() > 0.5  # The first of a month may stand for all of it.
-    return [date] * bool(by_day and share < _BUSIEST and _in_batches(day))
+    return [date] * on_sale_days
 
 
 def _numbering(sales: Sales, roles: Roles, day: Array) -> str | None:

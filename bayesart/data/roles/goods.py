@@ -53,6 +53,23 @@ class Goods:
         near = [c for c in found if self._predicts(c) >= min(best, _NEARLY * best)]
         return sorted(near, key=lambda column: (column.levels, column not in named))[:1]
 
+    def parties(self, artist: Column) -> list[Column]:
+        """People other than the maker, such as buyers, and the columns that describe them."""
+        many = (
+            c
+            for c in self._labels
+            if 30 <= c.levels < (c.codes >= 0).sum() / 2.5 and not _materials(c)
+        )
+        people = [c for c in many if c.share(_is_a_name) > 0.5 and not c.says(words.PLACE)]
+        found = []
+        for person in (c for c in people if _foretold(c, artist.codes) < 0.2):
+            if _foretold(person, self.day) < 0.5:  # Or it names the houses.
+                few = (
+                    c for c in self.columns if 1 < c.levels <= 30 and _foretold(c, self.day) < 0.5
+                )
+                found += [person, *(c for c in few if _foretold(c, person.codes) > 0.3)]
+        return list(dict.fromkeys(found))
+
     def medium(self) -> list[Column]:
         """One that names materials; or failing that, one whose name says so."""
         short = [c for c in self._labels if 1 < c.levels < 0.6 * len(c.codes)]
@@ -136,6 +153,15 @@ class Goods:
         return max(
             fitting, key=lambda pair: np.isfinite(pair[0].logs + pair[1].logs).sum(), default=[]
         )
+
+
+def _foretold(column: Column, by: Array) -> float:
+    """How much oftener than by chance its cells agree within those groups, from 0 to 1."""
+    shuffled = np.random.default_rng(0).permutation(len(by))  # Neighbouring rows are often alike.
+    first, second = (shuffled[places] for places in recurrences(by[shuffled]))
+    chance = ((np.bincount(column.codes + 1) / len(by)) ** 2).sum()
+    agree = (column.codes[first] == column.codes[second]).sum() / max(len(first), 1)
+    return float((agree - chance) / max(1 - chance, 0.2))
 
 
 def _materials(column: Column) -> float:

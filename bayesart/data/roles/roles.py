@@ -34,6 +34,7 @@ _REASONS = {
     "artist": "it names makers, who differ in price",
     "medium": "it says what each lot is made of, or of what kind it is",
     "id": "its values recur, at like prices",
+    "buyer": "it names or describes people other than the maker, who may be known only after the sale",
     "house": "its name says so",
     "title": "its name says so, and it holds many texts",
 }
@@ -119,3 +120,7 @@ class Roles:
             if role not in self.found:
                 goods = Goods([c for c in self.free if c not in money], price.logs, period, day)
                 self._take(role, getattr(goods, role)())
+        if artist := self["artist"]:
+            self._take(
+                "buyer", Goods(self.free, price.logs, period, day).parties(self.columns[artist])
+            )
