@@ -59,7 +59,8 @@ class Appraiser:
             [f"(1|{key})" for key in layout.labels if sales[key].nunique() < len(sales) / 2],
         )
         in_auctions = guided["day"].min() >= 0 and len(guided) > 5 * guided["day"].nunique()
-        search.attempt("each auction's mood", ["(1|day)"] * bool(in_auctions))
+        moods = ["(1|day)"] + [f"(1|{leader}:day)"] * bool(leader)
+        search.attempt("each auction's mood", moods * bool(in_auctions))
         search.attempt("their trends", [f"trend({leader})"] * bool(leader))
         by_guide = Valuer.fitted(layout, guided, search)[0]
         unsold = lots[lots["price"].isna()].dropna(subset="guide")

@@ -94,6 +94,9 @@ def main_terms(layout: Layout, sales: pd.DataFrame) -> list[str]:
     for key in layout.pooled:
         worded = key == medium and sales[key].nunique() >= 40
         terms.append(f"words({key})" if worded else f"(1|{key})")
+    # Or a forecast would start from the last month's seasonal low or high.
+    if layout.reading.freq == "month" and np.ptp(sales["time"]) > 1.9:
+        terms.append("season()")
     if leader and len(sales) >= _FEWEST_FOR_TRENDS:
         terms.append(f"trend({leader})")
     return terms
@@ -159,9 +162,25 @@ def expected(record: HedonicRecord, new: NewLots, variances: bool = True) -> Exp
     if not variances:
         return Expected(mean, unseen, 0 * mean)
     moves = np.diag(path.covariance) + path.covariance[last, last] - 2 * path.covariance[last]
+    more = np.maximum(_past_moves(path.mean, last) - moves, 0)
+    moves, unseen = moves + more, unseen + more[design.period] * (design.period > last)
     variance = estimates.price_variances(record.process, design.period, weights) + unseen
     ahead = moves[design.period] * (design.period > last) + estimates.value("sigma_day") ** 2
     return Expected(mean, variance, np.minimum(ahead, variance))
+
+
+def _past_moves(path: Array, last: int) -> Array:
+    """For each period after the `last`, how far the index has strayed from its drift over such a span.
+
+    Homes' prices have momentum, and so stray further than a random walk with their monthly steps.
+    """
+    drift, squares = path[last + 1] - path[last], np.zeros(len(path))
+    for steps in range(1, len(path) - last):
+        span = min(steps, max(last // 2, 1))
+        strays = path[span : last + 1] - path[: last + 1 - span] - span * drift
+        # The drift was fitted to these same moves, which hides a part of them.
+        squares[last + steps] = np.mean(strays**2) * steps / span / (1 - span / (last + 2))
+    return squares
 
 
 def _error(trial: Trial) -> float:

@@ -19,6 +19,7 @@ _RANKS = (np.arange(2000) + 0.5) / 2000
 _FEWEST_FOR_OWN_TAILS = 1000  # sales. With fewer, their errors are mixed with those of a Student-t.
 # Dear lots' errors lean another way than cheap ones', and a total hangs on them.
 _BRACKETS, _FEWEST_FOR_BRACKETS = (0.3, 0.65, 0.9), 4000
+_HALF_WEIGHT, _FEW = 1.5, 100  # years; sales
 _MOST_CODES = 60  # of a label, for the trees
 _FAR = 8.0  # an error in logs
 
@@ -68,8 +69,14 @@ class Valuer:
         tried.append(("boosted trees", _rms(left), bool(trees.texts)))
         sizes, size = Trees.fitted(features, _sizes(left / spread), OF_SIZES, day)
         scores, record = left / (spread * size), search.record()
+        recency = 0.5 ** ((sales["time"].max() - sales["time"].to_numpy()) / _HALF_WEIGHT)
+        # The last years' scatter, against that of all, counts for as much as its sales allow.
+        lately = (recency @ _sizes(scores) / _sizes(scores).mean() + _FEW) / (recency.sum() + _FEW)
         facts = {"tried": tried, "formula": " + ".join(search.terms), "converged": record.converged}
-        facts |= _fared(left, scores) | {"uneven_spreads": bool(sizes.texts)}
+        facts |= _fared(left, scores) | {
+            "uneven_spreads": bool(sizes.texts),
+            "lately": float(lately),
+        }
         edges = np.quantile(prices - left, _BRACKETS).tolist() * (len(sales) > _FEWEST_FOR_BRACKETS)
         facts["edges"], bracket = edges, np.searchsorted(edges, prices - left)
         quantiles = np.array([_quantiles(scores[bracket == i]) for i in range(len(edges) + 1)])
@@ -86,9 +93,9 @@ class Valuer:
         spread = np.sqrt(self.record.likelihood.value("sigma") ** 2 + variance)
         carried = own_prices.regressors(sums) @ self.shares
         regression = replace(regression, variance=variance / spread**2)
-        return Values(
-            regression, carried, self.trees.values(features), spread * self.sizes.values(features)
-        )
+        later = lots["time"].to_numpy() >= self.sales["time"].max()
+        scale = spread * self.sizes.values(features) * np.where(later, self.facts["lately"], 1)
+        return Values(regression, carried, self.trees.values(features), scale)
 
 
 def _features(
