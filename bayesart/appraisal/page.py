@@ -50,6 +50,9 @@ def appraisal_page(valuation: Valuation, title: str, warnings: list[str]) -> str
     shown = tables[0]["estimate"].nlargest(MOST_PAGES).dropna().index.sort_values()
     sales = valuation.appraiser.sales
     subtitle = f"From {len(sales):,} sales, {_date(sales.iloc[0])} to {_date(sales.iloc[-1])}"
+    subtitle += (
+        f". All sums are in {valuation.appraiser.layout.money or 'the currency of those sales'}."
+    )
     works = (
         _work(valuation, reasons, work, *(table.loc[work] for table in tables)) for work in shown
     )
@@ -77,9 +80,10 @@ def _opening(valuation: Valuation, table: pd.DataFrame, warnings: list[str]) -> 
         )
     section.items([CAVEAT], "warnings")
     guided = valuation.figures["guided"] > 0
+    for valuer, used in ((appraiser.by_features, ~guided), (appraiser.by_guide, guided)):
+        if valuer and used.any():
+            section.text(fared_sentence(valuer, valuer is appraiser.by_guide))
     section.text(
-        *[fared_sentence(appraiser.by_features, False)] * bool(not guided.all()),
-        *[fared_sentence(appraiser.by_guide, True)] if appraiser.by_guide and guided.any() else [],
         "Those sales had others of their own time to go by.",
         "A later date is less sure, and its ranges are wider.",
     )
@@ -128,12 +132,12 @@ def _work(
     like = reasons.comparables(work)
     prices = {
         "price then": like["price"].map("{:,.0f}".format),
-        f"in {_date(lot)}": like["price_now"].map(_sum),
+        "at this date": like["price_now"].map(_sum),
     }
     section.table(
         "Comparable sales",
         _described(valuation, reasons, like).assign(**prices),
-        figures=list(prices),
+        figures=["size, cm", "date", "row", *prices],
     )
     index, whose = _index(valuation, lot)
     draw = partial(_draw, index, like, lot["time"], likely)
@@ -200,7 +204,7 @@ def _index(valuation: Valuation, lot: pd.Series) -> tuple[pd.Series, str]:
         table = Fit(record).subindex(str(leader), only=[lot.get(leader)])
         whose = f"the index of {_short(lot[leader])}"
     except (BayesartError, TypeError):
-        table, whose = Fit(record).index(), "the market's index"
+        table, whose = Fit(record).index(weighting="lots"), "the market's index"
     calendar = record.calendar
     times = (calendar.start + calendar.months * (table["period"].map(calendar.position) + 0.5)) / 12
     return pd.Series(table["index"].to_numpy(), times.to_numpy()).dropna(), whose

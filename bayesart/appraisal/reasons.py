@@ -13,7 +13,7 @@ from bayesart.data.cells.outcome_words import plain
 from bayesart.report.wording import column_words
 from bayesart.results.appraisal import comparables_table, steps_table
 
-_COMPARABLES, _CONSIDERED = 6, 40
+_COMPARABLES, _CONSIDERED, _FOR_A_NEWCOMER = 6, 40, 400
 _LEAST_STEP, _MOST_STEPS = 0.02, 8  # in logs
 _FEW_SALES, _LONG_AGO, _WIDE, _FAR_APART = 10, 10, 2.0, 2.5
 
@@ -62,9 +62,10 @@ class Reasons:
 
     def comparables(self, work: int) -> pd.DataFrame:
         """Rows of the sales, with `price_now`. Those of the same maker and title come first."""
-        cases = self._cases(work)
+        cases, newcomer = self._cases(work), self._is_new(self._lots.loc[work])
+        count = _FOR_A_NEWCOMER if newcomer else _CONSIDERED
         found = comparables_table(
-            self._record, new_lots(self._record, cases.iloc[[len(cases) // 2]]), _CONSIDERED
+            self._record, new_lots(self._record, cases.iloc[[len(cases) // 2]]), count
         )
         like = self._sales.iloc[found["sale_row"] - 1].assign(
             price_now=found["price_now"].to_numpy()
@@ -73,6 +74,8 @@ class Reasons:
         for key in filter(like.__contains__, (self._leader, "title", "id")):
             same = (like[key].map(plain) == plain(lot[key])).to_numpy() & (lot[key] != BLANK)
             rank -= same * (1 if key == "title" else 2)
+        if newcomer:  # Its like are by makers who are as little known.
+            rank += like[self._leader].map(self._makers["size"]).to_numpy() > 2
         return like.iloc[np.argsort(rank, kind="stable")[:_COMPARABLES]]
 
     def doubts(self, work: int) -> list[str]:
@@ -114,6 +117,9 @@ class Reasons:
             )
         return found
 
+    def _is_new(self, lot: pd.Series) -> bool:
+        return bool(self._leader and lot[self._leader] not in (BLANK, *self._makers.index))
+
     def _of_the_maker(self, lot: pd.Series) -> list[str]:
         if not self._leader or lot[self._leader] in (BLANK, None):
             return []
@@ -152,10 +158,16 @@ class Reasons:
         """A term that crosses the maker with a feature counts with that feature."""
         if term == f"words({WORDS})":
             return "The words of its title"
-        keys = list(dict.fromkeys(re.findall(r"\b[xg]\d+\b", term)))
+        if not (keys := list(dict.fromkeys(re.findall(r"\b[xg]\d+\b", term)))):
+            return "The time of year"
         if len(others := [key for key in keys if key != self._leader]) > 1:
             return "Its features in combination"
         key = (others or keys)[0]
         name, label = self.name_of(key), self._lots[key][work]
+        label = (
+            "new to these sales"
+            if key == self._leader and self._is_new(self._lots.loc[work])
+            else label
+        )
         shown = key in self._layout.labels and label not in (None, BLANK)
         return f"{name[:1].upper()}{name[1:]}" + f": {label}" * shown

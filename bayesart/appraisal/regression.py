@@ -99,6 +99,7 @@ def main_terms(layout: Layout, sales: pd.DataFrame) -> list[str]:
         terms.append("season()")
     if leader and len(sales) >= _FEWEST_FOR_TRENDS:
         terms.append(f"trend({leader})")
+        terms += [f"cohort({leader})"] * bool(sales[leader].nunique() >= 10)
     return terms
 
 

@@ -61,7 +61,8 @@ def read_sales(
     lots["guide"] = lots["guide"].mask(
         abs(np.log(lots["price"]) - lots["guide"]) > _FAR_FROM_THE_GUIDE
     )
-    sales.notes += [f"{role}: {roles[role]}." for role in roles.found]
+    found = "; ".join(f"{roles[role]} is the {role}" for role in roles.found)
+    sales.notes.insert(0, f"Of the sales' columns, {found}.")
     lots = lots[sales.kept | (sales.offered & ~sales.sold)].sort_values(
         ["time", "row"], ignore_index=True
     )

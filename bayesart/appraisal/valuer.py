@@ -14,6 +14,7 @@ from bayesart.appraisal.trees import OF_ERRORS, OF_SIZES, Trees
 from bayesart.arrays import Array
 from bayesart.progress import stage
 from bayesart.results.record import HedonicRecord
+from bayesart.statistics.ratios import assessors_measures
 
 _RANKS = (np.arange(2000) + 0.5) / 2000
 _FEWEST_FOR_OWN_TAILS = 1000  # sales. With fewer, their errors are mixed with those of a Student-t.
@@ -73,6 +74,7 @@ class Valuer:
         # The last years' scatter, against that of all, counts for as much as its sales allow.
         lately = (recency @ _sizes(scores) / _sizes(scores).mean() + _FEW) / (recency.sum() + _FEW)
         facts = {"tried": tried, "formula": " + ".join(search.terms), "converged": record.converged}
+        facts |= assessors_measures(np.exp(prices - left), np.exp(prices))
         facts |= _fared(left, scores) | {
             "uneven_spreads": bool(sizes.texts),
             "lately": float(lately),

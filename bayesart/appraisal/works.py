@@ -73,7 +73,7 @@ class Works:
         lots = lots.assign(**_purchases(cells, layout, rows))
         works = cls(lots, pd.DataFrame(index=lots.index), [[] for _ in rows], warnings)
         for key in layout.labels:
-            works._match(key, layout, sales[key])
+            works.match(key, layout, sales[key])
         for key in layout.numbers + layout.labels:
             # Where the sales are often blank too, a blank says something of its own.
             telling = key not in absent and is_blank(sales[key]).mean() > 0.01
@@ -82,7 +82,7 @@ class Works:
             ].isna() * (key in layout.labels)
         return works
 
-    def _match(self, key: str, layout: Layout, known: pd.Series) -> None:
+    def match(self, key: str, layout: Layout, known: pd.Series) -> None:
         """Give each label the sales' spelling. A plain category that they lack counts as not known."""
         levels = known.value_counts().index
         exact = {label_key(level): level for level in levels[::-1]}

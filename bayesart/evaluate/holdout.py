@@ -9,6 +9,7 @@ from bayesart.errors import BayesartError, check_seed, warn_all
 from bayesart.evaluate.refits import Refit
 from bayesart.fits.base import require_hedonic
 from bayesart.fits.fit import Fit
+from bayesart.statistics.ratios import assessors_measures
 
 
 @documented(share="The share of the lots that is drawn.")
@@ -16,7 +17,8 @@ def holdout(fit: Fit, *, share: float = 0.1, seed: int = 0) -> pd.DataFrame:
     """Refit by the same engine without a random `share` of the lots, and without the last period.
 
     `mae` and `rmse` are of log price, in the fit's base. `mape` is the papers' percentage error of
-    log price, and `mape_price` that of the price. With unsold lots, the lots that have a price are
+    log price, and `mape_price` that of the price. The assessors' `median_ratio`, `cod`, `prd` and `prb`
+    are of each value over its price. With unsold lots, the lots that have a price are
     scored, each by the law of its price if it sells.
     """
     record = require_hedonic(fit, "holdout")
@@ -59,4 +61,4 @@ def _errors(truth: Array, medians: Array, ranks: Array, log_base: float) -> dict
             "mape_price": 100 * abs(np.expm1(errors)).mean(),
             "cover_80": 100 * (abs(ranks - 0.5) <= 0.4).mean(),
             "cover_95": 100 * (abs(ranks - 0.5) <= 0.475).mean(),
-        }
+        } | assessors_measures(np.exp(medians), np.exp(truth))

@@ -46,7 +46,9 @@ def comparison(asked: CompareDescription, lots: Any, published: Fit | None) -> F
         with collected(said):
             errors = stacked({n: holdout(f, seed=asked.seed or 0) for n, f in fits.items()}, "spec")
         found.tables["holdout"] = errors
-        brief = errors.drop(columns=["not_valued", "mape_price"], errors="ignore")
+        brief = errors.filter(
+            ["spec", "held_out", "n", "mae", "rmse", "mape", "cover_80", "cover_95"]
+        )
         found.shown.append(("Errors on held-out lots", brief, 40))
     found.warnings += said
     found.shown += ["", *QUESTIONS, *verdicts(ranking)]
