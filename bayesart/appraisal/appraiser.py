@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesart.appraisal.layout import Layout
-from bayesart.appraisal.regression import Search, expected, further_terms, main_terms, new_lots
+from bayesart.appraisal.regression import Search, expected, further_terms, main_terms
 from bayesart.appraisal.sales import FEWEST_SALES
 from bayesart.appraisal.selling import selling_slopes
 from bayesart.appraisal.trees import Trees
@@ -68,7 +68,7 @@ class Appraiser:
         unsold = unsold[known & unsold["time"].between(sales["time"].min(), sales["time"].max())]
         if len(unsold) < FEWEST_SALES:
             return cls(by_features, by_guide, None, notes, warnings)
-        worth = expected(by_features.record, new_lots(by_features.record, unsold), False).mean
+        worth = expected(by_features.record, unsold, False).mean
         fitted = np.log(sales["price"]) - by_features.errors
         offered = pd.concat(
             [sales.assign(base=fitted).dropna(subset="guide"), unsold.assign(base=worth)]

@@ -35,7 +35,9 @@ def other_prices(
         pairs = _keyed(wanted, keys).merge(known, on="key", suffixes=("", "_then"))
         if lots is None:
             one_day = (pairs["day"] == pairs["day_then"]) & (pairs["day"] >= 0)
-            pairs = pairs[(pairs["place"] != pairs["place_then"]) & ~one_day]
+            # A sale and itself; or a pair of pictures, whose one price is no second opinion.
+            as_one = (pairs["time"] == pairs["time_then"]) & (pairs["price"] == pairs["price_then"])
+            pairs = pairs[~one_day & ~as_one]
         since = (pairs["time"] - pairs["time_then"]).to_numpy()
         for part, values in enumerate(summands(pairs["error"].to_numpy(), since).T):
             sums[:, kind, part] = np.bincount(pairs["place"], values, len(wanted))
@@ -93,7 +95,7 @@ def _keyed(lots: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     )
     joined = np.array(list(map("|".join, zip(*parts, strict=True))), dtype=object)
     joined[blank] = None
-    columns = {"time": lots["time"].to_numpy(), "day": lots["day"].to_numpy()}
+    columns = {name: lots[name].to_numpy() for name in ("time", "day", "price") if name in lots}
     return pd.DataFrame(
         {"key": pd.Series(joined, dtype=object), "place": np.arange(len(lots)), **columns}
     )

@@ -158,6 +158,8 @@ class Reasons:
         """A term that crosses the maker with a feature counts with that feature."""
         if term == f"words({WORDS})":
             return "The words of its title"
+        if term.startswith("near("):
+            return "Its place on the map"
         if not (keys := list(dict.fromkeys(re.findall(r"\b[xg]\d+\b", term)))):
             return "The time of year"
         if len(others := [key for key in keys if key != self._leader]) > 1:

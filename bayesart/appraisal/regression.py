@@ -10,11 +10,16 @@ import pandas as pd
 
 from bayesart.appraisal.layout import Layout
 from bayesart.arrays import Array
-from bayesart.description.groups import HedonicOptions
+from bayesart.data.sales.calendar import months_per_period
+from bayesart.data.sales.reading import Reading
+from bayesart.data.sales.sales import Sales
+from bayesart.design.collinearity import check_rank
+from bayesart.design.derived import with_straight_parts
+from bayesart.design.formula import Formula
+from bayesart.design.market import Market
 from bayesart.design.new_lots import NewLots
 from bayesart.errors import BayesartError, collected
 from bayesart.ml.gaussian.left_out import Trial
-from bayesart.models.preparation import Preparation
 from bayesart.progress import stage
 from bayesart.results.record import HedonicRecord
 from bayesart.specification import Specification
@@ -22,6 +27,7 @@ from bayesart.specification import Specification
 WORDS = "words"  # the title, made unique so that it has only the effects of its words
 _MOST_SMOOTHS, _MOST_CROSSED, _FEWEST_FOR_A_SMOOTH = 6, 4, 200
 _FEWEST_FOR_TRENDS = 300  # sales
+_FEWEST_PERIODS, _USUAL_MOVE = 4, 0.15  # for a random walk; in a year, where there is none to say
 
 
 @dataclass(frozen=True)
@@ -38,10 +44,12 @@ class Search:
 
     def __init__(self, sales: pd.DataFrame, freq: str, drift: bool) -> None:
         self._sales, self._freq = with_words(sales), freq
-        self._drift, self.terms = (
-            drift and sales["time"].max() - sales["time"].min() > 3,
-            list[str](),
-        )
+        periods = (12 * sales["time"] // months_per_period(freq)).nunique()
+        self._spec, self.terms = Specification.named(spec="fe"), list[str]()
+        if periods >= _FEWEST_PERIODS:
+            self._spec = Specification.named(
+                spec="rw", drift=bool(drift and np.ptp(sales["time"]) > 3)
+            )
         self.tried: list[tuple[str, float, bool]] = []
         self.best: Trial | None = None
 
@@ -49,13 +57,13 @@ class Search:
         if self.best and not terms:
             return False
         stage(f"Trying {name}")
-        options = {"formula": " + ".join(self.terms + terms) or None, "drift": self._drift}
-        options |= {"price": "price", "date": "date", "freq": self._freq, "spec": "rw"}
-        preparation = Preparation(HedonicOptions.of(options))
-        needed = self._sales[["price", "date", *preparation.formula.columns]]
+        formula = Formula.parse(" + ".join(self.terms + terms))
         with collected([]):
-            market = preparation.market(needed)
-            trial = Trial(market, self._spec.process, self.best)
+            needed = self._sales[["price", "date", *formula.columns]]
+            sales = Sales.read(needed, Reading("price", "date", self._freq))
+            market = Market.prepare(sales, formula, np.e)
+            check_rank(market.moments, market.encoding.names)
+            trial = Trial(with_straight_parts(market), self._spec.process, self.best)
         kept = self.best is None or _error(trial) < _error(self.best)
         self.tried.append((name, _error(trial), kept))
         if kept:
@@ -79,10 +87,6 @@ class Search:
         assert self.best
         return HedonicRecord(self.best.market, self._spec, self.best.estimates())
 
-    @property
-    def _spec(self) -> Specification:
-        return Specification.named(spec="rw", drift=self._drift)
-
 
 def main_terms(layout: Layout, sales: pd.DataFrame) -> list[str]:
     terms, leader, medium = [], layout.roles.get("leader"), layout.roles.get("medium")
@@ -91,13 +95,15 @@ def main_terms(layout: Layout, sales: pd.DataFrame) -> list[str]:
         terms.append(f"s(fill({key}))" if rich and place < _MOST_SMOOTHS else f"fill({key})")
         terms += [f"blank({key})"] * bool(sales[key].isna().sum() >= 10)
     terms += [f"C({key})" for key in layout.plain]
+    if {"north", "east"} <= set(layout.roles):
+        terms.append(f"near({layout.roles['north']}, {layout.roles['east']})")
     for key in layout.pooled:
         worded = key == medium and sales[key].nunique() >= 40
         terms.append(f"words({key})" if worded else f"(1|{key})")
     # Or a forecast would start from the last month's seasonal low or high.
     if layout.reading.freq == "month" and np.ptp(sales["time"]) > 1.9:
         terms.append("season()")
-    if leader and len(sales) >= _FEWEST_FOR_TRENDS:
+    if leader and len(sales) >= _FEWEST_FOR_TRENDS and np.ptp(sales["time"]) > 1:
         terms.append(f"trend({leader})")
         terms += [f"cohort({leader})"] * bool(sales[leader].nunique() >= 10)
     return terms
@@ -144,30 +150,48 @@ def new_lots(record: HedonicRecord, lots: pd.DataFrame) -> NewLots:
     """Each is taken to sell at an auction of its own, which the fit has not seen."""
     market = record.market
     needed = with_words(lots).assign(day=-1)[["date", *market.encoding.formula.columns]]
+    if not record.process.random:  # It has a level only for the periods with sales.
+        calendar, sold = record.calendar, np.flatnonzero(record.counts)
+        firsts = calendar.start + calendar.months * sold
+        nearest = abs(firsts + calendar.months / 2 - 12 * lots["time"].to_numpy()[:, None]).argmin(
+            axis=1
+        )
+        needed = needed.assign(date=(firsts[nearest] - 12 * 1970).astype("datetime64[M]"))
     return NewLots.read(needed, market, market.reading, None)
 
 
-def expected(record: HedonicRecord, new: NewLots, variances: bool = True) -> Expected:
-    estimates, design, last = record.likelihood, new.design, record.calendar.length - 1
-    path = estimates.extended(record.process, max(int(design.period.max(initial=0)) - last, 1))
-    mean = estimates.centre("intercept") + path.mean[design.period]
-    mean += design.features @ estimates.centre("slopes")
-    weights, unseen = {"slopes": design.features}, np.zeros(len(mean))
+def expected(record: HedonicRecord, lots: pd.DataFrame, variances: bool = True) -> Expected:
+    estimates, design = record.likelihood, new_lots(record, lots).design
+    levels, moves, beyond_the_model = _market(record, design.period, lots["time"].to_numpy())
+    mean = estimates.centre("intercept") + levels + design.features @ estimates.centre("slopes")
+    weights, variance = {"slopes": design.features}, beyond_the_model
     for term, part in zip(record.market.pooled, design.pooled, strict=True):
         mean += part.design @ estimates.centre(term.effects)
         weights[term.effects] = part.design
         # A walk's wandering between two knots was in the sales' own errors, and so is in sigma.
-        unseen += (
-            (np.diff(part.design.indptr) < 2) * part.unseen * estimates.value(term.parameter) ** 2
-        )
-    if not variances:
-        return Expected(mean, unseen, 0 * mean)
-    moves = np.diag(path.covariance) + path.covariance[last, last] - 2 * path.covariance[last]
-    more = np.maximum(_past_moves(path.mean, last) - moves, 0)
-    moves, unseen = moves + more, unseen + more[design.period] * (design.period > last)
-    variance = estimates.price_variances(record.process, design.period, weights) + unseen
-    ahead = moves[design.period] * (design.period > last) + estimates.value("sigma_day") ** 2
+        unseen = (np.diff(part.design.indptr) < 2) * part.unseen
+        variance = variance + unseen * estimates.value(term.parameter) ** 2
+    if variances:
+        variance = variance + estimates.price_variances(record.process, design.period, weights)
+    ahead = moves + beyond_the_model + estimates.value("sigma_day") ** 2
     return Expected(mean, variance, np.minimum(ahead, variance))
+
+
+def _market(record: HedonicRecord, period: Array, time: Array) -> tuple[Array, Array, Array]:
+    """The log index, the model's variance of its move since the last sale, and what to add to that."""
+    estimates, calendar, last = record.likelihood, record.calendar, record.calendar.length - 1
+    if not record.process.random:
+        middle = (calendar.start + calendar.months * (period + 0.5)) / 12
+        years = np.maximum(abs(time - middle) - calendar.months / 24, 0)
+        return estimates.centre("u")[period], 0 * years, _USUAL_MOVE**2 * years
+    path = estimates.extended(record.process, max(int(period.max(initial=0)) - last, 1))
+    moves = np.diag(path.covariance) + path.covariance[last, last] - 2 * path.covariance[last]
+    moves[: last + 1] = 0
+    return (
+        path.mean[period],
+        moves[period],
+        np.maximum(_past_moves(path.mean, last) - moves, 0)[period],
+    )
 
 
 def _past_moves(path: Array, last: int) -> Array:

@@ -116,7 +116,8 @@ def _layout(screen: Screen, roles: Roles, sale: list[str], freq: str) -> Layout:
     # A group such as the artist's country adds nothing to a known artist, but helps with a new one.
     further = (c for c in others if c.is_pooled and c not in groups and c.levels <= _FEW_LEVELS)
     groups += [c for c in further if between(lots.rest, c.codes)[0] > 0.02][:_MOST_FURTHER_GROUPS]
-    numbers = [column for column in [*used, *sizes, *others] if column.numbers is not None]
+    place = [lots.read(name) for name in roles.having("coordinates")]
+    numbers = [column for column in [*place, *used, *sizes, *others] if column.numbers is not None]
     keys = {
         column: f"x{i}" for i, column in enumerate(list(dict.fromkeys(numbers))[:_MOST_NUMBERS])
     }
@@ -151,6 +152,7 @@ def _layout(screen: Screen, roles: Roles, sale: list[str], freq: str) -> Layout:
         leader=key_of.get(leader.name) if leader else None,
         medium=key_of.get(medium or ""),
         size=key_of.get(SIZE_COLUMNS[-1]),
+        **{axis: keys.get(column) for axis, column in zip(("north", "east"), place, strict=False)},
     )
 
 

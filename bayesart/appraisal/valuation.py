@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayesart.appraisal import own_prices
 from bayesart.appraisal.appraiser import Appraiser
-from bayesart.appraisal.regression import expected, new_lots
+from bayesart.appraisal.regression import expected
 from bayesart.appraisal.selling import chance_of_selling
 from bayesart.appraisal.works import Works
 from bayesart.arrays import SIMULATION_SEED, Array, membership
@@ -157,10 +157,7 @@ class Valuation:
             then = cases[bought].assign(
                 date=cases["paid_date"][bought], time=cases["paid_time"][bought]
             )
-            errors = (
-                np.log(then["paid"])
-                - expected(valuer.record, new_lots(valuer.record, then), False).mean
-            )
+            errors = np.log(then["paid"]) - expected(valuer.record, then, False).mean
             since = (cases["time"] - cases["paid_time"])[bought].to_numpy()
             weight, _, apart = own_prices.other_prices(
                 valuer.layout, valuer.sales, valuer.errors, then

@@ -9,7 +9,7 @@ from scipy.special import stdtrit
 
 from bayesart.appraisal import own_prices
 from bayesart.appraisal.layout import Layout
-from bayesart.appraisal.regression import Expected, Search, expected, new_lots
+from bayesart.appraisal.regression import Expected, Search, expected
 from bayesart.appraisal.trees import OF_ERRORS, OF_SIZES, Trees
 from bayesart.arrays import Array
 from bayesart.progress import stage
@@ -21,6 +21,7 @@ _FEWEST_FOR_OWN_TAILS = 1000  # sales. With fewer, their errors are mixed with t
 # Dear lots' errors lean another way than cheap ones', and a total hangs on them.
 _BRACKETS, _FEWEST_FOR_BRACKETS = (0.3, 0.65, 0.9), 4000
 _HALF_WEIGHT, _FEW = 1.5, 100  # years; sales
+_LEAST_SIZE = 0.4  # of the usual. Tied prices would teach the trees that some errors are 0.
 _MOST_CODES = 60  # of a label, for the trees
 _FAR = 8.0  # an error in logs
 
@@ -69,6 +70,7 @@ class Valuer:
         left = left - guesses
         tried.append(("boosted trees", _rms(left), bool(trees.texts)))
         sizes, size = Trees.fitted(features, _sizes(left / spread), OF_SIZES, day)
+        size = np.maximum(size, _LEAST_SIZE * sizes.constant)
         scores, record = left / (spread * size), search.record()
         recency = 0.5 ** ((sales["time"].max() - sales["time"].to_numpy()) / _HALF_WEIGHT)
         # The last years' scatter, against that of all, counts for as much as its sales allow.
@@ -88,7 +90,7 @@ class Valuer:
 
     def values(self, lots: pd.DataFrame, more: Array | float = 0.0) -> Values:
         """`more` adds to the sums of the lots' other prices."""
-        regression = expected(self.record, new_lots(self.record, lots))
+        regression = expected(self.record, lots)
         sums = own_prices.other_prices(self.layout, self.sales, self.errors, lots) + more
         variance = regression.variance - regression.ahead
         features = _features(self.layout, self.sales, lots, regression.mean, variance, sums)
@@ -96,7 +98,8 @@ class Valuer:
         carried = own_prices.regressors(sums) @ self.shares
         regression = replace(regression, variance=variance / spread**2)
         later = lots["time"].to_numpy() >= self.sales["time"].max()
-        scale = spread * self.sizes.values(features) * np.where(later, self.facts["lately"], 1)
+        size = np.maximum(self.sizes.values(features), _LEAST_SIZE * self.sizes.constant)
+        scale = spread * size * np.where(later, self.facts["lately"], 1)
         return Values(regression, carried, self.trees.values(features), scale)
 
 

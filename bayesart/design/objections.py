@@ -83,10 +83,10 @@ def _is_tied_to_the_price(lots: SoldLots, column: PlainColumn) -> bool:
     if not (bands[1:, 0] >= bands[:-1, 1]).all():
         return False
     # Two bands of price meet where prices are dense, and two kinds of goods where they are sparse.
-    nearest = np.sort(abs(lots.prices - bands[0, 1]))[:FEWEST_IN_A_LEVEL][-1]
-    return bool(
-        len(bands) > 2 or 2 * nearest < np.ptp(lots.prices) * FEWEST_IN_A_LEVEL / len(prices)
-    )
+    ordered = np.sort(lots.prices)
+    cut = np.searchsorted(ordered, bands[0, 1], "right")
+    around = ordered[max(cut - FEWEST_IN_A_LEVEL // 2, 0) : cut + FEWEST_IN_A_LEVEL // 2]
+    return bool(len(bands) > 2 or np.ptp(around) < np.ptp(ordered) * len(around) / len(ordered))
 
 
 def _prices_per_unit(

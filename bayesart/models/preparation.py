@@ -75,10 +75,6 @@ class Preparation:
         self.influences = influences(sales, estimator.main.market)
         return estimator, beside
 
-    def market(self, lots: Any) -> Market:
-        """That of the prices paid, for a caller with an engine of its own."""
-        return self._of_prices(self.read(lots)).main.market
-
     def _of_prices(self, sales: Sales) -> Estimator:
         priors = self._options.priors or {}
         if self._options.unsold == "beside":

@@ -60,6 +60,8 @@ def chosen_terms(screen: Screen, roles: Roles, sale: list[str]) -> tuple[list[st
     titled = any(column.levels > len(column.codes) / 5 for column in found)
     texts = screen.worded([] if titled else screen.free_texts(columns) + sizes)
     terms += [f"words({in_backticks(column.name)})" for column in texts]
+    if place := roles.having("coordinates"):
+        terms.append(f"near({', '.join(map(in_backticks, place))})")
     terms += _cohorts(leader, next((column for column in always if column.name == medium), None))
     return terms, leader.name if leader else None
 

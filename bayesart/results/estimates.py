@@ -279,7 +279,7 @@ class LikelihoodEstimates:
         periods = self.blocks["u"].stop
         carried = process.run(np.zeros((2, steps)), correlation, history=np.eye(2)).T
         weights = np.zeros((steps, periods + ("drift" in self.blocks)))
-        weights[:, periods - 2 : periods] = carried
+        weights[:, max(periods - 2, 0) : periods] = carried[:, -periods:]
         if "drift" in self.blocks:
             time = np.arange(periods - 1, periods + steps + 1)
             weights[:, -1] = time[2:] - carried @ time[:2]

@@ -191,3 +191,12 @@ def test_the_assessors_measures_by_hand():
     assert found == pytest.approx(
         {"median_ratio": 1, "cod": 10, "prd": 3.1 / 3 / (680 / 700), "prb": slope}
     )
+
+
+@pytest.mark.parametrize("years", [(2019,), (2016, 2019)])
+def test_a_year_or_two_of_sales_are_enough_and_a_later_date_is_less_sure(years, tmp_path):
+    lots = LOTS.assign(date=LOTS["date"].dt.year).query("date in @years")
+    now = ba.appraise(lots, BARE[:2], tmp_path, date=2019)
+    later = ba.appraise(tmp_path / "appraiser.nc", BARE[:2], date=2029)
+    assert later["estimate"].tolist() == now["estimate"].tolist()
+    assert (widths(later) > widths(now)).all()

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import permutations
 
 import numpy as np
 import pandas as pd
@@ -20,7 +21,7 @@ _NAME = re.compile(r"[^\W\d_][^\W\d]*[.,]? .*[^\W\d_]")
 _PARTICLES = re.compile("v[ao]n|de[rnl]?|d[iau]|l[ae]|of|the|after|and|y|te[nr]")
 _LENGTH = re.compile(r"\s*\d[\d.,/ ]*(?:cm|mm|m|in|inch(?:es)?|\")\.?\s*", re.IGNORECASE)
 _NEARLY = 0.8  # of the best
-_FEWEST_RESALES = 20
+_FEWEST_RESALES, _MOST_COMPARED = 20, 12
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,18 @@ class Goods:
             column for column in self.columns if column.is_text and holds_sizes(column.cells)
         ]
         return sorted(written, key=lambda c: (not c.says(words.SIZE), -c.filled))[:1]
+
+    def coordinates(self) -> list[Column]:
+        """North and then east. With no names to go by, they are degrees within one region."""
+        many = [c for c in self.columns if c.levels >= 50 and len(c.known) > len(c.codes) / 2]
+        fine = [c for c in many if c.figures > 4.5]
+        for north, east in permutations(fine[:_MOST_COMPARED], 2):
+            if north.says(words.NORTH) and east.says(words.EAST) and _are_coordinates(north, east):
+                return [north, east]
+        local = [c for c in fine if not c.is_whole and _reach(c) < min(1.5, abs(np.median(c.known)) / 50)]
+        pairs = [pair for pair in permutations(local[:_MOST_COMPARED], 2) if _are_coordinates(*pair)]
+        fitting = [pair for pair in pairs if abs(np.median(pair[0].known)) < 72 and abs(np.median(pair[1].known)) < 180]
+        return list(fitting[0]) if fitting else []
 
     def artist(self) -> list[Column]:
         """Of the columns of names that predict prices well, the tidiest. Buyers predict worse."""
@@ -168,6 +181,16 @@ def _materials(column: Column) -> float:
     """The share of its cells that name one, if that is many."""
     share = column.share(lambda cell: words.MATERIALS.search(plain(cell)))
     return share * (share > 0.3)
+
+
+def _reach(column: Column) -> float:
+    return float(np.ptp(np.quantile(column.known, [0.1, 0.9])))
+
+
+def _are_coordinates(north: Column, east: Column) -> bool:
+    """A region is about as wide as it is long, and is no line."""
+    ranks = pd.Series(north.numbers).corr(pd.Series(east.numbers), "spearman")
+    return bool(_reach(north) / 8 < _reach(east) < 8 * _reach(north) and abs(ranks) < 0.9)
 
 
 def _are_sides(height: Column, width: Column, least_of_each: float) -> bool:

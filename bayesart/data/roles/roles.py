@@ -30,6 +30,7 @@ _REASONS = {
     "reserve": "it is money of the price's size, which the price is rarely under",
     "sold": "it says which lots sold",
     "currency": "it holds currencies",
+    "coordinates": "with another column, it places each lot on a map",
     "size": "it holds lengths",
     "artist": "it names makers, who differ in price",
     "medium": "it says what each lot is made of, or of what kind it is",
@@ -116,7 +117,7 @@ class Roles:
             return Kinship.of(column.logs, price.logs, period).is_money(column.says(words.PHYSICAL))
 
         money = set(filter(is_money, self.free))
-        for role in ("size", "artist", "medium", "id", "house", "title"):
+        for role in ("coordinates", "size", "artist", "medium", "id", "house", "title"):
             if role not in self.found:
                 goods = Goods([c for c in self.free if c not in money], price.logs, period, day)
                 self._take(role, getattr(goods, role)())
