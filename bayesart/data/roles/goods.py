@@ -48,9 +48,17 @@ class Goods:
         for north, east in permutations(fine[:_MOST_COMPARED], 2):
             if north.says(words.NORTH) and east.says(words.EAST) and _are_coordinates(north, east):
                 return [north, east]
-        local = [c for c in fine if not c.is_whole and _reach(c) < min(1.5, abs(np.median(c.known)) / 50)]
-        pairs = [pair for pair in permutations(local[:_MOST_COMPARED], 2) if _are_coordinates(*pair)]
-        fitting = [pair for pair in pairs if abs(np.median(pair[0].known)) < 72 and abs(np.median(pair[1].known)) < 180]
+        local = [
+            c for c in fine if not c.is_whole and _reach(c) < min(1.5, abs(np.median(c.known)) / 50)
+        ]
+        pairs = [
+            pair for pair in permutations(local[:_MOST_COMPARED], 2) if _are_coordinates(*pair)
+        ]
+        fitting = [
+            pair
+            for pair in pairs
+            if abs(np.median(pair[0].known)) < 72 and abs(np.median(pair[1].known)) < 180
+        ]
         return list(fitting[0]) if fitting else []
 
     def artist(self) -> list[Column]:

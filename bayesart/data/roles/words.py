@@ -70,7 +70,10 @@ HOUSE = _any(
     r"house|auctioneer|sale ?room|auktionshaus|maison|casa|veilinghuis|dom aukcyjny|venue|"
     r"(?:auction|sale) (?:location|city)"
 )
-NORTH, EAST = _any(r"lat|latitude|northing|y|ycoord"), _any(r"lon|long|lng|longitude|easting|x|xcoord")
+NORTH, EAST = (
+    _any(r"lat|latitude|northing|y|ycoord"),
+    _any(r"lon|long|lng|longitude|easting|x|xcoord"),
+)
 KIND = _any(r"type|style|kind|class|condition|quality")
 SALE = _any(r"sale|auction|auktion|vente|asta|subasta|veiling|aukcja|catalog(?:ue)?|session")
 MONTH, DAY = "month|mo|mois|monat|mese|mes|maand|miesiac", "day|jour|tag|giorno|dia|dag|dzien"
