@@ -68,7 +68,9 @@ class FeatureColumns:
         unreadable: dict[str, Array] = {}
         numeric = [f for text, f in formula.factors.items() if text not in categorical]
         numeric += formula.values
-        for name in dict.fromkeys(name for factor in numeric for name in factor.columns):
+        names = [name for factor in numeric for name in factor.columns]
+        names += [name for written in formula.pooled for name in written.place]
+        for name in dict.fromkeys(names):
             filled = all(factor.allows_blanks_in(name) for factor in numeric)
             read, wrong = numbers_and_text(
                 cells[name], rows, wanted, decimal, usual_decimal, allows_blanks=filled
@@ -113,6 +115,8 @@ class FeatureColumns:
         if written.value:
             numbers = {name: self.numbers[name][kept] for name in written.value.columns}
             found["x"] = written.value.evaluate(numbers, constants)
+        if written.place:
+            found["x"] = np.column_stack([self.numbers[name][kept] for name in written.place])
         if KINDS[written.kind].needs_months:
             found["month"] = np.where(dates.months == 1, dates.month % 12, -1)[kept]
         return levels, Inputs(period, **found)

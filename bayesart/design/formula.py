@@ -61,7 +61,7 @@ class Formula:
         distinct: dict[object, Written] = {}
         for written in pooled:
             key = written.kind, frozenset(written.keys), written.value and written.value.text
-            distinct.setdefault(key, written)
+            distinct.setdefault((key, frozenset(written.place), written.part), written)
         if len(distinct) + len(terms) > MAX_TERMS:
             raise BayesartError(f"The formula expands to over {MAX_TERMS} terms. Simplify it.")
         if len({written.name for written in distinct.values()}) < len(distinct):

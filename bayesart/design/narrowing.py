@@ -44,7 +44,7 @@ def narrowed(sales: Sales, formula: Formula) -> tuple[str, set[str]]:
         except BayesartError:
             single.append(written)
     if constant or single:
-        named = listing([*sorted(constant), *(written.text for written in single)], 20)
+        named = listing([*sorted(constant), *dict.fromkeys(w.text for w in single)], 20)
         sales.warnings.append(
             f"Left out of the formula, as the same for every lot here, or too thin: {named}."
         )

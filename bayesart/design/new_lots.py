@@ -24,7 +24,7 @@ from bayesart.design.market import Design, Market
 from bayesart.design.tiers import placed, sale_term
 from bayesart.design.works import UNMATCHED
 from bayesart.errors import BayesartError
-from bayesart.terms.pooled import DATE, KINDS, Inputs
+from bayesart.terms.pooled import DATE, KINDS, Inputs, complaints
 
 
 @dataclass(frozen=True)
@@ -98,6 +98,7 @@ class NewLots:
                 unseen[term.grouping] = codes < 0
             parts.append(term.columns(inputs))
             read.append(inputs)
+        warnings += complaints(market.pooled, read, rows[usable])
         features = encoding.matrix(columns.values(usable, constants), int(usable.sum()))
         converted = [column.name for name, column in columns.cells.items() if money.covers(name)]
         warnings += unconverted_money(reading, columns, converted)

@@ -17,6 +17,7 @@ from bayesart.results.record import OFFERED, HedonicRecord
 from bayesart.results.subindexes import MAX_ROWS, Subindexes
 from bayesart.results.uncertainty import Uncertain
 from bayesart.results.weighting import trends
+from bayesart.terms.pooled import wholes
 from bayesart.unsold.record import UnsoldRecord
 
 OWN = "own"  # as a sub-index's base
@@ -57,19 +58,21 @@ class TermTables(IndexTables):
     ) -> pd.DataFrame:
         """What one pooled term adds, such as "s(age)"; or what all do that `group_effects` lacks.
 
-        A curve has a row for each of its points, which `at` names.
+        A curve has a row for each of its points, which `at` names. A map has one for each of its
+        squares, at `north` and `east`.
         """
         record = self._hedonic
-        terms = [found for found in record.market.pooled if found.table == "terms"]
+        terms = [found for found in wholes(record.market.pooled) if found.table == "terms"]
         if term is not None:
             terms = [find_term(record, term)]
         if not terms:
             raise BayesartError(
                 "The formula has no such term. Add one, such as s(age) or season()."
             )
-        tables = {found.name: effects_table(record, found, percent, level) for found in terms}
+        tables = {found.title: effects_table(record, found, percent, level) for found in terms}
         columns = ["term", "level", "at", "estimate", "se", "lower", "upper", "n"]
-        return stacked(tables, "term").reindex(columns=columns)
+        table = stacked(tables, "term")
+        return table.reindex(columns=columns + [c for c in ("north", "east") if c in table])
 
     @documented()
     def indexes(self, base: str | int | None = None, *, level: float = 0.95) -> pd.DataFrame:

@@ -27,6 +27,7 @@ from bayesart.ml.first_fits.lot_spread import with_spread
 from bayesart.ml.first_fits.tier import tiered
 from bayesart.results.weighting import VALUE, check_weighting, moving_terms
 from bayesart.specification import Specification
+from bayesart.terms.pooled import complaints, wholes
 from bayesart.unsold.censored import CensoredEstimator
 from bayesart.unsold.heckman import HeckmanEstimator, heckman_spec
 from bayesart.unsold.record import UNSOLD
@@ -115,6 +116,7 @@ class Preparation:
             market = replace(market, weighting=self._options.weighting)
         market = with_spread(tiered(with_straight_parts(market)), self.spread)
         market.cleaning.cautions.extend(_cautions(market))
+        market.cleaning.notes.extend(note for term in market.pooled for note in term.notes())
         return market
 
 
@@ -128,7 +130,9 @@ def _check_unsold(unsold: str, selection: str | None, spread: object) -> None:
 
 
 def _cautions(market: Market) -> list[str]:
-    messages = [message for term in market.pooled for message in term.cautions()]
+    messages = [message for term in wholes(market.pooled) for message in term.cautions()]
+    if market.pooled:  # A summary has no rows.
+        messages += complaints(market.pooled, (t.inputs for t in market.pooled), market.rows)
     written = {term.kind for term in market.encoding.formula.pooled}
     if "work" in written - {term.kind for term in market.pooled}:
         messages.append("No two lots could be matched as one work, so this is the hedonic model.")

@@ -23,6 +23,7 @@ from bayesart.repeat_sales.record import PairsRecord
 from bayesart.report import checks, figures, terms
 from bayesart.report.explorers import index_data
 from bayesart.report.page import Section, render, write_page
+from bayesart.report.place_map import MAP_HEIGHT
 from bayesart.report.published import published_section
 from bayesart.report.subindexes import subindex_section
 from bayesart.report.unsold import unsold_section
@@ -40,7 +41,7 @@ from bayesart.results.resales import resale_story
 from bayesart.results.suspect_rows import SUSPECT_ROWS
 from bayesart.results.uncertainty import Summary
 from bayesart.segments import Segments
-from bayesart.terms.pooled import Pooled
+from bayesart.terms.pooled import Pooled, wholes
 from bayesart.unsold.record import UnsoldRecord
 
 Tables = Mapping[str, pd.DataFrame]
@@ -215,9 +216,11 @@ def _premiums(fit: Fit, tables: Tables) -> Section:
         section.figure(caption, draw, 0.9 + 0.2 * shown)
         in_percent = fit.coefficients(percent=True).assign(term=names)
         section.table("Feature premiums, in percent", in_percent)
-    for term in record.market.pooled:
+    for term in wholes(record.market.pooled):
         if term.table == "sale_effects":
             _add_sales(section, fit)
+        elif term.written.place:
+            _add_map(section, record, term)
         elif not term.of_one_work:
             _add_term(section, record, term)
     return section
@@ -231,6 +234,12 @@ def _add_sales(section: Section, fit: Fit) -> None:
     caption = "What being in each sale adds to a lot's price. Larger points are larger sales."
     section.figure(caption, partial(terms.draw_sales, fit), 3.4)
     section.table("Sales, with their premiums in percent", fit.sale_effects(percent=True))
+
+
+def _add_map(section: Section, record: HedonicRecord, term: Pooled) -> None:
+    draw = partial(terms.draw_term, record, term, effects_table(record, term, False, 0.95))
+    caption = f"{term.display(record.calendar).caption}. Land with no sales is left blank."
+    section.figure(caption, draw, MAP_HEIGHT)
 
 
 def _add_term(section: Section, record: HedonicRecord, term: Pooled) -> None:

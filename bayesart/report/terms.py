@@ -10,6 +10,7 @@ from bayesart.errors import check_count
 from bayesart.fits.base import require_hedonic
 from bayesart.fits.fit import Fit
 from bayesart.report.figures import MOST_PREMIUMS, draw_multipliers
+from bayesart.report.place_map import draw_map
 from bayesart.report.style import (
     INK,
     MUTED,
@@ -24,6 +25,7 @@ from bayesart.report.style import (
 from bayesart.report.wording import number_name
 from bayesart.results.effects import effects_table, find_term
 from bayesart.results.record import HedonicRecord
+from bayesart.terms.near import Near
 from bayesart.terms.pooled import Pooled
 
 MOST_CURVES = 5
@@ -33,7 +35,8 @@ MOST_CURVES = 5
 def plot_term(fit: Fit, term: str, ax: Axes | None = None, *, most: int | None = None) -> Axes:
     """What a pooled term, such as "s(age)", multiplies the price by, with 95% bands.
 
-    It shows the `most` levels with most sales: by default 30 points, or 5 curves.
+    It shows the `most` levels with most sales: by default 30 points, or 5 curves. `near` is
+    drawn as a map, without bands.
     """
     record = require_hedonic(fit, "plot_term")
     if most is not None:
@@ -50,6 +53,8 @@ def draw_term(
     most: int | None = None,
 ) -> Axes:
     """`table` is from `effects_table`, in logs."""
+    if isinstance(term, Near):
+        return draw_map(term, table, record.log_base, ax)
     if "at" not in table:
         shown = table.nlargest(most or MOST_PREMIUMS, "n").rename(columns={"level": "term"})
         return draw_multipliers(shown, record.log_base, ax)

@@ -104,6 +104,10 @@ class _Distance:
                 known = ~np.array([*map(names_nobody, term.levels), True])[inputs.codes]
                 spread = 2 * record.estimates.mean_square(term.parameter) * term.mean_square
                 self._labels.append((np.where(known, inputs.codes, -1), term.inputs.codes, spread))
+        self._terms = [
+            (term, inputs, record.estimates.mean_square(term.parameter))
+            for term, inputs in zip(market.pooled, new.inputs, strict=True)
+        ]
         self._numbers = [(part, theirs[name]) for name, part in ours.items()]
         self._periods = new.design.period, market.period
         self._a_period = _A_YEAR / market.calendar.periods_per_year / np.log(market.log_base) ** 2
@@ -114,6 +118,9 @@ class _Distance:
             squares += (ours[lots, None] - theirs) ** 2
         for ours, theirs, spread in self._labels:
             squares += spread * (ours[lots, None] != theirs)
+        for term, inputs, variance in self._terms:
+            if (apart := term.apart(inputs[lots])) is not None:
+                squares += variance * apart
         return squares
 
 
@@ -125,7 +132,8 @@ def _parts(record: HedonicRecord, design: Design) -> dict[str, Array]:
     parts = {name: design.features @ (slopes * (names == name)) for name in dict.fromkeys(names)}
     for term, columns in zip(market.pooled, design.pooled, strict=True):
         straight = [parts.pop(name) for name in (term.name, *term.written.implies) if name in parts]
-        parts[term.name] = columns.design @ centre(term.effects) + sum(straight)
+        earlier = parts.get(term.title, 0.0)
+        parts[term.title] = earlier + columns.design @ centre(term.effects) + sum(straight)
     return parts
 
 

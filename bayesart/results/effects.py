@@ -11,7 +11,7 @@ from bayesart.errors import BayesartError, unknown
 from bayesart.results.formatting import stacked
 from bayesart.results.record import HedonicRecord
 from bayesart.results.uncertainty import Summary
-from bayesart.terms.pooled import Pooled
+from bayesart.terms.pooled import Pooled, wholes
 
 
 def find_term(record: HedonicRecord, name: str) -> Pooled:
@@ -20,24 +20,26 @@ def find_term(record: HedonicRecord, name: str) -> Pooled:
     if not terms:
         raise BayesartError("The formula has no pooled term. Add one, such as (1|artist).")
     for term in terms:
-        spellings = ("".join(text.split()) for text in (term.name, term.written.text))
+        spellings = ("".join(text.split()) for text in (term.name, term.title, term.written.text))
         if "".join(str(name).split()) in spellings:
             return term
-    raise unknown("pooled term", name, [term.name for term in terms])
+    raise unknown("pooled term", name, [term.title for term in wholes(terms)])
 
 
 def effects_table(record: HedonicRecord, term: Pooled, percent: bool, level: float) -> pd.DataFrame:
-    """The term's rows, with the estimate and its band before `n`."""
+    """The term's rows, with the estimate and its band before `n`. A part gives its whole's."""
     display, names = term.display(record.calendar), record.market.encoding.names
-    weights = {term.effects: display.weights}
+    others = (t for t in record.market.pooled if t.title == term.title and t is not term)
+    weights = {part.effects: part.display(record.calendar).weights for part in others}
+    weights[term.effects] = display.weights
     if display.slopes:
         slopes = np.zeros((len(display.rows), len(names)))
         for name in display.slopes.keys() & set(names):  # One that others repeat was left out.
             slopes[:, names.index(name)] = display.slopes[name]
         weights["slopes"] = sparse.csr_array(slopes)
-    if (term.name, level) not in record.summaries:
-        record.summaries[term.name, level] = record.estimates.combination(weights, level)
-    columns = premiums(record, record.summaries[term.name, level], percent)
+    if (term.title, level) not in record.summaries:
+        record.summaries[term.title, level] = record.estimates.combination(weights, level)
+    columns = premiums(record, record.summaries[term.title, level], percent)
     rows = display.rows.reset_index(drop=True)
     return rows.drop(columns="n").assign(**columns, n=rows["n"])
 

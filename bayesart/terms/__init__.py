@@ -4,6 +4,7 @@
 from bayesart.terms import (  # noqa: F401
     cohort,
     group,
+    near,
     resold,
     sale,
     season,

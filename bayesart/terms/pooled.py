@@ -1,9 +1,10 @@
 """A pooled term: effects = sigma * root @ (standard normal noise), as in lme4."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import chain
 from typing import Any, ClassVar, NamedTuple, Self, TypeVar
 
 import numpy as np
@@ -40,11 +41,13 @@ class Written:
     size: int = 0  # of its basis, if the user chooses it
     implies: tuple[str, ...] = ()  # terms that join the formula with it
     dispensable: bool = False  # whether it is left out, and not refused, if no lots share a level
+    place: tuple[str, ...] = ()  # the columns of its coordinates, which may be blank
+    part: str = ""  # ends its name, if it is one of several terms that are shown as their sum
 
     @property
     def columns(self) -> tuple[str, ...]:
         named = (key for key in self.keys if key != DATE)
-        return (*named, *(self.value.columns if self.value else ()))
+        return (*named, *self.place, *(self.value.columns if self.value else ()))
 
 
 @dataclass(frozen=True)
@@ -129,6 +132,18 @@ class Pooled(Term):
         """What the user should know of how it fits these lots."""
         return []
 
+    def notes(self) -> list[str]:
+        """How it has read these lots."""
+        return []
+
+    def complaints(self, inputs: Inputs, rows: Array) -> list[str]:
+        """Warnings that name the rows of some lots, fitted or new."""
+        return []
+
+    def apart(self, inputs: Inputs) -> Array | None:
+        """(those lots, fitted lots): what distance adds to their squared gap, over sigma squared."""
+        return None
+
     @cached_property
     def root(self) -> sparse.csr_array:
         """(effects, noise), of full column rank. Sampling is fastest if `design @ root` is orthogonal."""
@@ -154,6 +169,11 @@ class Pooled(Term):
     @property
     def name(self) -> str:
         return self.written.name
+
+    @property
+    def title(self) -> str:
+        """The name that it is shown by, which the parts of one whole share."""
+        return self.name.removesuffix(f":{self.written.part}")
 
     @property
     def grouping(self) -> str:
@@ -247,6 +267,17 @@ class Pooled(Term):
             return -precision * draws[self.effects][:, places].T, precision
 
         return Separable(self.design.indices, self.design.data, prior) if self.one_each else None
+
+
+def wholes(terms: Iterable[Pooled]) -> list[Pooled]:
+    """One term for each title, which stands for all its parts in tables and figures."""
+    return list({term.title: term for term in terms}.values())
+
+
+def complaints(terms: Iterable[Pooled], inputs: Iterable[Inputs], rows: Array) -> list[str]:
+    """Each once, though the parts of one whole all make it."""
+    found = (term.complaints(read, rows) for term, read in zip(terms, inputs, strict=True))
+    return list(dict.fromkeys(chain.from_iterable(found)))
 
 
 def one_per_lot(codes: Array, size: int, loadings: Array | float = 1.0) -> Columns:

@@ -54,14 +54,16 @@ def bars(text: str) -> Bars | None:
     return Bars(intercept, values, groupings(sides[-1], text))
 
 
-def call(text: str, function: str) -> tuple[list[str], int] | None:
+def call(
+    text: str, function: str, least: int = 4, most: int = _MOST_KNOTS
+) -> tuple[list[str], int] | None:
     """The arguments of `function(...)`, and its `k`, which is 0 if left out."""
     rest = text.removeprefix(function).strip()
     if not text.startswith(function) or not _in_brackets(rest):
         return None
     arguments, size = [part for part in split(rest[1:-1], ",")[::2] if part], 0
     if arguments and (given := re.fullmatch(r"k\s*=\s*(\d{1,9})", arguments[-1])):
-        check_count(f"In {text}, k", size := int(given[1]), 4, _MOST_KNOTS)
+        check_count(f"In {text}, k", size := int(given[1]), least, most)
         arguments.pop()
     return arguments, size
 
@@ -93,6 +95,11 @@ def groupings(text: str, whole: str) -> list[tuple[str, ...]]:
             )
         found.append(tuple(dict.fromkeys(keys)))
     return found[1:]
+
+
+def column_name(text: str) -> str:
+    """Without its backticks, or "" if the text is no bare name."""
+    return (name[1] or name[2]) if (name := _NAME.fullmatch(text)) else ""
 
 
 def number(text: str) -> Factor:

@@ -17,6 +17,10 @@ def term_lots(size=220, levels=34, seed=0):
     log_price += rng.normal(0, 0.6, levels)[g] + rng.normal(0, 0.3, (levels, 3))[g, h]
     log_price += (0.2 + rng.normal(0, 0.2, levels)[g]) * x + 0.5 * np.sin(2 * x)
     log_price += walks[g, year] + 0.4 * np.cos(month)
+    # Place adds nothing of its own: each level keeps to a district, so its premium is the field.
+    places = rng.uniform(0, 0.1, (levels, 2))[g] + rng.normal(0, 0.003, (size, 2))
+    lat, lon = (np.array([52.3, 4.8]) + places).T
+    lat[::50] = np.nan
     dates = [f"{2010 + y}-{m + 1:02d}-15" for y, m in zip(year, month, strict=True)]
     labels = {"g": [f"G{i}" for i in g], "h": np.array(list("abc"))[h]}
     labels["id"] = g * 3 + h + 1000 * np.arange(size) * (np.arange(size) % 2)  # Half sell once.
@@ -24,7 +28,9 @@ def term_lots(size=220, levels=34, seed=0):
         f"{['oil', 'ink', 'chalk'][a]} on {['board', 'paper'][b % 2]}"
         for a, b in zip(h, g, strict=True)
     ]
-    return pd.DataFrame({"price": np.exp(log_price), "date": dates, "x": x, **labels})
+    return pd.DataFrame(
+        {"price": np.exp(log_price), "date": dates, "x": x, "lat": lat, "lon": lon, **labels}
+    )
 
 
 LOTS = term_lots()

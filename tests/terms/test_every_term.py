@@ -33,6 +33,8 @@ NEW = pd.DataFrame(
         "medium": ["oil on paper", "ink on vellum", "wax"],
         "id": [0, 3, -1],
         "x": [0, 3.2, 1],
+        "lat": [52.35, 52.42, None],
+        "lon": [4.85, 4.8, None],
     }
 )
 

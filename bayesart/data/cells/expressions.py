@@ -52,7 +52,7 @@ def refusal(text: str) -> BayesartError:
         f"The formula may not contain {text!r}. It can hold column names (in `backticks` if they "
         f"have spaces or signs), the functions {', '.join([*_FUNCTIONS, *_LEARNED])} with "
         "arithmetic inside them, C(column, baseline='level'), and as summands of their own the "
-        "pooled terms (1|g), (x||g), trend(g), s(x), words(g) and season()."
+        "pooled terms (1|g), (x||g), trend(g), s(x), words(g), near(lat, lon) and season()."
     )
 
 
