@@ -123,7 +123,7 @@ def _store(group: Any, name: str, values: Array, by_chain: bool) -> None:
             group.dimensions[dimension] = length
     # Draws are noise, which does not compress.
     options = {} if by_chain else {"compression": "gzip", "compression_opts": 1, "shuffle": True}
-    options = options | {"fletcher32": True} if values.size else {}
+    options = options | {"fletcher32": True} if values.size and values.ndim else {}
     group.create_variable(name, dimensions, data=values, **options)
 
 
