@@ -85,7 +85,7 @@ class NewLots:
         read, groups = [], []
         for term in market.pooled:
             levels, inputs = columns.inputs(term.written, usable, dates, period[usable], constants)
-            groups.append(inputs.codes if term.levels else 0 * each)
+            groups.append(term.sharing(inputs))
             if term.levels:
                 labels = pd.Categorical.from_codes(inputs.codes, pd.Index(levels, dtype=object))
                 codes = level_codes(labels, term.levels)

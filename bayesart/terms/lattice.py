@@ -38,7 +38,7 @@ class Lattice:
         off = (steps - np.rint(steps)).T
         north, east = np.stack([(0.5 - off) ** 2 / 2, 0.75 - off**2, (0.5 + off) ** 2 / 2], axis=2)
         heights = (north[:, :, None] * east[:, None, :]).reshape(-1, 9) / np.sqrt(_MEAN_SQUARE)
-        wanted = _nearest(places, self.spacing)[:, None] + _AROUND
+        wanted = nearest_knots(places, self.spacing)[:, None] + _AROUND
         columns = np.searchsorted(self.knots, wanted).clip(max=len(self.knots) - 1)
         kept = self.knots[columns] == wanted
         entries = heights[kept], columns[kept], np.append(0, np.cumsum(kept.sum(axis=1)))
@@ -55,17 +55,17 @@ def finest_spacing(places: Array, suffices: Callable[[float], bool]) -> float:
 
 def occupied_cells(places: Array, spacing: float) -> tuple[Array, Array]:
     """The centre of each cell that holds a place, and how many it holds."""
-    cells, counts = np.unique(_nearest(places, spacing), return_counts=True)
+    cells, counts = np.unique(nearest_knots(places, spacing), return_counts=True)
     return spacing * (np.column_stack(np.divmod(cells, _ROW)) - _ROW // 2), counts
 
 
-def _nearest(places: Array, spacing: float) -> Array:
+def nearest_knots(places: Array, spacing: float) -> Array:
     steps = np.rint(places / spacing).astype(np.int64) + _ROW // 2
     return steps[:, 0] * _ROW + steps[:, 1]
 
 
 def _loads(places: Array, spacing: float) -> tuple[Array, Array]:
     """The knots that reach a place, and about how many places each carries."""
-    cells, counts = np.unique(_nearest(places, spacing), return_counts=True)
+    cells, counts = np.unique(nearest_knots(places, spacing), return_counts=True)
     knots, which = np.unique((cells[:, None] + _AROUND).ravel(), return_inverse=True)
     return knots, np.bincount(which, np.outer(counts, _MEAN_HEIGHTS).ravel())

@@ -15,7 +15,7 @@ from bayesart.data.cells.expressions import in_backticks
 from bayesart.data.sales.calendar import Calendar
 from bayesart.errors import BayesartError
 from bayesart.terms.geography import Geography, distinct, is_given
-from bayesart.terms.lattice import Lattice, finest_spacing, occupied_cells
+from bayesart.terms.lattice import Lattice, finest_spacing, nearest_knots, occupied_cells
 from bayesart.terms.pooled import Columns, Display, Inputs, Pooled, Written, register
 from bayesart.terms.syntax import call, column_name
 
@@ -91,6 +91,12 @@ class Near(Pooled):
         unseen = np.ones(len(held))
         unseen[held] = missed
         return Columns(design, unseen)
+
+    def sharing(self, inputs: Inputs) -> Array:
+        held, groups = self.geography.holds(inputs.x), np.arange(len(inputs.x))
+        # A knot's number is far above any lot's.
+        groups[held] = nearest_knots(self.geography.plane(inputs.x[held]), self.lattice.spacing)
+        return groups
 
     def apart(self, inputs: Inputs) -> Array:
         from scipy.spatial.distance import cdist

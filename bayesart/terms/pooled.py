@@ -140,6 +140,10 @@ class Pooled(Term):
         """Warnings that name the rows of some lots, fitted or new."""
         return []
 
+    def sharing(self, inputs: Inputs) -> Array:
+        """A number from 0, the same for new lots that share what the fit has not seen."""
+        return inputs.codes if self.levels else np.zeros(len(inputs.period), dtype=int)
+
     def apart(self, inputs: Inputs) -> Array | None:
         """(those lots, fitted lots): what distance adds to their squared gap, over sigma squared."""
         return None

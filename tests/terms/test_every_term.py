@@ -20,9 +20,9 @@ from bayesart.terms.pooled import KINDS
 
 EXAMPLES = {name: kind.example for name, kind in KINDS.items()}
 del EXAMPLES["work drift"]  # It comes with "work".
-# With sales or works too, these few lots would leave NUTS no errors to find: see docs/terms.md.
+# With sales, works or places too, these few lots would leave NUTS no errors to find: see docs/terms.md.
 EXAMPLES["all together"] = " + ".join(
-    v for k, v in EXAMPLES.items() if k not in ("sale", "work", "resold", "words")
+    v for k, v in EXAMPLES.items() if k not in ("sale", "work", "resold", "words", "near")
 )
 pytestmark = pytest.mark.parametrize("formula", EXAMPLES.values(), ids=EXAMPLES)
 NEW = pd.DataFrame(
