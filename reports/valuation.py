@@ -18,6 +18,7 @@ import pandas as pd
 from common import DATA, HERE, write
 
 import bayesart as ba
+from bayesart.statistics.ratios import assessors_measures
 
 PEERS = os.environ.get("PEERS", HERE.parent / ".venv-peers" / "bin" / "python")
 KEPT = HERE.parent / "out" / "valuation"
@@ -28,6 +29,7 @@ PLAIN = {
     "Agra-Art": ("agra-art.csv", "price", "date"),
     "Seattle": ("seattle.csv", "sale_price", "sale_date"),
 }
+PLACES = "seattle-places.csv"
 GUIDED = {
     "Hong Kong": ("hong-kong.csv", "sales_dollar", "auction_date", "low_estimate_dollar"),
     "Agra-Art": ("agra-art.csv", "price", "date", "starting_price"),
@@ -88,6 +90,14 @@ def ours(name):
     lots, dates, prices = sold_lots(name)
     works = lots.drop(columns=PLAIN[name][1])
     return [appraised(lots[train], works[test], prices[test]) for train, test in splits(dates)]
+
+
+def with_places():
+    lots = pd.read_csv(DATA / PLACES)
+    tenth, prices = np.arange(len(lots)) % 10 == 9, lots["sale_price"].to_numpy(dtype=float)
+    run = appraised(lots[~tenth], lots[tenth].drop(columns="sale_price"), prices[tenth])
+    measures = assessors_measures(np.exp(run["values"]), run["prices"])
+    return pd.DataFrame([{"RMSE": rmse(errors_of(run)), **coverage(run["held"]), **measures}])
 
 
 def ours_with_the_figure(name):
@@ -242,14 +252,19 @@ def main():
         fifths,
         "What each step left of the error, among the nine tenths, with each sale left out in turn:",
         pd.DataFrame(steps).fillna("").rename_axis("step").reset_index(),
+        """Seattle's same tenth, with each home's coordinates, waterfront and effective age, and with the
+        assessors' measures. Their standard for the PRD is 0.98 to 1.03.""",
+        with_places(),
         "## Each of the last years, with the house's figure",
         """Each year's sold lots are valued from the years before, with their low estimate or starting price.
         The rival is a straight line through the logs of that figure. A negative gap is a year that we lose.
-        `total held` says whether the year's total lay in its 95% range.""",
+        `total held` says whether the year's total lay in its 95% range. These years too were in view while
+        the method was developed.""",
         pd.DataFrame(guided),
         "## Each of the last years, without it",
         """The columns are as in the tenths. Trees cannot carry a trend forward, which costs them dearly at
-        Seattle.""",
+        Seattle. Prices there rose faster than their past drift in every one of these years, so our values are
+        too low as well, and our intervals hold too few.""",
         pd.DataFrame(plain),
         "## The peers",
         f"""They have the same columns, with dummies for the titles' hundred commonest words. Each tries three

@@ -122,7 +122,7 @@ class Column:
     @cached_property
     def figures(self) -> float:
         """The mean number of significant figures in its amounts. A round sum has few."""
-        amounts = self.known[self.known > 0]
+        amounts = abs(self.known[self.known != 0])
         leading = amounts / 10 ** np.floor(np.log10(amounts))
         exact = (np.isclose(leading, leading.round(n), rtol=1e-9, atol=0) for n in range(6))
         return float(7 - sum(part.mean() for part in exact))
