@@ -50,12 +50,12 @@ def find_sales(sales: Sales, roles: Roles) -> list[str]:
 def _numbering(sales: Sales, roles: Roles, day: Array) -> str | None:
     """The column whose labels are each a batch of lots, sold within a few days. Of several, the finest."""
     lots, found = np.flatnonzero(sales.kept), {}
-    months = pd.Series(sales.dates.month[lots])
+    months, by_year = pd.Series(sales.dates.month[lots]), (sales.dates.months[lots] == 12).all()
     for column in roles.free:
         enough = (
             max(_FEWEST_SALES, day.max() / 3) <= column.levels <= len(sales.rows) / _LOTS_TO_A_SALE
         )
-        if not enough or holds_dates(column) or column.says(words.DATE):
+        if not enough or holds_dates(column) or (by_year and column.says(words.DATE)):
             continue
         codes = factorise(find_column(sales.table, column.name).iloc[lots])[0]
         if (codes < 0).any() or not _in_batches(codes):

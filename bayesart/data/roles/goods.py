@@ -130,6 +130,8 @@ class Goods:
         coded = column.is_whole or (column.is_text and column.share(_is_a_code) > 0.9)
         if not coded or holds_dates(column) or column.numbers_the_lots(self.day):
             return False
+        if np.bincount(column.codes + 1)[1:].max() > max(50, len(column.codes) / 50):
+            return False  # No item sells as often as a standard size does.
         # The rows of one deed or one sale share a period, and an item's sales seldom do.
         if np.mean(self.period[first] != self.period[second]) < 0.3:
             return False
