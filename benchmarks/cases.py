@@ -189,6 +189,32 @@ def valued(file):
     return {"seconds": time.perf_counter() - started, "rmse": float(np.sqrt(np.mean(errors**2)))}
 
 
+def fitted_by_place(homes, features):
+    """The fit from the table, and its times. The index has a free level in each quarter."""
+    formula, model = " + ".join([*features.split(","), "near(latitude, longitude)"]), ba.Hedonic
+    wall, cpu = time.perf_counter(), time.process_time()
+    fit = model(homes, formula=formula, spec="fe", freq="quarter", **COLUMNS).fit()
+    return fit, {"fit_wall": time.perf_counter() - wall, "cpu": time.process_time() - cpu}
+
+
+def placed(file, features):
+    homes = pd.read_csv(file)
+    held = np.arange(len(homes)) % 10 == 9
+    fit, times = fitted_by_place(homes[~held], features)
+    errors = np.log(fit.predict(homes[held])["estimate"].to_numpy() / homes["price"][held])
+    return times | {"rmse": float(np.sqrt(np.mean(errors**2)))}
+
+
+def more_homes(file, features, step):
+    """A small fit first loads what the work needs, so that imports do not flatter the ratio."""
+    homes = pd.read_csv(file)[:: int(step)]
+    fitted_by_place(homes[::20], features)
+    times = fitted_by_place(homes, features)[1]
+    tracemalloc.start()
+    fitted_by_place(homes, features)
+    return times | {"bytes": tracemalloc.get_traced_memory()[1], "n": len(homes)}
+
+
 def other_terms():
     """The seconds before sampling starts, and the new entries in the cache."""
     from bayesart.bayes.compiler.cache import cache_folder

@@ -11,14 +11,15 @@ from importlib.metadata import version
 from pathlib import Path
 
 import auctions
+import homes
 import papers
 from measuring import HERE
-from tables import AGRA_ART, KNOEDLER
+from tables import AGRA_ART, KNOEDLER, SEATTLE_PLACES
 
 PAGE, MARK = HERE.parent / "docs" / "performance.md", "<!-- benchmarks/run.py -->"
 MEASURED = HERE / "measured.json"  # each group's last rows
 COLUMNS = ("Work", "bayesart", "Beside", "Measured", "Target", "Met", "Same answer")
-GROUPS = {group.__name__: group for group in (*auctions.GROUPS, *papers.GROUPS)}
+GROUPS = {group.__name__: group for group in (*auctions.GROUPS, *homes.GROUPS, *papers.GROUPS)}
 
 
 def line(cells):
@@ -43,7 +44,7 @@ def main():
         "--only", nargs="+", choices=GROUPS, help="the other groups keep their rows"
     )
     options = parser.parse_args()
-    for file in (KNOEDLER, AGRA_ART):
+    for file in (KNOEDLER, AGRA_ART, SEATTLE_PLACES):
         if not file.is_file():
             sys.exit(f"There is no {file}. Set BAYESART_DATA to the folder that holds {file.name}.")
     compileall.compile_dir(HERE.parent / "bayesart", quiet=1)  # as pip has done for the peers

@@ -8,6 +8,7 @@ import pandas as pd
 
 DATA = Path(os.environ.get("BAYESART_DATA", Path(__file__).parents[2] / "shared" / "data"))
 KNOEDLER, AGRA_ART = DATA / "knoedler.csv", DATA / "agra-art.csv"
+SEATTLE_PLACES = DATA / "seattle-places.csv"
 
 
 def agra_art():
@@ -16,6 +17,13 @@ def agra_art():
     size = np.log(lots["height_cm"] * lots["width_cm"] / 2000)
     lots = lots.assign(year=lots["date"].str[:4].astype(int), size=size)
     return lots[["price", "year", "date", "size", "artist", "technique", "material"]]
+
+
+def seattle_places():
+    homes = pd.read_csv(SEATTLE_PLACES).rename(columns={"sale_price": "price", "sale_date": "date"})
+    quarter = pd.to_datetime(homes["date"]).dt.to_period("Q")
+    sizes = {"log_floor": np.log(homes["tot_sf"]), "log_lot": np.log(homes["lot_sf"])}
+    return homes.assign(year=quarter.dt.year, quarter=quarter, **sizes)
 
 
 def auctions(lots=1_000_000, artists=50_000, periods=50, sales=5000, media=500):
