@@ -28,16 +28,20 @@ class Geography:
     @classmethod
     def of(cls, points: Array, names: tuple[str, ...]) -> "Geography":
         given = distinct(points[is_given(points)])
-        sizes = np.quantile(abs(given), _MOST, axis=0, method="lower")
-        degrees = sizes.min() <= 90 and sizes.max() <= 360
+        lesser, greater = np.quantile(np.sort(abs(given)), _MOST, axis=0, method="lower")
+        degrees, sizes = lesser <= 90 and greater <= 360, np.median(abs(given), axis=0)
         swapped = bool(_EASTWARD.search(names[0])) and not _EASTWARD.search(names[1])
         if degrees and sizes.max() > 90:
             swapped = sizes[0] > 90
+        if degrees:
+            given = given[abs(given[:, int(swapped)]) <= 90]
         centre = np.quantile(given, 0.5, axis=0, method="lower")[:: -1 if swapped else 1]
         found = cls(np.array(degrees), np.array(swapped), centre, np.array(np.inf), given[:0])
         radius = np.quantile(np.hypot(*found.plane(given).T), _MOST, method="lower")
         found = replace(found, radius=np.array(radius))
-        remote = found.plane(given[~found.holds(given) & ~found.holds(given[:, ::-1])])
+        # Swapped points, and those with 0 for one coordinate, lie together and are no town.
+        lost = ~found.holds(given) & ~found.holds(given[:, ::-1])
+        remote = found.plane(given[lost & (given != 0).all(axis=1)])
         return replace(found, towns=remote[found._neighboured(remote, remote, _FEWEST_IN_A_TOWN)])
 
     @classmethod

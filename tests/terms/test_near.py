@@ -98,6 +98,13 @@ def test_points_that_are_no_places_are_named_and_kept():
     assert fit.term_effects(NEAR)["n"].sum() == len(lots) - 4
 
 
+def test_many_like_mistakes_are_no_town():
+    lots = town()
+    lots.loc[:199, ["lat", "lon"]] = lots.loc[:199, ["lon", "lat"]].to_numpy()
+    lots.loc[200:229, "lon"] = 0
+    assert fitted(lots).term_effects(NEAR)["n"].sum() == len(lots) - 230
+
+
 def test_a_distant_town_is_a_place_and_the_land_between_costs_nothing():
     lots = town()
     lots.loc[:59, "lat"] += 3
