@@ -42,7 +42,7 @@ class Geography:
         # Swapped points, and those with 0 for one coordinate, lie together and are no town.
         lost = ~found.holds(given) & ~found.holds(given[:, ::-1])
         remote = found.plane(given[lost & (given != 0).all(axis=1)])
-        return replace(found, towns=remote[found._neighboured(remote, remote, _FEWEST_IN_A_TOWN)])
+        return replace(found, towns=remote[found.neighboured(remote, remote, _FEWEST_IN_A_TOWN)])
 
     @classmethod
     def unpacked(cls, arrays: dict[str, Array]) -> "Geography":
@@ -71,7 +71,7 @@ class Geography:
         held = is_given(points)
         plane = self.plane(points[held])
         inside = np.hypot(*plane.T) <= _REMOTE * self.radius
-        inside[~inside] = self._neighboured(plane[~inside], self.towns, 1)
+        inside[~inside] = self.neighboured(plane[~inside], self.towns, 1)
         held[held] = inside
         return held
 
@@ -91,7 +91,8 @@ class Geography:
             if lots.any()
         ]
 
-    def _neighboured(self, plane: Array, others: Array, count: int) -> Array:
+    def neighboured(self, plane: Array, others: Array, count: int) -> Array:
+        """Which points have `count` of the others within the radius."""
         if not len(plane) or len(others) < count:
             return np.zeros(len(plane), dtype=bool)
         from scipy.spatial import KDTree

@@ -100,7 +100,7 @@ def test_points_that_are_no_places_are_named_and_kept():
 
 def test_many_like_mistakes_are_no_town():
     lots = town()
-    lots.loc[:199, ["lat", "lon"]] = lots.loc[:199, ["lon", "lat"]].to_numpy()
+    lots.loc[:199, ["lat", "lon"]] = lots.loc[:199, ["lon", "lat"]].to_numpy(copy=True)
     lots.loc[200:229, "lon"] = 0
     assert fitted(lots).term_effects(NEAR)["n"].sum() == len(lots) - 230
 
