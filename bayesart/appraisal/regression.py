@@ -23,6 +23,7 @@ from bayesart.ml.gaussian.left_out import Trial
 from bayesart.progress import stage
 from bayesart.results.record import HedonicRecord
 from bayesart.specification import Specification
+from bayesart.terms.trend import Moving
 
 WORDS = "words"  # the title, made unique so that it has only the effects of its words
 _MOST_SMOOTHS, _MOST_CROSSED, _FEWEST_FOR_A_SMOOTH = 6, 4, 200
@@ -169,7 +170,8 @@ def expected(record: HedonicRecord, lots: pd.DataFrame, variances: bool = True) 
         mean += part.design @ estimates.centre(term.effects)
         weights[term.effects] = part.design
         # A walk's wandering between two knots was in the sales' own errors, and so is in sigma.
-        unseen = (np.diff(part.design.indptr) < 2) * part.unseen
+        between_knots = isinstance(term, Moving) & (np.diff(part.design.indptr) > 1)
+        unseen = np.where(between_knots, 0, part.unseen)
         variance = variance + unseen * estimates.value(term.parameter) ** 2
     if variances:
         variance = variance + estimates.price_variances(record.process, design.period, weights)
