@@ -55,7 +55,9 @@ def _numbering(sales: Sales, roles: Roles, day: Array) -> str | None:
         enough = (
             max(_FEWEST_SALES, day.max() / 3) <= column.levels <= len(sales.rows) / _LOTS_TO_A_SALE
         )
-        if not enough or holds_dates(column) or (by_year and column.says(words.DATE)):
+        # A sale's number may look like a count of days, and a day's number like that of a sale.
+        dated = (by_year and column.says(words.DATE)) or (column.is_text and holds_dates(column))
+        if not enough or dated or column.cells.dtype.kind == "M":
             continue
         codes = factorise(find_column(sales.table, column.name).iloc[lots])[0]
         if (codes < 0).any() or not _in_batches(codes):
