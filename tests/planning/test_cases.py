@@ -90,6 +90,10 @@ CASES = {
         RISEN.assign(score=RISEN["price"] * RNG.lognormal(-7, 0.02, SIZE)),
         1.33,
     ),
+    "a fee under a size's name": (
+        RISEN.assign(height=RISEN["price"] * np.resize([0.2, 0.202, 0.199], SIZE)),
+        1.33,
+    ),
     "a running number": (RISEN.sort_values("date").assign(entry=np.arange(SIZE) * 3), 1.33),
     "a saleroom": (kinds("auction_house", "Millbrook", "Northgate"), 1),
     "a saleroom, in batches": (in_batches(), 1),

@@ -38,7 +38,9 @@ class Kinship:
     def is_money(self, physical: bool = False) -> bool:
         """Of the price's own size. A name that speaks of something `physical` asks for more."""
         least = 0.85 if physical else 0.65
-        return self.within_a_factor(4) and self.one_for_one and self.correlation > least
+        alike = self.within_a_factor(4) and self.correlation > least
+        a_fee = self.within_a_factor(25) and self.correlation > 0.95
+        return self.one_for_one and (alike or a_fee)
 
     def may_be_money(self, physical: bool = False) -> bool:
         """In any unit. A size may go one for one with the price too."""
