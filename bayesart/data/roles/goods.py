@@ -110,6 +110,8 @@ class Goods:
 
     def house(self) -> list[Column]:
         named = [c for c in self._labels if c.says(words.HOUSE) and not c.says(words.KIND)]
+        # A house outlasts a period, as a sale's number does not.
+        named = [c for c in named if _foretold(Column(pd.Series(self.period)), c.codes) < 0.8]
         return sorted(named, key=lambda column: not words.HOUSE.fullmatch(column.words))[:1]
 
     @cached_property
