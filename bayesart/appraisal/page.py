@@ -211,7 +211,7 @@ def _index(valuation: Valuation, lot: pd.Series) -> tuple[pd.Series, str]:
 
 
 def _draw(index: pd.Series, like: pd.DataFrame, time: float, value: pd.Series, ax: Any) -> None:
-    first = min(time - 25, *like["time"] - 1)
+    first = min([time - 25, *like["time"] - 1])
     line = index * value["estimate"] / np.interp(time, index.index, index)
     axes(ax).plot(line[first : time + 0.5], color=INK)
     ax.plot(like["time"], like["price"], "o", color=MUTED, ms=5)

@@ -157,7 +157,12 @@ def new_lots(record: HedonicRecord, lots: pd.DataFrame) -> NewLots:
         nearest = abs(firsts + calendar.months / 2 - 12 * lots["time"].to_numpy()[:, None]).argmin(
             axis=1
         )
-        needed = needed.assign(date=(firsts[nearest] - 12 * 1970).astype("datetime64[M]"))
+        start, end = (
+            (firsts[nearest] + n - 12 * 1970).astype("datetime64[M]") for n in (0, calendar.months)
+        )
+        needed = needed.assign(
+            date=np.clip(needed["date"].to_numpy(), start, end - np.timedelta64(1, "D"))
+        )
     return NewLots.read(needed, market, market.reading, None)
 
 

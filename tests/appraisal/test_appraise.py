@@ -197,6 +197,7 @@ def test_the_assessors_measures_by_hand():
 def test_a_year_or_two_of_sales_are_enough_and_a_later_date_is_less_sure(years, tmp_path):
     lots = LOTS.assign(date=LOTS["date"].dt.year).query("date in @years")
     now = ba.appraise(lots, BARE[:2], tmp_path, date=2019)
+    assert (tmp_path / "appraisal.html").read_text(encoding="utf-8").count("Comparable sales") == 2
     later = ba.appraise(tmp_path / "appraiser.nc", BARE[:2], date=2029)
     assert later["estimate"].tolist() == now["estimate"].tolist()
     assert (widths(later) > widths(now)).all()
