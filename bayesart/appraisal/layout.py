@@ -28,7 +28,7 @@ class Layout:
     linear: list[str]  # the numbers that the formula takes; the trees take all
     pooled: list[str]
     plain: list[str]
-    roles: dict[str, str]  # the keys of the leader, the medium and the house, if there are any
+    roles: dict[str, str]  # the keys of any leader, medium, size, north and east
     decimal: str | None
     date_order: str | None
     money: str | None  # the currency, with any date to which prices are deflated

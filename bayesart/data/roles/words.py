@@ -26,7 +26,6 @@ RESERVE = _any(
     r"reserve|start\w*|opening|minimum (?:bid|price)|mise a prix|depart|ausruf\w*|rufpreis|limit\w*|"
     r"mindest\w+|base d asta|partenza|salida|inzet\w*|wywolawcza|vyvolavaci"
 )
-LOW = _any(r"low\w*|lo|min\w*|from|bas|basse|von|unter\w*|baja|baixa|laag|dolna|od")
 HIGH = _any(r"high\w*|hi|max\w*|mass\w+|upper|to|haute?|bis|ober\w*|alta|hoog|gorna|do")
 NOT_THE_PRICE = _any(
     r"log\w*|ln|orig\w*|ratio|rank|band|range|class|category|index|list\w*|asking|prev\w*|"
@@ -58,7 +57,6 @@ SIZE = _any(
 )
 HEIGHT = _any(r"height|hauteur|hohe|hoehe|altezza|alto|altura|hoogte|wysokosc|hojd")
 WIDTH = _any(r"width|largeur|breite|larghezza|ancho|anchura|largura|breedte|szerokosc|bredd")
-UNIT = _any(r"units?|unite|einheit|unita|unidad|eenheid|jednostka")
 FLOOR_AREA = _any(
     r"(?:tot|total|living|floor) ?(?:sf|area|sq\w*)|sqft|sqm|m2|surface|\w*flache|superficie|area"
 )
