@@ -70,7 +70,7 @@ class Section:
         self.blocks.append({"kind": "figure", "caption": caption, **images})
 
 
-def render(title: str, subtitle: str, sections: Iterable[Section]) -> str:
+def render(title: str, subtitle: str, sections: Iterable[Section], banner: str = "") -> str:
     template = files(__package__).joinpath("page.html").read_text(encoding="utf-8")
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
@@ -85,6 +85,7 @@ def render(title: str, subtitle: str, sections: Iterable[Section]) -> str:
         hashes=list(hashes),  # The page's policy lets no other script run.
         title=title,
         subtitle=subtitle,
+        banner=banner,
         sections=sections,
         version=version("bayesart"),
     )

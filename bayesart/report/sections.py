@@ -45,6 +45,11 @@ from bayesart.terms.pooled import Pooled, wholes
 from bayesart.unsold.record import UnsoldRecord
 
 Tables = Mapping[str, pd.DataFrame]
+_PRELIMINARY = (
+    "This is the maximum-likelihood answer, written while the sampler runs. The posterior's results "
+    "will replace it, with the second opinions and any index of the lots offered. Reload the page "
+    "when the run ends. If this notice is still here, the run was stopped."
+)
 
 
 @documented(
@@ -68,12 +73,15 @@ def write_report(
     write_page(Path(path), fit_report(fit, title, tables, consult(fit)))
 
 
-def fit_report(fit: Fit, title: str, tables: Tables, opinions: Opinions | None) -> str:
+def fit_report(
+    fit: Fit, title: str, tables: Tables, opinions: Opinions | None, preliminary: bool = False
+) -> str:
     parts = (_risk, _volatility, _premiums, _holding, _crosscheck, _comparison, _diagnostics)
     first = [_opening(fit, tables, opinions), published_section(tables), _opinions(opinions)]
     first += [unsold_section(fit), subindex_section(fit, tables), _resales(fit)]
     rest = [part(fit, tables) for part in (*parts, _suspects, _columns, _data, _appendix)]
-    return render(title, subtitle(fit.internals), first + rest)
+    title, banner = (f"Preliminary: {title}", _PRELIMINARY) if preliminary else (title, "")
+    return render(title, subtitle(fit.internals), first + rest, banner)
 
 
 def segments_report(segments: Segments, title: str, tables: Tables) -> str:

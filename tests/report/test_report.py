@@ -11,6 +11,7 @@ from support.markets import model_of, simulated_model
 from support.resales import listed, resales_of
 
 import bayesart as ba
+from bayesart.report import sections
 from bayesart.report.style import _fallbacks
 
 LABELS = ["<script>window.ran=1</script>", "$x_$ {{7*7}}", "葛飾北斎"]
@@ -109,6 +110,16 @@ def test_a_fit_that_has_not_converged_says_so_first(tmp_path):
     )
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert page.index("do not rely on this fit") < page.index("<figure>")
+
+
+@pytest.mark.parametrize("preliminary", [True, False])
+def test_a_preliminary_report_says_so_first_and_asks_no_opinions(monkeypatch, preliminary):
+    monkeypatch.delattr(sections, "consult")
+    page = sections.fit_report(simulated_model("rw").fit(), "A & B", {}, None, preliminary)
+    title = "Preliminary: " * preliminary + "A &amp; B"
+    assert f"<title>{title}</title>" in page and f"<h1>{title}</h1>" in page
+    assert ("the run was stopped" in page[: page.index("<h1>")]) == preliminary
+    assert "<h2>Second opinions" not in page
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning", "error:Attempting")
