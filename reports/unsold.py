@@ -148,7 +148,7 @@ def held_out():
 
 if __name__ == "__main__":
     write_sections(
-        "Unsold lots",
+        "Testing the correction for unsold lots",
         """How far `unsold="censored"` can be trusted. The real sales are the public results of
             Agra-Art in Warsaw and of Sotheby's Hong Kong.""",
         {
