@@ -16,6 +16,7 @@ myst_fence_as_directive = ["math"]
 autodoc_typehints, autodoc_member_order, add_module_names = "none", "bysource", False
 default_role = "literal"
 html_theme, html_math_renderer = "furo", "mathml"
+html_static_path, html_css_files = ["static"], ["site.css"]
 html_show_copyright = html_copy_source = html_domain_indices = False
 
 RESULTS = ("Fit", "Segments")
@@ -39,7 +40,13 @@ def reference():
 def contents(readme):
     """The pages that the README's table names, in its order. One that it lacks fails the build."""
     pages = re.findall(r"\]\(([\w/-]+)\.md\)", readme.partition("## The manual")[2])
-    return "\n```{toctree}\n:hidden:\n\n" + "\n".join(dict.fromkeys(pages)) + "\n```\n"
+    parts = {"Manual": [], "Studies": []}
+    for page in dict.fromkeys(pages):
+        parts["Studies" if page.startswith("reports/") else "Manual"].append(page)
+    return "".join(
+        f"\n```{{toctree}}\n:hidden:\n:caption: {caption}\n\n" + "\n".join(names) + "\n```\n"
+        for caption, names in parts.items()
+    )
 
 
 def complete(app, name, source):
