@@ -5,33 +5,45 @@ from functools import partial
 
 import numpy as np
 
-from bayesart import ml
 from bayesart.arrays import Array
 from bayesart.data.sales.calendar import Calendar
 from bayesart.design.market import Market
+from bayesart.design.subsets import Subset
+from bayesart.evaluate.quick_fits import fit_near
 from bayesart.evaluate.refits import subset_of
 from bayesart.evaluate.verdict import MATERIAL
 from bayesart.results.formatting import signed_percent
 from bayesart.results.record import HedonicRecord
 from bayesart.results.uncertainty import Normal, Uncertain
 from bayesart.specification import Specification
-from bayesart.unsold.record import UnsoldRecord
+from bayesart.unsold.record import SOLD, UnsoldRecord
+
+HELD_TIERS = (
+    "The indexes that give the unsold lots a price take each sale's tier from the model of the lots "
+    "offered. Their variances, premiums and indexes are their own."
+)
 
 
 def plain_ways(
     record: UnsoldRecord, calendar: Calendar
 ) -> Iterator[tuple[str, Callable[[], Uncertain]]]:
     """By ML with the fit's process and terms, and normal errors of one size."""
+    near = record.equations[0].estimates
 
-    def path(market: Market, kept: Array) -> Normal:
-        part = subset_of(market.with_even_spread(), kept).market
-        (spec := Specification(record.process)).check(part)
-        found = ml.fit(part, spec).index.vector("u")
+    def path(name: str, market: Market, kept: Array) -> Normal:
+        nonlocal near  # One way's variances are a good start for the next.
+        part = market.with_even_spread()
+        if name == SOLD:  # Not even its tiers may know of the unsold lots.
+            part = subset_of(part, kept).market
+        elif not kept.all():
+            part = Subset.of(part, kept).market
+        fitted = fit_near(part, Specification(record.process), near)
+        near, found = fitted.estimates, fitted.index.vector("u")
         assert isinstance(found, Normal)
         return on_calendar(found, part.calendar, calendar)
 
     for name, imputed in record.imputed().items():
-        yield name, partial(path, *imputed)
+        yield name, partial(path, name, *imputed)
 
 
 def on_calendar(path: Normal, calendar: Calendar, wanted: Calendar) -> Normal:

@@ -7,9 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 import pandas as pd
 
-from bayesart import ml
 from bayesart.arrays import Array, blas_threads
-from bayesart.data.sales.calendar import Calendar
 from bayesart.data.sales.pairs import Pairs, Resales
 from bayesart.description.docstrings import documented
 from bayesart.design.derived import without_features
@@ -17,11 +15,12 @@ from bayesart.design.makers import Labels, like_lots, makers_of
 from bayesart.design.market import Market
 from bayesart.design.moments import Moments
 from bayesart.design.subsets import Subset
-from bayesart.design.tiers import TIER
+from bayesart.design.tiers import TIER, has_tier
 from bayesart.errors import BayesartError, warn_all
 from bayesart.evaluate.handbook import Regressions, median_prices
-from bayesart.evaluate.imputations import leaning, on_calendar, plain_ways
+from bayesart.evaluate.imputations import HELD_TIERS, leaning, on_calendar, plain_ways
 from bayesart.evaluate.matched import Matched
+from bayesart.evaluate.quick_fits import fit_near
 from bayesart.evaluate.verdict import (
     MATCHED,
     MATERIAL,
@@ -95,7 +94,7 @@ def opinions_on(record: HedonicRecord, level: float) -> Opinions:
             paths |= made(plain_ways(record, record.calendar))
             sentence, disagree = leaning(record, paths), False
             try:
-                checks = made(_Methods(*_sold_lots(record), record.calendar, notes).unshrunk())
+                checks = made(_Methods(*_sold_lots(record), record, notes).unshrunk())
             except BayesartError as error:
                 checks = {}
                 notes.append(f"There is no {MATCHED} index of the sold lots. {error}")
@@ -104,13 +103,15 @@ def opinions_on(record: HedonicRecord, level: float) -> Opinions:
                 sentence = f"{sentence} {more}"
             paths |= checks
         else:
-            methods = _Methods(record.market, _works(record.market), record.calendar, notes)
+            methods = _Methods(record.market, _works(record.market), record, notes)
             paths |= made([*methods.handbook(), *methods.unshrunk()])
             sentence, disagree = verdict(record, paths)
         notes += _widest(record, paths)
         if isinstance(record.offered, UnsoldRecord):
             ways = (way for way in plain_ways(record.offered, record.calendar) if way[0] != SOLD)
             paths |= {SOLD: paths[MODEL]} | made(ways)
+    if has_tier(record.market) and any(name.startswith("unsold") for name in paths):
+        notes.append(HELD_TIERS)
     model = _changes_since(0, paths[MODEL], record, level).estimate
     tables = {name: _table(record, path, model, level) for name, path in paths.items()}
     return Opinions(stacked(tables, "method"), sentence, disagree, notes)
@@ -132,12 +133,15 @@ def _sold_lots(record: UnsoldRecord) -> tuple[Market, Array]:
 class _Methods:
     """None allows for sales. Other pooled terms keep their effects in the time-dummy fit."""
 
-    def __init__(self, market: Market, works: Array, calendar: Calendar, notes: list[str]) -> None:
+    def __init__(
+        self, market: Market, works: Array, judged: HedonicRecord, notes: list[str]
+    ) -> None:
         market = without_features(market.with_even_spread(), (TIER,))
         lasting = tuple(t for t in market.pooled if not (t.within_periods or t.of_one_work))
         self._makers = makers_of(market)
         self.market = market if lasting == market.pooled else replace(market, pooled=lasting)
-        self._works, self._calendar, self.notes = works, calendar, notes
+        self._works, self._calendar, self.notes = works, judged.calendar, notes
+        self._near = judged.estimates
 
     def handbook(self) -> Iterator[Method]:
         market = self.market
@@ -164,8 +168,7 @@ class _Methods:
 
     @cached_property
     def _time_dummy(self) -> HedonicRecord:
-        (spec := Specification.named("fe")).check(self.market)
-        if not (record := ml.fit(self.market, spec)).converged:
+        if not (record := fit_near(self.market, Specification.named("fe"), self._near)).converged:
             self.notes.append("The time-dummy fit has not converged.")
         return record
 
