@@ -1,5 +1,6 @@
 """The data behind the charts that `explore.js` draws."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,6 @@ from bayesart.arrays import Array
 from bayesart.evaluate.verdict import MODEL
 from bayesart.fits.base import require_hedonic
 from bayesart.fits.fit import Fit
-from bayesart.fits.terms import OWN
 from bayesart.report.style import line_style
 from bayesart.report.wording import column_words
 from bayesart.results.subindexes import Subindexes
@@ -48,33 +48,52 @@ def levels_data(fit: Fit, group: str) -> dict[str, Any]:
     """Each level's index from its first sale, where it is 100, to its last; for as many as fit."""
     record = require_hedonic(fit, "subindex")
     found, prices = Subindexes(record, group), record.log_base**record.paid
-    lots = pd.DataFrame({"period": record.periods, "price": prices, "row": record.market.rows})
-    by_level = lots.groupby(found.term.inputs.codes)
-    names = np.array(found.busiest(len(found.counts)), dtype=object)
-    places = found.places(list(names))
-    first, last = (by_level["period"].agg(end).to_numpy()[places] for end in ("min", "max"))
+    order = np.argsort(found.term.inputs.codes, kind="stable")
+    starts = np.cumsum(found.counts) - found.counts
+    places = found.by_sales()
+    first, last = (
+        end.reduceat(record.periods[order], starts)[places] for end in (np.minimum, np.maximum)
+    )
     points, lots_so_far = np.cumsum(last - first + 1), np.cumsum(found.counts[places])
     fits = (points <= MOST_POINTS) & (lots_so_far <= MOST_SALES)
-    count = min(max(int(fits.sum()), 1), len(names))
-    table = fit.subindex(group, OWN, only=list(names[:count]))
-    bands, rows = table[list(_BAND)].to_numpy(), table.groupby("level", sort=False).indices
-    levels = []
-    for name, place, start, end in zip(names[:count], places, first, last, strict=False):
-        sold = lots.iloc[by_level.indices[place][:MOST_SALES]].dropna()
-        if name in rows:
-            band = dict(zip(_BAND, map(_listed, bands[rows[name][start : end + 1]].T), strict=True))
-            sales = sold.to_dict("list") | {"price": _listed(sold["price"], 7)}
-            level = {"name": name, "first": int(start), "lots": int(found.counts[place])}
-            levels.append(level | band | {"sales": sales})
+    shown = places[: max(int(fits.sum()), 1)]
+    table, periods = found.table(shown, None, 0, 0.95), np.arange(record.calendar.length)
+    career = (periods >= first[: len(shown), None]) & (periods <= last[: len(shown), None])
+    bands = {key: _listed(table[key][career.ravel()]) for key in _BAND}
+    of_levels = [order[starts[i] :][: min(found.counts[i], MOST_SALES)] for i in shown]
+    of_levels = [lots[~np.isnan(prices[lots])] for lots in of_levels]
+    sold = np.concatenate(of_levels)
+    sales = {"period": record.periods[sold].tolist(), "price": _listed(prices[sold], 7)}
+    sales["row"] = record.market.rows[sold].tolist()
+    pieces = _pieces(bands, career.sum(axis=1)), _pieces(sales, list(map(len, of_levels)))
+    levels = [
+        {"name": found.term.levels[place], "first": int(start), "lots": int(found.counts[place])}
+        | band
+        | {"sales": own}
+        for place, start, band, own in zip(shown, first, *pieces, strict=False)
+    ]
     return {
         "group": column_words(group),
         "levels": levels,
-        "all": len(names),
+        "all": len(places),
         "periods": record.calendar.labels,
         "market": _listed(fit.index()["index"]),
     }
 
 
+def _pieces(columns: dict[str, list[Any]], lengths: Array | list[int]) -> list[dict[str, Any]]:
+    edges = pairwise([0, *np.cumsum(lengths).tolist()])
+    return [{key: values[start:end] for key, values in columns.items()} for start, end in edges]
+
+
 def _listed(values: Array | pd.Series, digits: int = 5) -> list[Any]:
-    rounded = (float(f"{value:.{digits}g}") if np.isfinite(value) else None for value in values)
-    return [int(x) if x is not None and x.is_integer() and abs(x) < 1e15 else x for x in rounded]
+    """Rounded to significant digits, in the forms that JSON writes shortest."""
+    numbers = np.asarray(values, dtype=float)
+    with np.errstate(all="ignore"):
+        decimals = (digits - 1 - np.floor(np.log10(abs(numbers)))).clip(-300, 300)
+        # Only the positive powers of ten are exact.
+        up, down = 10 ** np.maximum(decimals, 0), 10 ** np.maximum(-decimals, 0)
+        rounded = np.rint(numbers * up / down) / up * down
+    listed, whole = rounded.astype(object), (rounded == np.rint(rounded)) & (abs(rounded) < 1e15)
+    listed[whole], listed[~np.isfinite(rounded)] = rounded[whole].astype(np.int64), None
+    return listed.tolist()

@@ -9,13 +9,15 @@ from scipy import stats
 from bayesart.arrays import SIMULATION_SEED, Array
 from bayesart.errors import BayesartError, check_count, unknown
 from bayesart.results.residuals import Residuals
+from bayesart.results.uncertainty import quantiles_of_rows
 from bayesart.statistics import serial, shape
 from bayesart.statistics.shape import UNTESTABLE, Finding
 
 SIGNIFICANCE = 0.05
 _FEWEST_PERIODS = 8
 _FLAT = 1e-9
-_PREDICTIVE_DRAWS, _PREDICTIVE_LOTS = 200, 20_000
+_PREDICTIVE_LOTS = 20_000
+_CELLS_AT_ONCE, _FEWEST_AT_ONCE = 500_000, 10  # lots times draws, and draws
 
 # A test's name, its result, and what it means if it passes and if it fails.
 Row = tuple[str, Finding, str, str]
@@ -145,14 +147,17 @@ def _serial_tests(series: Array, fitted: int, rng: np.random.Generator) -> list[
 
 def _predictive(residuals: Residuals, rng: np.random.Generator) -> Iterator[Row]:
     """Markets simulated from the fit, beside the real one. The statistic is real over simulated."""
-    market, predictor = residuals.market, residuals.thinned(_PREDICTIVE_DRAWS)
+    market = residuals.market
     lots = np.sort(rng.permutation(market.size)[:_PREDICTIVE_LOTS])
-    fitted, period = predictor.means(design := market.design[lots]), market.period[lots]
-    scale = np.sqrt(predictor.squared_scales(design))
-    premiums = fitted - predictor.levels[period]
-    noise = residuals.spec.law.shape.draw(predictor.draws, fitted.shape, rng)
-    real = _discrepancies((market.log_price[lots, None] - fitted) / scale, premiums, scale)
-    simulated = _discrepancies(noise, premiums, scale)
+    design, found = market.design[lots], []
+    for predictor in residuals.replicas(max(_CELLS_AT_ONCE // market.size, _FEWEST_AT_ONCE)):
+        fitted, scale = predictor.means(design), np.sqrt(predictor.squared_scales(design))
+        errors = (market.log_price[lots, None] - fitted) / scale
+        noise = residuals.spec.law.shape.draw(predictor.draws, fitted.shape, rng)
+        found.append(
+            _discrepancies([errors, noise], fitted - predictor.levels[design.period], scale)
+        )
+    real, simulated = np.concatenate(found, axis=-1)
     advice = residuals.spec.law.shape.advice
     checks = {
         "range of prices about the index": "a feature or group effect is missing or misshapen",
@@ -169,13 +174,15 @@ def _predictive(residuals: Residuals, rng: np.random.Generator) -> Iterator[Row]
         yield f"predictive: {name}", Finding(np.median(ours / theirs), p_value), passed, failed
 
 
-def _discrepancies(errors: Array, premiums: Array, scale: Array) -> list[Array]:
-    sizes = abs(errors)
-    dear = np.argsort(premiums, axis=0)
-    cheap_sizes, dear_sizes = np.array_split(np.take_along_axis(sizes, dear, axis=0), 2)
-    return [
-        np.ptp(np.quantile(premiums + scale * errors, [0.05, 0.95], axis=0), axis=0),
-        np.median(sizes, axis=0),
-        sizes.max(axis=0),
-        dear_sizes.mean(axis=0) / cheap_sizes.mean(axis=0),
-    ]
+def _discrepancies(markets: list[Array], premiums: Array, scale: Array) -> Array:
+    """(markets, 4, draws), from each market's (lots, draws) errors. Rows sort faster than columns."""
+    premiums, scale, found = np.ascontiguousarray(premiums.T), np.ascontiguousarray(scale.T), []
+    half = -(-premiums.shape[1] // 2)
+    order = np.argpartition(premiums, half - 1, axis=1)
+    for errors in (np.ascontiguousarray(errors.T) for errors in markets):
+        sizes = abs(errors)
+        cheap, dear = np.split(np.take_along_axis(sizes, order, axis=1), [half], axis=1)
+        low, high = quantiles_of_rows(premiums + scale * errors, [0.05, 0.95])
+        typical, largest = quantiles_of_rows(sizes, [0.5, 1.0])
+        found.append([high - low, typical, largest, dear.mean(axis=1) / cheap.mean(axis=1)])
+    return np.array(found)

@@ -5,8 +5,8 @@ Vectors are named `u`, `h` (under stochastic volatility), `slopes` and
 """
 
 from collections.abc import Iterator
+from copy import deepcopy
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,7 @@ from bayesart.statistics.products import product, quadratic_forms
 _LIKELIHOOD_DRAWS = 2000
 _ROWS_AT_ONCE, _DRAWS_FOR_A_VARIANCE = 500, 2000
 _CELLS_AT_ONCE = 10_000_000
+_MOST_BY_SPARSE_PRODUCT = 200  # draws: for more, it pays to make well filled rows dense
 
 Weights = dict[str, sparse.csr_array]
 
@@ -79,6 +80,14 @@ class PosteriorEstimates:
         draws = self.draws()
         ours, theirs = combined(first, draws), combined(second, draws)
         return ours @ (theirs.T - theirs.mean(axis=1)) / (ours.shape[1] - 1)
+
+    def covariance_among(self, places: dict[str, Array]) -> Array:
+        """Of those entries of each vector, one vector after another."""
+        draws = self.draws()
+        step = -(-len(draws["u"]) // _DRAWS_FOR_A_VARIANCE)
+        values = np.hstack([draws[name][::step, at] for name, at in places.items()], dtype=float)
+        values -= values.mean(axis=0)
+        return values.T @ values / (len(values) - 1)
 
     def mean_square(self, name: str) -> float:
         return float(np.mean(self.chains[name] ** 2))
@@ -174,6 +183,21 @@ class LikelihoodEstimates:
         spread = np.ascontiguousarray(product(others, self.joint.covariance).T)
         return product(shared, spread) + (private @ theirs.T).toarray()
 
+    def covariance_among(self, places: dict[str, Array]) -> Array:
+        """Of those entries of each vector, one vector after another, at the estimated variances."""
+        effects, shared, private = self.conditional, [], []
+        for name, at in places.items():
+            if effects and name in effects.blocks:
+                shared.append(-effects.pull[rows := effects.blocks[name].start + at])
+                private.append(effects.root[rows])
+            else:
+                shared.append(membership(self.blocks[name].start + at, len(self.joint.mean)))
+                private.append(sparse.csr_array((len(at), effects.root.shape[1] if effects else 0)))
+        links, used = without_empty_columns(sparse.vstack(shared, format="csr"))
+        own = without_empty_columns(sparse.vstack(private, format="csr"))[0]
+        spread = product(links, self.joint.covariance.take(used, 0).take(used, 1))
+        return product(links, np.ascontiguousarray(spread.T)) + (own @ own.T).toarray()
+
     def _errors(self, weights: Weights) -> tuple[sparse.csr_array, sparse.csr_array]:
         """A sum's weights on the error in `joint`, and on independent standard normal noise."""
         shared = _placed(weights, self.blocks, len(self.joint.mean))
@@ -192,32 +216,7 @@ class LikelihoodEstimates:
 
     def draws(self) -> dict[str, Array]:
         """Antithetic draws from the normal approximation. Only the index has variance uncertainty."""
-        rng = np.random.default_rng(SIMULATION_SEED)
-        noise = partial(_antithetic, rng, _LIKELIHOOD_DRAWS)
-        errors = self.joint.deviations(noise(len(self.joint.mean)))
-        joint = self.joint.mean + errors
-        draws = {name: joint[:, block] for name, block in self.blocks.items()}
-        for name in self.parameter_names:
-            values = draws[name][:, 0] if name in draws else np.full(len(errors), self.value(name))
-            draws[name] = values
-        if self.h:
-            draws["h"] = self.h.mean + self.h.deviations(noise(len(self.h.mean)))
-        if effects := self.conditional:
-            half = effects.root @ rng.standard_normal((len(errors) // 2, effects.root.shape[1])).T
-            half -= product(effects.pull, np.ascontiguousarray(errors[: len(errors) // 2].T))
-            pooled = np.hstack([half, -half])
-            pooled += effects.mean[:, None]
-            draws |= {name: pooled[rows].T for name, rows in effects.blocks.items()}
-        if uncertainty := self.variance_uncertainty:
-            size = len(uncertainty.covariance)
-            more = Normal(np.zeros(size), uncertainty.covariance).deviations(noise(size))
-            draws["u"] = draws["u"] + (moves := more[:, self.blocks["u"]])
-            draws["intercept"] = draws["intercept"] - moves.mean(axis=1)
-            if "drift" in draws:
-                draws["drift"] = draws["drift"] + more[:, -1]
-            if self.states:
-                draws["sigma_eta"] = np.resize(uncertainty.sigma_eta, len(errors))
-        return draws
+        return next(LikelihoodDraws(self, _LIKELIHOOD_DRAWS).in_runs(_LIKELIHOOD_DRAWS))
 
     def draws_of_spread(self, single: bool) -> dict[str, Array]:
         """As `draws`, but with the linear coefficients fixed at their means, in one row."""
@@ -228,7 +227,9 @@ class LikelihoodEstimates:
         draws["u"] = np.broadcast_to(draws["u"], (size, draws["u"].size))
         for name in self.parameter_names:
             draws[name] = np.full(size, draws[name].item() if name in draws else self.value(name))
-        if self.h:
+        if self.h and single:
+            draws["h"] = self.h.mean[None]
+        elif self.h:
             noise = _antithetic(np.random.default_rng(SIMULATION_SEED), size, len(self.h.mean))
             draws["h"] = self.h.mean + self.h.deviations(noise)
         if self.variance_uncertainty and self.states:
@@ -287,6 +288,70 @@ class LikelihoodEstimates:
 
 
 Estimates = PosteriorEstimates | LikelihoodEstimates
+
+
+class LikelihoodDraws:
+    """Antithetic draws, whose pooled effects are made only a few at a time.
+
+    The first is the same, whatever their number.
+    """
+
+    def __init__(self, estimates: LikelihoodEstimates, size: int) -> None:
+        self._estimates, self._rng = estimates, np.random.default_rng(SIMULATION_SEED)
+
+        def deviations(law: Normal) -> Array:
+            noise = self._rng.standard_normal((_LIKELIHOOD_DRAWS // 2, len(law.mean)))
+            return law.deviations(noise[: -(-size // 2)])
+
+        self._errors = deviations(estimates.joint)
+        self._h = estimates.h and deviations(estimates.h)
+
+    def in_runs(self, most: int) -> Iterator[dict[str, Array]]:
+        """Each run has up to `most` draws, or one pair."""
+        rng, step = deepcopy(self._rng), max(most // 2, 1)
+        for start in range(0, len(self._errors), step):
+            yield self._run(slice(start, start + step), rng)
+
+    def _run(self, pairs: slice, rng: np.random.Generator) -> dict[str, Array]:
+        estimates, errors = self._estimates, self._errors[pairs]
+        joint = estimates.joint.mean + np.vstack([errors, -errors])
+        draws = {name: joint[:, block] for name, block in estimates.blocks.items()}
+        for name in estimates.parameter_names:
+            fixed = np.full(len(joint), estimates.value(name))
+            draws[name] = draws[name][:, 0] if name in draws else fixed
+        if estimates.h and self._h is not None:
+            draws["h"] = estimates.h.mean + np.vstack([self._h[pairs], -self._h[pairs]])
+        if effects := estimates.conditional:
+            half = effects.root @ rng.standard_normal((len(errors), effects.root.shape[1])).T
+            by_column = np.ascontiguousarray(errors.T)
+            many = len(errors) > _MOST_BY_SPARSE_PRODUCT
+            half -= product(effects.pull, by_column) if many else effects.pull @ by_column
+            pooled = np.hstack([half, -half])
+            pooled += effects.mean[:, None]
+            draws |= {name: pooled[rows].T for name, rows in effects.blocks.items()}
+        if uncertainty := estimates.variance_uncertainty:
+            size = len(uncertainty.covariance)
+            noise = _antithetic(rng, len(joint), size)
+            more = Normal(np.zeros(size), uncertainty.covariance).deviations(noise)
+            draws["u"] = draws["u"] + (moves := more[:, estimates.blocks["u"]])
+            draws["intercept"] = draws["intercept"] - moves.mean(axis=1)
+            if "drift" in draws:
+                draws["drift"] = draws["drift"] + more[:, -1]
+            if estimates.states:
+                draws["sigma_eta"] = np.resize(uncertainty.sigma_eta, len(joint))
+        return draws
+
+
+def without_empty_columns(matrix: sparse.csr_array) -> tuple[sparse.csr_array, Array]:
+    """And the columns that are left."""
+    if matrix.shape[1] > 4 * matrix.nnz:
+        used, places = np.unique(matrix.indices, return_inverse=True)
+    else:
+        present = np.bincount(matrix.indices, minlength=matrix.shape[1]) > 0
+        used, places = np.flatnonzero(present), (np.cumsum(present) - 1)[matrix.indices]
+    return sparse.csr_array(
+        (matrix.data, places, matrix.indptr), (matrix.shape[0], len(used))
+    ), used
 
 
 def combined(weights: Weights, draws: dict[str, Array]) -> Array:

@@ -1,5 +1,6 @@
 """What a hedonic fit leaves unexplained, lot by lot and period by period."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 
@@ -11,10 +12,11 @@ from bayesart.arrays import Array
 from bayesart.design.market import Market
 from bayesart.errors import BayesartError
 from bayesart.processes import Autoregressive
-from bayesart.results.estimates import Estimates, LikelihoodEstimates
+from bayesart.results.estimates import Estimates, LikelihoodDraws, LikelihoodEstimates
 from bayesart.results.predictive import Predictor
 from bayesart.specification import Specification
 
+REPLICAS = 200
 _MOST_CELLS = 100_000_000
 _MOST_LEVERAGE = 0.97  # With more leverage than this, a lot's residual says nothing.
 
@@ -22,14 +24,12 @@ _MOST_LEVERAGE = 0.97  # With more leverage than this, a lot's residual says not
 class Residuals:
     def __init__(self, market: Market, spec: Specification, estimates: Estimates) -> None:
         if isinstance(estimates, LikelihoodEstimates):
-            estimates = replace(estimates, variance_uncertainty=None)  # It blurs the lots' errors.
-        self.market, self.spec, self._draws = market, spec, estimates.draws()
-        self._centre = {name: v.mean(axis=0, dtype=float) for name, v in self._draws.items()}
-        if estimates.method == "ml" and spec == Specification.named("fe") and not market.by_lot:
-            facts = estimates.facts  # The draws' spread already uses the unbiased variance.
-            spare = market.size if facts["reml"] else market.size - facts["n_parameters"] + 1
-            self._draws["sigma"] = self._draws["sigma"] * np.sqrt(market.size / spare)
-            self._centre["sigma"] = self._draws["sigma"][0]
+            estimates = _for_lots(market, spec, estimates)
+            draws = estimates.draws_of_spread(single=True)
+        else:
+            draws = estimates.draws()
+        self.market, self.spec, self._estimates = market, spec, estimates
+        self._centre = {name: v.mean(axis=0, dtype=float) for name, v in draws.items()}
         typical = Predictor(market, spec, {name: v[None] for name, v in self._centre.items()})
         self.fitted = typical.means(market.design)[:, 0]
         self.errors = market.log_price - self.fitted
@@ -37,8 +37,26 @@ class Residuals:
         self.lot_scale = self.scale[market.period] * np.sqrt(market.variance_weight)
 
     def thinned(self, most: int) -> Predictor:
-        step = -(-len(self._draws["u"]) // most)
-        return Predictor(self.market, self.spec, {k: v[::step] for k, v in self._draws.items()})
+        draws = self._estimates.draws()
+        step = -(-len(draws["u"]) // most)
+        return Predictor(self.market, self.spec, {k: v[::step] for k, v in draws.items()})
+
+    def replicas(self, at_once: int) -> Iterator[Predictor]:
+        """Up to `REPLICAS` draws of the fit, a few at a time. The first is always the same."""
+        if isinstance(self._estimates, LikelihoodEstimates):
+            runs = self._drawn.in_runs(at_once)
+        else:
+            draws = self._estimates.draws()
+            size = len(draws["u"])
+            spaced = np.arange(min(size, REPLICAS)) * max(size / REPLICAS, 1)
+            parts = np.split(spaced.astype(int), np.arange(at_once, len(spaced), at_once))
+            runs = ({name: values[part] for name, values in draws.items()} for part in parts)
+        return (Predictor(self.market, self.spec, run) for run in runs)
+
+    @cached_property
+    def _drawn(self) -> LikelihoodDraws:
+        assert isinstance(self._estimates, LikelihoodEstimates)
+        return LikelihoodDraws(self._estimates, REPLICAS)
 
     @cached_property
     def standardised(self) -> Array:
@@ -46,14 +64,20 @@ class Residuals:
         market, scale = self.market, self.lot_scale
         if not self.spec.law.shape.is_normal:
             return self.errors / scale
-        predictor = self.thinned(max(_MOST_CELLS // market.size, 200))
-        chunks = predictor.chunks(market.size)
-        fitted_variances = [predictor.means(market.design[lots]).var(axis=1) for lots in chunks]
-        leverage = np.concatenate(fitted_variances) / scale**2
+        leverage = self._fitted_variances() / scale**2
         usable = leverage < _MOST_LEVERAGE
         if not self.spec.process.random:
             usable &= market.counts[market.period] > 1
         return self.errors / scale / np.sqrt(np.where(usable, 1 - leverage, np.nan))
+
+    def _fitted_variances(self) -> Array:
+        market = self.market
+        if isinstance(self._estimates, LikelihoodEstimates):
+            weights = {"slopes": market.features} | {t.effects: t.design for t in market.pooled}
+            return self._estimates.price_variances(self.spec.process, market.period, weights)
+        predictor = self.thinned(max(_MOST_CELLS // market.size, 200))
+        chunks = predictor.chunks(market.size)
+        return np.concatenate([predictor.means(market.design[lots]).var(axis=1) for lots in chunks])
 
     @cached_property
     def scores(self) -> Array:
@@ -62,7 +86,8 @@ class Residuals:
         If the model is true these are independent and standard normal, however thin the
         periods or artists are. Residuals are neither, and would upset the size of a test.
         """
-        market, draw = self.market, self.thinned(1)
+        first = {name: values[:1] for name, values in next(self.replicas(1)).draws.items()}
+        market, draw = self.market, Predictor(self.market, self.spec, first)
         errors = market.log_price - draw.means(market.design)[:, 0]
         errors /= np.sqrt(draw.squared_scales(market.design)[:, 0])
         return self.spec.law.shape.normal_scores(draw.draws, errors)
@@ -109,3 +134,16 @@ class Residuals:
         labels = self.market.calendar.labels
         table = pd.DataFrame({"period": labels, "standardised": self.innovations})
         return table.assign(deviation=self.spread(self.errors), n=self.market.counts)
+
+
+def _for_lots(
+    market: Market, spec: Specification, estimates: LikelihoodEstimates
+) -> LikelihoodEstimates:
+    scalars, facts = dict(estimates.scalars), estimates.facts
+    if spec == Specification.named("fe") and not market.by_lot:
+        # The coefficients' covariance already uses the unbiased variance.
+        spare = market.size if facts["reml"] else market.size - facts["n_parameters"] + 1
+        sigma = scalars["sigma"].estimate * np.sqrt(market.size / spare)
+        scalars["sigma"] = scalars["sigma"]._replace(estimate=sigma)
+    # The variances' uncertainty would blur the lots' errors.
+    return replace(estimates, scalars=scalars, variance_uncertainty=None)

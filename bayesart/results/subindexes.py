@@ -11,6 +11,7 @@ from bayesart.arrays import Array, membership
 from bayesart.data.cells.labels import label_key
 from bayesart.errors import BayesartError, unknown
 from bayesart.results.estimates import Weights
+from bayesart.results.path_moments import path_moments
 from bayesart.results.record import HedonicRecord
 from bayesart.results.uncertainty import Summary
 from bayesart.results.weighting import moving_terms, trends
@@ -36,9 +37,13 @@ class Subindexes:
             if term.grouping == self.term.grouping or len(term.levels) < len(self.counts)
         }
 
-    def busiest(self, most: int) -> list[str]:
+    def by_sales(self) -> Array:
+        """The named levels' places, busiest first."""
         order = np.argsort(-self.counts, kind="stable")
-        return [self.term.levels[i] for i in order[self.term.named[order]][:most]]
+        return order[self.term.named[order]]
+
+    def busiest(self, most: int) -> list[str]:
+        return [self.term.levels[i] for i in self.by_sales()[:most]]
 
     def places(self, levels: Sequence[str] | str | None) -> Array:
         if levels is None:
@@ -122,18 +127,21 @@ class Subindexes:
         if (ahead := int(later.max()) - last) > 0:
             path = estimates.extended(self.record.process, ahead)
         distinct, place = np.unique(bases, return_inverse=True)
-        corrections = []
-        for base in distinct:
-            common = path.differences(later, np.full_like(later, base), level)
+        commons = [path.differences(later, np.full_like(later, base), level) for base in distinct]
+        for base, common in zip(distinct, commons, strict=True):
             if np.isnan(common.estimate).all():
                 label = self.record.calendar.label(int(base))
                 raise BayesartError(f"The index is blank in {label}. Choose another period.")
-            mean, variance = estimates.moments({"u": self._common_moves(later, np.array([base]))})
-            corrections.append([common.estimate - mean, common.se**2 - variance])
+        centre, se, *_ = np.hstack(commons)
+        mean, variance = path_moments(estimates, {"u": self._common_moves(later, distinct)})
+        added = np.reshape([centre - mean, se**2 - variance], (2, len(distinct), -1))[:, place]
         weights, unseen = self._level_moves(rows, later, bases)
-        mean, variance = estimates.moments(weights | {"u": self._common_moves(later, bases)})
-        added = np.array(corrections)[place]
-        mean, variance = mean + added[:, 0].ravel(), variance + unseen + added[:, 1].ravel()
+        weights["u"] = self._common_moves(later, bases)
+        # One period of each level shares nothing with the next level's.
+        mean, variance = (
+            path_moments(estimates, weights) if len(later) > 1 else estimates.moments(weights)
+        )
+        mean, variance = mean + added[0].ravel(), variance + unseen + added[1].ravel()
         return Summary.normal(mean, variance, level)
 
     def _over_market(self, rows: sparse.csr_array, end: int, start: int) -> tuple[Array, Array]:

@@ -21,6 +21,15 @@ def tail_probability(level: float) -> float:
     return (1 - level) / 2
 
 
+def quantiles_of_rows(values: Array, probabilities: list[float]) -> Array:
+    """As np.quantile along the last axis. Sorting is several times quicker than its partitions."""
+    ordered = np.sort(np.ascontiguousarray(values)).T
+    places = np.array(probabilities) * (len(ordered) - 1)
+    below, above = (ordered[f(places).astype(int)].astype(float) for f in (np.floor, np.ceil))
+    between = below + ((above - below).T * (places % 1)).T
+    return np.where(np.isnan(ordered[-1]), np.nan, between)
+
+
 class Summary(NamedTuple):
     estimate: Any
     se: Any
@@ -54,12 +63,7 @@ class Draws:
 
     def summary(self, level: float) -> Summary:
         tail = tail_probability(level)
-        # Sorting is several times quicker than np.quantile's three partitions.
-        ordered = np.sort(np.ascontiguousarray(self.values.T)).T
-        places = np.array([tail, 0.5, 1 - tail]) * (len(ordered) - 1)
-        below, above = (ordered[f(places).astype(int)].astype(float) for f in (np.floor, np.ceil))
-        between = below + ((above - below).T * (places % 1)).T
-        lower, median, upper = np.where(np.isnan(ordered[-1]), np.nan, between)
+        lower, median, upper = quantiles_of_rows(self.values.T, [tail, 0.5, 1 - tail])
         return Summary(median, self.values.std(axis=0, ddof=1), lower, upper)
 
     def differences(self, later: Array, earlier: Array, level: float) -> Summary:
