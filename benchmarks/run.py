@@ -10,6 +10,7 @@ import tempfile
 from importlib.metadata import version
 from pathlib import Path
 
+import appraisals
 import auctions
 import homes
 import papers
@@ -19,7 +20,11 @@ from tables import AGRA_ART, KNOEDLER, SEATTLE_PLACES
 PAGE, MARK = HERE.parent / "docs" / "performance.md", "<!-- benchmarks/run.py -->"
 MEASURED = HERE / "measured.json"  # each group's last rows
 COLUMNS = ("Work", "bayesart", "Beside", "Measured", "Target", "Met", "Same answer")
-GROUPS = {group.__name__: group for group in (*auctions.GROUPS, *homes.GROUPS, *papers.GROUPS)}
+GROUPS = {
+    group.__name__: group
+    for module in (auctions, homes, appraisals, papers)
+    for group in module.GROUPS
+}
 
 
 def line(cells):

@@ -20,16 +20,14 @@ from common import DATA, HERE, write
 import bayesart as ba
 from bayesart.statistics.ratios import assessors_measures
 
+sys.path.append(str(HERE.parent / "benchmarks"))
+from held_out import PLAIN, every_tenth, peers_task, rmse, sold_lots
+
 PEERS = os.environ.get("PEERS", HERE.parent / ".venv-peers" / "bin" / "python")
 KEPT = HERE.parent / "out" / "valuation"
 METHODS = ("bayesart", "CatBoost", "GPBoost")
-# The file, and its columns of prices and dates. With a house's figure, that too.
-PLAIN = {
-    "Knoedler": ("knoedler.csv", "price", "year"),
-    "Agra-Art": ("agra-art.csv", "price", "date"),
-    "Seattle": ("seattle.csv", "sale_price", "sale_date"),
-}
 PLACES = "seattle-places.csv"
+# The file, and its columns of prices, dates and the house's figure.
 GUIDED = {
     "Hong Kong": ("hong-kong.csv", "sales_dollar", "auction_date", "low_estimate_dollar"),
     "Agra-Art": ("agra-art.csv", "price", "date", "starting_price"),
@@ -37,15 +35,6 @@ GUIDED = {
 }
 # These tell the price, and an owner would not have them.
 AFTERWARDS = ["dummy_sold", "buyers_premium"]
-
-
-def sold_lots(name):
-    """Without a starting price, and with art dated by its year alone."""
-    file, price, date = PLAIN[name]
-    lots = pd.read_csv(DATA / file).dropna(subset=price).reset_index(drop=True)
-    lots = lots.drop(columns="starting_price", errors="ignore")
-    lots[date] = lots[date].astype(str).str[: 10 if name == "Seattle" else 4]
-    return lots, pd.to_datetime(lots[date]), lots[price].to_numpy(dtype=float)
 
 
 def offered_lots(name):
@@ -68,8 +57,7 @@ def last_years(year):
 
 
 def splits(dates):
-    tenth = np.arange(len(dates)) % 10 == 9
-    return [(~tenth, tenth), *last_years(dates.dt.year.to_numpy())]
+    return [every_tenth(dates), *last_years(dates.dt.year.to_numpy())]
 
 
 def appraised(sales, works, prices):
@@ -94,8 +82,8 @@ def ours(name):
 
 def with_places():
     lots = pd.read_csv(DATA / PLACES)
-    tenth, prices = np.arange(len(lots)) % 10 == 9, lots["sale_price"].to_numpy(dtype=float)
-    run = appraised(lots[~tenth], lots[tenth].drop(columns="sale_price"), prices[tenth])
+    (train, tenth), prices = every_tenth(lots), lots["sale_price"].to_numpy(dtype=float)
+    run = appraised(lots[train], lots[tenth].drop(columns="sale_price"), prices[tenth])
     measures = assessors_measures(np.exp(run["values"]), run["prices"])
     return pd.DataFrame([{"RMSE": rmse(errors_of(run)), **coverage(run["held"]), **measures}])
 
@@ -111,38 +99,6 @@ def ours_with_the_figure(name):
     return found
 
 
-def peers_task(name):
-    """Every column that we have, with the date, the sizes and the titles in forms that suit trees."""
-    lots, dates, prices = sold_lots(name)
-    x = lots.drop(columns=list(PLAIN[name][1:]))
-    x["time"], x["month"] = dates.dt.year + dates.dt.day_of_year / 366, dates.dt.month
-    labels = [column for column in x if x[column].dtype.kind not in "if" or column == "area"]
-    x[labels] = x[labels].fillna("").astype(str)
-    if name == "Seattle":
-        groups = {"area": x["area"], "year": x["area"] + dates.dt.year.astype(str), "id": x["pinx"]}
-    else:
-        height, width = (x.filter(like=side).iloc[:, 0] for side in ("height", "width"))
-        x["size"], kind = np.log(height * width), x.get("technique", x.get("object_type"))
-        lustrum = (dates.dt.year // 5).astype(str)
-        groups = {"artist": x["artist"], "kind": x["artist"] + kind, "era": x["artist"] + lustrum}
-        groups |= {key: x[key] for key in ("technique", "material") if key in x}
-    if "title" in x:
-        groups["work"], words = x["artist"] + x["title"], x["title"].str.findall(r"\w+").map(set)
-        common = words.explode().value_counts().index[:100]
-        x = x.join(
-            pd.DataFrame(
-                {f"word {i}": [word in each for each in words] for i, word in enumerate(common)}
-            ).astype(int)
-        )
-    return {
-        "features": x.to_dict("list"),
-        "labels": labels,
-        "groups": {key: np.array(codes.tolist()) for key, codes in groups.items()},
-        "target": np.log(prices),
-        "splits": splits(dates),
-    }
-
-
 def results(name, method):
     if not (path := KEPT / f"{name}-{method}.pkl").exists():
         KEPT.mkdir(parents=True, exist_ok=True)
@@ -151,14 +107,11 @@ def results(name, method):
                 pickle.dumps((ours if method == "bayesart" else ours_with_the_figure)(name))
             )
         else:
-            (task := KEPT / f"{name}-{method}-task.pkl").write_bytes(pickle.dumps(peers_task(name)))
+            task = KEPT / f"{name}-{method}-task.pkl"
+            task.write_bytes(pickle.dumps(peers_task(name, splits(sold_lots(name)[1]))))
             script = HERE.parent / "benchmarks" / "peers" / "boosting.py"
             subprocess.run([PEERS, script, method, task, path], check=True)
     return pickle.loads(path.read_bytes())
-
-
-def rmse(errors):
-    return float(np.sqrt(np.mean(errors**2)))
 
 
 def over(errors, ours):

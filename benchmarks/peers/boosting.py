@@ -4,10 +4,12 @@ A task holds `features`, `labels` (which of them are categories), `groups`, `tar
 pairs of masks, to train on and to value. The first split's training rows choose the settings.
 """
 
+import json
 import pickle
 import sys
 import time
 import warnings
+from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
@@ -32,7 +34,7 @@ class CatBoost:
         model = self._model(settings, MOST_ROUNDS)
         scored = self.x[valid], self.y[valid]
         model.fit(self.x[train], self.y[train], eval_set=scored, early_stopping_rounds=PATIENCE)
-        return model.predict(self.x[valid]), model.tree_count_
+        return np.mean((model.predict(self.x[valid]) - self.y[valid]) ** 2), model.tree_count_
 
     def value(self, settings, rounds, train, test):
         return self._model(settings, rounds).fit(self.x[train], self.y[train]).predict(self.x[test])
@@ -99,17 +101,13 @@ class GPBoost:
             **stopping,
         )
 
-    def _predict(self, model, test):
-        return model.predict(self.x[test], group_data_pred=self.groups[test])["response_mean"]
-
     def tune(self, settings, train, valid):
-        rounds = self._train(
-            settings, MOST_ROUNDS, train, self._variances(train), valid
-        ).best_iteration
-        return self.value(settings, rounds, train, valid), rounds
+        model = self._train(settings, MOST_ROUNDS, train, self._variances(train), valid)
+        return model.best_score["valid_0"]["l2"], model.best_iteration
 
     def value(self, settings, rounds, train, test):
-        return self._predict(self._train(settings, rounds, train, self._variances(train)), test)
+        model = self._train(settings, rounds, train, self._variances(train))
+        return model.predict(self.x[test], group_data_pred=self.groups[test])["response_mean"]
 
 
 def main(name, source, destination):
@@ -118,8 +116,8 @@ def main(name, source, destination):
     peer, train = {"CatBoost": CatBoost, "GPBoost": GPBoost}[name](task), task["splits"][0][0]
     valid, tried = train & (np.cumsum(train) % 10 == 0), []
     for settings in peer.grid:
-        values, rounds = peer.tune(settings, train & ~valid, valid)
-        tried.append((float(np.sqrt(np.mean((values - peer.y[valid]) ** 2))), rounds, settings))
+        mean_square, rounds = peer.tune(settings, train & ~valid, valid)
+        tried.append((float(np.sqrt(mean_square)), rounds, settings))
         print(name, tried[-1], f"{time.process_time():.0f} s", flush=True)
     _, rounds, settings = min(tried, key=lambda own: own[0])
     values, seconds = [], []
@@ -129,6 +127,7 @@ def main(name, source, destination):
         seconds.append(time.process_time() - start)
     found = {"values": values, "seconds": seconds, "settings": settings | {"rounds": rounds}}
     Path(destination).write_bytes(pickle.dumps(found))
+    print(json.dumps({"version": version(name), "settings": found["settings"]}))
 
 
 if __name__ == "__main__":
