@@ -1,8 +1,8 @@
 """Reading the columns that a formula names, as numbers or as labels."""
 
 import re
-from collections.abc import Collection, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -43,6 +43,8 @@ class FeatureColumns:
     unreadable: dict[str, Array]  # the rows that hold text, in each numeric column that has any
     currencies: dict[str, str]  # of the numeric columns whose cells name one
     marks: pd.DataFrame  # the columns that show a lot to be a print, if works are to be matched
+    # By column and rows. One column often serves many terms.
+    _read: dict[tuple[str, bytes], pd.Categorical] = field(default_factory=dict, init=False)
 
     @classmethod
     def read(
@@ -98,7 +100,7 @@ class FeatureColumns:
     def values(self, kept: Array, constants: Constants) -> FactorValues:
         numbers = {name: column[kept] for name, column in self.numbers.items()}
         return {
-            text: read_labels(self.cells[factor.columns[0]][kept])
+            text: self._labels_of(factor.columns[0], kept)
             if text in self.categorical
             else factor.evaluate(numbers, constants)
             for text, factor in self.formula.factors.items()
@@ -127,19 +129,36 @@ class FeatureColumns:
             day = np.where(dates.day[kept] > 0, date_keys(dates, kept), -1)
             return work_labels(keys, self.marks[kept], day)
         parts = [
-            date_labels(dates, kept) if key == DATE else read_labels(self.cells[key][kept])
+            date_labels(dates, kept) if key == DATE else self._labels_of(key, kept)
             for key in written.keys
         ]
         return joint_labels(parts)
 
-    def pooled(self, sales: Sales, period: Array, constants: Constants) -> tuple[Pooled, ...]:
-        terms = []
-        for written in self.formula.pooled:
-            levels, inputs = self.inputs(written, sales.kept, sales.dates, period, constants)
-            if (kind := KINDS[written.kind]).needs_prices:
-                inputs = replace(inputs, price=np.log(sales.price[sales.kept]))
-            terms.append(kind.of(written, levels, inputs))
-        return tuple(term for term in terms if not term.is_idle)
+    def _labels_of(self, name: str, kept: Array) -> pd.Categorical:
+        if (key := (name, kept.tobytes())) not in self._read:
+            self._read[key] = read_labels(self.cells[name][kept])
+        return self._read[key]
+
+    def pooled(
+        self,
+        sales: Sales,
+        period: Array,
+        constants: Constants,
+        made: Mapping[Written, Pooled | None] | None = None,
+    ) -> tuple[Pooled, ...]:
+        """Some may have been `made` for these lots already. None is one that was idle."""
+        made = made or {}
+        terms = (
+            made[written] if written in made else self._term(written, sales, period, constants)
+            for written in self.formula.pooled
+        )
+        return tuple(term for term in terms if term and not term.is_idle)
+
+    def _term(self, written: Written, sales: Sales, period: Array, constants: Constants) -> Pooled:
+        levels, inputs = self.inputs(written, sales.kept, sales.dates, period, constants)
+        if (kind := KINDS[written.kind]).needs_prices:
+            inputs = replace(inputs, price=np.log(sales.price[sales.kept]))
+        return kind.of(written, levels, inputs)
 
 
 def cautions(encoding: Encoding) -> list[str]:

@@ -10,6 +10,7 @@ from bayesart.arrays import Array
 from bayesart.data.cells.columns import find_column, matching_columns
 from bayesart.data.cells.dates import date_names
 from bayesart.data.cells.expressions import in_backticks
+from bayesart.data.cells.labels import joint_codes
 from bayesart.data.sales.catalogue import SIZE_COLUMNS
 from bayesart.data.sales.exchange import column_names
 from bayesart.data.sales.sales import Sales
@@ -100,10 +101,11 @@ def influences(sales: Sales, market: Market) -> dict[str, Influence]:
     taken = {place for name in read_as if name for place in matching_columns(table, name)}
     names = [str(name) for place, name in enumerate(table.columns) if place not in taken]
     unused = [lots.read(name) for name in names if name not in used and names.count(name) == 1]
+    unused = [column for column in unused if not column.is_free_text]
     faults, trials = objections(lots, unused), Trials(lots, used.values())
     found = {name: trials.of(column) for name, column in used.items()}
     keys_of_sales = [lots.day, *(lots.read(name, True).codes for name in formula.sale_columns)]
-    sale = np.unique(np.column_stack(keys_of_sales), axis=0, return_inverse=True)[1].ravel()
+    sale = joint_codes(keys_of_sales)
     for column in unused:
         if column.name not in faults:
             of_a_sale = is_constant_within(column, sale) and column.levels > 12

@@ -32,7 +32,7 @@ class LeastSquares:
         ridge = 1.0 * (np.arange(root.shape[1]) >= fixed)
         return cls(sparse.hstack(designs, format="csr"), ridge, root)
 
-    def solve(self, response: Array, weights: Array) -> Array:
+    def solve(self, response: Array, weights: Array, tolerance: float = _TOLERANCE) -> Array:
         """A row of weight 0 is left out, and may be NaN. A column without rows gets 0."""
         weighted = (self.design * weights[:, None]).T.tocsr()
         root = sparse.eye_array(len(self.ridge), format="csr") if self.root is None else self.root
@@ -43,7 +43,7 @@ class LeastSquares:
         back = root.T.tocsr()
         target = back @ (weighted @ np.where(weights > 0, response, 0.0))
         scaled = LinearOperator((len(ridge),) * 2, lambda x: back @ (gram @ (root @ x)) + ridge * x)
-        return root @ cg(scaled, target, rtol=_TOLERANCE, maxiter=_MOST_STEPS)[0]
+        return root @ cg(scaled, target, rtol=tolerance, maxiter=_MOST_STEPS)[0]
 
-    def residuals(self, response: Array, weights: Array) -> Array:
-        return response - self.design @ self.solve(response, weights)
+    def residuals(self, response: Array, weights: Array, tolerance: float = _TOLERANCE) -> Array:
+        return response - self.design @ self.solve(response, weights, tolerance)

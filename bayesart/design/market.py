@@ -21,7 +21,7 @@ from bayesart.design.formula import Formula
 from bayesart.design.lot_spread import LotSpread
 from bayesart.design.moments import Moments, SummedMoments
 from bayesart.errors import BayesartError
-from bayesart.terms.pooled import Columns, Pooled
+from bayesart.terms.pooled import Columns, Pooled, Written
 
 _FEWEST_CROSSED_FOR_THREADS = 3000  # At 2,000, a second thread made a fit half again as slow.
 
@@ -60,10 +60,18 @@ class Market:
     weighting: str | None = None  # of the reported index; it does not change the model
 
     @classmethod
-    def prepare(cls, sales: Sales, formula: Formula, log_base: float) -> "Market":
+    def prepare(
+        cls, sales: Sales, formula: Formula, log_base: float, earlier: "Market | None" = None
+    ) -> "Market":
+        """An `earlier` market of the same table lends the pooled terms that the formulas share."""
         columns = read_columns(sales, sales.table, formula)
         calendar, period, cleaning = sales.finish()
         constants: Constants = {}
+        made: dict[Written, Pooled | None] = {}
+        if earlier and np.array_equal(earlier.rows, sales.rows[sales.kept]):
+            constants |= earlier.encoding.constants
+            made = dict.fromkeys(earlier.encoding.formula.pooled)
+            made |= {term.written: term for term in earlier.pooled}
         values = columns.values(sales.kept, constants)
         encoding = Encoding.learn(formula, values, constants, len(period))
         cleaning.cautions.extend(cautions(encoding))
@@ -77,7 +85,7 @@ class Market:
             log_base=log_base,
             reading=sales.reading,
             cleaning=cleaning,
-            pooled=columns.pooled(sales, period, constants),
+            pooled=columns.pooled(sales, period, constants, made),
             clues=Clues.of(sales, period),
         )
 

@@ -7,11 +7,12 @@ import pandas as pd
 
 from bayesart.arrays import Array
 from bayesart.data.cells.columns import find_column
-from bayesart.data.cells.labels import BLANK, read_labels
+from bayesart.data.cells.labels import blank_labels
 from bayesart.data.cells.outcome_words import name_words
 from bayesart.data.roles import words
 from bayesart.data.roles.columns import Column
 from bayesart.data.roles.dates import holds_dates
+from bayesart.data.roles.kinship import rank_correlation
 from bayesart.design.plain_columns import FEWEST_IN_A_LEVEL, PlainColumn, SoldLots
 from bayesart.statistics.groups import predicted_share, recurrences
 
@@ -44,8 +45,7 @@ def _objection(lots: SoldLots, column: PlainColumn) -> str:
     )
     if of_the_day or is_constant_within(column, lots.period) or lots.follows_the_date(column):
         return "it describes the date, and not the lot"
-    free_text = column.labels is not None and column.levels > size / 1.5
-    if not free_text and _is_tied_to_the_price(lots, column):
+    if not column.is_free_text and _is_tied_to_the_price(lots, column):
         return _FROM_THE_PRICE
     if lots.is_money(column):
         return "it is money of the price's size, and would swallow the market's movement"
@@ -55,15 +55,16 @@ def _objection(lots: SoldLots, column: PlainColumn) -> str:
         return _AFTER_THE_SALE
     if as_written.numbers_the_lots(lots.day):
         return "it numbers the lots"
-    return FREE_TEXT if free_text else ""
+    return FREE_TEXT if column.is_free_text else ""
 
 
 def _is_blank_if_unsold(lots: SoldLots, cells: pd.Series) -> bool:
     sales = lots.sales
     if (unsold := sales.offered & ~sales.sold).sum() < FEWEST_IN_A_LEVEL:
         return False
-    blank = np.asarray(read_labels(cells) == BLANK)
-    return bool(blank[unsold].mean() > 0.95 and blank[sales.kept].mean() < 0.5)
+    return bool(
+        blank_labels(cells[unsold]).mean() > 0.95 and blank_labels(cells[sales.kept]).mean() < 0.5
+    )
 
 
 def _is_minor(lots: SoldLots, column: PlainColumn) -> bool:
@@ -75,11 +76,11 @@ def _is_minor(lots: SoldLots, column: PlainColumn) -> bool:
 
 
 def _is_tied_to_the_price(lots: SoldLots, column: PlainColumn) -> bool:
-    prices = pd.Series(lots.prices)
     if column.numbers is not None:
-        tie = abs(prices.corr(pd.Series(column.numbers), "spearman"))
+        tie = abs(rank_correlation(lots.prices, column.numbers))
         return bool(tie > 0.999 or (tie > 0.97 and lots.may_absorb(column)))
-    bands = prices.groupby(column.codes).agg(["min", "max"]).sort_values("min").to_numpy()
+    prices = pd.Series(lots.prices).groupby(column.codes)
+    bands = prices.agg(["min", "max"]).sort_values("min").to_numpy()
     if not (bands[1:, 0] >= bands[:-1, 1]).all():
         return False
     # Two bands of price meet where prices are dense, and two kinds of goods where they are sparse.

@@ -42,7 +42,7 @@ class PlainColumn:
             else np.asarray(self.labels.codes, int)
         )
 
-    @property
+    @cached_property
     def levels(self) -> int:
         return int(self.codes.max(initial=-1)) + 1
 
@@ -50,6 +50,10 @@ class PlainColumn:
     def is_physical(self) -> bool:
         """By its name."""
         return bool(words.PHYSICAL.search(name_words(self.name)))
+
+    @property
+    def is_free_text(self) -> bool:
+        return self.labels is not None and self.levels > len(self.codes) / 1.5
 
     @property
     def is_pooled(self) -> bool:
@@ -83,6 +87,8 @@ class SoldLots:
         self.period, self.prices = period[self.places], np.log(sales.price[self.places])
         self.day = pd.factorize(date_keys(sales.dates, self.places), sort=True)[0]
         self.rest = within(self.prices, self.period)
+        self._kinships: dict[PlainColumn, list[Kinship]] = {}
+        self._follows: dict[PlainColumn, bool] = {}
 
     def read(self, name: str, as_labels: bool = False) -> PlainColumn:
         sales, column = self.sales, find_column(self.sales.table, name)
@@ -114,10 +120,11 @@ class SoldLots:
         """With the price: of its logarithm, and of the number itself, which may be a logarithm."""
         if (values := column.numbers) is None or column.levels < 10 or column.name in SIZE_COLUMNS:
             return []
-        forms = (
-            [values] if column.logged else [np.log(np.where(values > 0, values, np.nan)), values]
-        )
-        return [Kinship.of(form, self.prices, self.period) for form in forms]
+        if column not in self._kinships:
+            logs = [] if column.logged else [np.log(np.where(values > 0, values, np.nan))]
+            forms = [*logs, values]
+            self._kinships[column] = [Kinship.of(form, self.prices, self.period) for form in forms]
+        return self._kinships[column]
 
     def is_money(self, column: PlainColumn) -> bool:
         physical = column.is_physical
@@ -132,9 +139,16 @@ class SoldLots:
     def follows_the_date(self, column: PlainColumn) -> bool:
         if column.numbers is None or column.levels < 3 or not self.day.any():
             return False
-        ranks = pd.Series(column.numbers).rank().to_numpy()
-        with_the_day = abs(pd.Series(ranks).corr(pd.Series(self.day).rank())) > 0.95
-        return bool(with_the_day or np.nanvar(within(ranks, self.period)) < 0.05 * np.nanvar(ranks))
+        if column not in self._follows:
+            ranks = pd.Series(column.numbers).rank().to_numpy()
+            with_the_day = abs(pd.Series(ranks).corr(self._day_ranks)) > 0.95
+            steady = np.nanvar(within(ranks, self.period)) < 0.05 * np.nanvar(ranks)
+            self._follows[column] = bool(with_the_day or steady)
+        return self._follows[column]
+
+    @cached_property
+    def _day_ranks(self) -> pd.Series:
+        return pd.Series(self.day).rank()
 
     def _is_a_code(self, name: str, values: Array) -> bool:
         """Whole numbers that label places: consecutive ones have unrelated prices."""

@@ -27,6 +27,7 @@ _HABITUAL = 0.2  # the share of tied lots from which a tie is no news, as among 
 _TOTAL_OFF, _PAIR_OFF, _HABITUAL_OFF, _SHARE_OFF = 3.0, 4.0, 5.0, 2.5
 _FEWEST_FOR_A_MEDIAN, _FEWEST_FOR_A_SCALE = 3, 8
 _LEAST_SCALE, _MAD_TO_DEVIATION = 0.02, 1.4826
+_TOLERANCE = 1e-6  # It gives the errors to about 0.001 in logs.
 
 
 def has_suspect_rows(sales: Sales, formula: Formula | None = None) -> bool:
@@ -68,7 +69,7 @@ def _unexplained(sales: Sales, formula: Formula, weights: Array) -> Array:
     with suppress(BayesartError):  # The model itself says what is wrong with the formula.
         market = Market.prepare(trial, formula, float(np.e))
         errors[trial.kept] = LeastSquares.of(market).residuals(
-            market.log_price, weights[trial.kept]
+            market.log_price, weights[trial.kept], _TOLERANCE
         )
     return errors
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayesart.arrays import Array
 from bayesart.data.cells.date_forms import plain_text
-from bayesart.data.cells.labels import factorise, label_key, names_nobody, tidy
+from bayesart.data.cells.labels import factorise, joint_codes, label_key, names_nobody, tidy
 from bayesart.data.cells.outcome_words import name_words
 
 _ID = re.compile(
@@ -77,8 +77,7 @@ def _identify(keys: pd.DataFrame, others: pd.DataFrame, day: Array | None) -> tu
         usable &= ~_marked(codes, [bool(_UNTITLED.match(_words(title))) for title in titles])
         if not _named(keys, _SIZE) and (artist := _named(keys, _ARTIST)):
             usable &= pd.Series(parts[artist[0]][0]).groupby(codes).transform("nunique") < _COMMON
-    work = np.unique(np.column_stack([codes for codes, _ in parts]), axis=0, return_inverse=True)[1]
-    work = work.ravel()
+    work = joint_codes([codes for codes, _ in parts])
     if day is not None and _named(keys, _TITLE):
         twice = pd.DataFrame({"work": work, "day": day}).duplicated().to_numpy() & (day >= 0)
         usable &= ~np.isin(work, work[twice])
@@ -92,7 +91,10 @@ def _named(table: pd.DataFrame, pattern: re.Pattern[str]) -> list[int]:
 def _codes(column: pd.Series) -> tuple[Array, list[str]]:
     """Case and blanks do not count. A cell that says nothing gets -1."""
     codes, cells = factorise(column)
-    keys = [None if names_nobody(key.replace(":", " ")) else key for key in map(label_key, cells)]
+    keys = [
+        None if names_nobody(key.replace(":", " ")) else key
+        for key in map(label_key, cells.tolist())
+    ]
     merged, labels = pd.factorize(np.array([*keys, None], dtype=object), sort=True)
     return merged[codes], list(labels)
 

@@ -5,7 +5,7 @@ import pandas as pd
 
 from bayesart.arrays import Array
 from bayesart.data.cells.columns import find_column
-from bayesart.data.cells.labels import factorise
+from bayesart.data.cells.labels import factorise, joint_codes
 from bayesart.data.roles import words
 from bayesart.data.roles.dates import holds_dates
 from bayesart.data.roles.roles import Roles
@@ -80,7 +80,7 @@ def sale_codes(sales: Sales, names: list[str]) -> Array:
     columns = [name for name in names if name not in ("date", sales.reading.date)]
     parts = [factorise(find_column(sales.table, name))[0] for name in columns]
     parts += [date_keys(sales.dates, every)] * (len(columns) < len(names))
-    return np.unique(np.column_stack(parts), axis=0, return_inverse=True)[1].ravel()
+    return joint_codes(parts)
 
 
 def choose_freq(sales: Sales, sale: Array | None) -> tuple[str, str]:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from bayesart.arrays import Array
+from bayesart.arrays import Array, membership
 from bayesart.data.cells.columns import find_column
 from bayesart.data.cells.expressions import in_backticks
 from bayesart.data.cells.quantities import holds_numbers
@@ -156,13 +156,15 @@ class Screen:
         if not len(texts := texts[texts.isin(common)]):
             return 0.0
         entries = np.ones(len(texts)), (texts.index, common.get_indexer(texts))
-        design = sparse.csr_array(entries, (column.levels, len(common)))[column.codes].toarray()
-        design = within(design, self.lots.period)
-        effects = np.linalg.solve(design.T @ design + np.eye(len(common)), design.T @ self._rest)
+        design = sparse.csr_array(entries, (column.levels, len(common)))[column.codes]
+        # These are the normal equations of the design less its periods' means, which is dense.
+        period = pd.factorize(self.lots.period)[0]
+        sums = (membership(period, period.max() + 1).T @ design).toarray()
+        gram = (design.T @ design).toarray() - sums.T @ (sums / np.bincount(period)[:, None])
+        effects = np.linalg.solve(gram + np.eye(len(common)), design.T @ within(self._rest, period))
+        left = self._rest - within(design @ effects, period)
         spare = len(self._rest) / (len(self._rest) - 2 * len(common))
-        return float(
-            1 - spare * np.var(self._rest - design @ effects) / max(self._rest.var(), 1e-300)
-        )
+        return float(1 - spare * left.var() / max(self._rest.var(), 1e-300))
 
     def _written(self, column: PlainColumn, design: Array) -> list[str]:
         name, numbers, sales = in_backticks(column.name), column.numbers, self.lots.sales

@@ -4,7 +4,7 @@ Each field is a pooled term, whose sigma is its prior root mean square. Its last
 over the fitted lots, which a lot with no place gets.
 """
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import pandas as pd
@@ -49,23 +49,17 @@ class Near(Pooled):
 
     def check(self) -> None:
         points = self.inputs.x
-        if (count := len(distinct(points[is_given(points)]))) < FEWEST_PLACES:
+        given = points[is_given(points)]
+        if (count := pd.Series(given[:, 0] + 1j * given[:, 1]).nunique()) < FEWEST_PLACES:
             raise BayesartError(
                 f"{self.written.text} needs {FEWEST_PLACES} different places, and there are "
                 f"{count}. Take it out, or pool the places by name, as in (1|town)."
             )
 
     def learn(self) -> dict[str, Array]:
-        geography = Geography.of(points := self.inputs.x, self.written.place)
-        places = distinct(geography.plane(points[geography.holds(points)]))
-        budget = min(self.written.size or KNOTS, max(len(places) // _PLACES_A_KNOT, FEWEST_KNOTS))
-        most = {"broad": max(budget // 25, 9), "middle": max(budget // 5, 16)}
-        most["fine"], least_spacing = budget - sum(most.values()), 0.0
-        for part, share in _CARRIED.items():
-            lattice = Lattice.among(places, most[part], share, least_spacing)
-            if part == self.written.part:
-                break
-            least_spacing = 2 * lattice.spacing  # Two alike could not be told apart.
+        points = np.asarray(self.inputs.x, dtype=float).tobytes()
+        geography, lattices = _survey(points, self.written.place, self.written.size or KNOTS)
+        lattice = lattices[self.written.part]
         return vars(geography) | {"spacing": np.array(lattice.spacing), "knots": lattice.knots}
 
     @cached_property
@@ -166,3 +160,19 @@ class Near(Pooled):
     def _average(self) -> Array:
         sums = self.design.sum(axis=0)
         return sums[:-1] / (self.design.shape[0] - sums[-1])
+
+
+@lru_cache(maxsize=1)  # The three fields ask in turn.
+def _survey(
+    coordinates: bytes, names: tuple[str, ...], knots: int
+) -> tuple[Geography, dict[str, Lattice]]:
+    points = np.frombuffer(coordinates).reshape(-1, 2)
+    geography = Geography.of(points, names)
+    places = distinct(geography.plane(points[geography.holds(points)]))
+    budget = min(knots, max(len(places) // _PLACES_A_KNOT, FEWEST_KNOTS))
+    most = {"broad": max(budget // 25, 9), "middle": max(budget // 5, 16)}
+    most["fine"], least_spacing, lattices = budget - sum(most.values()), 0.0, {}
+    for part, share in _CARRIED.items():
+        lattices[part] = Lattice.among(places, most[part], share, least_spacing)
+        least_spacing = 2 * lattices[part].spacing  # Two alike could not be told apart.
+    return geography, lattices

@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 from functools import cached_property
+from itertools import chain
 from typing import Self
 
 import numpy as np
@@ -65,21 +66,22 @@ class Words(Pooled):
     def labels(self) -> list[str]:
         """The commonest words. One that every lot has says nothing."""
         lots: dict[str, int] = {}
-        for level, count in zip(self.levels, np.bincount(self.inputs.codes).tolist(), strict=True):
-            for word in self._words(level):
+        counts = np.bincount(self.inputs.codes).tolist()
+        for words, count in zip(self._words_of_levels, counts, strict=True):
+            for word in words:
                 lots[word] = lots.get(word, 0) + count
         kept = [word for word, n in lots.items() if _FEWEST_LOTS <= n < len(self.inputs.codes)]
         return sorted(kept, key=lambda word: (-lots[word], word))[:_MOST_WORDS]
 
     def described(self, levels: list[str], inputs: Inputs) -> Inputs:
-        return replace(inputs, x=self._places(levels)[inputs.codes])
+        return replace(inputs, x=self._places(self._words(levels))[inputs.codes])
 
     def on(self, kept: Array, first_period: int) -> tuple[Self, Inputs]:
         term, inputs = super().on(kept, first_period)
         return term, replace(inputs, x=term.described(self.levels, self.inputs).x)
 
     def columns(self, inputs: Inputs) -> Columns:
-        places = self._places(self.levels)[inputs.codes] if inputs.x is None else inputs.x
+        places = self._places(self._words_of_levels)[inputs.codes] if inputs.x is None else inputs.x
         starts, words = np.append(0, np.cumsum((places >= 0).sum(axis=1))), places[places >= 0]
         shape = len(places), len(self.labels)
         design = sparse.csr_array((np.ones(len(words)), words, starts), shape)
@@ -89,13 +91,17 @@ class Words(Pooled):
         rows = pd.DataFrame({"level": self.labels, "n": self.design.sum(axis=0).astype(int)})
         return Display(rows, self.root, f"What each word of the {self.grouping} adds")
 
-    def _words(self, level: str) -> list[str]:
-        return words_of(level, with_sizes=_WITHOUT_SIZES not in self.learned)
+    @cached_property
+    def _words_of_levels(self) -> list[list[str]]:
+        return self._words(self.levels)
 
-    def _places(self, levels: list[str]) -> Array:
+    def _words(self, levels: list[str]) -> list[list[str]]:
+        return [words_of(level, with_sizes=_WITHOUT_SIZES not in self.learned) for level in levels]
+
+    def _places(self, levels: list[list[str]]) -> Array:
         place = {word: i for i, word in enumerate(self.labels)}
-        found = [sorted(place[w] for w in self._words(level) if w in place) for level in levels]
-        table = np.full((len(levels), max(map(len, found), default=0)), -1, dtype=np.int16)
-        for row, places in zip(table, found, strict=True):
-            row[: len(places)] = places
+        found = [sorted(place[w] for w in words if w in place) for words in levels]
+        lengths = np.array(list(map(len, found)), dtype=int)
+        table = np.full((len(levels), lengths.max(initial=0)), -1, dtype=np.int16)
+        table[np.arange(table.shape[1]) < lengths[:, None]] = list(chain.from_iterable(found))
         return table

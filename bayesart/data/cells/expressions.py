@@ -4,7 +4,7 @@ import ast
 import operator
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -93,7 +93,7 @@ class Factor:
     columns: tuple[str, ...]
     categorical: bool = False
     baseline: str | None = None
-    tree: ast.expr | None = None
+    tree: ast.expr | None = field(default=None, compare=False)
 
     @classmethod
     def parse(cls, text: str) -> "Factor":

@@ -2,6 +2,8 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
+from itertools import filterfalse
 from typing import Literal
 
 import numpy as np
@@ -34,22 +36,25 @@ spanish swedish swiss"""
 _ONLY_A_SCHOOL = re.compile(rf"\[(?:{'|'.join(_SCHOOLS.split())})(?: (?:-|or|school)[^\]]*)?\]")
 # They write NEW for a name still to be entered. In other letters it is a label, such as a condition.
 _NOT_YET_NAMED = re.compile(r"NEW(?: \[.*\])?")
-_TYPOGRAPHY = str.maketrans("\u2018\u2019\u201c\u201d\u2013\u2014", "''\"\"--")
+_TYPOGRAPHY = tuple(zip("\u2018\u2019\u201c\u201d\u2013\u2014", "''\"\"--", strict=True))
 # A label's own colon is marked, or two combinations could read alike.
 _ESCAPES = str.maketrans({"\\": "\\\\", ":": "\\:"})
 
 
 def tidy(cell: object) -> str:
     """A cell as text, with single blanks between words and none around them."""
-    if isinstance(cell, float | np.floating) and float(cell).is_integer():
+    if type(cell) is not str and isinstance(cell, float | np.floating) and float(cell).is_integer():
         cell = int(cell)
     if not (text := str(cell)).isascii():
         text = unicodedata.normalize("NFC", text).replace("\u200b", "").replace("\ufeff", "")
-    return " ".join(text.split())
+    # No blank but the plain one is printable, so most texts need no splitting.
+    return text.strip() if "  " not in text and text.isprintable() else " ".join(text.split())
 
 
 def without_accents(text: str, form: Literal["NFD", "NFKD"] = "NFD") -> str:
-    return "".join(c for c in unicodedata.normalize(form, text) if not unicodedata.combining(c))
+    if text.isascii():
+        return text
+    return "".join(filterfalse(unicodedata.combining, unicodedata.normalize(form, text)))
 
 
 def is_filled(cell: object) -> bool:
@@ -57,9 +62,10 @@ def is_filled(cell: object) -> bool:
 
 
 def is_sheet_error(cell: object) -> bool:
-    if not isinstance(cell, str) or not ("#" in cell or ":" in cell):
-        return False
-    key = label_key(cell)
+    return isinstance(cell, str) and ("#" in cell or ":" in cell) and _is_error(label_key(cell))
+
+
+def _is_error(key: str) -> bool:
     return key in _ERROR_WORDS or bool(_ERROR.fullmatch(key))
 
 
@@ -68,23 +74,32 @@ def label_key(label: object) -> str:
 
 
 def _key(tidied: str) -> str:
-    return tidied.lower() if tidied.isascii() else tidied.casefold().translate(_TYPOGRAPHY)
+    if tidied.isascii():
+        return tidied.lower()
+    key = tidied.casefold()
+    for curly, straight in _TYPOGRAPHY:  # `translate` takes many times as long.
+        key = key.replace(curly, straight)
+    return key
 
 
 def is_placeholder(key: str) -> bool:
     """Whether a label's key stands in for a name or an id that is not known."""
-    return key in _PLACEHOLDERS or is_sheet_error(key)
+    return key in _PLACEHOLDERS or (("#" in key or ":" in key) and _is_error(key))
 
 
 def names_nobody(label: str) -> bool:
     """Whether a level, or a part of one such as a:b, is a way to say that the maker is not known."""
     if is_sheet_error(label):  # Err:502 has a colon of its own.
         return True
-    parts = [tidy(part).replace("\\:", ":") for part in re.split(r"(?<!\\):", label)]
-    return any(map(_NOT_YET_NAMED.fullmatch, parts)) or any(
-        is_placeholder(key) or _NOBODY.fullmatch(key) or _ONLY_A_SCHOOL.fullmatch(key)
-        for key in map(_key, parts)
-    )
+    if ":" not in label:
+        return _is_nobody(tidy(label))
+    return any(_is_nobody(tidy(part).replace("\\:", ":")) for part in re.split(r"(?<!\\):", label))
+
+
+def _is_nobody(name: str) -> bool:
+    key = _key(name)
+    found = _NOT_YET_NAMED.fullmatch(name) or _NOBODY.fullmatch(key)
+    return bool(found or is_placeholder(key) or _ONLY_A_SCHOOL.fullmatch(key))
 
 
 def factorise(column: pd.Series) -> tuple[Array, pd.Index]:
@@ -113,16 +128,37 @@ def read_labels(column: pd.Series) -> pd.Categorical:
     return pd.Categorical.from_codes(recode[codes], levels)
 
 
+def blank_labels(column: pd.Series) -> Array:
+    """The rows that `read_labels` would give the blank level."""
+    if column.dtype.kind in "iufbM":
+        return column.isna().to_numpy()
+    codes, cells = factorise(column)
+    return np.array([tidy(cell) in ("", BLANK) for cell in cells.tolist()] + [True])[codes]
+
+
+def joint_codes(parts: Sequence[Array]) -> Array:
+    """A number from 0 for each combination of whole numbers, in their sorted order."""
+    codes = np.zeros(len(parts[0]), dtype=np.int64)
+    for part in parts:
+        own, values = pd.factorize(part, sort=True)
+        codes = pd.factorize(codes * len(values) + own, sort=True)[0]
+    return codes
+
+
 def joint_labels(parts: list[pd.Categorical]) -> pd.Categorical:
     """A level, written a:b, for each combination that occurs."""
     if len(parts) == 1:
         return parts[0]
-    codes = np.zeros(len(parts[0]), dtype=np.int64)
-    for part in parts:
-        keys = codes * len(part.categories) + part.codes
-        _, firsts, codes = np.unique(keys, return_index=True, return_inverse=True)
-    combinations = zip(*(np.asarray(part[firsts]) for part in parts), strict=True)
-    levels = [":".join(label.translate(_ESCAPES) for label in labels) for labels in combinations]
+    codes = joint_codes([part.codes for part in parts])
+    examples = np.zeros(codes.max(initial=-1) + 1, dtype=int)
+    examples[codes] = np.arange(len(codes))
+    escaped = (
+        np.array([label.translate(_ESCAPES) for label in part.categories], dtype=object)[
+            part.codes[examples]
+        ]
+        for part in parts
+    )
+    levels = list(map(":".join, zip(*escaped, strict=True)))
     return pd.Categorical.from_codes(codes, pd.Index(levels, dtype=object))
 
 

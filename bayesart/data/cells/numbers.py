@@ -1,5 +1,6 @@
 """Reading a column of numbers as people write them, under one convention for the column."""
 
+import math
 import re
 import unicodedata
 from dataclasses import dataclass
@@ -108,7 +109,7 @@ def read_numbers(
 
 
 def is_number(cell: object) -> bool:
-    return not np.isnan(_read_cell(cell)[:2]).all()
+    return not all(map(math.isnan, _read_cell(cell)[:2]))
 
 
 def written_currency(cell: object) -> str:
@@ -127,7 +128,7 @@ def _read_figures(cell: object) -> _Cell:
         value = float(Decimal(cell)) if isinstance(cell, int) else float(cell)
         return _Cell(value, value)
     text = tidy(unicodedata.normalize("NFKD", str(cell))).translate(_PUNCTUATION)
-    if not any(character.isdigit() for character in text):
+    if not any(map(str.isdigit, text)):
         return _Cell()
     parts = _CELL.fullmatch(text) if len(text) <= _LONGEST_CELL else None
     # NFKD would turn a footnote mark or a fraction into ordinary digits.

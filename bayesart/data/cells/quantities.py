@@ -37,8 +37,16 @@ def holds_numbers(column: pd.Series, wanted: Array) -> bool:
     codes, cells = distinct_cells(column, wanted)
     counts = np.bincount(codes[codes >= 0], minlength=len(cells))
     judged = np.argsort(-counts, kind="stable")[:_CELLS_JUDGED].tolist()
-    filled = [i for i in judged if not _is_missing(cells[i])]
-    return bool(sum(counts[i] for i in filled if is_number(cells[i])) > 0.8 * counts[filled].sum())
+    # Were all the cells still to come numbers, these would be the counts.
+    numbers = filled = int(counts[judged].sum())
+    for place, count in zip(judged, counts[judged].tolist(), strict=True):
+        if _is_missing(cells[place]):
+            numbers, filled = numbers - count, filled - count
+        elif not is_number(cells[place]):
+            numbers -= count
+        if numbers <= 0.8 * filled:
+            return False
+    return numbers > 0
 
 
 def read_feature(

@@ -11,6 +11,7 @@ from bayesart.data.cells.labels import factorise, label_key
 
 # Three digits after the mark could be thousands: 999,000 is not 999.
 _NUMBER = re.compile(r"[$€£]? ?([-+]?) ?[$€£]?(\d+(?:[.,](?:\d\d?|\d{4,}))?) ?[$€£]?", re.ASCII)
+_MOST_BLANKS_IN_A_NUMBER = 3
 _DAY = re.compile(r"\d{4}-\d\d-\d\d")
 
 
@@ -47,9 +48,22 @@ def _matches(column: pd.Series, missing: Sequence[str]) -> Array:
     if column.dtype.kind == "M":
         found = [str(cell)[:10] in keys for cell in cells] if any(map(_DAY.match, keys)) else []
     else:
-        texts = (label_key(cell).replace("\u2212", "-") for cell in cells.tolist())
-        found = [t.removesuffix(" 00:00:00") in keys or _number(t) in numbers for t in texts]
+        most = max(key.count(" ") for key in keys) + _MOST_BLANKS_IN_A_NUMBER + 1
+        found = [
+            not _has_more_words(cell, most) and _is_a_mark(cell, keys, numbers)
+            for cell in cells.tolist()
+        ]
     return np.isin(codes, np.flatnonzero(found))
+
+
+def _has_more_words(cell: object, most: int) -> bool:
+    """This spares reading long descriptions."""
+    return isinstance(cell, str) and len(cell.split(maxsplit=most)) > most
+
+
+def _is_a_mark(cell: object, keys: set[str], numbers: set[float]) -> bool:
+    text = label_key(cell).replace("\u2212", "-")
+    return text.removesuffix(" 00:00:00") in keys or _number(text) in numbers
 
 
 def _number(text: str) -> float | None:

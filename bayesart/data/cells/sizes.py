@@ -2,7 +2,6 @@
 
 import math
 import re
-import unicodedata
 from collections import Counter
 from typing import NamedTuple
 
@@ -11,7 +10,7 @@ import pandas as pd
 
 from bayesart.arrays import Array
 from bayesart.data.cells.columns import distinct_cells
-from bayesart.data.cells.labels import is_placeholder, is_sheet_error, label_key
+from bayesart.data.cells.labels import is_placeholder, is_sheet_error, label_key, without_accents
 from bayesart.data.cells.outcome_words import name_words
 
 _UNITS = {
@@ -55,6 +54,9 @@ _PARTS = {
     3: r"\b(?:framed?|overall|mount|cadre|encadre\w*|rahmen\w*|cornice|marco|ram\w)\b",
 }
 _LONGEST_CELL = 400
+_STRAIGHT = {"\u2033": '"', "\u201d": '"', "\u2032": "'", "\u2019": "'"}
+_SIGN = re.compile(f"[\u00bc-\u00be\u2150-\u215e{''.join(_STRAIGHT)}]")  # fractions too
+_MAY_HOLD_A_SIZE = re.compile(r"\d\D|[cm]m")
 
 
 class Size(NamedTuple):
@@ -135,7 +137,8 @@ def parse_size(cell: object) -> Size | None:
 
 def without_sizes(text: str) -> str:
     """The other words of a description, in lower case and without accents."""
-    return _ANY_SIZE.sub(" ", _single_units(_plain(text)))
+    line = _plain(text)
+    return _ANY_SIZE.sub(" ", _single_units(line)) if _MAY_HOLD_A_SIZE.search(line) else line
 
 
 def _single_units(line: str) -> str:
@@ -238,7 +241,7 @@ def _is_filled(cell: object) -> bool:
 
 
 def _plain(text: object) -> str:
-    spaced = re.sub("[\u00bc-\u00be\u2150-\u215e]", r" \g<0>", str(text))
-    spaced = spaced.translate(str.maketrans("\u2033\u201d\u2032\u2019", "\"\"''"))
-    letters = unicodedata.normalize("NFKD", spaced).casefold().replace("\u2044", "/")
-    return " ".join("".join(c for c in letters if not unicodedata.combining(c)).split())
+    if not (letters := str(text)).isascii():
+        letters = _SIGN.sub(lambda sign: _STRAIGHT.get(sign[0], f" {sign[0]}"), letters)
+        letters = without_accents(letters, "NFKD").replace("\u2044", "/")
+    return " ".join(letters.casefold().split())

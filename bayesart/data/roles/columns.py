@@ -134,9 +134,10 @@ class Column:
             return False
         if 2 * len(np.unique(day)) > len(day):
             return named and self.levels > 0.8 * len(values)
+        if (even := _evenness(values, day)) <= (0.15 if named else 0.3):
+            return False
         # Whole numbers of any kind have even steps when a day has many.
-        by_chance = _evenness(values, np.random.default_rng(0).permutation(day))
-        return _evenness(values, day) > max(0.15 if named else 0.3, 1.5 * by_chance)
+        return even > 1.5 * _evenness(values, np.random.default_rng(0).permutation(day))
 
     def repeats(self, other: "Column") -> bool:
         alike = self.levels == other.levels and np.array_equal(self.codes, other.codes)

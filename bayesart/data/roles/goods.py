@@ -15,6 +15,7 @@ from bayesart.data.cells.sizes import holds_sizes, unit_named
 from bayesart.data.roles import words
 from bayesart.data.roles.columns import Column
 from bayesart.data.roles.dates import holds_dates
+from bayesart.data.roles.kinship import rank_correlation
 from bayesart.statistics.groups import predicted_share, recurrences, roughness, within
 
 _NAME = re.compile(r"[^\W\d_][^\W\d]*[.,]? .*[^\W\d_]")
@@ -201,7 +202,7 @@ def _reach(column: Column) -> float:
 
 def _are_coordinates(north: Column, east: Column) -> bool:
     """A region is about as wide as it is long, and is no line."""
-    ranks = pd.Series(north.numbers).corr(pd.Series(east.numbers), "spearman")
+    ranks = rank_correlation(north.numbers, east.numbers)
     return bool(_reach(north) / 8 < _reach(east) < 8 * _reach(north) and abs(ranks) < 0.9)
 
 

@@ -1,8 +1,9 @@
 """Whether a column is money like the price, as an estimate, a reserve or a copy of it is."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from bayesart.arrays import Array
 from bayesart.statistics.groups import within
@@ -32,6 +33,10 @@ class Kinship:
         correlation = float(x @ y / np.sqrt((x @ x) * (y @ y)))
         return cls(correlation, ratio, any(0.75 < slope < 1.3 for slope in slopes))
 
+    def reversed(self) -> "Kinship":
+        """With the column and the price in each other's place."""
+        return replace(self, ratio=1 / self.ratio if self.ratio else np.inf)
+
     def within_a_factor(self, factor: float) -> bool:
         return 1 / factor < self.ratio < factor
 
@@ -46,3 +51,9 @@ class Kinship:
         """In any unit. A size may go one for one with the price too."""
         least = 0.4 if self.within_a_factor(4) else 0.6
         return self.one_for_one and self.correlation > least and not physical
+
+
+def rank_correlation(first: Array, second: Array) -> float:
+    """Spearman's, over the rows that have both. That of pandas would load scipy.stats, which is slow."""
+    ranks = pd.DataFrame({"first": first, "second": second}).dropna().rank()
+    return float(ranks.corr().to_numpy()[0, 1])

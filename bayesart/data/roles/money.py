@@ -2,11 +2,13 @@
 
 import re
 from dataclasses import dataclass
-from itertools import permutations
+from itertools import combinations, permutations
 
 import numpy as np
+import pandas as pd
 
 from bayesart.arrays import Array
+from bayesart.data.cells.columns import distinct_cells
 from bayesart.data.cells.currencies import currency_code
 from bayesart.data.cells.labels import tidy
 from bayesart.data.cells.numbers import is_number, written_currency
@@ -38,8 +40,12 @@ class Money:
         found = [self._judged(c) for c in amounts if c.share(is_number) or len(c.known)]
         found = sorted(found, key=lambda c: -max(c.points, c.by_cells))[:_MOST_COMPARED]
         self._drop_traits_of_items(found)
+        kinships = {}
+        for a, b in combinations((c.column for c in found), 2):
+            kinships[a, b] = Kinship.of(a.logs, b.logs, self.period)
+            kinships[b, a] = kinships[a, b].reversed()
         for first, second in permutations(found, 2):
-            self._compare(first, second, currencies)
+            self._compare(first, second, kinships[first.column, second.column], currencies)
         return choose("price", "the price paid", found, self._matters)
 
     def guides(self, price: Column) -> dict[str, list[Column]]:
@@ -110,17 +116,20 @@ class Money:
         """Where an id recurs, an item's traits recur with it, and its price does not."""
         for key in (c for c in self.columns if len(c.codes) / 4 < c.levels < len(c.codes) - 20):
             first, second = recurrences(key.codes)
+            if len(first) < 20:
+                continue
             others = [c for c in found if c.column is not key and c.column.levels > 20]
             same = [np.mean(c.column.logs[first] == c.column.logs[second]) for c in others]
-            if len(first) >= 20 and sum(share > 0.95 for share in same) > 1 and min(same) < 0.3:
+            if sum(share > 0.95 for share in same) > 1 and min(same) < 0.3:
                 for candidate, share in zip(others, same, strict=True):
                     candidate.add(f"it stays the same when {key.name} recurs", -4, share > 0.95)
                 return
 
-    def _compare(self, first: Candidate, second: Candidate, currencies: bool) -> None:
+    def _compare(
+        self, first: Candidate, second: Candidate, kinship: Kinship, currencies: bool
+    ) -> None:
         """What speaks against the first, if the second is money of the same lots."""
         a, b = first.column, second.column
-        kinship = Kinship.of(a.logs, b.logs, self.period)
         converted = currencies and currency_in_name(b.name) and not currency_in_name(a.name)
         if converted and kinship.correlation > 0.6 and second.by_name > 0:
             first.add(f"{b.name} is in one currency", -2.5)
@@ -188,7 +197,9 @@ def _range_starts(column: Column) -> Array:
     """The logs of the first sums in cells such as '£1,000-1,500'."""
     if not column.is_text or column.share(lambda cell: _RANGE.search(str(cell))) < 0.5:
         return np.full(len(column.cells), np.nan)
-    return Column(column.cells.astype(str).str.extract(_RANGE)[0].str.strip()).logs
+    codes, cells = distinct_cells(column.cells)
+    starts = [found and found[1].strip() for found in map(_RANGE.search, map(str, cells))]
+    return Column(pd.Series(np.array([*starts, None], dtype=object)[codes])).logs
 
 
 def _under(price: Column, guide: Column) -> float:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayesart.arrays import Array
 from bayesart.data.cells.columns import find_column
-from bayesart.data.cells.labels import factorise
+from bayesart.data.cells.labels import factorise, joint_codes
 from bayesart.data.sales.sales import Sales
 from bayesart.errors import BayesartError, listing
 
@@ -79,8 +79,7 @@ def unlisted_failures(offered: Sales, auction: Sequence[str]) -> dict[str, str]:
 
 def _auctions(sales: Sales, auction: Sequence[str]) -> Array:
     labels = (factorise(find_column(sales.table, name))[0] for name in auction)
-    keys = np.column_stack([sales.dates.month, sales.dates.day, *labels])
-    return np.unique(keys, axis=0, return_inverse=True)[1].ravel()
+    return joint_codes([sales.dates.month, sales.dates.day, *labels])
 
 
 def with_usable_estimates(offered: Sales) -> Array:
