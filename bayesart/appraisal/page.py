@@ -151,7 +151,8 @@ def _method(valuation: Valuation) -> Section:
     section, appraiser = Section("How the values were made", own_page=True), valuation.appraiser
     section.text(
         "A regression on the lots' features comes first. Each further step was tried on sales that were left",
-        "out, and kept if it lowered their error. The error is the root mean square, in natural logs.",
+        "out, and kept if it lowered their error, but for a work's other prices, which are always used.",
+        "The error is the root mean square, in natural logs.",
     )
     valuers = {
         "From the features": appraiser.by_features,

@@ -2,12 +2,14 @@
 
 import re
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayesart.appraisal.regression import WORDS, new_lots
 from bayesart.appraisal.valuation import Valuation
+from bayesart.arrays import Array
 from bayesart.data.cells.labels import BLANK, names_nobody
 from bayesart.data.cells.outcome_words import plain
 from bayesart.report.wording import column_words
@@ -24,6 +26,7 @@ class Reasons:
         self._layout, self._sales = valuation.appraiser.layout, valuation.appraiser.sales
         self._record = valuation.appraiser.by_features.record
         self._leader = self._layout.roles.get("leader")
+        self._last_time = self._sales["time"].max()
 
     def name_of(self, key: str) -> str:
         return (
@@ -75,21 +78,15 @@ class Reasons:
             same = (like[key].map(plain) == plain(lot[key])).to_numpy() & (lot[key] != BLANK)
             rank -= same * (1 if key == "title" else 2)
         if newcomer:  # Its like are by makers who are as little known.
-            rank += like[self._leader].map(self._makers["size"]).to_numpy() > 2
+            rank += np.array([self._makers[name][0] > 2 for name in like[self._leader]], dtype=bool)
         return like.iloc[np.argsort(rank, kind="stable")[:_COMPARABLES]]
 
     def doubts(self, work: int) -> list[str]:
-        works, lot = self._valuation.works, self._lots.loc[work]
-        if work not in self._valuation.figures.index:
+        if work not in self._figures:
             return ["Its date is before the first sale, so it cannot be valued."]
-        figures, found = (
-            self._valuation.figures.loc[work],
-            [*works.doubts[work], *self._of_the_maker(lot)],
-        )
-        lacking = [key for key in works.lacking if works.lacking[key][work]]
-        if lacking := [
-            self.name_of(key) for key in lacking if key in self._layout.linear + self._layout.labels
-        ]:
+        lot, figures = self._records[work], self._figures[work]
+        found = [*self._valuation.works.doubts[work], *self._of_the_maker(lot)]
+        if lacking := [self.name_of(key) for key, marks in self._lacking.items() if marks[work]]:
             found.append(
                 f"Not known: {', '.join(lacking)}. Like sales stand in for that, and the range is wider."
             )
@@ -103,11 +100,11 @@ class Reasons:
             found.append(
                 f"The house asks far {side} than its features suggest, and the value leans on the house."
             )
-        if (years := lot["time"] - self._sales["time"].max()) > 1.5:
+        if (years := lot["time"] - self._last_time) > 1.5:
             found.append(
                 f"It is valued {years:.0f} years after the last sale, so the market's move is a forecast."
             )
-        if pd.notna(lot["paid"]) and not self._valuation.usable_purchases(self._lots)[work]:
+        if pd.notna(lot["paid"]) and not lot["usable_purchase"]:
             found.append(
                 "Its purchase is undated, or outside the time that the sales cover, and is not used."
             )
@@ -118,19 +115,19 @@ class Reasons:
         return found
 
     def _is_new(self, lot: pd.Series) -> bool:
-        return bool(self._leader and lot[self._leader] not in (BLANK, *self._makers.index))
+        return bool(self._leader and lot[self._leader] not in (BLANK, *self._makers))
 
-    def _of_the_maker(self, lot: pd.Series) -> list[str]:
+    def _of_the_maker(self, lot: dict[Any, Any]) -> list[str]:
         if not self._leader or lot[self._leader] in (BLANK, None):
             return []
         kind, name = self.name_of(self._leader), lot[self._leader]
         if names_nobody(name):
             return [f"The {kind} is not known, so it is valued as such works usually sell."]
-        if name not in self._makers.index:
+        if name not in self._makers:
             return [
                 f"No sale has this {kind}, so it is valued as a typical newcomer. Go by the range."
             ]
-        count, last = self._makers.loc[name]
+        count, last = self._makers[name]
         found = [
             f"Only {count:.0f} of the sales {'has' if count == 1 else 'have'} this {kind}."
         ] * bool(count < _FEW_SALES)
@@ -139,8 +136,25 @@ class Reasons:
         )
 
     @cached_property
-    def _makers(self) -> pd.DataFrame:
-        return self._sales.groupby(self._leader)["time"].agg(["size", "max"])
+    def _makers(self) -> dict[str, tuple[int, float]]:
+        """Each one's number of sales, and the time of the last."""
+        found = self._sales.groupby(self._leader)["time"].agg(["size", "max"])
+        return {name: (count, last) for name, count, last in found.itertuples()}
+
+    # Every work has its doubts, and looking a row up in a table takes longer than finding them.
+    @cached_property
+    def _records(self) -> list[dict[Any, Any]]:
+        usable = self._valuation.usable_purchases(self._lots)
+        return self._lots.assign(usable_purchase=usable).to_dict("records")
+
+    @cached_property
+    def _figures(self) -> dict[Any, dict[Any, Any]]:
+        return self._valuation.figures[["guided", "base", "deviation"]].to_dict("index")
+
+    @cached_property
+    def _lacking(self) -> dict[str, Array]:
+        lacking, told = self._valuation.works.lacking, self._layout.linear + self._layout.labels
+        return {key: lacking[key].to_numpy() for key in lacking if key in told}
 
     @cached_property
     def _limits(self) -> dict[str, tuple[float, float]]:

@@ -44,7 +44,9 @@ class Search:
     """Each group of terms stays if it lowers the error. `tried` has the root mean squares."""
 
     def __init__(self, sales: pd.DataFrame, freq: str, drift: bool) -> None:
-        self._sales, self._freq = with_words(sales), freq
+        self._table = with_words(sales)
+        with collected([]):
+            self._sales = Sales.read(sales[["price", "date"]], Reading("price", "date", freq))
         periods = (12 * sales["time"] // months_per_period(freq)).nunique()
         self._spec, self.terms = Specification.named(spec="fe"), list[str]()
         if periods >= _FEWEST_PERIODS:
@@ -59,10 +61,12 @@ class Search:
             return False
         stage(f"Trying {name}")
         formula = Formula.parse(" + ".join(self.terms + terms))
+        sales = self._sales.part(
+            np.arange(len(self._table))
+        )  # A trial may drop rows, or add notes.
+        sales.table = self._table[["price", "date", *formula.columns]]
         with collected([]):
-            needed = self._sales[["price", "date", *formula.columns]]
-            sales = Sales.read(needed, Reading("price", "date", self._freq))
-            market = Market.prepare(sales, formula, np.e)
+            market = Market.prepare(sales, formula, np.e, self.best.market if self.best else None)
             check_rank(market.moments, market.encoding.names)
             trial = Trial(with_straight_parts(market), self._spec.process, self.best)
         kept = self.best is None or _error(trial) < _error(self.best)

@@ -52,11 +52,11 @@ class Valuation:
             "regression": plain.regression.mean,
         }
         found |= {"base": plain.mean, "mean": plain.mean, "scale": plain.scale}
-        found |= {"ahead": plain.regression.ahead, "of_the_fit": plain.regression.variance}
+        found |= {"ahead": plain.regression.ahead, "of_the_fit": plain.of_the_fit}
         table = pd.DataFrame(found).assign(guided=0.0, prob_sold=np.nan)
         if (second := self.appraiser.by_guide) and (guided := self._guided).any():
             values = second.values(cases.assign(base=plain.mean)[guided])
-            parts = values.mean, values.scale, values.regression.ahead, values.regression.variance
+            parts = values.mean, values.scale, values.regression.ahead, values.of_the_fit
             table.loc[guided, ["mean", "scale", "ahead", "of_the_fit"]] = np.column_stack(parts)
             table.loc[guided, "guided"] = 1.0
             if slopes := self.appraiser.selling:
@@ -84,7 +84,14 @@ class Valuation:
         return table.assign(prob_sold=figures["prob_sold"]).reindex(self.works.lots.index)
 
     def total(self, level: float = 0.95) -> dict[str, float]:
-        """If all sell. They share the market's move, and one maker's works the doubt about that maker."""
+        """If all sell."""
+        tail = tail_probability(level)
+        ends = np.quantile(self._totals, [0.5, tail, 1 - tail]).tolist()
+        return dict(zip(("estimate", "lower", "upper"), ends, strict=True))
+
+    @cached_property
+    def _totals(self) -> Array:
+        """Draws. The works share the market's move, and one maker's works the doubt about that maker."""
         figures, rng = self.figures, np.random.default_rng(SIMULATION_SEED)
         leader = self.appraiser.layout.roles.get("leader")
         makers = pd.factorize(
@@ -104,14 +111,7 @@ class Valuation:
             errors = part["scale"] * np.sqrt(1 - part["of_the_fit"]) * own
             errors += part["deviation"] * np.sqrt(part["of_the_fit"]) * shared
             totals += np.exp(part["mean"] + errors + np.sqrt(part["ahead"]) * market).sum(axis=0)
-        tail = tail_probability(level)
-        return dict(
-            zip(
-                ("estimate", "lower", "upper"),
-                np.quantile(totals, [0.5, tail, 1 - tail]).tolist(),
-                strict=True,
-            )
-        )
+        return totals
 
     @property
     def _quantiles(self) -> Array:

@@ -1,6 +1,6 @@
 """One way to value a lot: a regression, the work's other prices, trees on what is left, and a spread."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -34,6 +34,7 @@ class Values:
     own_prices: Array
     trees: Array
     scale: Array  # of all but the market's move since the last sale
+    of_the_fit: Array  # the share of that error's variance which is doubt about the regression
 
     @property
     def mean(self) -> Array:
@@ -96,11 +97,10 @@ class Valuer:
         features = _features(self.layout, self.sales, lots, regression.mean, variance, sums)
         spread = np.sqrt(self.record.likelihood.value("sigma") ** 2 + variance)
         carried = own_prices.regressors(sums) @ self.shares
-        regression = replace(regression, variance=variance / spread**2)
         later = lots["time"].to_numpy() >= self.sales["time"].max()
         size = np.maximum(self.sizes.values(features), _LEAST_SIZE * self.sizes.constant)
         scale = spread * size * np.where(later, self.facts["lately"], 1)
-        return Values(regression, carried, self.trees.values(features), scale)
+        return Values(regression, carried, self.trees.values(features), scale, variance / spread**2)
 
 
 def _features(

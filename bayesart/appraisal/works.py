@@ -1,6 +1,5 @@
 """The works to value, read as the sales were. They need only the columns that their owner has."""
 
-import difflib
 import re
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from bayesart.appraisal.layout import Layout, is_blank, timed
+from bayesart.appraisal.names import Names
 from bayesart.arrays import Array
 from bayesart.data.cells.columns import matching_columns
 from bayesart.data.cells.dates import Dates, date_column, date_names, read_dates
-from bayesart.data.cells.labels import BLANK, label_key, names_nobody
+from bayesart.data.cells.labels import BLANK, label_key
 from bayesart.data.cells.numbers import read_numbers
-from bayesart.data.cells.outcome_words import name_words, plain
+from bayesart.data.cells.outcome_words import name_words
 from bayesart.data.cells.sentinels import without_missing
 from bayesart.data.cells.source import Source
 from bayesart.data.sales.catalogue import Catalogue
@@ -24,10 +24,8 @@ from bayesart.data.sales.reading import Reading
 from bayesart.errors import BayesartError, listing
 
 MAX_WORKS = 100_000
-_NEARLY = 0.9  # of a name's letters
 _PURCHASE = re.compile(r"\b(?:purchased?|bought|acqui\w+|cost)\b")
 _WHEN = re.compile(r"\b(?:date|year|on|in)\b")
-_TELLS_APART = re.compile(r"\d+|\b(?:[ivx]+|jr|sr|younger|elder|jeune|ancien|fils|pere)\b|\(.*\)")
 
 
 @dataclass
@@ -86,14 +84,14 @@ class Works:
         """Give each label the sales' spelling. A plain category that they lack counts as not known."""
         levels = known.value_counts().index
         exact = {label_key(level): level for level in levels[::-1]}
-        is_leader, name = key == layout.roles.get("leader"), layout.columns[key]
-        loose = {_loosely(level): level for level in levels[::-1]} if is_leader else {}
+        name = layout.columns[key]
+        makers = Names(levels) if key == layout.roles.get("leader") else None
         found: dict[str, str | None] = {}
         for label, places in self.lots.groupby(key).indices.items():
             doubt, found[label] = "", exact.get(label_key(label), label)
             if label_key(label) in exact or label == BLANK:
                 continue
-            if is_leader and (near := _nearest(label, loose)):
+            if makers and (near := makers.nearest(label)):
                 found[label], doubt = (
                     near,
                     f"No sale is under {label!r}, so it is valued as {near!r}. Check that.",
@@ -201,16 +199,3 @@ def _purchases(table: pd.DataFrame, layout: Layout, rows: Array) -> dict[str, An
         "paid_time": times["time"],
         "paid_date": times["date"],
     }
-
-
-def _loosely(name: str) -> str:
-    return " ".join(sorted(plain(name).split()))
-
-
-def _nearest(name: str, known: dict[str, str]) -> str | None:
-    """A father and a son, or an artist and a follower, have names that nearly match too."""
-    if names_nobody(name) or not re.search(r"[^\W\d]{3}", name):
-        return None
-    marks = _TELLS_APART.findall(name.lower())
-    close = difflib.get_close_matches(_loosely(name), list(known), 3, _NEARLY)
-    return next((known[k] for k in close if _TELLS_APART.findall(known[k].lower()) == marks), None)

@@ -2,6 +2,7 @@
 
 from contextlib import nullcontext
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,7 @@ from bayesart.description.commands import AppraiseDescription
 from bayesart.description.docstrings import documented
 from bayesart.description.groups import FileOptions, ReadingOptions
 from bayesart.errors import BayesartError, listing, warn_all
+from bayesart.pipeline.asking import with_answers
 from bayesart.pipeline.findings import Findings
 from bayesart.pipeline.run import read_lots
 from bayesart.progress import showing_stages, stage
@@ -98,7 +100,7 @@ def value_works(
         is_file = isinstance(asked.value, str | Path)
         works = read_table(asked.value) if is_file else as_table(asked.value)
         found = Findings({}, {}, [], subject="the appraisal")
-        appraiser, date = _appraiser(asked, given, table, found)
+        appraiser, date = _appraiser(asked, given, table, found, progress)
         if folder and "dropped" in found.tables:
             appraiser.save(folder.scratch / SAVED)
         stage("Valuing the works")
@@ -115,7 +117,7 @@ def value_works(
 
 
 def _appraiser(
-    asked: AppraiseDescription, given: dict[str, Any], table: Any, found: Findings
+    asked: AppraiseDescription, given: dict[str, Any], table: Any, found: Findings, may_ask: bool
 ) -> tuple[Appraiser, Dates | None]:
     options = {
         name: v
@@ -152,7 +154,7 @@ def _appraiser(
     if names and "date" not in options and all(matching_columns(table, name) for name in names):
         options["date"], date = date, None  # As `auto` takes the flag.
     date = None if date is None else one_date(date, asked.date_order)
-    layout, lots, cleaning = read_sales(table, options, date)
+    layout, lots, cleaning = with_answers(partial(read_sales, until=date), table, options, may_ask)
     found.tables["dropped"] = cleaning.dropped
     # A buyer's premium bends an index. A valuation is of the prices as they are listed.
     warnings = [text for text in cleaning.warnings if not text.endswith("[premium]")]

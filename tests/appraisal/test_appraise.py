@@ -1,6 +1,7 @@
 """`appraise`, on a simulated house whose last year's lots it has not seen."""
 
 import base64
+import difflib
 import json
 import re
 
@@ -10,6 +11,7 @@ import pytest
 from support.browser import chromium
 
 import bayesart as ba
+from bayesart.appraisal.names import NEARLY, Names
 from bayesart.ml.gaussian.left_out import Trial
 from bayesart.ml.gaussian.pooled_model import PooledModel, Sites
 from bayesart.statistics.ratios import assessors_measures
@@ -104,6 +106,31 @@ def test_a_name_that_nearly_matches_is_pointed_out_and_a_son_is_not_his_father(s
     )
     assert "valued as 'Jan Żmurkowski'" in table["doubts"].iloc[2]
     assert "newcomer" in table["doubts"].iloc[3]
+
+
+def test_the_nearest_name_is_that_of_comparing_all():
+    rng = np.random.default_rng(0)
+    known = ["".join(rng.choice(list("abcdeжя"), size)) for size in rng.integers(6, 16, 60)]
+    typed = [name[:cut] + "a" + name[cut + 1 :] for name in known for cut in (3, 20)]
+    plainly = [
+        next(iter(difflib.get_close_matches(name, known, 1, NEARLY)), None) for name in typed
+    ]
+    assert list(map(Names(known).nearest, typed)) == plainly
+    assert 0 < plainly.count(None) < len(typed)
+
+
+def test_a_terminal_is_asked_which_column_is_the_price(command, tmp_path, monkeypatch):
+    lots = LOTS.dropna()[::12]
+    lots = lots[["date"]].assign(a=lots["price"], b=lots["price"].to_numpy()[::-1])
+    lots.to_csv(file := tmp_path / "a.csv", index=False)
+    arguments = "appraise", file, "--value", file, "--no-report", "--out", tmp_path / "out"
+    status, printed = command(*arguments)
+    assert (status, "--price a" in printed) == (2, True)
+    monkeypatch.setattr("sys.stdin.isatty", lambda: True)
+    monkeypatch.setattr("sys.stdout.isatty", lambda: True)
+    monkeypatch.setattr("builtins.input", lambda prompt: "a")
+    assert command(*arguments)[0] == 0
+    assert "a is the price" in (tmp_path / "out" / "summary.json").read_text(encoding="utf-8")
 
 
 def test_a_purchase_moves_the_value_part_of_the_way(saved):
