@@ -13,7 +13,7 @@ IN_VENV := "$(VENV)/$(BIN)/python"
 IN_PEERS := "$(PEERS)/$(BIN)/python"
 TOUCH = $(PYTHON) -c "import pathlib; pathlib.Path('$@').touch()"
 
-.PHONY: demo test test-versions lint install peers benchmark notebooks docs
+.PHONY: demo test test-versions lint install peers benchmark notebooks docs pictures
 
 demo: $(READY)
 	$(IN_VENV) -m bayesart demo --out out/demo
@@ -36,6 +36,9 @@ install: $(READY)
 
 notebooks: $(READY)
 	$(IN_VENV) notebooks/execute.py
+
+pictures: $(READY)
+	$(IN_VENV) docs/pictures.py $(PAGES)
 
 # Any warning, such as one for a broken link, fails the build.
 docs: $(VENV)/.docs

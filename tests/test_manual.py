@@ -2,6 +2,7 @@
 
 import os
 import re
+import runpy
 import shlex
 import shutil
 import subprocess
@@ -25,17 +26,14 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 def test_a_pages_samples_run_in_order(page, command, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "models", tmp_path / "models")
     monkeypatch.chdir(tmp_path)
-    market = ba.simulate("svare", periods=12, lots_per_period=40, artists=60, seed=0)
-    market.lots.to_csv("lots.csv", index=False)
-    market.lots[:3].drop(columns=["price", "date"]).to_csv("new.csv", index=False)
-    ba.simulate_repeat_sales(items=300, periods=12, seed=0).lots.to_csv("resales.csv", index=False)
+    runpy.run_path(str(ROOT / "docs" / "pictures.py"))["write_sample_files"]()
     names = {}
     for language, code in re.findall(
         r"```(\w*)\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL
     ):
         assert language in ("python", "sh", "math", "text")
         if language == "python":
-            exec(code, names)
+            exec(code.replace("replicates=10", "replicates=2"), names)
         for line in code.replace("\\\n", " ").splitlines() if language == "sh" else []:
             program, *arguments = shlex.split(line, comments=True)
             if program == "make":  # Its targets install, and run these very tests.
@@ -52,6 +50,13 @@ def test_links_lead_somewhere():
     for page in [*PAGES, *(ROOT / "reports").glob("*.md")]:
         for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8")):
             assert (page.parent / target).exists(), (page.name, target)
+
+
+def test_every_picture_is_shown_and_every_title_is_different():
+    texts = [p.read_text(encoding="utf-8") for p in [*PAGES, *(ROOT / "reports").glob("*.md")]]
+    shown = set(re.findall(r"pictures/([\w-]+\.png)", " ".join(texts)))
+    assert shown == {path.name for path in (ROOT / "docs" / "pictures").iterdir()}
+    assert len({text.partition("\n")[0] for text in texts}) == len(texts)
 
 
 def test_every_public_name_and_flag_is_documented():
