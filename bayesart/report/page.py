@@ -2,9 +2,10 @@
 
 import base64
 import hashlib
-import io
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field
+from functools import cache
+from html import escape
 from importlib.metadata import version
 from importlib.resources import files
 from pathlib import Path
@@ -12,11 +13,11 @@ from typing import Any
 
 import jinja2
 import pandas as pd
-from matplotlib import rc_context
 from matplotlib.figure import Figure
 
-from bayesart.errors import BayesartError, ignoring
+from bayesart.errors import BayesartError
 from bayesart.report.style import literal
+from bayesart.report.svg import svg
 from bayesart.results.formatting import format_cell
 
 _WIDTHS = {"wide": 8.0, "narrow": 3.9}  # inches: for a desk or paper, and for a phone
@@ -47,16 +48,17 @@ class Section:
             caption += f": the first {_MOST_ROWS:,}"
         shown = table.dropna(axis=1, how="all")[:_MOST_ROWS]
         if len(shown):
+            numeric = [kind.kind in "iuf" or name in figures for name, kind in shown.dtypes.items()]
+            cells = map(_cells, (column for _, column in shown.items()), numeric)
             block = {
                 "kind": "table",
                 "caption": caption,
                 "length": len(table),
                 "folded": folded or len(table) > _MOST_UNFOLDED,
-                "columns": [
-                    (name, dtype.kind in "iuf" or name in figures)
-                    for name, dtype in shown.dtypes.items()
-                ],
-                "rows": [list(map(format_cell, row)) for row in shown.itertuples(index=False)],
+                "columns": list(zip(shown, numeric, strict=True)),
+                "escaped_rows": "".join(
+                    f"<tr>{''.join(row)}</tr>\n" for row in zip(*cells, strict=True)
+                ),
             }
             self.blocks.append(block)
 
@@ -66,23 +68,18 @@ class Section:
 
     def figure(self, caption: str, draw: Callable[..., Any], *heights: float) -> None:
         """`draw` gets one axes for each height, in inches, stacked over a shared x axis."""
-        images = {name: _svg(draw, width, heights) for name, width in _WIDTHS.items()}
+        images = {name: _address(svg(draw, width, heights)) for name, width in _WIDTHS.items()}
         self.blocks.append({"kind": "figure", "caption": caption, **images})
 
 
 def render(title: str, subtitle: str, sections: Iterable[Section], banner: str = "") -> str:
-    template = files(__package__).joinpath("page.html").read_text(encoding="utf-8")
-    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     sections = [section for section in sections if section.blocks]
-    scripts = [files(__package__).joinpath("explore.js").read_text(encoding="utf-8")]
+    scripts = [_script(__package__, "explore.js")]
     if any(block["kind"] == "explorer" for section in sections for block in section.blocks):
-        plotly = files("plotly").joinpath("package_data/plotly.min.js")
-        scripts.insert(0, plotly.read_text(encoding="utf-8"))
-    hashes = (base64.b64encode(hashlib.sha256(text.encode()).digest()).decode() for text in scripts)
-    return environment.from_string(template).render(
-        scripts=scripts,
-        hashes=list(hashes),  # The page's policy lets no other script run.
+        scripts.insert(0, _script("plotly", "package_data/plotly.min.js"))
+    return _template().render(
+        scripts=[text for text, _ in scripts],
+        hashes=[digest for _, digest in scripts],
         title=title,
         subtitle=subtitle,
         banner=banner,
@@ -105,17 +102,27 @@ def write_plot(path: Path, title: str, draw: Callable[[Any], Any]) -> None:
     figure.savefig(path, dpi=150)
 
 
-def _svg(draw: Callable[..., Any], width: float, heights: tuple[float, ...]) -> str:
-    """Text stays text, so that the reader's browser finds a font for every script."""
-    font_size = 10 if width > 5 else 9
-    settings: Any = {"svg.fonttype": "none", "svg.hashsalt": "bayesart", "font.size": font_size}
-    with rc_context(settings), ignoring(UserWarning, "Glyph|Matplotlib currently does not support"):
-        figure, image = Figure((width, sum(heights)), layout="constrained"), io.StringIO()
-        panels = figure.subplots(len(heights), sharex=True, height_ratios=heights, squeeze=False)
-        draw(*panels[:, 0])
-        no_metadata = dict.fromkeys(("Date", "Creator", "Format", "Type"))
-        figure.savefig(image, format="svg", metadata=no_metadata)
-    # XML has no way to write most control characters, and one would blank the figure.
-    controls = {code: "?" for code in range(32) if chr(code) not in "\t\n\r"}
-    text = image.getvalue().translate(controls)
-    return "data:image/svg+xml;base64," + base64.b64encode(text.encode()).decode()
+def _address(image: str) -> str:
+    return "data:image/svg+xml;base64," + base64.b64encode(image.encode()).decode()
+
+
+def _cells(column: pd.Series, numeric: bool) -> list[str]:
+    texts = map(format_cell, column.tolist())
+    if column.dtype.kind in "iuf":
+        return [f'<td class="number">{text}</td>' for text in texts]
+    short, long = ['<td class="number">'] * 2 if numeric else ["<td>", '<td class="long">']
+    return [f"{long if len(text) > 30 else short}{escape(text)}</td>" for text in texts]
+
+
+@cache
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    return environment.from_string(files(__package__).joinpath("page.html").read_text("utf-8"))
+
+
+@cache
+def _script(package: str, name: str) -> tuple[str, str]:
+    """With its hash. The page's policy lets no other script run."""
+    text = files(package).joinpath(name).read_text(encoding="utf-8")
+    return text, base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()

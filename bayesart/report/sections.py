@@ -1,11 +1,13 @@
 """What a report says, section by section. Tables are named as their CSV files are."""
 
+import re
 from collections.abc import Mapping
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bayesart.description.docstrings import documented
@@ -36,6 +38,7 @@ from bayesart.report.wording import (
 )
 from bayesart.results.account import heading, health, movement
 from bayesart.results.effects import effects_table, premiums
+from bayesart.results.formatting import format_cell
 from bayesart.results.record import HedonicRecord
 from bayesart.results.resales import resale_story
 from bayesart.results.suspect_rows import SUSPECT_ROWS
@@ -255,6 +258,7 @@ def _add_term(section: Section, record: HedonicRecord, term: Pooled) -> None:
     value = term.written.value
     for text in filter(None, [value.text if value else "", term.grouping]):
         caption = caption.replace(text, number_name(text))
+    caption = re.sub("^A (?=[aeio])", "An ", caption)
     curves, levels = "at" in table, table["level"].nunique()
     shown = min(levels, terms.MOST_CURVES if curves else figures.MOST_PREMIUMS)
     which = f", for the {shown} with most sales" if shown < levels else ""
@@ -315,6 +319,8 @@ def _comparison(fit: Fit, tables: Tables) -> Section:
 
 
 def _diagnostics(fit: Fit, tables: Tables) -> Section:
+    from bayesart.results.diagnostics import linear_correlogram  # scipy.stats is slow to load.
+
     section = Section("Diagnostics")
     try:
         table = tables["diagnostics"] if "diagnostics" in tables else fit.diagnostics()
@@ -325,10 +331,11 @@ def _diagnostics(fit: Fit, tables: Tables) -> Section:
         )
         section.items(dict.fromkeys(f"{text[0].upper()}{text[1:]}." for text in failed))
         section.table("All tests", table)
-        if type(fit.internals) is HedonicRecord:
+        if type(record := fit.internals) is HedonicRecord:
             hint = "Ends that curl off the line are tails that the model misses."
             section.figure(f"The lots' errors. {hint}", partial(checks.plot_residuals, fit), 3)
-            draw = partial(checks.plot_autocorrelations, fit.autocorrelations())
+            correlations = linear_correlogram(record.residuals, "periods", None)
+            draw = partial(checks.plot_autocorrelations, correlations)
             section.figure("Correlation left in the index's surprises.", draw, 2.6)
     except BayesartError as error:
         section.text(f"Not every diagnostic could be made. {error}")
@@ -346,18 +353,42 @@ def _suspects(fit: Fit, tables: Tables) -> Section:
                 f"{count} wrong, and the fit includes {'it' if len(table) == 1 else 'them'}.",
                 effect or "Check the source before you change any: a surprising price may be true.",
             )
-            section.table("Suspect rows, with the price that the other sales suggest", table)
+            section.text(
+                "The furthest come first. Expected is the price that the other sales suggest, and",
+                "the ratio is the price over that.",
+            )
+            section.table(
+                "Suspect rows", _furthest_first(table), figures=("row", "price", "expected")
+            )
     return section
+
+
+def _furthest_first(suspects: pd.DataFrame) -> pd.DataFrame:
+    """A row's number is written as one would search for it."""
+    ratio = suspects["price"] / suspects["expected"]
+    order = np.argsort(-abs(np.log(ratio.to_numpy())), kind="stable")
+    table = suspects.assign(row=suspects["row"].astype(str))
+    table = table.assign(**{key: table[key].map(_money) for key in ("price", "expected")})
+    table.insert(list(table).index("why"), "ratio", ratio)
+    return table.iloc[order]
+
+
+def _money(amount: float) -> str:
+    return f"{amount:,.0f}" if amount >= 100 else format_cell(amount)
 
 
 def _columns(fit: Fit, tables: Tables) -> Section:
     section = Section("The columns")
     if "columns" in tables:
-        section.text(
-            "What each column was taken for, and why. The last figure is how far the headline",
-            "would move, in percent, if the column joined the formula or left it.",
-        )
-        section.table("Each column's role", tables["columns"])
+        table = tables["columns"]
+        section.text("What each column was taken for, and why.")
+        if (moves := table.get("moves_index")) is not None and moves.notna().any():
+            section.text(
+                "The last figure is roughly how far the headline would move, in percent,",
+                "if the column left the formula or, being out of it, joined it.",
+            )
+            table = table.assign(moves_index=moves.map("{:+,.1f}".format).where(moves.notna(), ""))
+        section.table("Each column's role", table, figures=["moves_index"])
     return section
 
 
@@ -366,7 +397,12 @@ def _data(fit: Fit, tables: Tables) -> Section:
     left_out = f"{len(fit.dropped):,} rows were" if summary["dropped"] else "No row was"
     section.text(f"{left_out} left out.")
     section.items(f"{count:,}: {reason}" for reason, count in summary["dropped"].items())
-    section.items(summary["notes"])
+    chosen = [note for note in summary["notes"] if note.startswith("Chosen ")]
+    read = [note for note in summary["notes"] if note not in chosen]
+    for opening, notes in (("Notes on the table:", read), ("What was chosen, and why:", chosen)):
+        if notes:
+            section.text(opening)
+            section.items(notes)
     section.table("Rows left out", fit.dropped, folded=True)
     section.table("Lots offered and sold", fit.sell_through(), folded=True)
     return section

@@ -72,6 +72,7 @@ def _draw_panel(
     ax.set_title(f"{name} ({table['n'].sum():,})", loc="left", fontsize="small", **literal())
     ticks = np.unique(np.rint(np.array([0.1, 0.5, 0.9]) * (len(x) - 1)).astype(int))
     ax.set_xticks(ticks, market["period"][ticks])
+    ax.set_xlim(-0.5, len(x) - 0.5)  # so that a date stands at the same place in every panel
     ax.tick_params(labelsize="x-small")
 
 

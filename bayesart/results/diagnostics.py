@@ -44,6 +44,15 @@ def diagnose(residuals: Residuals) -> pd.DataFrame:
 
 
 def correlogram(residuals: Residuals, of: str, lags: int | None) -> pd.DataFrame:
+    table, series = linear_correlogram(residuals, of, lags), _series(residuals, of)[0]
+    rng = np.random.default_rng(SIMULATION_SEED)
+    entropy, independent, _ = serial.independence_test(series, len(table), rng)
+    linear = serial.linearity_test(series, len(table), rng).band
+    return table.assign(entropy=entropy, entropy_independent=independent, entropy_linear=linear)
+
+
+def linear_correlogram(residuals: Residuals, of: str, lags: int | None) -> pd.DataFrame:
+    """The columns that take no simulation."""
     series, fitted = _series(residuals, of)
     if len(series) < _FEWEST_PERIODS:
         raise BayesartError(
@@ -54,10 +63,8 @@ def correlogram(residuals: Residuals, of: str, lags: int | None) -> pd.DataFrame
         raise BayesartError("The series is the same in every period, so it has no correlations.")
     lags = _usual_lags(series) if lags is None else lags
     check_count("lags", lags, 1, min(len(series) // 2, 100))
-    rng = np.random.default_rng(SIMULATION_SEED)
     acf = serial.autocorrelations(series, lags)
     statistic, p_value = serial.portmanteau(acf, len(series), fitted)
-    entropy, independent, _ = serial.independence_test(series, lags, rng)
     return pd.DataFrame(
         {
             "lag": np.arange(1, lags + 1),
@@ -66,9 +73,6 @@ def correlogram(residuals: Residuals, of: str, lags: int | None) -> pd.DataFrame
             "band": stats.norm.isf(SIGNIFICANCE / 2) / np.sqrt(len(series)),
             "portmanteau": statistic,
             "p_value": p_value,
-            "entropy": entropy,
-            "entropy_independent": independent,
-            "entropy_linear": serial.linearity_test(series, lags, rng).band,
         }
     )
 
