@@ -16,7 +16,7 @@ from bayesart.specification import Specification
 
 FEWEST_EFFECTS = 1000  # With fewer, the whole search is quick.
 _SMALL_GAIN = 2.0  # in log-likelihood. The next step would gain about a tenth of that.
-_MOST_STEPS = 8
+_SMALL_STEP, _NO_GAIN, _MOST_STEPS = 0.1, 0.01, 14
 _LEAST_RATIO = 0.05  # of standard deviations: a climb from nearer 0 is slow
 
 
@@ -55,13 +55,16 @@ def _start(market: Market, profile: PooledProfile, near: Estimates) -> Array:
 
 def _near_the_peak(profile: PooledProfile, point: Array) -> Maximum | None:
     coordinates = profile.coordinates
+    of_the_index = [0] * coordinates.random_periods + [-1] * coordinates.correlated
     for _ in range(_MOST_STEPS):
         try:
             found, height = profile.derivatives(point), profile(point)
         except np.linalg.LinAlgError:
             return None
-        point = newton(profile, profile.derivatives, point, coordinates, steps=1)[0]
-        if profile(point) - height < _SMALL_GAIN:
+        before, point = point, newton(profile, profile.derivatives, point, coordinates, steps=1)[0]
+        # Few periods tell of the index's own variance, and so a small gain may still move the index.
+        settled = abs(point - before)[of_the_index].max(initial=0.0) < _SMALL_STEP
+        if profile(point) - height < (_SMALL_GAIN if settled else _NO_GAIN):
             break
     else:
         return None

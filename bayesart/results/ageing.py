@@ -69,8 +69,8 @@ def _as_labels(market: Market) -> Iterator[Ageing]:
     for labels in labels_of(market):
         of_levels = pd.to_numeric(pd.Series(labels.levels), errors="coerce").to_numpy(float)
         years = of_levels[labels.codes]
-        known = _years_of_making(market, labels.name, years) & labels.named
-        if known.any() and np.ptp(years[known]) > 0:
+        known = _years_of_making(market, labels.name, years)
+        if known.any() and (known := known & labels.named).any() and np.ptp(years[known]) > 0:
             apart = np.where(known, years - years[known].mean(), 0.0)
             slope = sparse.csr_array(apart[None] / (apart @ apart))
             factors = market.encoding.formula.factors

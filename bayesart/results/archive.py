@@ -4,6 +4,7 @@ import json
 import math
 import os
 import uuid
+import zlib
 from dataclasses import dataclass, field
 from importlib import metadata
 from pathlib import Path
@@ -16,6 +17,7 @@ from bayesart.errors import BayesartError
 
 FORMAT_VERSION = 5
 _MAX_EXPANSION = 1100  # Deflate cannot pack tighter than this.
+_SAMPLE = 8192  # values
 _BY_CHAIN = ("posterior", "sample_stats")
 
 
@@ -107,8 +109,8 @@ def _write(path: Path, archive: Archive) -> None:
                 name = f"array_{number}"
             places[key] = f"{folder}/{name}", values.dtype.name
             group = file.groups[folder] if folder in file.groups else file.create_group(folder)
-            stored = values.astype(np.int8) if values.dtype == bool else values
-            _store(group, name, stored, by_chain=folder in _BY_CHAIN)
+            by_chain = folder in _BY_CHAIN
+            _store(group, name, _narrowed(values, by_chain), by_chain)
         contents = {"facts": archive.facts, "arrays": places}
         text = json.dumps(contents, default=lambda value: value.item())
         _store(file, "contents", np.frombuffer(text.encode(), dtype=np.uint8), by_chain=False)
@@ -121,10 +123,29 @@ def _store(group: Any, name: str, values: Array, by_chain: bool) -> None:
     for dimension, length in zip(dimensions, values.shape, strict=True):
         if dimension not in group.dimensions:
             group.dimensions[dimension] = length
-    # Draws are noise, which does not compress.
-    options = {} if by_chain else {"compression": "gzip", "compression_opts": 1, "shuffle": True}
+    options = {"compression": "gzip", "compression_opts": 1, "shuffle": True}
+    options = options if not by_chain and _compresses(values) else {}
     options = options | {"fletcher32": True} if values.size and values.ndim else {}
     group.create_variable(name, dimensions, data=values, **options)
+
+
+def _narrowed(values: Array, by_chain: bool) -> Array:
+    """`read_archive` restores the type. Other programs read the chains."""
+    if values.dtype == bool:
+        return values.astype(np.int8)
+    if by_chain or values.dtype.kind != "i" or values.size < _SAMPLE:
+        return values
+    return values.astype(np.min_scalar_type(-max(-int(values.min()), int(values.max()) + 1)))
+
+
+def _compresses(values: Array) -> bool:
+    """By samples. Estimates, like draws, are mostly noise: slow to deflate, and little smaller."""
+    if values.dtype.kind != "f" or values.size <= _SAMPLE:
+        return True
+    starts = np.linspace(0, values.size - _SAMPLE // 8, 8).astype(int)
+    sample = values.flat[(starts[:, None] + np.arange(_SAMPLE // 8)).ravel()]
+    shuffled = sample.view(np.uint8).reshape(len(sample), -1).T.tobytes()
+    return len(zlib.compress(shuffled, 1)) < len(shuffled) / 2
 
 
 def _read(file: Any, place: str, budget: list[int]) -> Array:

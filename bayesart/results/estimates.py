@@ -179,7 +179,8 @@ class LikelihoodEstimates:
 
     def covariance(self, first: Weights, second: Weights) -> Array:
         """Between the rows of two such sums, at the estimated variances."""
-        (shared, private), (others, theirs) = self._errors(first), self._errors(second)
+        shared, private = self._errors(first)
+        others, theirs = (shared, private) if second is first else self._errors(second)
         spread = np.ascontiguousarray(product(others, self.joint.covariance).T)
         return product(shared, spread) + (private @ theirs.T).toarray()
 
@@ -304,7 +305,7 @@ class LikelihoodDraws:
             return law.deviations(noise[: -(-size // 2)])
 
         self._errors = deviations(estimates.joint)
-        self._h = estimates.h and deviations(estimates.h)
+        self._h = deviations(estimates.h) if estimates.h else None
 
     def in_runs(self, most: int) -> Iterator[dict[str, Array]]:
         """Each run has up to `most` draws, or one pair."""

@@ -44,8 +44,10 @@ def moving_terms(market: Market) -> list[Moving]:
 
 def path_codes(market: Market) -> Array:
     """One number for the lots that share all their trends."""
-    keys = np.column_stack([term.inputs.codes for term in moving_terms(market)])
-    return np.unique(keys, axis=0, return_inverse=True)[1].ravel()
+    codes = np.zeros(market.size, dtype=np.int64)
+    for own in (term.inputs.codes for term in moving_terms(market)):
+        codes = np.unique(codes * (own.max() + 1) + own, return_inverse=True)[1]
+    return codes
 
 
 def lot_weights(market: Market, weighting: str | None) -> Array:

@@ -22,7 +22,7 @@ def test_residuals_equal_the_dense_calculation():
     table = fit.residuals()
     np.testing.assert_allclose(table["residual"], sigma**2 * projection @ dense.y, atol=1e-6)
     exact = projection @ dense.y / np.sqrt(np.diag(projection))
-    np.testing.assert_allclose(table["standardised"], exact, rtol=0.08)
+    np.testing.assert_allclose(table["standardised"], exact, atol=1e-5)
 
 
 def test_period_residuals_are_the_kalman_filters_surprises():

@@ -12,6 +12,7 @@ import xarray
 from support.markets import RAGGED, model_of
 
 import bayesart as ba
+from bayesart.results.archive import Archive, read_archive, write_archive
 
 SAVED = Path(__file__).parents[1] / "support" / "saved"
 MARKET = ba.simulate("svare", lots_per_period=RAGGED, artists=12, seed=0)
@@ -124,3 +125,16 @@ def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
     with pytest.raises(ba.BayesartError, match="No space left"):
         FITS["ml, groups"]().save(tmp_path / "fit.nc")
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [before]
+
+
+def test_narrowed_and_uncompressed_arrays_come_back_as_they_were(tmp_path):
+    rng, size = np.random.default_rng(0), 20_000
+    ends = (127, 128, -128, -129, 2**15, 2**31, 2**63 - 1, -(2**63))
+    arrays = {f"whole/to_{i}": np.append(np.zeros(size, int), end) for i, end in enumerate(ends)}
+    arrays |= {"real/noise": rng.normal(size=(200, 100)).T, "real/ones": np.ones(size)}
+    write_archive(tmp_path / "fit.nc", Archive({}, arrays))
+    found = read_archive(tmp_path / "fit.nc").arrays
+    for name, values in arrays.items():
+        np.testing.assert_array_equal(found[name], values, strict=True)
+    with h5py.File(tmp_path / "fit.nc") as file:
+        assert (file["real/noise"].compression, file["real/ones"].compression) == (None, "gzip")
