@@ -15,7 +15,6 @@ from support.term_markets import LOTS, term_model
 import bayesart as ba
 from bayesart.design import stack
 from bayesart.simulation.prior_check import draw_from_priors
-from bayesart.statistics import elimination
 from bayesart.terms.pooled import KINDS
 
 EXAMPLES = {name: kind.example for name, kind in KINDS.items()}
@@ -46,7 +45,7 @@ NEW = pd.DataFrame(
 )
 def test_ml_equals_dense_gaussian_algebra(formula, spec, options, reml, blocks, monkeypatch):
     monkeypatch.setattr(stack, "_FEWEST_TO_BLOCK", 0 if blocks else 10**6)
-    monkeypatch.setattr(elimination, "_MOST_DENSE_CELLS", 0 if reml else 10**6)
+    monkeypatch.setattr("bayesart.statistics.blocks._MOST_DENSE_WORK", 0 if reml else 10**12)
     monkeypatch.setattr("bayesart.ml.gaussian.profile.FEW_LOTS", 0)
     model = term_model(formula, spec, **options)
     fit = model.fit(reml=reml)

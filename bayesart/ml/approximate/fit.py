@@ -9,11 +9,10 @@ import numpy as np
 
 from bayesart.design.market import Market
 from bayesart.ml.approximate.lot_evidence import Evidence, evidence
-from bayesart.ml.approximate.propagation import SETTLED, Propagation
+from bayesart.ml.approximate.propagation import SETTLED, Propagation, starting_profile
 from bayesart.ml.approximate.spreads import ChangingSpread, SteadySpread
 from bayesart.ml.gaussian.fit import estimates_at
 from bayesart.ml.gaussian.pooled_model import PooledModel, Sites
-from bayesart.ml.gaussian.profile import Profile
 from bayesart.ml.gaussian.variance_uncertainty import (
     shrunk_log_variances,
     with_variance_uncertainty,
@@ -42,8 +41,9 @@ def fit_approximately(market: Market, spec: Specification) -> tuple[LikelihoodEs
 
 class _Search(Propagation):
     def __init__(self, market: Market, spec: Specification) -> None:
-        start = Profile.of(market, spec.process).maximise()
-        super().__init__(market, spec.process, start.variance, start.point)
+        model = PooledModel(market, spec.process)
+        start = starting_profile(market, model).maximise()
+        super().__init__(market, model, start.variance, start.point)
         self.spec = spec
         # Under `fe` a thin period's spread would shrink to nothing if its level counted as known.
         self._restricted = not spec.process.random and bool(spec.law.spread.paths)
@@ -97,7 +97,7 @@ class _Search(Propagation):
         model, h = profile.model, self.spread.h
         if abs(change := h - shrunk_log_variances(h, market.counts)).max() > 0.05:
             weights = sites.weights * np.exp(change)[market.period]
-            model = PooledModel(market, self.spec.process, Sites(weights, sites.values))
+            model = model.given(Sites(weights, sites.values))
         return with_variance_uncertainty(estimates, market, model, best.ratios, self.unit), warnings
 
     def _evidence(self) -> Evidence:

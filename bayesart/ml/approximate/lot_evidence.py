@@ -3,11 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import digamma, gammaln, logsumexp
+from scipy.special import digamma, gammaln
 
 from bayesart.arrays import Array
 
-_LOTS_AT_ONCE = 50_000
+_LOTS_AT_ONCE = 500  # So that their nodes stay in the cache.
 # An outlier's information can be negative, so it is floored at this share of its EM weight.
 _LEAST_BEND = 0.2
 
@@ -48,18 +48,20 @@ def _student(errors: Array, cavity_variance: Array, squared_scale: Array, shape:
     factors = np.exp(logs)
     error_variances = squared_scale / factors
     precisions = 1 / (error_variances + cavity_variance)
-    terms = shape * (logs - factors) + (np.log(precisions) - squares * precisions) / 2
-    total = logsumexp(terms, axis=0)
-    shares = np.exp(terms - total)
+    prior, misfit = logs - factors, squares * precisions
+    terms = shape * prior + (np.log(precisions) - misfit) / 2
+    shares = np.exp(terms - (highest := terms.max(axis=0)))
+    shares /= (total := shares.sum(axis=0))
     constant = shape * np.log(shape) - gammaln(shape) - np.log(2 * np.pi) / 2
-    precision = (shares * precisions).sum(axis=0)
-    scatter = (shares * precisions**2).sum(axis=0) - precision**2
+    weighted = shares * precisions
+    precision = weighted.sum(axis=0)
+    scatter = np.einsum("ij,ij->j", weighted, precisions) - precision**2
     return np.array(
         [
-            total + constant + np.log(width * nodes[1]),
+            highest + constant + np.log(total * width * nodes[1]),
             precision * errors,
             np.maximum(precision - squares * scatter, _LEAST_BEND * precision),
-            (shares * error_variances * precisions * (squares * precisions - 1)).sum(axis=0) / 2,
-            shape * (np.log(shape) + 1 - digamma(shape) + (shares * (logs - factors)).sum(axis=0)),
+            np.einsum("ij,ij,ij->j", weighted, error_variances, misfit - 1) / 2,
+            shape * (np.log(shape) + 1 - digamma(shape) + np.einsum("ij,ij->j", shares, prior)),
         ]
     )

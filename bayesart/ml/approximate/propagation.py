@@ -11,36 +11,53 @@ from bayesart.arrays import Array
 from bayesart.design.market import Market
 from bayesart.ml.approximate.lot_evidence import evidence
 from bayesart.ml.gaussian.pooled_model import PooledModel, Sites
-from bayesart.ml.gaussian.profile import KnownScaleProfile
-from bayesart.processes import Process
+from bayesart.ml.gaussian.profile import ROUGH, KnownScaleProfile, PooledProfile, Profile
 
 SETTLED = 1e-3  # a round's whole move, in squared standard errors
+_EFFECTS_SUMMED = 10_000  # More than this count in a move as this many average ones would.
+_UNCHECKED_ROUNDS = 30  # A search that has not settled by then may be overshooting.
 _MOST_LEVERAGE = 1 - 1e-6
 _ABSENT = -4.0  # the log ratio from which a variance that was 0 may grow again
 
 
+def starting_profile(market: Market, model: PooledModel) -> Profile:
+    """Of normal errors, whose peak is somewhere to start from."""
+    if market.by_lot or not model.process.random:
+        return PooledProfile(model, reml=False, close=ROUGH)
+    return Profile.of(market, model.process)
+
+
 class Propagation:
-    def __init__(self, market: Market, process: Process, unit: float, point: Array) -> None:
+    def __init__(self, market: Market, model: PooledModel, unit: float, point: Array) -> None:
         """The sites' weights, and the ratios in `point`, are over the variance `unit`."""
-        self.market, self.process, self.unit = market, process, unit
+        self.market, self.model, self.unit = market, model, unit
         self.point = np.where(np.isfinite(point), point, _ABSENT)
         self.sites = Sites(1 / market.variance_weight, market.log_price)
         self.fitted = np.zeros(market.size)
+        self.rounds = 0
 
     def profile(self) -> KnownScaleProfile:
-        return KnownScaleProfile(PooledModel(self.market, self.process, self.sites), self.unit)
+        self.model = self.model.given(self.sites)
+        return KnownScaleProfile(self.model, self.unit)
 
     def step_variances(self, profile: KnownScaleProfile, restricted: bool = False) -> float:
-        """One step in the terms' variances, and the cavities there. It gives the size of the move."""
-        height, self.point = profile(self.point), profile.step(self.point)
-        moved, before = 2 * abs(profile(self.point) - height), self.fitted
-        self.find_cavities(profile, restricted)
-        return moved + float(self.sites.weights @ (self.fitted - before) ** 2) / self.unit
+        """One step in the terms' variances, and new cavities. It gives the size of the move."""
+        self.rounds, before = self.rounds + 1, self.fitted
+        if self.model.is_large and self.rounds <= _UNCHECKED_ROUNDS:
+            # One inverse serves both the cavities and the step.
+            self.find_cavities(profile, restricted)
+            self.point, moved = profile.unchecked_step(self.point)
+        else:
+            height, self.point = profile(self.point), profile.step(self.point)
+            moved = 2 * abs(profile(self.point) - height)
+            self.find_cavities(profile, restricted)
+        effects = max((1 - self.free).sum() / _EFFECTS_SUMMED, 1)
+        return float(moved + self.sites.weights @ (self.fitted - before) ** 2 / self.unit / effects)
 
     def find_cavities(self, profile: KnownScaleProfile, restricted: bool = False) -> None:
-        """Each has the mean `cavity` and the variance `cavity_variance`."""
-        ratios, (weights, values) = profile.coordinates.ratios(self.point), self.sites
-        self.fitted, variances = profile.model.fitted(ratios, restricted)
+        """Each has the mean `cavity` and the variance `cavity_variance`, at the variances `ratios`."""
+        self.ratios, (weights, values) = profile.coordinates.ratios(self.point), self.sites
+        self.fitted, variances = profile.model.fitted(self.ratios, restricted)
         self.free = 1 - np.minimum(weights * variances, _MOST_LEVERAGE)
         self.cavity_variance = self.unit * variances / self.free
         self.cavity = values - (values - self.fitted) / self.free

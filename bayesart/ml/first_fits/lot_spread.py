@@ -18,7 +18,9 @@ from bayesart.ml.gaussian.left_out import left_out
 from bayesart.ml.gaussian.pooled_model import PooledModel, Sites
 from bayesart.ml.gaussian.profile import PooledProfile
 from bayesart.processes import Process
-from bayesart.statistics.elimination import Elimination
+from bayesart.statistics.block_rows import BlockRows
+from bayesart.statistics.elimination import Inverse
+from bayesart.statistics.products import quadratic_forms
 
 _DF = 5.0
 _WILD = 3.0  # standard deviations
@@ -58,7 +60,7 @@ def _first_fit(market: Market) -> tuple[Array, Array, Array, Array]:
     weights = np.minimum(
         _WILD**2 * best.variance * (1 + fit_variance) / np.maximum(errors**2, 1e-300), 1
     )
-    model = PooledModel(market, Process(), Sites(weights**2, market.log_price))
+    model = profile.model.given(Sites(weights**2, market.log_price))
     errors, fit_variance, fitted = left_out(market, model, best.ratios, weights**2)
     coefficients = model.coefficients(best.ratios)
     level = fitted - value_of(market.design, coefficients)
@@ -85,7 +87,7 @@ def regress_spread(
     )
     variances, logs = np.full(len(parts), _FIRST_VARIANCE), np.zeros(len(errors))
     unit = (_DF - 2) / _DF
-    transposed = design.T.tocsr()
+    lots = BlockRows([(shares, root)], block)
     for _ in range(_ROUNDS):
         total = np.exp(logs) + fit_variance
         squares, share = errors**2 / total / unit, np.exp(logs) / total
@@ -93,21 +95,23 @@ def regress_spread(
         unit *= np.exp(surprise.mean())
         weights, scale = share**2 / 2 / (1 + 3 / _DF), np.sqrt(np.append(variances, 100.0))[owner]
         working = logs + surprise / share
-        order = Elimination(transposed @ (sparse.diags_array(weights) @ design), block)
-        factor = order.factorise(scale, np.ones((1, len(order.core))))
+        factor = lots.gram(weights).factorise(scale, np.ones((1, len(lots.layout.core))))
         effects = scale * factor.solve(scale * (design.T @ (weights * working)))
-        covariance, fitted = factor.core_covariance(), design @ effects
-        seen = np.bincount(owner, 1 - factor.variances(covariance))[:-1]
+        inverse, fitted = Inverse(factor, factor.core_covariance()), design @ effects
+        seen = np.bincount(owner, 1 - inverse.diagonal)[:-1]
         wanted = np.bincount(owner, effects**2)[:-1] / np.maximum(seen, 1e-12)
         variances, centre = wanted.clip(1e-8, _MOST_VARIANCE), np.log(np.exp(fitted).mean())
         before = logs
         logs = (fitted - centre).clip(-MOST_LOG_VARIANCE_WEIGHT, MOST_LOG_VARIANCE_WEIGHT)
         if abs(logs - before).max() < _SETTLED:
             break
-    leverage = weights * factor.forms(sparse.csr_array(design * scale), covariance)
+    leverage = weights * lots.forms(inverse, scale)
     left_out = fitted - centre - leverage / (1 - leverage) * (working - fitted)
     rows, usual = sparse.csr_array(root * scale), design.mean(axis=0)
-    values, variances = root @ effects, factor.forms(rows, covariance)
+    # A row is one inner column alone, or lies in the core.
+    inner, core = lots.layout.inner, lots.layout.core
+    values, variances = root @ effects, rows[:, inner].power(2) @ inverse.diagonal[inner]
+    variances += quadratic_forms(rows[:, core], inverse.core_covariance)
     place = np.repeat(np.arange(len(parts) + 1), [*(len(part.at) for part in parts), 1])
     for i in range(len(parts)):  # Each part is shown against its own average over the lots.
         in_part, mean = place == i, usual * (owner == i)

@@ -5,8 +5,8 @@ are scaled to unit shocks, which stays well defined at a zero variance. A term's
 the variance which it adds to the average lot, so no search hangs on a feature's units.
 """
 
+from copy import copy
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +22,8 @@ from bayesart.ml.gaussian.period_model import Derivatives, PeriodModel, Ratios
 from bayesart.processes import Process
 from bayesart.results.estimates import Conditional
 from bayesart.results.uncertainty import Normal
-from bayesart.statistics.elimination import Elimination, Factor
+from bayesart.statistics.block_rows import BlockRows
+from bayesart.statistics.elimination import Factor, Inverse
 
 MAX_CORE = 20_000
 MAX_BLOCK_CELLS = 100_000_000
@@ -30,11 +31,18 @@ _LARGE_CORE, _LARGE_MODEL = 500, 3000  # unknowns
 _FEW_EFFECTS = 60
 
 
-@dataclass(frozen=True)
+@dataclass
 class _Solved:
     factor: Factor
     scale: Array
     regression: Regression
+    _inverse: Inverse | None = None
+
+    def inverse(self, free: int) -> Inverse:
+        """With all but the first `free` core unknowns held fixed."""
+        if self._inverse is None or len(self._inverse.core_covariance) != free:
+            self._inverse = Inverse(self.factor, self.factor.core_covariance(free))
+        return self._inverse
 
 
 class Sites(NamedTuple):
@@ -47,36 +55,40 @@ class Sites(NamedTuple):
 class PooledModel(PeriodModel):
     def __init__(self, market: Market, process: Process, sites: Sites | None = None) -> None:
         super().__init__(market.moments, process)
-        if sites is None and market.lot_spread:
-            sites = Sites(1 / market.variance_weight, market.log_price)
-        self._log_weights = float(np.log(sites.weights).sum()) if sites else 0.0
-        self._weights, known = sites.weights if sites else None, market.moments.columns()
-        if sites:
-            self.counts = np.bincount(market.period, sites.weights)
-            values = sparse.csr_array((sites.values - market.moments.origin[-1])[:, None])
-            known = sparse.hstack([known[:, :-1], values], format="csr")
-        self._market, self._stack = market, Stack(market.pooled, market.size)
+        self._market, self._stack = market, (stack := Stack(market.pooled, market.size))
         self.units = tuple(term.mean_square**0.5 for term in market.pooled)
-        periods, noise = len(self.counts), len(self._stack.owner)
+        periods, noise = len(self.counts), len(stack.owner)
         self._periods = membership(market.period, periods)
         # Under `fe` the periods with sales are coefficients, and there is no intercept.
         levels = process.trend(periods) if process.random else np.eye(periods)[:, self.counts > 0]
-        columns = [self._periods @ sparse.csr_array(levels), known]
-        others = sparse.hstack([self._periods] * process.random + columns, format="csr")
+        others = [(self._periods, sparse.eye_array(periods, format="csr"))] * process.random
+        others += [(self._periods, sparse.csr_array(levels))]
+        others += [(market.moments.columns()[:, :-1], sparse.eye_array(market.width, format="csr"))]
         self._path = slice(noise, noise + periods * process.random)
         self._fixed = levels.shape[1] + market.width
-        block = self._stack.blocks(others.shape[1] - 1)
+        block = stack.blocks(periods * process.random + self._fixed)
         _check_size(block)
-        self._others, gram = others, self._stack.gram(others, self._weights)
-        right = gram[[-1]].toarray()[0]
-        self._right, self._squares = right[:-1], right[-1]
         # A term with few effects has a weakly identified variance, which the search will scan.
-        many = np.bincount(self._stack.owner)[self._stack.owner] > _FEW_EFFECTS
-        self._order = Elimination(gram[:-1, :-1], block, leading=np.flatnonzero(many))
-        self._by_period = gram[self._path, :-1]
-        self.core = len(self._order.core)
+        many = np.bincount(stack.owner)[stack.owner] > _FEW_EFFECTS
+        parts = [(term.design, term.root) for term in market.pooled] + others
+        self._rows = BlockRows(parts, block, leading=np.flatnonzero(many))
+        self.core = len(self._rows.layout.core)
         self.is_large = self.core > _LARGE_CORE or len(block) > _LARGE_MODEL
-        self._solved = lru_cache(maxsize=1)(self._solve)
+        self._weigh(sites or Sites(1 / market.variance_weight, market.log_price))
+
+    def given(self, sites: Sites) -> "PooledModel":
+        """The same lots with other weights and values, for far less work than a new model."""
+        model = copy(self)
+        model._weigh(sites)
+        return model
+
+    def _weigh(self, sites: Sites) -> None:
+        self._weights, self._values = sites.weights, sites.values - self._market.moments.origin[-1]
+        self._log_weights = float(np.log(sites.weights).sum())
+        self.counts = np.bincount(self._market.period, sites.weights, len(self.counts))
+        self._order, weighted = self._rows.gram(sites.weights), sites.weights * self._values
+        self._right, self._squares = self._rows.sums(weighted), weighted @ self._values
+        self._last: tuple[Ratios, _Solved] | None = None
 
     def regression(self, ratios: Ratios) -> Regression:
         return self._solved(ratios).regression
@@ -91,13 +103,14 @@ class PooledModel(PeriodModel):
         degrees = regression.degrees(self.size, reml)
         variance = known or regression.variance(self.size, reml)
         unknowns = factor.solve(solved.scale * self._right)
-        covariance = factor.core_covariance(self.core - self._fixed * (not reml))
+        inverse = solved.inverse(self.core - self._fixed * (not reml))
+        covariance = inverse.core_covariance
         # For each coordinate: the prior precision's derivative times the unknowns, the same
         # through the prior covariance, and the log determinant's derivative.
         pushes = np.zeros((len(unknowns), len(self.units)))
         pushes[np.arange(len(owner)), owner] = -2 * unknowns[: len(owner)]
         moves = pushes
-        volumes = 2 * np.bincount(owner, 1 - factor.variances(covariance)[: len(owner)])
+        volumes = 2 * np.bincount(owner, 1 - inverse.diagonal[: len(owner)])
         if self.process.random:
             in_core = slice(self.core - self._fixed - len(self.counts), self.core - self._fixed)
             parts = self._path_derivatives(ratios, unknowns[path], covariance[in_core, in_core])
@@ -116,22 +129,16 @@ class PooledModel(PeriodModel):
 
     def fitted(self, ratios: Ratios, restricted: bool) -> tuple[Array, Array]:
         """Each lot's fitted value and its variance over sigma^2, with the slopes' if `restricted`."""
-        solved, rows = self._solved(ratios), self._rows.copy()
-        fitted = rows @ self._unknowns(ratios) + self._market.moments.origin[-1]
-        rows.data *= solved.scale[rows.indices]
-        covariance = solved.factor.core_covariance(self.core - self._fixed * (not restricted))
-        return fitted, solved.factor.forms(rows, covariance)
+        solved = self._solved(ratios)
+        fitted = self._rows.times(self._unknowns(ratios)) + self._market.moments.origin[-1]
+        inverse = solved.inverse(self.core - self._fixed * (not restricted))
+        return fitted, self._rows.forms(inverse, solved.scale)
 
     def responses(self, ratios: Ratios, pushes: Array) -> Array:
         """How the fitted values move as their weighted values do, by each column of `pushes`."""
         solved = self._solved(ratios)
         scale = solved.scale[:, None]
-        return self._rows @ (scale * solved.factor.solve(scale * (self._rows.T @ pushes)))
-
-    @cached_property
-    def _rows(self) -> sparse.csr_array:
-        stack = self._stack
-        return sparse.hstack([stack.design @ stack.root, self._others[:, :-1]], format="csr")
+        return self._rows.times(scale * solved.factor.solve(scale * self._rows.sums(pushes)))
 
     def coefficients(self, ratios: Ratios) -> Array:
         """The slopes, then every term's effects."""
@@ -166,9 +173,7 @@ class PooledModel(PeriodModel):
         inner, core = self._order.inner, self._order.core[self._order.core < self._path.start]
         intercept = np.ones((market.size, 1)) * np.eye(len(self.process.trend_terms))[0]
         known = sparse.hstack([self._periods, sparse.csr_array(intercept), market.features], "csr")
-        by_effect = sparse.csr_array(
-            stack.design.T * (1 if self._weights is None else self._weights)
-        )
+        by_effect = sparse.csr_array(stack.design.T * self._weights)
         cross = sparse.hstack(
             [by_effect @ known, by_effect @ stack.design @ stack.root[:, core]], format="csr"
         )
@@ -184,12 +189,18 @@ class PooledModel(PeriodModel):
     def residual_means(self, ratios: Ratios, regression: Regression) -> Array:
         unknowns = self._unknowns(ratios)
         unknowns[self._path] = 0.0
-        sums = self._right[self._path] - self._by_period @ unknowns
+        sums = self._periods.T @ (self._weights * (self._values - self._rows.times(unknowns)))
         return sums / np.where(self.counts > 0, self.counts, 1)
 
     def _unknowns(self, ratios: Ratios) -> Array:
         solved = self._solved(ratios)
         return solved.scale * solved.factor.solve(solved.scale * self._right)
+
+    def _solved(self, ratios: Ratios) -> _Solved:
+        if self._last is None or self._last[0] != ratios:
+            self._last = None  # Frees its matrices first.
+            self._last = ratios, self._solve(ratios)
+        return self._last[1]
 
     def _solve(self, ratios: Ratios) -> _Solved:
         scale, random = np.ones(len(self._right)), self.core - self._fixed

@@ -20,12 +20,13 @@ from bayesart.ml.search.climbing import (
     settle_boundaries,
 )
 from bayesart.ml.search.highest_peak import highest_peak, weakly_identified
-from bayesart.ml.search.newton import CLOSE, newton
+from bayesart.ml.search.newton import CLOSE, bounded_step, newton
 from bayesart.processes import Process
 
 FEW_LOTS = 500
 _STEP = 1e-4
-_CLOSE_IF_LARGE = 1e-6
+# As `CLOSE`, in a large model: at an exact peak, an approximate one, a rival's, and a mere start.
+_EXACT, _APPROXIMATE, _RIVAL, ROUGH = 1e-6, 1e-4, 1e-3, 3e-2
 
 
 @dataclass(frozen=True)
@@ -138,9 +139,9 @@ class PooledProfile(Profile):
 
     model: PooledModel
 
-    def __init__(self, model: PooledModel, reml: bool) -> None:
+    def __init__(self, model: PooledModel, reml: bool, close: float = _EXACT) -> None:
         super().__init__(model, reml)
-        self._close = _CLOSE_IF_LARGE if model.is_large else CLOSE
+        self._close = close if model.is_large else CLOSE
         self._remembered = lru_cache(maxsize=2)(model.derivatives)
 
     def derivatives(self, point: Array) -> Derivatives:
@@ -163,7 +164,8 @@ class PooledProfile(Profile):
     def _scout(self, start: Array) -> Array:
         if self.model.size < FEW_LOTS:
             return super()._scout(start)
-        return newton(self, self.derivatives, start, self.coordinates)[0]
+        close = max(self._close, _RIVAL) if self.model.is_large else CLOSE
+        return newton(self, self.derivatives, start, self.coordinates, close=close)[0]
 
     def _score(self, point: Array) -> Array:
         try:
@@ -187,8 +189,16 @@ class PooledProfile(Profile):
 
 class KnownScaleProfile(PooledProfile):
     def __init__(self, model: PooledModel, variance: float) -> None:
-        super().__init__(model, reml=False)
+        super().__init__(model, reml=False, close=_APPROXIMATE)
         self.known = variance
 
     def step(self, start: Array) -> Array:
         return newton(self, self.derivatives, start, self.coordinates, steps=1)[0]
+
+    def unchecked_step(self, start: Array) -> tuple[Array, float]:
+        """Newton's step, with no factorisation at its end, and its size in squared standard errors."""
+        if not len(start):
+            return start, 0.0
+        score, information, _ = self.derivatives(start)
+        point = np.clip(start + bounded_step(information, score), *self.coordinates.bounds.T)
+        return point, float(abs((point - start) @ score))

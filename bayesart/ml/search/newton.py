@@ -10,6 +10,7 @@ from bayesart.ml.search.climbing import Coordinates, moving_coordinates
 from bayesart.ml.search.quasi_newton import Objective
 
 _MOST_STEPS, _LONGEST_STEP = 14, 1.5
+_FLATTEST = 0.1  # of the average information
 CLOSE = 1e-9  # twice the log-likelihood left to gain
 
 
@@ -31,8 +32,10 @@ def newton(
         score, information = found.score[moving], found.information[np.ix_(moving, moving)]
         if last is not None and abs(moved := point[moving] - last[0]).max() < 0.5:
             information = _with_secant(information, moved, last[1] - score)
-        step, last = _bounded_step(information, score), (point[moving], score)
-        if step @ score < close and abs(step).max() < 1e-3:
+        step, last = bounded_step(information, score), (point[moving], score)
+        # A long step that gains nothing is on a plateau, unless it is a variance's last way to 0.
+        vanishing = (close > CLOSE) & (step < 0) & (np.flatnonzero(moving) < coordinates.variances)
+        if step @ score < close and (abs(step[~vanishing]) < max(close**0.5, 1e-3)).all():
             return point, True
         height, trial = loglik(point), point.copy()
         for share in (1.0, 0.4, 0.1, 0.02):
@@ -48,16 +51,16 @@ def newton(
 def _with_secant(information: Array, moved: Array, change: Array) -> Array:
     """The BFGS update: along the last step, the curvature that the scores showed."""
     bent = information @ moved
-    if min(moved @ change, moved @ bent) <= 0:
+    if (expected := moved @ bent) <= 0:
         return information
+    if moved @ change <= 0:  # No peak is near. The average information would crawl along the ridge.
+        change = change + bent * (_FLATTEST - moved @ change / expected)
     return (
-        information
-        - np.outer(bent, bent) / (moved @ bent)
-        + np.outer(change, change) / (moved @ change)
+        information - np.outer(bent, bent) / expected + np.outer(change, change) / (moved @ change)
     )
 
 
-def _bounded_step(information: Array, score: Array) -> Array:
+def bounded_step(information: Array, score: Array) -> Array:
     """Each coordinate is damped by itself, so that a flat one does not hold the others back."""
     damping = np.maximum(abs(score) / _LONGEST_STEP - np.diag(information), 1e-12)
     step = np.linalg.lstsq(information + np.diag(damping), score)[0]

@@ -13,10 +13,10 @@ from scipy import sparse
 
 from bayesart.arrays import Array
 from bayesart.laws.outcome import LINEAR
-from bayesart.ml.approximate.propagation import SETTLED, Propagation
+from bayesart.ml.approximate.propagation import SETTLED, Propagation, starting_profile
 from bayesart.ml.gaussian.fit import estimates_at
-from bayesart.ml.gaussian.pooled_model import Sites
-from bayesart.ml.gaussian.profile import KnownScaleProfile, Profile
+from bayesart.ml.gaussian.pooled_model import PooledModel, Sites
+from bayesart.ml.gaussian.profile import KnownScaleProfile
 from bayesart.ml.gaussian.variance_uncertainty import with_variance_uncertainty
 from bayesart.ml.reporting import likelihood_facts, maximum_warnings
 from bayesart.ml.unsold.responses import with_coefficients
@@ -54,13 +54,14 @@ class Maximum(NamedTuple):
 
 def fit_outcomes(model: Model) -> Maximum:
     assert model.outcome
-    profile = Profile.of(model.market, model.spec.process)
+    pooled = PooledModel(model.market, model.spec.process)
+    profile = starting_profile(model.market, pooled)
     start = profile.coordinates.start(profile)
     unit = profile.regression(start).variance(model.market.size, False)
-    best = _Search(model, unit, start, {})
+    best = _Search(model, pooled, unit, start, {})
     found, lower = best.estimates(best.climb()), []
     for given in model.outcome.rival_starts:
-        rival = _Search(model, unit, best.point, given)
+        rival = _Search(model, pooled, unit, best.point, given)
         if rival.climb(away_from=best.values):
             peak = rival.estimates(True)
             if peak.facts["loglik"] > found.facts["loglik"]:
@@ -78,8 +79,10 @@ def fit_outcomes(model: Model) -> Maximum:
 
 
 class _Search(Propagation):
-    def __init__(self, model: Model, unit: float, point: Array, given: dict[str, float]) -> None:
-        super().__init__(model.market, model.spec.process, unit, point)
+    def __init__(
+        self, model: Model, pooled: PooledModel, unit: float, point: Array, given: dict[str, float]
+    ) -> None:
+        super().__init__(model.market, pooled, unit, point)
         assert model.outcome
         law = self.law = model.outcome
         priors = {name: model.priors.parameters[name] for name in law.priors(1.0)}
@@ -242,8 +245,8 @@ class _Search(Propagation):
 
     def _shifts(self, profile: KnownScaleProfile, slopes: Array) -> Array:
         """Of the cavities' means, for each column of changes in the lots' slopes."""
-        pushes, ratios = slopes / self.free[:, None], profile.coordinates.ratios(self.point)
-        moves = self.unit * profile.model.responses(ratios, pushes)
+        pushes = slopes / self.free[:, None]
+        moves = self.unit * profile.model.responses(self.ratios, pushes)
         # A cavity leaves its lot out.
         return moves / self.free[:, None] - self.cavity_variance[:, None] * pushes
 
