@@ -34,7 +34,8 @@ class LeastSquares:
 
     def solve(self, response: Array, weights: Array, tolerance: float = _TOLERANCE) -> Array:
         """A row of weight 0 is left out, and may be NaN. A column without rows gets 0."""
-        weighted = (self.design * weights[:, None]).T.tocsr()
+        weighted = self.design.T.tocsr()
+        weighted.data = weighted.data * weights[weighted.indices]
         root = sparse.eye_array(len(self.ridge), format="csr") if self.root is None else self.root
         gram = weighted @ self.design
         diagonal = (root * (gram @ root)).sum(axis=0) + self.ridge

@@ -103,3 +103,8 @@ def test_a_market_that_borrows_terms_is_the_one_made_afresh():
     fewer = read()
     fewer.drop(LOTS.index.to_numpy() == 3, "a test")
     assert not set(earlier.pooled) & set(Market.prepare(fewer, wider, np.e, earlier).pooled)
+
+
+def test_levels_have_their_commonest_spelling_and_a_natural_order():
+    column = pd.Series(["oil", "Oil", "10", None, "INK", "ink", "ink", "9", "09", "(a)"])
+    assert list(read_labels(column).categories) == ["09", "9", "10", "(a)", "ink", "Oil", BLANK]

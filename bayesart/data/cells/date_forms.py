@@ -89,7 +89,7 @@ def date_or_number(cell: object, among_words: bool = True) -> Written | float | 
         start = cell.asfreq("M", "start")  # A fiscal quarter is not the calendar's of that name.
         return Written(start.year, start.month, 0, 3)
     text = plain_text(cell)
-    if not any(character.isdigit() for character in text) or is_sheet_error(cell):
+    if not any(map(str.isdigit, text)) or is_sheet_error(cell):
         return np.nan
     if len(text) > _LONGEST_CELL:
         return None

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import filterfalse
 from typing import Literal
 
@@ -115,10 +115,11 @@ def read_labels(column: pd.Series) -> pd.Categorical:
     spellings = [tidy(cell) or BLANK for cell in cells.tolist()] + [BLANK]
     counts = np.bincount(codes % len(spellings), minlength=len(spellings))
     cell_keys, shown = list(map(_key, spellings)), dict[str, str]()
-    for rarity, spelling, key in sorted(zip((-counts).tolist(), spellings, cell_keys, strict=True)):
-        if rarity:
-            shown.setdefault(key, spelling)
-    keys = sorted(shown, key=_natural_order)
+    most: dict[str, int] = {}
+    for count, spelling, key in zip(counts.tolist(), spellings, cell_keys, strict=True):
+        if count and (key not in shown or (-count, spelling) < (-most[key], shown[key])):
+            shown[key], most[key] = spelling, count
+    keys = _in_natural_order(shown)
     if isinstance(column.dtype, pd.CategoricalDtype):
         given = [label_key(level) for level in column.cat.categories]
         keys = [key for key in dict.fromkeys([*given, *keys]) if key in shown]
@@ -162,6 +163,9 @@ def joint_labels(parts: list[pd.Categorical]) -> pd.Categorical:
     return pd.Categorical.from_codes(codes, pd.Index(levels, dtype=object))
 
 
-def _natural_order(key: str) -> tuple[bool, float, str]:
+def _in_natural_order(keys: Iterable[str]) -> list[str]:
     """Whole numbers by value, then words, and the blank level last, so never as the baseline."""
-    return key == BLANK, float(key) if key.isdecimal() else np.inf, key
+    ordered = sorted(keys)
+    numbers = sorted(filter(str.isdecimal, ordered), key=float)
+    words = [key for key in ordered if not key.isdecimal() and key != BLANK]
+    return numbers + words + [BLANK] * (BLANK in ordered)

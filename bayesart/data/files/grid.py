@@ -48,7 +48,8 @@ def tabulate(
         widths = Counter(len(row) for row in body if count_filled(row))
         width = len(given) if given and len(given) in widths else widths.most_common(1)[0][0]
     source.first_row = header.start + 1
-    lots = _rectangular(itertools.chain(body, rows), width, source, ragged)
+    # The garbage collector would go through lists again and again, as it does not through tuples.
+    lots = map(tuple, _rectangular(itertools.chain(body, rows), width, source, ragged))
     chunks = []
     while chunk := list(itertools.islice(lots, max(_CHUNK_CELLS // width, 1))):
         chunks.append(pd.DataFrame(chunk, dtype=object if ragged is None else "str"))
@@ -153,13 +154,13 @@ def _typed(column: pd.Series) -> pd.Series:
     cells = distinct.tolist()
     filled = np.array([*map(is_filled, cells), False])
     column = column.where(filled[codes])
-    texts = [cell.strip() for cell in cells if isinstance(cell, str) and cell.strip()]
+    texts = [text for cell in cells if isinstance(cell, str) and (text := cell.strip())]
     if len(texts) < filled.sum() or not all(map(_PLAIN_NUMBER.fullmatch, texts)):
         return column.infer_objects()
     dotted = [text for text in texts if "." in text]
     values = np.full(len(filled), np.nan)
     values[filled] = list(map(float, texts))
-    merges = len(np.unique(values[filled])) < len(set(texts))
+    merges = (count := len(np.unique(values[filled]))) < len(texts) and count < len(set(texts))
     if merges or (dotted and all(map(_THOUSANDS_OR_DECIMAL.fullmatch, dotted))):
         return column.infer_objects()
     whole = filled[codes].all() and all(text.lstrip("-").isdigit() for text in texts)

@@ -25,6 +25,7 @@ class Column:
     def __init__(self, cells: pd.Series) -> None:
         self.name, self.words = str(cells.name), name_words(cells.name)
         self.cells = cells.iloc[:: -(-max(len(cells), 1) // _ROWS_JUDGED)]
+        self._shares: dict[Callable[[Any], object], float] = {}
 
     def says(self, pattern: re.Pattern[str]) -> bool:
         """Whether its name does."""
@@ -68,8 +69,11 @@ class Column:
 
     def share(self, test: Callable[[Any], object]) -> float:
         """Of the filled cells, those that pass."""
-        passed = {cell: bool(test(cell)) for cell in set(self.examples)}
-        return sum(passed[cell] for cell in self.examples) / max(len(self.examples), 1)
+        if test not in self._shares:
+            passed = {cell: bool(test(cell)) for cell in set(self.examples)}
+            count = sum(passed[cell] for cell in self.examples)
+            self._shares[test] = count / max(len(self.examples), 1)
+        return self._shares[test]
 
     @cached_property
     def numbers(self) -> Array:

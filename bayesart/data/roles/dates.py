@@ -65,8 +65,7 @@ def holds_dates(column: Column) -> bool:
         return True
     if column.is_text or column.says(words.DATE):
         likely = column.says(words.DATE) or column.says(words.OF_A_SALE)
-        share = column.share(lambda cell: _is_full(parse_date(cell, likely)))
-        if share > (0.5 if likely else 0.95):
+        if column.share(_has_a_full_date) > 0.5 if likely else column.share(_is_a_full_date) > 0.95:
             return True
     numbers = column.known
     if not len(numbers):
@@ -98,6 +97,14 @@ def periods_of(months: Array) -> Array:
 
 def _holds_years(column: Column) -> bool:
     return column.holds_years and (column.is_whole or holds_decimal_years(column.cells))
+
+
+def _has_a_full_date(cell: object) -> bool:
+    return _is_full(parse_date(cell))
+
+
+def _is_a_full_date(cell: object) -> bool:
+    return _is_full(parse_date(cell, among_words=False))
 
 
 def _is_full(date: Written | float | None) -> bool:

@@ -192,8 +192,12 @@ def _foretold(column: Column, by: Array) -> float:
 
 def _materials(column: Column) -> float:
     """The share of its cells that name one, if that is many."""
-    share = column.share(lambda cell: words.MATERIALS.search(plain(cell)))
+    share = column.share(_names_a_material)
     return share * (share > 0.3)
+
+
+def _names_a_material(cell: object) -> bool:
+    return bool(words.MATERIALS.search(plain(cell)))
 
 
 def _reach(column: Column) -> float:

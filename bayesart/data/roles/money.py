@@ -37,7 +37,7 @@ class Money:
     def price(self, currencies: bool) -> list[Candidate]:
         """`currencies` says that the table names several."""
         amounts = [c for c in self.columns if c.is_amount or words.PRICE.fullmatch(c.words)]
-        found = [self._judged(c) for c in amounts if c.share(is_number) or len(c.known)]
+        found = [self._judged(c) for c in amounts if len(c.known) or c.share(is_number)]
         found = sorted(found, key=lambda c: -max(c.points, c.by_cells))[:_MOST_COMPARED]
         self._drop_traits_of_items(found)
         kinships = {}
