@@ -64,12 +64,13 @@ class Formula:
             distinct.setdefault((key, frozenset(written.place), written.part), written)
         if len(distinct) + len(terms) > MAX_TERMS:
             raise BayesartError(f"The formula expands to over {MAX_TERMS} terms. Simplify it.")
-        if len({written.name for written in distinct.values()}) < len(distinct):
+        pooled = _apart_from_the_sale(list(distinct.values()))
+        if len({written.name for written in pooled}) < len(pooled):
             raise BayesartError(
                 "Two pooled terms would have one name. Rename one of their columns or, if --sale "
                 "is given, take (1|sale) out."
             )
-        return cls(text, factors, tuple(dict.fromkeys(terms)), tuple(distinct.values()))
+        return cls(text, factors, tuple(dict.fromkeys(terms)), tuple(pooled))
 
     def joined_by(self, sale: Any, work: Any, table: pd.DataFrame, date: object) -> "Formula":
         """With the terms that `sale=` and `work=` stand for."""
@@ -142,6 +143,17 @@ def _split_pooled(text: str) -> tuple[list[Written], str]:
         pooled += found
         rest += [] if found else [sign, part]
     return pooled, " ".join(rest).removeprefix("+").strip()
+
+
+def _apart_from_the_sale(pooled: list[Written]) -> list[Written]:
+    """The auctions' effects have the name sale, so a column of that name goes by its term's text."""
+    sale = next((written for written in pooled if written.kind == "sale"), None)
+    return [
+        replace(w, name=w.text)
+        if sale and w.kind != sale.kind and w.name == sale.name and w.keys != sale.keys
+        else w
+        for w in pooled
+    ]
 
 
 def _factor(factor: Any, quoted: dict[str, str]) -> Factor:

@@ -95,7 +95,7 @@ class NewLots:
                 if term.of_one_work:
                     codes[labels.categories.str.startswith(UNMATCHED)[labels.codes]] = -1
                 inputs = replace(term.described(levels, inputs), codes=codes)
-                unseen[term.grouping] = codes < 0
+                unseen[term.name if term.kind == "group" else term.grouping] = codes < 0
             parts.append(term.columns(inputs))
             read.append(inputs)
         warnings += complaints(market.pooled, read, rows[usable])

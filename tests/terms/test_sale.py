@@ -201,3 +201,22 @@ def test_two_halves_of_agra_arts_sales_agree(real_table):
         found[sale] = (abs(a["estimate"] - b["estimate"]).dropna() < reach).mean(), reach.mean()
     assert found[None][0] < 0.88 <= found["date"][0]
     assert found["date"][1] <= 2 * found[None][1]
+
+
+def test_a_pooled_column_named_sale_stands_beside_the_auctions():
+    lots = ba.simulate_auction_house(years=4, lots_per_sale=15, artists=15, seed=0).lots
+    named, other = (
+        ba.Hedonic(
+            lots.rename(columns={"artist": name}),
+            price="price",
+            date="date",
+            formula=f"log(area) + (1|{name})",
+            sale="date",
+            spec="rw",
+        ).fit()
+        for name in ("sale", "artist")
+    )
+    assert named.loglik == pytest.approx(other.loglik)
+    assert {"sigma_sale", "sigma_(1|sale)"} <= set(named.summary()["parameters"])
+    flags = named.predict(lots[:1].assign(sale="another"))[["new_sale", "new_(1|sale)"]]
+    assert flags.to_numpy().tolist() == [[False, True]]
