@@ -44,7 +44,7 @@ class OutcomeApproximation:
 
 
 def sample_outcomes(
-    model: Model, approximation: OutcomeApproximation, settings: Settings
+    model: Model, approximation: OutcomeApproximation, settings: Settings, kept: int | None = None
 ) -> tuple[PosteriorEstimates, list[str]]:
     assert model.outcome
     routes = Routes(
@@ -54,7 +54,7 @@ def sample_outcomes(
         partial(reported_draws, model),
     )
     labels = health_labels(model) | {model.outcome.vector: model.outcome.names}
-    return sample_posterior(routes, settings, labels, {"priors": model.priors.written()})
+    return sample_posterior(routes, settings, labels, {"priors": model.priors.written()}, kept)
 
 
 def outcome_draws(

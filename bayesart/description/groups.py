@@ -100,10 +100,10 @@ class PairOptions(ReadingOptions):
 class SamplerOptions(Options):
     section = "The sampler"
     seed: int | None = option(None, "The same seed gives the same draws.")
-    draws: int = option(1000, "Draws kept from each chain.")
-    tune: int = option(500, "Warm-up steps in each chain.")
+    draws: int | None = option(None, "Draws from each chain. If left out, as many as are needed.")
+    tune: int | None = option(None, "Warm-up steps in each chain: 500, or 75 for a large model.")
     chains: int = option(4, "The number of chains.")
     target_accept: float | None = option(
-        None, "0.9, or 0.75 for many lots. Raise it if draws diverge."
+        None, "0.9, or 0.8 for a large model. Raise it if draws diverge."
     )
     sampler: str = option("fast", "fast, or pymc for the plain model, which is far slower.")

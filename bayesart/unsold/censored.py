@@ -70,7 +70,8 @@ class CensoredEstimator(Estimator):
         first = super().sample(settings)
         seed = int(np.random.default_rng([first.estimates.facts["seed"], 1]).integers(2**31))
         start = approximation_from(self._maximum, self._law)
-        return self._joined(first, *sample_outcomes(self.bids, start, replace(settings, seed=seed)))
+        settings, kept = replace(settings, seed=seed), first.estimates.facts["draws"]
+        return self._joined(first, *sample_outcomes(self.bids, start, settings, kept))
 
     def fit(self, **options: Any) -> HedonicRecord:
         return self._joined(super().fit(), self._maximum.estimates, self._maximum.warnings)

@@ -8,7 +8,6 @@ import bayesart as ba
 from bayesart.bayes.fast.shared_rows import by_kind, shared_rows
 from bayesart.bayes.hedonic import _product_tables
 from bayesart.bayes.kernels import linear, path, residuals
-from bayesart.bayes.sampling.health import check_health
 
 
 def path_inputs(terms):
@@ -71,18 +70,6 @@ def test_period_statistics_equal_the_lots_own(formula, is_sparse):
     np.testing.assert_allclose(squares, np.bincount(market.period, lot_residuals**2))
     if is_sparse:
         assert_backward_matches(residuals, inputs)
-
-
-def test_each_kind_of_trouble_has_its_warning():
-    rng = np.random.default_rng(0)
-    good, diverging = rng.normal(size=(4, 500)), np.zeros((4, 500), dtype=bool)
-    assert check_health({"a": good}, diverging)[1] == []
-    diverging[0, :3] = True
-    facts, messages = check_health({"a": good, "stuck": good + np.arange(4)[:, None]}, diverging)
-    assert facts["divergences"] == 3
-    assert ["diverged" in messages[0], "for stuck" in messages[1], "for stuck" in messages[2]] == [
-        True
-    ] * 3
 
 
 def test_bad_settings_are_refused_before_compiling():

@@ -5,6 +5,7 @@ import pytest
 from support.markets import simulated_model
 from support.targets import whitened
 
+import bayesart as ba
 from bayesart.bayes.hedonic import hedonic_target
 from bayesart.bayes.sampling import runs as engine
 
@@ -25,7 +26,7 @@ def troubled(monkeypatch):
             positions = positions.copy()
             positions[0] += {"slow": 0.45, "stuck": 5.0}.get(trouble, 0.0) * positions.std((0, 1))
             if trouble == "sticky":
-                positions = np.repeat(positions[:, ::12], 12, axis=1)[:, :1000]
+                positions = np.repeat(positions[:, ::12], 12, axis=1)[:, : settings["draws"]]
             return positions, statistics | {"diverging": diverging}
 
         monkeypatch.setattr(engine, "run_nutpie", run)
@@ -60,10 +61,10 @@ def test_which_runs_are_repeated(troubled, troubles, settings, expected, warned)
 @pytest.mark.parametrize(
     ("troubles", "settings", "expected"),
     [
-        ([], {}, [0.75]),
-        (["many diverge"], {}, [0.75, 0.9]),
-        (["stuck"], {}, [0.75, 0.9]),
-        (["one diverges"] * 2, {}, [0.75, 0.9, 0.99]),
+        ([], {}, [0.8]),
+        (["many diverge"], {}, [0.8, 0.9]),
+        (["stuck"], {}, [0.8, 0.9]),
+        (["one diverges"] * 2, {}, [0.8, 0.9, 0.99]),
         ([], {"target_accept": 0.9}, [0.9]),
         ([], {"draws": 900}, [0.9]),
     ],
@@ -73,6 +74,43 @@ def test_a_large_market_tries_longer_steps_first(troubled, troubles, settings, e
     posterior = simulated_model("re", lots=200, periods=30).sample(seed=0, **settings)
     assert [acceptance for acceptance, _ in runs] == expected
     assert len(posterior.summary()["resampled"]) == len(expected) - 1
+
+
+@pytest.fixture(scope="module")
+def dear():
+    """Many lots that enter one by one."""
+    lots = ba.simulate("re", periods=10, lots_per_period=500, seed=0).lots
+    return ba.Hedonic(
+        lots, price="price", date="date", formula="log(area)", spec="re", errors="student-t"
+    )
+
+
+def test_a_dear_model_stops_once_it_is_precise_enough_and_a_seed_repeats_it(dear):
+    first, again = (dear.sample(seed=3, progress=False) for _ in range(2))
+    facts = first.summary()
+    assert 400 <= facts["draws"] < 1000
+    assert facts["min_ess_bulk"] >= 400 and facts["max_rhat"] < 1.01
+    chains = (fit.internals.estimates.chains["u"] for fit in (first, again))
+    np.testing.assert_array_equal(*chains)
+
+
+def test_a_dear_model_draws_on_where_it_must_and_keeps_every_draw(dear, troubled):
+    runs = troubled("sticky")
+    posterior = dear.sample(seed=0, progress=False)
+    assert len(runs) > 1 and runs[0] == (0.8, 400)
+    kept = min(sum(draws for _, draws in runs), 1000)
+    assert posterior.internals.estimates.chains["sigma"].shape == (4, kept)
+    assert posterior.summary()["draws"] == kept
+    assert posterior.summary()["min_ess_bulk"] >= 400
+
+
+@pytest.mark.parametrize("draws", [120, 1000])
+def test_draws_that_are_asked_for_are_neither_cut_nor_added_to(dear, troubled, draws):
+    runs = troubled("sticky")
+    posterior = dear.sample(seed=0, draws=draws, chains=2, progress=False)
+    assert runs == [(0.9, draws)]
+    assert posterior.internals.estimates.chains["sigma"].shape == (2, draws)
+    assert any("Raise --draws" in text for text in posterior.warnings)
 
 
 @pytest.mark.parametrize(("acceptance", "advised"), [(0.95, True), (0.99, False)])

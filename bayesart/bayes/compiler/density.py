@@ -37,7 +37,9 @@ class Density:
         self.rotation = np.diag(np.concatenate([np.zeros(0), *target.whitened]))
         self._value, self._gradient = np.zeros(1), np.zeros(self.size)
         self._noise = np.zeros(sum(len(target.data[name]) for name in target.noise))
-        self.directions = np.zeros((MOST_DIRECTIONS * bool(target.swept), self.size))
+        # Reading them is most of their cost, so they are short and in single precision.
+        length = np.flatnonzero(self._among(target.swept)).max(initial=-1) + 1
+        self.directions = np.zeros((MOST_DIRECTIONS * bool(length), length), np.float32)
         self.direction_scales = np.ones(len(self.directions))
         signs = np.random.default_rng(0).choice([-1.0, 1.0], self.size)
         self._blur = self._among(target.blurred) * signs
@@ -82,8 +84,12 @@ class Density:
             self._even_out()
 
     def starting_point(self, seed: int) -> Array:
-        """Spread a little wider than the posterior, so that R-hat has something to detect."""
-        return np.random.default_rng(seed).uniform(-2, 2, self.size)
+        """Spread a little wider than the posterior, so that R-hat has something to detect.
+
+        No coordinate is near 0, since nutpie takes its first scales from the gradient here.
+        """
+        rng = np.random.default_rng(seed)
+        return rng.choice([-1.0, 1.0], self.size) * rng.uniform(0.8, 1.5, self.size)
 
     def record(self, positions: Array, rng: np.random.Generator) -> dict[str, Array]:
         """The recorded variables at (..., size) positions, with integrated-out effects redrawn."""
@@ -131,8 +137,8 @@ class Density:
         )
 
     def _set_preconditioner(self, directions: Array, scales: Array) -> None:
-        count = len(scales)
-        self.directions[:count], self.direction_scales[:count] = directions, scales
+        count, length = len(scales), self.directions.shape[1]
+        self.directions[:count], self.direction_scales[:count] = directions[:, :length], scales
         self.table[TABLE.index("direction_count")] = self._recording[
             TABLE.index("direction_count")
         ] = count
@@ -157,7 +163,7 @@ class Density:
         table |= {
             name: getattr(self, name).ctypes.data for name in ("directions", "direction_scales")
         }
-        table["direction_count"] = 0
+        table |= {"direction_count": 0, "direction_length": self.directions.shape[1]}
         for name, cells in (("density", density), ("gradient", gradient), ("kept", record)):
             table[name] = first + first_address(cells)
         self.table, self._recording = (

@@ -9,6 +9,7 @@ slopes, one shift of every price, and the periods' levels.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
@@ -22,7 +23,7 @@ from bayesart.specification import Specification
 from bayesart.statistics.elimination import Elimination, Factor
 from bayesart.statistics.products import cross_products
 
-_ROUNDS = 7
+_ROUNDS = 6
 _MOST_IN_CORE, _MOST_IN_BLOCK = 2000, 300  # Beyond these, the rarest count as unlinked.
 _WEAKEST_LINK = 0.02  # in standard deviations; weaker ones are left out of the sweep
 _DEGREES_TRIED = np.array([1.5, 2, 3, 4, 6, 10, 30])
@@ -59,16 +60,18 @@ class Approximation:
         self.variances = np.array([variance / 2 / term.mean_square for term in stack.terms])
         self.step_variance = variance / 10 if spec.process.random else fixed[1, -1]
         self.lot_weights, self.period_variances = np.ones(market.size), np.ones(periods)
-        self.solution, floors = (
-            np.zeros(len(stack.owner) + self._others.shape[1]),
-            self.variances / 1e4,
-        )
+        self.solution = np.zeros(len(stack.owner) + self._others.shape[1])
+        self._ceilings = np.array([4 * self._prices.var() / t.mean_square for t in stack.terms])
+        self._blocks = stack.blocks(self._others.shape[1], inside=0 if stack.terms else None)
         self._arrange()
-        for _ in range(_ROUNDS):
-            self._update(self._solve(), spec, floors)
-            if spec.law.spread.paths or not spec.law.shape.is_normal:
+        is_reweighted = bool(spec.law.spread.paths) or not spec.law.shape.is_normal
+        for turn in range(_ROUNDS):
+            self._update(self._solve(), spec)
+            if is_reweighted and turn % 2:  # New weights cost as much as two rounds.
                 self._arrange()
         self._factor = self._solve()
+        if np.isfinite(self.df):
+            self._settle_on_curvature()
 
     @property
     def levels(self) -> Array:
@@ -78,7 +81,7 @@ class Approximation:
         stack, market = self._stack, self._market
         weights = self.lot_weights / self.period_variances[market.period] / market.variance_weight
         self._weights, self._gram = weights, stack.gram(self._others, weights)
-        block = stack.blocks(self._others.shape[1], inside=0 if stack.terms else None)
+        block = self._blocks.copy()
         unlinked = _overflow(block, self._gram.diagonal(), len(stack.owner))
         gram, self._exact = self._gram, not unlinked.any()
         if not self._exact:
@@ -122,20 +125,17 @@ class Approximation:
         self.solution = scale * found
         return factor
 
-    def _update(self, factor: Factor, spec: Specification, floors: Array) -> None:
+    def _update(self, factor: Factor, spec: Specification) -> None:
         market, stack, noise, periods = self._market, self._stack, self._noise, len(self._walk)
         covariance = factor.core_covariance()
         seen = 1 - factor.variances(covariance)[:-periods]
         steps_seen = periods - (covariance[-periods:, -periods:] * self._walk).sum()
         squares = np.bincount(stack.owner, self.solution[noise] ** 2)
-        self.variances = np.maximum(
-            squares / np.maximum(np.bincount(stack.owner, seen[noise]), 1e-9), floors
-        )
+        effects_seen = np.bincount(stack.owner, seen[noise])
+        self.variances = _next_variance(self.variances, squares, effects_seen, self._ceilings)
         if spec.process.random:
-            steps = self.levels @ self._walk @ self.levels
-            self.step_variance = max(
-                steps / max(steps_seen, 1e-9), 1e-3 * self.variance / market.counts.mean()
-            )
+            steps, ceiling = self.levels @ self._walk @ self.levels, 4 * self._prices.var()
+            self.step_variance = _next_variance(self.step_variance, steps, steps_seen, ceiling)
         errors = self._prices - stack.design @ (stack.root @ self.solution[noise])
         errors -= self._others @ self.solution[noise.stop :]
         # Each lot's share of a degree of freedom, as if its effects were unlinked, then rescaled.
@@ -162,13 +162,12 @@ class Approximation:
         if spec.law.spread.paths:
             self.period_variances = (self.squares / self.variance + 10) / (self.degrees + 10)
 
-    def settle_on_curvature(self) -> None:
+    def _settle_on_curvature(self) -> None:
         """Scale the EM weights down to Student-t's Fisher information, keeping the same mode."""
-        if np.isfinite(self.df):
-            peak, shrink = self.solution, (1 + 1 / self.df) / (1 + 3 / self.df)
-            self.lot_weights = np.minimum(self.lot_weights, 1.0) * shrink
-            self._arrange()
-            self._factor, self.solution = self._solve(), peak
+        peak, shrink = self.solution, (1 + 1 / self.df) / (1 + 3 / self.df)
+        self.lot_weights = np.minimum(self.lot_weights, 1.0) * shrink
+        self._arrange()
+        self._factor, self.solution = self._solve(), peak
 
     def observations(self) -> tuple[Observations, Array]:
         """Those of every column, and the order in which the columns were eliminated."""
@@ -232,6 +231,15 @@ class Approximation:
             pulled = cross_products(factor.pull[owner[:inner] == term])
             shares[inner:, term] += (core @ pulled * core).sum(axis=1)
         return shares
+
+
+def _next_variance(variance: Any, squares: Any, seen: Any, ceiling: Any) -> Any:
+    """MacKay's update towards the peak in log sigma, which is what NUTS samples.
+
+    The peak in sigma itself is often at 0. Links to such effects would then be dropped as weak,
+    although most draws need them.
+    """
+    return np.minimum((squares + variance) / np.maximum(seen, 1e-9), ceiling)
 
 
 def _overflow(block: Array, information: Array, noise: int) -> Array:

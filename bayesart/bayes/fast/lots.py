@@ -66,7 +66,6 @@ def add_effects(
     fixed = np.column_stack([priors.slope_normals, [0.0, trend_prior[1, 0]]]) ** [[1], [2]]
     stack = Stack(terms, market.size)
     rough = Approximation(market, spec, stack, fixed, variance)
-    rough.settle_on_curvature()
     seen, place = rough.observations()
 
     loads = seen.loads[-periods:] / np.column_stack(

@@ -49,6 +49,11 @@ class Target:
     swept: list[str] = field(default_factory=list)
     lots: int = 0  # of a hedonic model
 
+    @property
+    def size(self) -> int:
+        """The number of free variables."""
+        return sum(start.size for start in self.start.values())
+
     def add_parameter(self, name: str, prior: Prior, start: float, step: float = 0.0) -> None:
         """A `step`, in its unconstrained coordinate, puts it among the whitened variables.
 

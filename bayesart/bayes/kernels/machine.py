@@ -41,13 +41,13 @@ SQRT, EXP, LOG, LOG1P, SIGMOID, SWITCH, GT, GE, LT, LE, EQ, AND, OR = range(10, 
 TABLE = (
     *("code", "arguments", "constants", "noise", "centre", "scale", "rotation", "record"),
     *("instructions", "memory", "first", "noises", "block", "density", "gradient"),
-    *("kept", "recorded", "directions", "direction_scales", "direction_count"),
+    *("kept", "recorded", "directions", "direction_scales", "direction_count", "direction_length"),
 )
 _CODE, _ARGUMENTS, _CONSTANTS, _NOISE, _CENTRE, _SCALE, _ROTATION, _RECORD = range(8)
 _INSTRUCTIONS, _MEMORY, _FIRST, _NOISES, _BLOCK, _DENSITY, _GRADIENT, _KEPT, _RECORDED = range(
     8, 17
 )
-_DIRECTIONS, _DIRECTION_SCALES, _DIRECTION_COUNT = range(17, len(TABLE))
+_DIRECTIONS, _DIRECTION_SCALES, _DIRECTION_COUNT, _DIRECTION_LENGTH = range(17, len(TABLE))
 _DOUBLES, _INTEGERS = types.CPointer(types.double), types.CPointer(types.int64)
 
 
@@ -63,6 +63,7 @@ def _pointer_to(kind: Any) -> Any:
 
 
 _doubles, _integers = _pointer_to(_DOUBLES), _pointer_to(_INTEGERS)
+_singles = _pointer_to(types.CPointer(types.float32))
 
 
 @extending.intrinsic
@@ -139,10 +140,12 @@ def _run(table: Any, memory: Any, base: int) -> bool:
 
 
 @numba.njit(inline="always")
-def _precondition(size: int, vector: Any, table: Any) -> None:
-    """The directions are orthonormal, so the map is its own transpose."""
-    for k in range(table[_DIRECTION_COUNT]):
-        direction, along = _doubles(table[_DIRECTIONS] + 8 * k * size), 0.0
+def _precondition(vector: Any, table: Any, transposed: bool) -> None:
+    """Each direction's map is symmetric, so the transpose takes them in reverse."""
+    count, size = table[_DIRECTION_COUNT], table[_DIRECTION_LENGTH]
+    for turn in range(count):
+        k = count - 1 - turn if transposed else turn
+        direction, along = _singles(table[_DIRECTIONS] + 4 * k * size), 0.0
         for i in range(size):
             along += direction[i] * vector[i]
         along *= _doubles(table[_DIRECTION_SCALES])[k] - 1
@@ -164,7 +167,7 @@ def _evaluate(
     moved = gradient  # The output buffer serves as scratch space until the end.
     for i in range(size):
         moved[i] = position[i]
-    _precondition(size, moved, table)
+    _precondition(moved, table, False)
     for i in range(block):
         total = centre[i]
         for j in range(i, block):  # It is upper triangular.
@@ -183,7 +186,7 @@ def _evaluate(
             gradient[j] += rotation[i * block + j] * factor
     for i in range(block, size):
         gradient[i] = scale[i] * memory[slope + i]
-    _precondition(size, gradient, table)
+    _precondition(gradient, table, True)
     for i in range(table[_RECORDED]):
         record[i] = memory[table[_KEPT] + i]
     total = value[0]

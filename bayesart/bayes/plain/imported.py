@@ -9,7 +9,7 @@ import numpy as np
 from bayesart.arrays import Array
 from bayesart.bayes.hedonic import health_labels
 from bayesart.bayes.plain.variables import axes, plain_variables, reported_draws
-from bayesart.bayes.sampling.health import check_health, watched
+from bayesart.bayes.sampling.health import Health, watched
 from bayesart.data.sales.pairs import Resales
 from bayesart.errors import BayesartError, listing
 from bayesart.priors import Priors
@@ -74,7 +74,8 @@ def _imported(
         # The equations were sampled together, and the first counts the divergences.
         if values.shape == shape and values.dtype.kind in "biuf" and not prefix
     }
-    health, warnings = check_health(watched(chains, labels), statistics["diverging"])
+    health = Health.of(watched(chains, labels), statistics["diverging"])
+    warnings = health.warnings()
     run = {"seed": None, "chains": shape[0], "draws": shape[1], "sampler": "pymc", "added": names}
     marks = [*added, *_group(idata, "constant_data")]
     if not prefix and any(name.startswith(CUSTOM_LIKELIHOOD) for name in marks):
@@ -89,7 +90,7 @@ def _imported(
             "allow for them. Valuations, residuals and LOO know only bayesart's terms and error "
             "law: for those, use PyMC and ArviZ on your own model."
         )
-    facts = {"priors": priors.written()} | run | health
+    facts = {"priors": priors.written()} | run | health.facts
     return PosteriorEstimates(chains, statistics, facts), warnings
 
 

@@ -1,5 +1,6 @@
 """Convergence diagnostics (R-hat, ESS, divergences), and the warnings that they lead to."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,12 @@ from scipy.special import ndtri
 from bayesart.arrays import Array
 from bayesart.results.record import MAX_RHAT, MIN_ESS
 
+CAREFUL_ACCEPTANCE = 0.99  # Shorter steps than this gives are of no use.
 _AT_ONCE = 16
+_MARGIN = 1.1
+_CLINGING_DF = 1.5
+_OF_TERMS = ("sigma_", "effect_")
+_NOT_OF_TERMS = ("sigma_eta", "sigma_nu", "sigma_omega", "sigma_holding", "sigma_reserve")
 
 
 def watched(chains: dict[str, Array], labels: dict[str, list[str]]) -> dict[str, Array]:
@@ -24,36 +30,99 @@ def watched(chains: dict[str, Array], labels: dict[str, list[str]]) -> dict[str,
     return found
 
 
-def check_health(
-    quantities: dict[str, Array], diverging: Array, careful: bool = False
-) -> tuple[dict[str, Any], list[str]]:
-    """Facts for the summary and warnings, from named (chain, draw) arrays.
+@dataclass(frozen=True)
+class Health:
+    """The worst figures over a run's watched quantities, and the quantity that has each."""
 
-    `careful` says that the steps were already as short as is useful.
-    """
-    names = [name for name, values in quantities.items() if np.ptp(values) != 0]
-    rhat, ess = convergence(np.stack([quantities[name] for name in names]))
-    chains, draws = diverging.shape
-    divergences = int(diverging.sum())
-    messages = []
-    if divergences:
-        remedy = "Use" if careful else "Raise --target-accept to 0.99, or use"
-        messages.append(
-            f"{divergences:,} of {diverging.size:,} draws diverged, so the sampler may have missed "
-            f"part of the posterior. {remedy} a simpler spec, or narrower priors."
+    draws: int  # of all the chains
+    divergences: int
+    rhat: float
+    least_settled: str
+    ess: float
+    least_precise: str
+    df: float  # of Student-t errors; infinite without them
+
+    @classmethod
+    def of(cls, quantities: dict[str, Array], diverging: Array) -> "Health":
+        """From named (chain, draw) arrays."""
+        names = [name for name, values in quantities.items() if np.ptp(values) != 0]
+        rhat, ess = convergence(np.stack([quantities[name] for name in names]))
+        worst = float(rhat.max()), names[rhat.argmax()], float(ess.min()), names[ess.argmin()]
+        df = float(np.median(quantities.get("df", np.inf)))
+        return cls(diverging.size, int(diverging.sum()), *worst, df)
+
+    @property
+    def is_precise(self) -> bool:
+        return self.rhat < MAX_RHAT and self.ess >= MIN_ESS
+
+    @property
+    def is_sound(self) -> bool:
+        return self.is_precise and not self.divergences
+
+    @property
+    def rhat_shortfall(self) -> float:
+        """How many times as many draws R-hat needs. In chains that mix, its excess over 1 falls as 1/n."""
+        return (self.rhat - 1) / (MAX_RHAT - 1)
+
+    @property
+    def shortfall(self) -> float:
+        """How many times as many draws would probably be precise enough."""
+        return _MARGIN * max(self.rhat_shortfall, MIN_ESS / self.ess)
+
+    @property
+    def facts(self) -> dict[str, Any]:
+        return {"divergences": self.divergences, "max_rhat": self.rhat, "min_ess_bulk": self.ess}
+
+    @property
+    def precision(self) -> str:
+        return f"R-hat was {self.rhat:.3f} and the least ESS {self.ess:,.0f}"
+
+    @property
+    def trouble(self) -> str:
+        return f"{self.divergences} of the draws diverged" if self.divergences else self.precision
+
+    def warnings(self, acceptance: float = 0.0, retried: bool = False) -> list[str]:
+        """`retried` says that the sampler has already tried what settings could cure."""
+        messages = []
+        if self.divergences:
+            may_shorten = acceptance < CAREFUL_ACCEPTANCE and not retried
+            remedy = "Raise --target-accept to 0.99, or use" if may_shorten else "Use"
+            messages.append(
+                f"{self.divergences:,} of {self.draws:,} draws diverged, so the sampler may have "
+                f"missed part of the posterior. {remedy} a simpler spec, or narrower priors."
+            )
+        if not self.rhat < MAX_RHAT:
+            remedy = "" if retried else "; raise --tune and --draws"
+            messages.append(
+                f"The chains have not converged: R-hat is {self.rhat:.3f} for {self.least_settled}, "
+                f"and should be under {MAX_RHAT}. Do not rely on this fit{remedy}."
+            )
+        if not self.ess >= MIN_ESS:
+            messages.append(
+                f"The {self.draws:,} draws are worth only {self.ess:.0f} independent ones for "
+                f"{self.least_precise}, and bands need {MIN_ESS}.{' Raise --draws.' * (not retried)}"
+            )
+        if messages and (retried or self.df < _CLINGING_DF):
+            messages[-1] += f" {self._other_remedy}"
+        return messages
+
+    @property
+    def _other_remedy(self) -> str:
+        if self.df < _CLINGING_DF:
+            return (
+                f"More sampling cannot help: df is {self.df:.1f}, so the Student-t errors cling to "
+                "prices that repeat or are round figures. Use --errors normal."
+            )
+        worst = self.least_precise if self.rhat < MAX_RHAT else self.least_settled
+        name = worst.partition(" (")[0]
+        if not self.is_precise and name.startswith(_OF_TERMS) and name not in _NOT_OF_TERMS:
+            return (
+                f"More sampling is unlikely to help. Take the term in {name.partition('_')[2]} out of "
+                "the formula, or if it has few levels make it a plain feature; or use --method ml."
+            )
+        return (
+            "More sampling is unlikely to help. Try fewer terms, a longer --freq, or --method ml."
         )
-    if not rhat.max() < MAX_RHAT:
-        messages.append(
-            f"The chains have not converged: R-hat is {rhat.max():.3f} for {names[rhat.argmax()]}, "
-            f"and should be under {MAX_RHAT}. Do not rely on this fit; raise --tune and --draws."
-        )
-    if not ess.min() >= MIN_ESS:
-        messages.append(
-            f"The {chains * draws:,} draws are worth only {ess.min():.0f} independent ones for "
-            f"{names[ess.argmin()]}, and bands need {MIN_ESS}. Raise --draws."
-        )
-    facts = {"max_rhat": float(rhat.max()), "min_ess_bulk": float(ess.min())}
-    return {"divergences": divergences, **facts}, messages
 
 
 def convergence(chains: Array) -> tuple[Array, Array]:

@@ -1,25 +1,31 @@
 """Running NUTS on a target, from its settings to labelled draws with a health check."""
 
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from bayesart.bayes.sampling.health import check_health, watched
-from bayesart.bayes.sampling.runs import Routes, Run, doubled, fast_run, plain_run
+from bayesart.bayes.fast.target import Target
+from bayesart.bayes.sampling.health import CAREFUL_ACCEPTANCE, Health, watched
+from bayesart.bayes.sampling.runs import Routes, Run, doubled, extended, fast_run, plain_run
 from bayesart.description.groups import SamplerOptions
 from bayesart.description.option import option
 from bayesart.errors import BayesartError, check_count, check_seed, unknown
 from bayesart.progress import showing_stages, stage
 from bayesart.results.estimates import PosteriorEstimates
-from bayesart.results.record import MAX_RHAT, MIN_ESS
 
 MAX_STORED_VALUES = 500_000_000
 SAMPLERS = ("fast", "pymc")
-_LARGE_MODEL_TARGET_ACCEPT, _TARGET_ACCEPT, _CAREFUL_TARGET_ACCEPT = 0.75, 0.9, 0.99
-_MANY_LOTS, _MOST_THINNING = 5000, 4
-_HOPELESS_RHAT, _MOST_STEPS, _MOST_DIVERGED = 1.05, 130, 0.02
+# For each chain, unless the user sets them. More than `_USUAL_DRAWS` are thinned to that many.
+_FIRST_DRAWS, _USUAL_DRAWS, _MOST_DRAWS, _DRAWS_STEP = 400, 1000, 4000, 50
+_SHORT_TUNING, _USUAL_TUNING = 75, 500
+_LARGE_MODEL_ACCEPTANCE, _USUAL_ACCEPTANCE = 0.8, 0.9
+_MANY_LOTS, _MANY_VARIABLES = 5000, 1000
+_MOST_STEPS, _MOST_DIVERGED = (
+    130,
+    0.02,
+)  # Past these, more sampling would only keep the user waiting.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,8 +36,9 @@ class Settings(SamplerOptions):
         check_seed(self.seed)
         if self.sampler not in SAMPLERS:
             raise unknown("sampler", self.sampler, SAMPLERS)
-        check_count("draws", self.draws, 10, 1_000_000)
-        check_count("tune", self.tune, 20, 1_000_000)
+        for name, least in (("draws", 10), ("tune", 20)):
+            if getattr(self, name) is not None:
+                check_count(name, getattr(self, name), least, 1_000_000)
         check_count("chains", self.chains, 2, 64)
         if self.target_accept is not None and not 0.5 <= self.target_accept < 1:
             raise BayesartError(
@@ -44,14 +51,21 @@ class Settings(SamplerOptions):
 
 
 def sample_posterior(
-    routes: Routes, settings: Settings, labels: dict[str, list[str]], facts: dict[str, Any]
+    routes: Routes,
+    settings: Settings,
+    labels: dict[str, list[str]],
+    facts: dict[str, Any],
+    kept: int | None = None,
 ) -> tuple[PosteriorEstimates, list[str]]:
-    """`labels` names the items of each vector whose health is checked."""
-    target = routes.target
-    width = sum(int(np.prod(shape)) for shape in target.recorded.values())
-    if settings.chains * (settings.draws + settings.tune) * width > MAX_STORED_VALUES:
+    """`labels` names the items of each vector whose health is checked.
+
+    `kept` fixes each chain's number of kept draws, for a posterior that will be added to another.
+    """
+    options = _first_options(routes.target, settings, kept)
+    width = settings.chains * sum(int(np.prod(s)) for s in routes.target.recorded.values())
+    if (options["draws"] + options["tune"]) * width > MAX_STORED_VALUES:
         raise BayesartError(
-            f"That many draws of {width:,} quantities would pass the limit of "
+            f"That many draws of {width // settings.chains:,} quantities would pass the limit of "
             f"{MAX_STORED_VALUES:,} stored values. Lower --draws or --chains."
         )
     seed = int(np.random.default_rng().integers(2**31) if settings.seed is None else settings.seed)
@@ -59,62 +73,96 @@ def sample_posterior(
     with showing_stages(settings.progress and sys.stderr.isatty()):
         stage("Compiling the model (some seconds, the first time)")
     warnings, remedies = list[str](), list[str]()
-    run = _first_run(routes, settings, rng, warnings)
+    run = _first_run(routes, settings, kept, rng, warnings)
     seconds = np.array(run.seconds)
-    # Unless the user has set the sampler, it takes its own advice.
+    room = MAX_STORED_VALUES // width
+    most_kept = kept or min(_USUAL_DRAWS, room - room % _DRAWS_STEP)
     while True:
-        health, findings = check_health(
-            watched(run.chains, labels),
-            run.statistics["diverging"],
-            run.options["target_accept"] >= _CAREFUL_TARGET_ACCEPT,
-        )
-        rhat, ess, diverged = (health[key] for key in ("max_rhat", "min_ess_bulk", "divergences"))
-        acceptance = run.options["target_accept"]
-        steps_too_long = acceptance < _TARGET_ACCEPT and (diverged or not rhat < _HOPELESS_RHAT)
-        if not (settings.is_default and (steps_too_long or _is_nearly_sound(run, health))):
+        health = Health.of(watched(run.chains, labels), run.statistics["diverging"])
+        if health.is_sound or not run.resumable:
             break
-        has_room = settings.chains * settings.draws * (run.thin + 1) * width <= MAX_STORED_VALUES
-        if steps_too_long or (diverged and acceptance < _CAREFUL_TARGET_ACCEPT):
-            why = f"as {diverged} of the draws diverged" if diverged else f"as R-hat was {rhat:.3f}"
-            remedies.append(f"Sampled again with shorter steps, {why}.")
-            stage(f"Starting again with shorter steps, {why}")
-            shorter = {
-                "target_accept": _TARGET_ACCEPT if steps_too_long else _CAREFUL_TARGET_ACCEPT
-            }
-            run = fast_run(routes, run.options | shorter | {"seed": int(rng.integers(2**31))}, rng)
-        elif (rhat >= MAX_RHAT or ess < MIN_ESS) and run.thin < _MOST_THINNING and has_room:
-            why = f"as R-hat was {rhat:.3f} and the least ESS {ess:,.0f}"
-            remedies.append(f"Sampled for as long again, {why}.")
-            stage(f"Sampling for as long again, {why}")
+        may_go_on = settings.draws is None and _more_draws_can_help(run, health)
+        if settings.is_default and (acceptance := _shorter_steps(run, health)):
+            why = health.trouble
+            remedies.append(f"Sampled again with shorter steps, as {why}.")
+            stage(f"Starting again with shorter steps, as {why}")
+            again = {"target_accept": acceptance, "seed": int(rng.integers(2**31))}
+            run = fast_run(routes, run.options | again, rng)
+        elif may_go_on and run.kept < most_kept:
+            steps = int(np.ceil(run.kept * max(health.shortfall - 1, 0.25) / _DRAWS_STEP))
+            more = min(steps * _DRAWS_STEP, most_kept - run.kept)
+            stage(f"Sampling {more} more draws in each chain, as {health.precision}")
+            run = extended(run, routes, more, rng)
+        elif may_go_on and 2 * run.length <= _MOST_DRAWS and run.kept + run.length <= room:
+            remedies.append(f"Sampled for as long again, as {health.precision}.")
+            stage(f"Sampling for as long again, as {health.precision}")
             run = doubled(run, routes, rng)
         else:
             break
         seconds += run.seconds
-    facts = facts | {"seed": seed, "chains": settings.chains, "draws": settings.draws}
+    facts = facts | {"seed": seed, "chains": settings.chains, "draws": run.kept}
     facts |= {"sampler": "fast" if run.resumable else "pymc", "resampled": remedies}
     facts["seconds"] = dict(zip(("compile", "sample"), seconds.tolist(), strict=True))
-    return PosteriorEstimates(run.chains, run.statistics, facts | health), warnings + findings
+    retried = bool(settings.is_default and run.resumable and not _more_draws_can_help(run, health))
+    warnings += health.warnings(run.options["target_accept"], retried)
+    return PosteriorEstimates(run.chains, run.statistics, facts | health.facts), warnings
 
 
-def _is_nearly_sound(run: Run, health: dict[str, Any]) -> bool:
-    """Otherwise more sampling would only keep the user waiting."""
+def _first_options(target: Target, settings: Settings, kept: int | None) -> dict[str, Any]:
+    """A large model's posterior is near normal, and so near the approximation that it starts from.
+
+    It needs little tuning, and can take longer steps. Where the lots enter one by one its draws
+    are dear too, so it starts with few.
+    """
+    is_large = target.lots >= _MANY_LOTS or (bool(target.swept) and target.size >= _MANY_VARIABLES)
+    is_large &= settings.sampler == "fast"
+    is_dear = is_large and bool(target.swept)
+    is_bold = is_large and settings.is_default
+    return {
+        "draws": settings.draws or kept or (_FIRST_DRAWS if is_dear else _USUAL_DRAWS),
+        "tune": settings.tune or (_SHORT_TUNING if is_dear else _USUAL_TUNING),
+        "chains": settings.chains,
+        "target_accept": settings.target_accept
+        or (_LARGE_MODEL_ACCEPTANCE if is_bold else _USUAL_ACCEPTANCE),
+        "progress_bar": settings.progress,
+    }
+
+
+def _is_within_reach(run: Run, health: Health) -> bool:
+    """Whether the budget's draws could bring R-hat under its limit, allowing for its noise."""
+    return bool(run.kept * health.rhat_shortfall < 1.25 * _MOST_DRAWS)
+
+
+def _is_nearly_sound(run: Run, health: Health) -> bool:
     steps, diverged = (run.statistics[name].mean() for name in ("n_steps", "diverging"))
-    near = health["max_rhat"] < _HOPELESS_RHAT and diverged < _MOST_DIVERGED
-    return bool(run.resumable and near and steps < _MOST_STEPS)
+    return _is_within_reach(run, health) and bool(diverged < _MOST_DIVERGED and steps < _MOST_STEPS)
+
+
+def _more_draws_can_help(run: Run, health: Health) -> bool:
+    return not health.is_precise and _is_nearly_sound(run, health)
+
+
+def _shorter_steps(run: Run, health: Health) -> float | None:
+    """The acceptance rate to aim for, if starting again with a higher one may help."""
+    acceptance = run.options["target_accept"]
+    if acceptance < _USUAL_ACCEPTANCE and (health.divergences or not _is_within_reach(run, health)):
+        return _USUAL_ACCEPTANCE
+    if acceptance < CAREFUL_ACCEPTANCE and health.divergences and _is_nearly_sound(run, health):
+        return CAREFUL_ACCEPTANCE
+    return None
 
 
 def _first_run(
-    routes: Routes, settings: Settings, rng: np.random.Generator, warnings: list[str]
+    routes: Routes,
+    settings: Settings,
+    kept: int | None,
+    rng: np.random.Generator,
+    warnings: list[str],
 ) -> Run:
-    options = {name: getattr(settings, name) for name in ("draws", "tune", "chains")}
-    options["target_accept"] = settings.target_accept or _TARGET_ACCEPT
-    options |= {"seed": int(rng.integers(2**31)), "progress_bar": settings.progress}
+    seed = {"seed": int(rng.integers(2**31))}
     if settings.sampler == "fast":
-        # Many lots make a posterior near normal, where longer steps halve the work.
-        is_large = settings.is_default and routes.target.lots >= _MANY_LOTS
-        longer_steps = {"target_accept": _LARGE_MODEL_TARGET_ACCEPT} if is_large else {}
         try:
-            return fast_run(routes, options | longer_steps, rng)
+            return fast_run(routes, _first_options(routes.target, settings, kept) | seed, rng)
         except (BayesartError, MemoryError):
             raise
         except Exception as error:  # It rests on private parts of three libraries.
@@ -123,4 +171,5 @@ def _first_run(
                 f"The fast sampler could not be used ({cause}), so the same model was sampled by "
                 "PyMC's slower route. Upgrade bayesart, or skip the attempt with --sampler pymc."
             )
-    return plain_run(routes, options)
+    plain = replace(settings, sampler="pymc")
+    return plain_run(routes, _first_options(routes.target, plain, kept) | seed)

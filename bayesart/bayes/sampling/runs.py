@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from bayesart.bayes.adapter import compile_plainly, load_pymc, load_sampler, run
 from bayesart.bayes.fast.target import Target
 from bayesart.progress import stage
 
-_TUNE_AGAIN = 150
+_MOST_TUNING_AGAIN = 150
 
 Chains = dict[str, Array]  # each (chain, draw, ...)
 
@@ -36,6 +36,15 @@ class Run:
     thin: int = 1  # One draw in this many is kept.
     # On the fast route: the density, and where each chain ended.
     resumable: Any = None
+
+    @property
+    def kept(self) -> int:
+        return self.statistics["diverging"].shape[1]
+
+    @property
+    def length(self) -> int:
+        """Each chain's draws, kept or not."""
+        return self.kept * self.thin
 
 
 def fast_run(routes: Routes, options: dict[str, Any], rng: np.random.Generator) -> Run:
@@ -64,30 +73,35 @@ def plain_run(routes: Routes, options: dict[str, Any]) -> Run:
     return Run(routes.from_plain(variables), statistics, options, seconds)
 
 
+def extended(run: Run, routes: Routes, draws: int, rng: np.random.Generator) -> Run:
+    """Every chain goes on for that many more draws, which are all kept."""
+    return _carried_on(run, routes, draws, 1, rng)
+
+
 def doubled(run: Run, routes: Routes, rng: np.random.Generator) -> Run:
     """Every chain goes on for as long again, and half as many of the draws are kept."""
+    return _carried_on(run, routes, run.length, 2, rng)
+
+
+def _carried_on(
+    run: Run, routes: Routes, draws: int, thinning: int, rng: np.random.Generator
+) -> Run:
     started, (density, ends) = time.perf_counter(), run.resumable
-    more = {"draws": run.thin * run.options["draws"], "tune": _TUNE_AGAIN}
-    more["seed"] = int(rng.integers(2**31))
+    # nutpie cannot resume a chain, so each is tuned again from where it ended.
+    more = {"draws": draws, "tune": min(run.options["tune"] // 2, _MOST_TUNING_AGAIN)}
+    more["seed"], thin = int(rng.integers(2**31)), thinning * run.thin
     positions, statistics = run_nutpie(density, ends, **run.options | more)
-    later = routes.from_record(density.record(positions[:, :: 2 * run.thin], rng))
+    later = routes.from_record(density.record(positions[:, ::thin], rng))
     chains = {
-        name: np.hstack([earlier[:, ::2], later[name]]) for name, earlier in run.chains.items()
+        name: np.hstack([earlier[:, ::thinning], later[name]])
+        for name, earlier in run.chains.items()
     }
     kept = {
-        name: np.hstack(
-            [_thinned(name, earlier, 2), _thinned(name, statistics[name], 2 * run.thin)]
-        )
+        name: np.hstack([_thinned(name, earlier, thinning), _thinned(name, statistics[name], thin)])
         for name, earlier in run.statistics.items()
     }
-    return replace(
-        run,
-        chains=chains,
-        statistics=kept,
-        seconds=(0.0, time.perf_counter() - started),
-        thin=2 * run.thin,
-        resumable=(density, positions[:, -1].copy()),
-    )
+    seconds, ends = (0.0, time.perf_counter() - started), positions[:, -1].copy()
+    return Run(chains, kept, run.options, seconds, thin, (density, ends))
 
 
 def _thinned(name: str, values: Array, thin: int) -> Array:
