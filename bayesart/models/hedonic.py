@@ -98,8 +98,9 @@ class Hedonic:
         """
         return self._finished(self._estimator.from_pymc(idata))
 
-    def _finished(self, record: HedonicRecord) -> Fit:
-        record.offered, record.influences = self._offered, self._influences
+    def _finished(self, record: HedonicRecord, with_offered: bool = True) -> Fit:
+        record.offered = self._offered if with_offered else None
+        record.influences = self._influences
         warn_all(record.collect_warnings(partial(self._advice.added_to, record)))
         shared = tuple(f"[{code}]" for code in record.concerns)
         for message in record.offered.warnings if record.offered else ():
@@ -115,3 +116,12 @@ class Hedonic:
         stage("Allowing for the unsold lots")
         (record := self._beside.fit()).collect_warnings()
         return record
+
+
+class StagedHedonic(Hedonic):
+    """For `auto`, which answers early."""
+
+    def preliminary_fit(self) -> Fit:
+        """By ML, without the index of the lots offered, which takes two more fits."""
+        stage("Maximising the likelihood")
+        return self._finished(self._estimator.fit(), with_offered=False)

@@ -1,5 +1,6 @@
 """What each command that fits an index does with the lots."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -28,10 +29,14 @@ def estimate(asked: Description, model: Any, progress: bool = True) -> Fit:
     return model.fit(**asked.engine_options())
 
 
-def one_index(asked: Description, lots: Any, progress: bool = True) -> Findings:
+def one_index(asked: Description, lots: Any) -> Findings:
     model = build(asked, lots)
-    fit = estimate(asked, model, progress)
-    found = Findings.of(fit, checked_against(fit, model.fit))
+    return examined(asked, model, estimate(asked, model), model.fit)
+
+
+def examined(asked: Description, model: Any, fit: Fit, by_ml: Callable[[], Fit]) -> Findings:
+    """With a posterior's cross-check, and the studies of pairs."""
+    found = Findings.of(fit, checked_against(fit, by_ml))
     if isinstance(asked, RepeatSalesDescription):
         _study_pairs(asked, model, found)
     return found

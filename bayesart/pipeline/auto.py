@@ -1,6 +1,7 @@
 """`auto`: choose a description for a raw table, and carry it out."""
 
-from dataclasses import replace
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from bayesart.data.files.tables import as_table
-from bayesart.data.roles.choice import RoleQuestion
 from bayesart.description.commands import (
     CHOSEN_BY_AUTO,
     Description,
@@ -26,14 +26,18 @@ from bayesart.description.groups import (
 from bayesart.description.settings import all_options
 from bayesart.errors import BayesartError, collected, unknown, warn_all
 from bayesart.fits.fit import Fit
-from bayesart.pipeline.analyses import one_index
+from bayesart.models.hedonic import StagedHedonic
+from bayesart.models.repeat_sales import RepeatSales
+from bayesart.pipeline.analyses import estimate, examined
+from bayesart.pipeline.asking import with_answers
 from bayesart.pipeline.findings import Findings
 from bayesart.pipeline.outputs import complete
 from bayesart.pipeline.run import read_lots, save_input, write
-from bayesart.pipeline.terminal import ask, show
+from bayesart.pipeline.terminal import show
 from bayesart.planning.plan import Plan
 from bayesart.progress import showing_stages, stage
-from bayesart.publishing.folder import owned
+from bayesart.publishing.folder import Folder, owned
+from bayesart.results.account import movement
 from bayesart.results.column_checks import headline_shifts
 
 _OF_THE_MODEL = all_options(HedonicOptions, PairOptions)
@@ -45,7 +49,7 @@ _OF_THE_MODEL = all_options(HedonicOptions, PairOptions)
     SamplerOptions,
     chosen=CHOSEN_BY_AUTO,
     lots="A table, or what `read_table` takes.",
-    out="A folder for all that `bayesart auto` writes.",
+    out="A folder for all that `bayesart auto` writes. Under nuts, it first gets results by ML.",
     method="nuts or ml.",
     reml="Under ml, maximise the restricted likelihood.",
     two_step="Under ml, use Heckman's two steps.",
@@ -107,61 +111,89 @@ def choose_and_fit(
         raise unknown("option", name, list(FitDescription.options()))
     known = {name: value for name, value in given.items() if name in FitDescription.options()}
     start = FitDescription.of({"price": "", "date": ""} | known)  # It checks what it can, early.
-    with showing_stages(progress):
-        if out is None:
-            return _fitted(start, given, table, progress)[0]
-        with owned(out, start.inputs) as folder:
+    opened = nullcontext() if out is None else owned(out, start.inputs)
+    with showing_stages(progress), opened as folder:
+        if folder:
             folder.check_unpublished()
-            found, asked, plan = _fitted(start, given, table, progress)
-            if plan.twins:
-                found.tables["twins"] = pd.DataFrame(
-                    plan.twins, columns=["column", "from", "to", "n"]
-                )
-            found.summary["roles"] = plan.roles
-            complete(found, asked.heading, not asked.no_report)
-            files = asked.file if table is None else (save_input(as_table(table), "lots", folder),)
-            write(found, replace(asked, file=files, title=asked.heading), folder, plan.comments)
-    return found
+        stage("Reading the table")
+        lots = read_lots(start) if table is None else as_table(table)
+        stage("Choosing the model")
+        of_model = {name: value for name, value in given.items() if name in _OF_THE_MODEL}
+        plan = with_answers(Plan.of, lots, of_model, progress)
+        show(["Chosen:", *(f"  {sentence}" for sentence in plan.sentences), ""] * progress)
+        return _Run(start, plan, lots, table is not None, folder, progress).findings()
 
 
-def _fitted(
-    start: Description, given: dict[str, Any], table: Any, progress: bool
-) -> tuple[Findings, Description, Plan]:
-    stage("Reading the table")
-    table = read_lots(start) if table is None else as_table(table)
-    stage("Choosing the model")
-    plan = _planned(
-        table, {name: v for name, v in given.items() if name in _OF_THE_MODEL}, progress
-    )
-    show(["Chosen:", *(f"  {sentence}" for sentence in plan.sentences), ""] * progress)
-    settings = {
-        name: v for name, v in start.changed().items() if name not in _OF_THE_MODEL
-    } | plan.arguments
-    kind: type[Description] = FitDescription
-    if "id" in settings:
-        kind, settings["method"] = (
-            RepeatSalesDescription,
-            start.method.replace("ml", "case-shiller"),
+@dataclass(frozen=True)
+class _Run:
+    """A plan, carried out. Sampling takes a while, so a folder first gets the answer by ML."""
+
+    start: Description
+    plan: Plan
+    lots: pd.DataFrame
+    is_in_memory: bool
+    folder: Folder | None
+    progress: bool
+
+    def findings(self) -> Findings:
+        stage("Preparing the lots")
+        asked = self._description(self.start.method)
+        kind = RepeatSales if isinstance(asked, RepeatSalesDescription) else StagedHedonic
+        model = kind(self.lots, **asked.model_options())
+        first = self._preliminary(model) if self.folder and asked.method == "nuts" else None
+        fit = self._with_choices(estimate(asked, model, self.progress))
+        found = examined(asked, model, fit, (lambda: first) if first else model.fit)
+        self._finish(found, asked)
+        return found
+
+    def _description(self, method: str) -> Description:
+        unused = set(_OF_THE_MODEL)
+        if method != self.start.method:
+            unused |= SamplerOptions.options().keys()
+        settings = {name: v for name, v in self.start.changed().items() if name not in unused}
+        settings |= self.plan.arguments | {"method": method}
+        if "id" not in settings:
+            return FitDescription.of(settings)
+        if method != "nuts":
+            settings = {name: v for name, v in settings.items() if name not in LawOptions.options()}
+        return RepeatSalesDescription.of(
+            settings | {"method": method.replace("ml", "case-shiller")}
         )
-        unused = () if start.method == "nuts" else LawOptions.options()
-        settings = {name: value for name, value in settings.items() if name not in unused}
-    stage("Preparing the lots")
-    found = one_index(asked := kind.of(settings), table, progress)
-    for code, sentence in plan.concerns.items():
-        found.fit.internals.add_concern(code, sentence)
-    found.tables["columns"] = _with_moves(plan, found.fit)
-    found.fit.internals.cleaning.notes.extend(f"Chosen {sentence}." for sentence in plan.sentences)
-    return found, asked, plan
 
+    def _preliminary(self, model: StagedHedonic | RepeatSales) -> Fit | None:
+        assert self.folder
+        try:
+            fit = model.preliminary_fit() if isinstance(model, StagedHedonic) else model.fit()
+        except BayesartError as error:  # The sampler may still succeed.
+            stage(f"There is no preliminary answer. {error}")
+            return None
+        found = Findings.of(self._with_choices(fit), {})
+        self._finish(found, self._description("ml"), preliminary=True)
+        self.folder.commit_so_far()
+        for line in movement(fit.internals):
+            stage(f"By maximum likelihood: {line}")
+        stage(f"Wrote preliminary results to {self.folder.path}. They stay if you stop now")
+        return fit
 
-def _planned(table: pd.DataFrame, given: dict[str, Any], may_ask: bool) -> Plan:
-    try:
-        return Plan.of(table, given)
-    except RoleQuestion as question:
-        choices = question.candidates or list(map(str, table.columns))
-        if not may_ask or (answer := ask(f"Which column is {question.subject}?", choices)) is None:
-            raise
-        return _planned(table, given | {question.role: answer}, may_ask)
+    def _with_choices(self, fit: Fit) -> Fit:
+        for code, sentence in self.plan.concerns.items():
+            fit.internals.add_concern(code, sentence)
+        notes = fit.internals.cleaning.notes  # A model's fits share them.
+        chosen = [f"Chosen {sentence}." for sentence in self.plan.sentences]
+        notes.extend(note for note in chosen if note not in notes)
+        return fit
+
+    def _finish(self, found: Findings, asked: Description, preliminary: bool = False) -> None:
+        plan, folder = self.plan, self.folder
+        found.tables["columns"] = _with_moves(plan, found.fit)
+        if folder is None:
+            return
+        if plan.twins:
+            found.tables["twins"] = pd.DataFrame(plan.twins, columns=["column", "from", "to", "n"])
+        found.summary["roles"] = plan.roles
+        complete(found, asked.heading, not asked.no_report, preliminary)
+        files = (save_input(self.lots, "lots", folder),) if self.is_in_memory else asked.file
+        write(found, replace(asked, file=files, title=asked.heading), folder, plan.comments)
 
 
 def _with_moves(plan: Plan, fit: Fit) -> pd.DataFrame:

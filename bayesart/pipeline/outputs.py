@@ -20,7 +20,8 @@ from bayesart.results.record import HedonicRecord
 from bayesart.results.resales import resale_story
 
 
-def complete(found: Findings, title: str, report: bool) -> None:
+def complete(found: Findings, title: str, report: bool, preliminary: bool = False) -> None:
+    """Preliminary findings do without second opinions, which take refits."""
     stage("Making the tables")
     fit, record, tables = found.fit, found.fit.internals, found.tables
     tables |= {"index": fit.index(), "returns": fit.returns(), "parameters": fit.parameters()}
@@ -31,8 +32,9 @@ def complete(found: Findings, title: str, report: bool) -> None:
     if isinstance(record, HedonicRecord):
         tables |= _hedonic_tables(fit, record)
         tables |= {} if "subindexes" in tables else subindex_tables(fit)
-        stage("Asking for second opinions")
-    if opinions := consult(fit):
+        if not preliminary:
+            stage("Asking for second opinions")
+    if opinions := None if preliminary else consult(fit):
         tables["opinions"] = opinions.table
     if report:
         stage("Drawing the report")
@@ -42,10 +44,11 @@ def complete(found: Findings, title: str, report: bool) -> None:
         if "diagnostics" not in tables:
             with suppress(BayesartError):  # The report gives the reason.
                 tables["diagnostics"] = fit.diagnostics()
-        found.texts["report.html"] = fit_report(fit, title, tables, opinions)
+        found.texts["report.html"] = fit_report(fit, title, tables, opinions, preliminary)
         ahead = FORECAST_PERIODS * record.can_forecast
         found.plots["index"] = partial(plot_index, fit, forecast=ahead)
     summary = found.summary = {"title": title, **fit.summary(), **found.summary}
+    summary |= {"preliminary": True} if preliminary else {}
     summary |= {"indexes": beside_the_index(fit)} if "indexes" in tables else {}
     summary |= {"opinions": [opinions.sentence, *opinions.notes]} if opinions else {}
 

@@ -107,6 +107,11 @@ class Folder:
         finally:  # Even after Ctrl-C.
             _finish(self.path)
 
+    def commit_so_far(self) -> None:
+        """What is written stands as a whole run, until the next commit replaces it."""
+        self.commit()
+        self.scratch.mkdir()
+
     def _check_inputs(self, names: Iterable[str]) -> None:
         for name in names:
             if path := self._input_named(name):
