@@ -12,7 +12,7 @@ from bayesart.fits.base import require_hedonic
 from bayesart.fits.fit import Fit
 from bayesart.report.style import line_style
 from bayesart.report.wording import column_words
-from bayesart.results.subindexes import Subindexes
+from bayesart.results.subindexes import MAX_ROWS, Subindexes
 
 MOST_PERIODS = 600  # for a band about any base period: the data grow with their square
 MOST_POINTS, MOST_SALES = 100_000, 100_000  # of all levels together
@@ -56,7 +56,7 @@ def levels_data(fit: Fit, group: str) -> dict[str, Any]:
     )
     points, lots_so_far = np.cumsum(last - first + 1), np.cumsum(found.counts[places])
     fits = (points <= MOST_POINTS) & (lots_so_far <= MOST_SALES)
-    shown = places[: max(int(fits.sum()), 1)]
+    shown = places[: np.clip(fits.sum(), 1, MAX_ROWS // record.calendar.length)]
     table, periods = found.table(shown, None, 0, 0.95), np.arange(record.calendar.length)
     career = (periods >= first[: len(shown), None]) & (periods <= last[: len(shown), None])
     bands = {key: _listed(table[key][career.ravel()]) for key in _BAND}

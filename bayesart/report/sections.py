@@ -243,8 +243,9 @@ def _add_sales(section: Section, fit: Fit) -> None:
         "work fetches more in better company, where it tends to be a better example."
     )
     caption = "What being in each sale adds to a lot's price. Larger points are larger sales."
-    section.figure(caption, partial(terms.draw_sales, fit), 3.4)
-    section.table("Sales, with their premiums in percent", fit.sale_effects(percent=True))
+    table = fit.sale_effects(percent=True)
+    section.figure(caption, partial(terms.draw_sales, fit.internals, table), 3.4)
+    section.table("Sales, with their premiums in percent", table)
 
 
 def _add_map(section: Section, record: HedonicRecord, term: Pooled) -> None:

@@ -48,6 +48,13 @@ def plot_subindexes(
         import matplotlib.pyplot as plt
 
         figure = plt.figure(figsize=(8, 0.4 + 1.6 * -(-count // 3)), layout="constrained")
+    return _draw_panels(table, market, base, figure)
+
+
+def _draw_panels(
+    table: pd.DataFrame, market: pd.DataFrame, base: str | int | None, figure: Figure
+) -> Figure:
+    count = table["level"].nunique()
     columns = min(count, 3 if figure.get_figwidth() > 5 else 2)
     panels = figure.subplots(-(-count // columns), columns, sharey=True, squeeze=False).ravel()
     for ax, (level, rows) in zip(panels, table.groupby("level", sort=False), strict=False):
@@ -84,12 +91,14 @@ def subindex_section(fit: Fit, tables: Mapping[str, pd.DataFrame]) -> Section:
     first, last = (record.calendar.label(end) for end in (record.span.first, record.span.last))
     for group in (term.grouping for term in trends(record.market)):
         section.explorer("levels", levels_data(fit, group))
-        shown, name = len(Subindexes(record, group).busiest(_SHOWN)), column_words(group)
+        found = Subindexes(record, group)
+        busiest, name = found.by_sales()[:_SHOWN], column_words(group)
+        shown = len(busiest)
         section.figure(
             f"The index of each {name}, for the {shown} with most sales, which are in brackets. "
             "Each starts from 100 at its first sale. The dashed line is the market, and the "
             "marks below are periods with sales.",
-            partial(_draw_in_place, fit, group),
+            partial(_draw_in_place, found.table(busiest, None, 0, 0.95), fit.index()),
             0.4 + 1.7 * -(-shown // 3),
         )
         if "movers" in tables:
@@ -102,8 +111,8 @@ def subindex_section(fit: Fit, tables: Mapping[str, pd.DataFrame]) -> Section:
     return section
 
 
-def _draw_in_place(fit: Fit, group: str, ax: Axes) -> None:
+def _draw_in_place(table: pd.DataFrame, market: pd.DataFrame, ax: Axes) -> None:
     figure = ax.get_figure()
     assert isinstance(figure, Figure)
-    figure.clear()
-    plot_subindexes(fit, group, figure)
+    figure.delaxes(ax)
+    _draw_panels(table, market, None, figure)

@@ -24,7 +24,7 @@ from bayesart.report.style import (
 )
 from bayesart.report.wording import number_name
 from bayesart.results.effects import effects_table, find_term
-from bayesart.results.record import HedonicRecord
+from bayesart.results.record import HedonicRecord, Record
 from bayesart.terms.near import Near
 from bayesart.terms.pooled import Pooled
 
@@ -80,14 +80,15 @@ def draw_term(
     return _as_multipliers(ax)
 
 
-def draw_sales(fit: Fit, ax: Axes) -> Axes:
-    """Each period's sales are spread across it, in their order."""
-    record, table, ax = fit.internals, fit.sale_effects(), axes(ax)
-    periods = table.groupby("period")["n"]
+def draw_sales(record: Record, table: pd.DataFrame, ax: Axes) -> Axes:
+    """Each period's sales are spread across it, in their order. `table` is in percent."""
+    ax, periods = axes(ax), table.groupby("period")["n"]
     x = pd.Index(record.calendar.labels).get_indexer(table["period"]) - 0.4
     x += 0.8 * (periods.cumcount() + 0.5) / periods.transform("size")
-    sizes = 4 + 60 * table["n"] / table["n"].max()
-    ax.scatter(x, record.log_base ** table["estimate"], sizes, color=INK, alpha=0.5, lw=0)
+    # Points of one size share their outline, which is far quicker to write.
+    widths = np.round(2 * np.sqrt(4 + 60 * table["n"] / table["n"].max())) / 2
+    for width, y in (1 + table["estimate"] / 100).groupby(widths):
+        ax.plot(x[y.index], y, "o", ms=width, color=INK, alpha=0.5, mew=0)
     period_axis(ax, record.calendar, record.calendar.length)
     return _as_multipliers(ax)
 

@@ -124,7 +124,8 @@ def _period_tests(residuals: Residuals, rng: np.random.Generator) -> Iterator[Ro
     advice = remedies.get(residuals.spec.process.name, "try are or rw")
     if residuals.spec.process.correlation == "rho_returns":
         advice = "look for a seasonal pattern, or try a longer --freq"
-    normal = shape.shapiro_wilk(_series(residuals, "periods")[0], rng)
+    surprises = _series(residuals, "periods")[0]
+    normal = shape.shapiro_wilk(surprises, rng) if np.ptp(surprises) > _FLAT else UNTESTABLE
     failed = "the index's surprises are not normal: try --market-volatility stochastic"
     yield "periods: shapiro-wilk", normal, "the index's surprises look normal", failed
     subjects = {
@@ -166,7 +167,8 @@ def _predictive(residuals: Residuals, rng: np.random.Generator) -> Iterator[Row]
     checks = {
         "range of prices about the index": "a feature or group effect is missing or misshapen",
         "typical error": advice,
-        "largest error": f"look at residuals() for mistyped prices, or {advice}",
+        "largest error": "look at residuals() for mistyped prices"
+        + f", or {advice}" * residuals.spec.law.shape.is_normal,
         "errors of dear against cheap lots": "the spread depends on the price level; "
         + ("name features in --spread too" if market.lot_spread else "try --spread price"),
     }

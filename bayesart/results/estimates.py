@@ -14,6 +14,7 @@ from scipy import sparse
 
 from bayesart.arrays import SIMULATION_SEED, Array, gathered, membership
 from bayesart.processes import Autoregressive, Process
+from bayesart.results.shared_links import linked_variances
 from bayesart.results.uncertainty import Draws, Normal, Scalar, Summary
 from bayesart.statistics.products import product, quadratic_forms
 
@@ -174,7 +175,7 @@ class LikelihoodEstimates:
         """Of the sum of each matrix times the vector that it is named for."""
         mean = sum(matrix @ self.centre(name) for name, matrix in weights.items())
         shared, private = self._errors(weights)
-        variance = private.power(2).sum(axis=1) + quadratic_forms(shared, self.joint.covariance)
+        variance = private.power(2).sum(axis=1) + linked_variances(shared, self.joint.covariance)
         return Summary.normal(mean, variance, level)
 
     def covariance(self, first: Weights, second: Weights) -> Array:
@@ -196,7 +197,7 @@ class LikelihoodEstimates:
                 private.append(sparse.csr_array((len(at), effects.root.shape[1] if effects else 0)))
         links, used = without_empty_columns(sparse.vstack(shared, format="csr"))
         own = without_empty_columns(sparse.vstack(private, format="csr"))[0]
-        spread = product(links, self.joint.covariance.take(used, 0).take(used, 1))
+        spread = product(links, self.joint.covariance[used[:, None], used])
         return product(links, np.ascontiguousarray(spread.T)) + (own @ own.T).toarray()
 
     def _errors(self, weights: Weights) -> tuple[sparse.csr_array, sparse.csr_array]:

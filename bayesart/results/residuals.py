@@ -99,7 +99,8 @@ class Residuals:
         sold, periods = market.counts > 0, market.calendar.length
         found = np.full(periods, np.nan)
         if not process.random:
-            found[sold] = (centre["u"][sold] - centre["u"][sold].mean()) / centre["u"][sold].std()
+            levels = centre["u"][sold]
+            found[sold] = (levels - levels.mean()) / (levels.std() or 1.0)
             return found
         scores, each = self.spec.law.shape.score(centre, self.errors / self.lot_scale)
         pull = np.bincount(market.period, scores / np.sqrt(market.variance_weight))[sold]

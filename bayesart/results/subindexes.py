@@ -17,6 +17,8 @@ from bayesart.results.uncertainty import Summary
 from bayesart.results.weighting import moving_terms, trends
 
 MAX_ROWS = 2_000_000
+# The work on some levels together grows with the square of their lots, and of their number.
+_LOTS_AT_ONCE, _LOTS_PER_LEVEL = 500, 3
 
 
 class Subindexes:
@@ -133,14 +135,17 @@ class Subindexes:
                 label = self.record.calendar.label(int(base))
                 raise BayesartError(f"The index is blank in {label}. Choose another period.")
         centre, se, *_ = np.hstack(commons)
-        mean, variance = path_moments(estimates, {"u": self._common_moves(later, distinct)})
+        moves = {"u": self._common_moves(later, distinct)}
+        mean, variance = path_moments(estimates, moves, np.array([0]))
         added = np.reshape([centre - mean, se**2 - variance], (2, len(distinct), -1))[:, place]
         weights, unseen = self._level_moves(rows, later, bases)
         weights["u"] = self._common_moves(later, bases)
-        # One period of each level shares nothing with the next level's.
-        mean, variance = (
-            path_moments(estimates, weights) if len(later) > 1 else estimates.moments(weights)
-        )
+        if len(later) > 1:
+            load = np.cumsum((rows > 0) @ (self.counts + _LOTS_PER_LEVEL)) // _LOTS_AT_ONCE
+            starts = len(later) * np.flatnonzero(np.diff(load, prepend=-1))
+            mean, variance = path_moments(estimates, weights, starts)
+        else:
+            mean, variance = estimates.moments(weights)
         mean, variance = mean + added[0].ravel(), variance + unseen + added[1].ravel()
         return Summary.normal(mean, variance, level)
 

@@ -75,3 +75,11 @@ def test_a_short_series_says_so():
     assert findings(fit)["reading"]["periods: portmanteau"] == "too few data to test"
     with pytest.raises(ba.BayesartError, match="need sales in 8 periods"):
         fit.autocorrelations()
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning", "error:scipy")
+@pytest.mark.parametrize("spec", ["fe", "rw"])
+def test_a_flat_index_has_no_surprises_to_test(spec):
+    lots = pd.DataFrame({"price": [1, 9] * 9, "date": np.repeat(range(2000, 2009), 2)})
+    fit = ba.Hedonic(lots, price="price", date="date", spec=spec).fit()
+    assert np.isnan(findings(fit)["p_value"]["periods: shapiro-wilk"])

@@ -8,6 +8,7 @@ from support.term_markets import term_model
 from bayesart.results import path_moments as paths
 from bayesart.results.diagnostics import _discrepancies
 from bayesart.results.estimates import LikelihoodDraws, PosteriorEstimates, combined
+from bayesart.results.shared_links import linked_variances
 
 RECORD = term_model("x + trend(g) + (1|h)", "rw").fit().internals
 DRAWS = RECORD.estimates.draws()
@@ -20,7 +21,7 @@ ENGINES = {
 @pytest.mark.parametrize("most", [1500, 12])
 @pytest.mark.parametrize("engine", ENGINES)
 def test_paths_moments_are_those_of_each_row_alone(engine, most, monkeypatch):
-    for name, value in (("_NEW_AT_ONCE", 7), ("_MOST_UNKNOWNS", most), ("_MOST_CELLS", 100)):
+    for name, value in (("_MOST_UNKNOWNS", most), ("_MOST_CELLS", 100)):
         monkeypatch.setattr(paths, name, value)
     rng, names = np.random.default_rng(0), ["u", *(t.effects for t in RECORD.market.pooled)]
     weights = {
@@ -28,8 +29,18 @@ def test_paths_moments_are_those_of_each_row_alone(engine, most, monkeypatch):
         for name in names
         for shape in [(300, DRAWS[name].shape[1])]
     }
-    found = paths.path_moments(ENGINES[engine], weights)
+    found = paths.path_moments(ENGINES[engine], weights, np.array([0, 1, 2, 9, 200]))
     np.testing.assert_allclose(found, ENGINES[engine].moments(weights), atol=1e-10)
+
+
+@pytest.mark.parametrize("runs", [0, 1, 200])
+def test_linked_variances_equal_the_dense_product(runs):
+    rng = np.random.default_rng(0)
+    patterns = rng.random((runs, 120)) < rng.choice([0, 0.01, 0.05, 0.9], (runs, 1))
+    links = np.repeat(patterns, rng.integers(1, 6, runs), axis=0)
+    links, root = links * rng.normal(size=links.shape), rng.normal(size=(120, 120))
+    found = linked_variances(sparse.csr_array(links), root @ root.T)
+    np.testing.assert_allclose(found, ((links @ root) ** 2).sum(axis=1))
 
 
 def test_a_few_draws_begin_as_all_do_and_have_the_same_law():
