@@ -9,7 +9,7 @@ from bayesart.arrays import Array
 from bayesart.data.sales.calendar import Calendar
 from bayesart.design.market import Market
 from bayesart.design.subsets import Subset
-from bayesart.evaluate.quick_fits import fit_near
+from bayesart.evaluate.quick_fits import fit_near, parameters_of
 from bayesart.evaluate.refits import subset_of
 from bayesart.evaluate.verdict import MATERIAL
 from bayesart.results.formatting import signed_percent
@@ -28,17 +28,17 @@ def plain_ways(
     record: UnsoldRecord, calendar: Calendar
 ) -> Iterator[tuple[str, Callable[[], Uncertain]]]:
     """By ML with the fit's process and terms, and normal errors of one size."""
-    near = record.equations[0].estimates
+    near = parameters_of(record.equations[0].estimates)
 
     def path(name: str, market: Market, kept: Array) -> Normal:
-        nonlocal near  # One way's variances are a good start for the next.
         part = market.with_even_spread()
         if name == SOLD:  # Not even its tiers may know of the unsold lots.
             part = subset_of(part, kept).market
         elif not kept.all():
             part = Subset.of(part, kept).market
         fitted = fit_near(part, Specification(record.process), near)
-        near, found = fitted.estimates, fitted.index.vector("u")
+        near.update(parameters_of(fitted.estimates))  # They are a good start for the next way.
+        found = fitted.index.vector("u")
         assert isinstance(found, Normal)
         return on_calendar(found, part.calendar, calendar)
 

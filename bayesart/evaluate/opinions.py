@@ -20,7 +20,7 @@ from bayesart.errors import BayesartError, warn_all
 from bayesart.evaluate.handbook import Regressions, median_prices
 from bayesart.evaluate.imputations import HELD_TIERS, leaning, on_calendar, plain_ways
 from bayesart.evaluate.matched import Matched
-from bayesart.evaluate.quick_fits import fit_near
+from bayesart.evaluate.quick_fits import fit_near, parameters_of
 from bayesart.evaluate.verdict import (
     MATCHED,
     MATERIAL,
@@ -105,6 +105,7 @@ def opinions_on(record: HedonicRecord, level: float) -> Opinions:
         else:
             methods = _Methods(record.market, _works(record.market), record, notes)
             paths |= made([*methods.handbook(), *methods.unshrunk()])
+            del methods  # Its fit is large, and more are to come.
             sentence, disagree = verdict(record, paths)
         notes += _widest(record, paths)
         if isinstance(record.offered, UnsoldRecord):
@@ -141,7 +142,7 @@ class _Methods:
         self._makers = makers_of(market)
         self.market = market if lasting == market.pooled else replace(market, pooled=lasting)
         self._works, self._calendar, self.notes = works, judged.calendar, notes
-        self._near = judged.estimates
+        self._near = parameters_of(judged.estimates)
 
     def handbook(self) -> Iterator[Method]:
         market = self.market

@@ -20,7 +20,13 @@ _SMALL_STEP, _NO_GAIN, _MOST_STEPS = 0.1, 0.01, 14
 _LEAST_RATIO = 0.05  # of standard deviations: a climb from nearer 0 is slow
 
 
-def fit_near(market: Market, spec: Specification, near: Estimates) -> HedonicRecord:
+def parameters_of(estimates: Estimates) -> dict[str, float]:
+    """All that a start needs. The estimates themselves may be too large to keep."""
+    names = estimates.parameter_names
+    return {name: float(np.nan_to_num(estimates.parameter(name).estimate)) for name in names}
+
+
+def fit_near(market: Market, spec: Specification, near: dict[str, float]) -> HedonicRecord:
     """Its variances are its own, but are found only to well within their standard errors."""
     spec.check(market)
     if sum(term.design.shape[1] for term in market.pooled) < FEWEST_EFFECTS:
@@ -36,10 +42,9 @@ def fit_near(market: Market, spec: Specification, near: Estimates) -> HedonicRec
     return HedonicRecord(market, spec, estimates)
 
 
-def _start(market: Market, profile: PooledProfile, near: Estimates) -> Array:
+def _start(market: Market, profile: PooledProfile, near: dict[str, float]) -> Array:
     def value(name: str) -> float:
-        known = name in near.parameter_names
-        return float(np.nan_to_num(near.parameter(name).estimate)) if known else 0.0
+        return near.get(name, 0.0)
 
     process = profile.model.process
     sizes = [value("sigma_eta")] * process.random

@@ -19,7 +19,8 @@ def test_a_climb_from_other_variances_ends_where_the_whole_search_does(spec, mon
     records = [ml.fit(market, Specification.named(spec))]
     monkeypatch.setattr(quick_fits, "FEWEST_EFFECTS", 0)
     monkeypatch.delattr(quick_fits, "ml")
-    records.append(quick_fits.fit_near(market, Specification.named(spec), near.estimates))
+    start = quick_fits.parameters_of(near.estimates)
+    records.append(quick_fits.fit_near(market, Specification.named(spec), start))
     plain, quick = (record.changes_since_first() for record in records)
     assert (abs(quick.estimate - plain.estimate) <= 0.1 * plain.se).all()
     np.testing.assert_allclose(quick.se, plain.se, rtol=0.05)
