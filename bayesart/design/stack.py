@@ -47,12 +47,15 @@ class Stack:
         best, least = np.full(len(self.owner), -1), np.inf
         if len(self.owner) >= _FEWEST_TO_BLOCK:
             keys = {term.written.keys: term.inputs.codes for term in self.terms if term.levels}
+            matrices = self.design.tocsc(), self.root.tocsc()
             for key, codes in keys.items():
                 # A sale's variance is varied alone for the bands, which is cheap in the core.
                 apart = [
                     t.within_periods and not set(key) <= set(t.written.keys) for t in self.terms
                 ]
-                block = np.where(np.array(apart)[self.owner], -1, self._levels_of_columns(codes))
+                block = np.where(
+                    np.array(apart)[self.owner], -1, _levels_of_columns(matrices, codes)
+                )
                 sizes = np.bincount(block[block >= 0]).astype(float)
                 core = float(others + (block < 0).sum())
                 work = _BLOCK_COST * (sizes**3).sum() + core**3
@@ -61,12 +64,14 @@ class Stack:
                     best, least = block, work
         return np.append(best, np.full(others, -1))
 
-    def _levels_of_columns(self, codes: Array) -> Array:
-        low = high = codes
-        for matrix in (self.design, self.root):
-            rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
-            least, most = np.full(matrix.shape[1], len(codes)), np.full(matrix.shape[1], -1)
-            np.minimum.at(least, matrix.indices, low[rows])
-            np.maximum.at(most, matrix.indices, high[rows])
-            low, high = least, most
-        return np.where(low == high, low, -1)
+
+def _levels_of_columns(matrices: Sequence[sparse.csc_array], codes: Array) -> Array:
+    """Of the matrices' product: the one level of each column's lots, or else -1."""
+    low = high = codes
+    for matrix in matrices:
+        used = np.diff(matrix.indptr) > 0
+        least, most = np.full(len(used), len(codes)), np.full(len(used), -1)
+        least[used] = np.minimum.reduceat(low[matrix.indices], matrix.indptr[:-1][used])
+        most[used] = np.maximum.reduceat(high[matrix.indices], matrix.indptr[:-1][used])
+        low, high = least, most
+    return np.where(low == high, low, -1)

@@ -14,7 +14,7 @@ from scipy import sparse
 from bayesart.arrays import Array
 from bayesart.statistics.blocks import Layout
 from bayesart.statistics.elimination import BlockGram, Inverse
-from bayesart.statistics.products import CHUNK_CELLS
+from bayesart.statistics.products import CHUNK_CELLS, narrowed
 
 _FILLED = 0.2  # A core column that this share of the rows have is held dense.
 _MOST_PAIRS = 20_000_000  # held at once
@@ -147,18 +147,15 @@ def _split(
     parts: Sequence[tuple[sparse.csr_array, sparse.csr_array]], block: Array
 ) -> tuple[Array, Array, sparse.csr_array]:
     """The core's well-filled columns, their values, and the design without them."""
-    left = sparse.hstack([part for part, _ in parts], format="csr")
-    right = sparse.block_diag([part for _, part in parts], format="csr")
+    left = sparse.hstack([narrowed(part) for part, _ in parts], format="csr")
+    right = narrowed(sparse.block_diag([part for _, part in parts], format="csr"))
     counts = np.bincount(left.indices, minlength=left.shape[1])
     is_filled = (counts @ (right != 0) > _FILLED * left.shape[0]) & (block < 0)
     filled = np.flatnonzero(is_filled)
     dense = left @ right[:, filled].toarray()
     right.data[is_filled[right.indices]] = 0
     right.eliminate_zeros()
-    rest = left @ right
-    if rest.nnz < 2**31:  # SciPy keeps whatever width its inputs had.
-        rest.indices, rest.indptr = rest.indices.astype(np.int32), rest.indptr.astype(np.int32)
-    return filled, dense, rest
+    return filled, dense, left @ right
 
 
 def _pairs(rows: sparse.csr_array) -> sparse.csr_array:

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from bayesart.arrays import Array, membership
-from bayesart.statistics.products import Matrix
+from bayesart.statistics.products import Matrix, narrowed
 
 SMALL_CORE = 200
 _MOST_DENSE_WORK = 100_000_000  # inner columns, times the core's cells
@@ -139,7 +139,7 @@ class Layout:
         lengths = np.concatenate([(part >= 0).sum(axis=2).ravel() for part in columns])
         flat = np.concatenate([part.ravel() for part in columns])
         entries = np.flatnonzero(flat >= 0), flat[flat >= 0], np.append(0, np.cumsum(lengths))
-        places = sparse.csr_array(entries, shape=(len(self.inner), len(every)))
+        places = narrowed(sparse.csr_array(entries, shape=(len(self.inner), len(every))))
         places.sort_indices()  # Or SciPy might, in place, under other matrices that share them.
         return places
 

@@ -127,13 +127,23 @@ class Factor:
 
     def forward(self, right: Array) -> tuple[Array, Array]:
         """L^-1 right, as its inner and core parts. `right` is a vector, or has a row a column."""
+        inner, taken = self.inner_forward(right)
+        return inner, self.core_forward(right, taken)
+
+    def inner_forward(self, right: Array) -> tuple[Array, Array]:
+        """The inner part, and what it takes from the core. Neither hangs on the core's scale."""
         inner = self.inverse_root @ right[self.layout.inner]
-        rest = right[self.layout.core] - (self.core_scale * (self.coupling.T @ inner).T).T
-        return inner, linalg.lapack.dtrtrs(self.lower, rest, lower=True)[0]
+        return inner, self.coupling.T @ inner
+
+    def core_forward(self, right: Array, taken: Array) -> Array:
+        rest = right[self.layout.core] - (self.core_scale * taken.T).T
+        return linalg.lapack.dtrtrs(self.lower, rest, lower=True)[0]
 
     def solve(self, right: Array) -> Array:
-        inner, core = self.forward(right)
-        solution = np.empty(right.shape)
+        return self.backward(*self.forward(right))
+
+    def backward(self, inner: Array, core: Array) -> Array:
+        solution = np.empty((len(inner) + len(core), *core.shape[1:]))
         core = linalg.lapack.dtrtrs(self.lower, core, lower=True, trans=1)[0]
         solution[self.layout.core] = core
         inner = inner - self.coupling @ (self.core_scale * core.T).T
@@ -143,7 +153,11 @@ class Factor:
     @cached_property
     def pull(self) -> Matrix:
         """(inner, core): how far each inner unknown falls as a core one rises."""
-        pulls, scale = [], self.core_scale
+        return self.pull_at(self.core_scale)
+
+    def pull_at(self, scale: Array) -> Matrix:
+        """`pull`, had the core another scale."""
+        pulls = []
         for batch, (roots, coupling) in zip(self.layout.batches, self.parts, strict=True):
             linked_scale = scale if batch.columns is None else scale[batch.columns][:, None]
             pulls.append(_times(roots.mT, coupling) * linked_scale)

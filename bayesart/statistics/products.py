@@ -1,5 +1,6 @@
 """Products of matrices whose rows may be sparse or well filled, each by the quicker route."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -47,11 +48,19 @@ def product(rows: sparse.csr_array, matrix: Array) -> Array:
     return found
 
 
+def narrowed(matrix: sparse.csr_array) -> sparse.csr_array:
+    """With 32-bit indexes, where they will do. SciPy keeps the widest that any input had."""
+    if max(matrix.nnz, *matrix.shape) >= 2**31:
+        return matrix
+    places = (part.astype(np.int32, copy=False) for part in (matrix.indices, matrix.indptr))
+    return sparse.csr_array((matrix.data, *places), shape=matrix.shape)
+
+
 def _well_filled(rows: sparse.csr_array) -> Array:
     """Those that are quicker through BLAS, zeros and all."""
     return np.diff(rows.indptr) > rows.shape[1] / 20
 
 
-def _chunks(rows: Matrix) -> list[Matrix]:
+def _chunks(rows: Matrix) -> Iterator[Matrix]:
     step = max(CHUNK_CELLS // max(rows.shape[1], 1), 1)
-    return [rows[start : start + step] for start in range(0, rows.shape[0], step)]
+    return (rows[start : start + step] for start in range(0, rows.shape[0], step))

@@ -1,10 +1,11 @@
 """A large model's short cuts give the plain search's answers."""
 
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
 import pytest
+from support.markets import house
 
 import bayesart as ba
 from bayesart.ml.gaussian import pooled_model
@@ -43,3 +44,19 @@ def test_trying_only_weakly_identified_boundaries_finds_the_same_peak(noise, mon
     quick = fitted(noise)
     assert quick.loglik == pytest.approx(plain.loglik, abs=0.01)
     np.testing.assert_allclose(quick.index()["index"], plain.index()["index"], rtol=1e-4)
+
+
+@pytest.mark.parametrize("options", [{"errors": "student-t"}, {"unsold": "censored"}])
+def test_unchecked_rounds_and_leaps_to_zero_reach_the_plain_rounds_answer(options, monkeypatch):
+    lots = house(0, "sorted_sales", "reserves", years=6, artists=40).lots
+    lots["frame"] = np.arange(len(lots)) % 7  # It adds nothing.
+    columns = {"price": "price", "date": "date", "estimate": ("low_estimate", "high_estimate")}
+    model = partial(ba.Hedonic, lots, formula="signed + (1|artist) + (1|frame)", spec="re")
+    plain = model(**columns, **options).fit()
+    monkeypatch.setattr(pooled_model, "_LARGE_MODEL", 0)
+    quick = model(**columns, **options).fit()
+    assert quick.converged
+    assert quick.summary()["boundary"] == plain.summary()["boundary"] != []
+    for table in ("parameters", "coefficients"):
+        ours, theirs = (getattr(fit, table)() for fit in (quick, plain))
+        assert (abs(ours["estimate"] - theirs["estimate"]) / theirs["se"]).max() < 0.02

@@ -35,7 +35,10 @@ def fit_approximately(market: Market, spec: Specification) -> tuple[LikelihoodEs
         before, moved = moved, search.round(damping)
         if (converged := moved < SETTLED) or search.collapsed:
             break
-        damping = max(damping / 1.5, 0.3) if moved > before else damping
+        if moved > before:
+            damping = max(damping / 1.5, 0.3)
+        elif search.is_hurried:  # Its first rounds may have grown without any oscillation.
+            damping = min(damping * 1.2, 1.0)
     return search.estimates(bool(converged))
 
 

@@ -15,7 +15,7 @@ from bayesart.ml.gaussian.profile import ROUGH, KnownScaleProfile, PooledProfile
 
 SETTLED = 1e-3  # a round's whole move, in squared standard errors
 _EFFECTS_SUMMED = 10_000  # More than this count in a move as this many average ones would.
-_UNCHECKED_ROUNDS = 30  # A search that has not settled by then may be overshooting.
+_HURRIED_ROUNDS = 30
 _MOST_LEVERAGE = 1 - 1e-6
 _ABSENT = -4.0  # the log ratio from which a variance that was 0 may grow again
 
@@ -34,7 +34,12 @@ class Propagation:
         self.point = np.where(np.isfinite(point), point, _ABSENT)
         self.sites = Sites(1 / market.variance_weight, market.log_price)
         self.fitted = np.zeros(market.size)
-        self.rounds = 0
+        self.rounds, self._step, self._shares = 0, np.zeros(len(point)), np.ones(len(point))
+
+    @property
+    def is_hurried(self) -> bool:
+        """Whether its steps go unchecked, as a large model's do until they are slow to settle."""
+        return self.model.is_large and self.rounds <= _HURRIED_ROUNDS
 
     def profile(self) -> KnownScaleProfile:
         self.model = self.model.given(self.sites)
@@ -43,16 +48,25 @@ class Propagation:
     def step_variances(self, profile: KnownScaleProfile, restricted: bool = False) -> float:
         """One step in the terms' variances, and new cavities. It gives the size of the move."""
         self.rounds, before = self.rounds + 1, self.fitted
-        if self.model.is_large and self.rounds <= _UNCHECKED_ROUNDS:
-            # One inverse serves both the cavities and the step.
+        if self.is_hurried:  # One inverse serves both the cavities and the step.
             self.find_cavities(profile, restricted)
-            self.point, moved = profile.unchecked_step(self.point)
+            step, moved = profile.unchecked_step(self.point)
+            self.point = self.point + self._without_overshoot(step)
         else:
             height, self.point = profile(self.point), profile.step(self.point)
             moved = 2 * abs(profile(self.point) - height)
             self.find_cavities(profile, restricted)
         effects = max((1 - self.free).sum() / _EFFECTS_SUMMED, 1)
         return float(moved + self.sites.weights @ (self.fitted - before) ** 2 / self.unit / effects)
+
+    def _without_overshoot(self, step: Array) -> Array:
+        """A weakly identified variance's average information can be under half the curvature."""
+        turned = step * self._step < -(self._step**2) / 2
+        # The peak lies between the last two points, as far from each as its step was long.
+        between = abs(self._step) / np.where(turned, abs(step) + abs(self._step), 1.0)
+        self._shares = np.minimum(self._shares * np.where(turned, between, 1.5), 1.0).clip(0.2)
+        self._step = step
+        return self._shares * step
 
     def find_cavities(self, profile: KnownScaleProfile, restricted: bool = False) -> None:
         """Each has the mean `cavity` and the variance `cavity_variance`, at the variances `ratios`."""

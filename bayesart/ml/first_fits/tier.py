@@ -1,5 +1,6 @@
 """The first fit, which values each lot to give its sale a tier."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +16,7 @@ from bayesart.processes import Process
 from bayesart.results.estimates import Conditional, LikelihoodEstimates
 
 _LARGEST_LEFT_OUT = 2000  # lots in a sale; the work grows with their cube
+_FEWEST_AT_ONCE = 100
 _RIDGE = 1e-3  # A slope that only one sale informs keeps its estimate.
 
 
@@ -56,13 +58,26 @@ def values_without_own_sale(market: Market, estimates: LikelihoodEstimates, sale
     values = features @ joint.mean + pooled @ effects.mean
     errors = market.log_price - values - levels @ joint.mean
     variance = (1 + _RIDGE) * estimates.value("sigma") ** 2
-    for lots in np.split(np.argsort(sale, kind="stable"), np.cumsum(np.bincount(sale))[:-1]):
-        if len(lots) <= _LARGEST_LEFT_OUT:
-            members = pooled[lots]
-            root, value = members @ effects.root, features[lots] - members @ effects.pull
-            fitted, private = value + levels[lots], (root @ root.T).toarray()
-            spread = (fitted @ joint.covariance).T
-            left = variance * np.eye(len(lots)) - fitted @ spread - private
-            pull = np.linalg.solve(left, errors[lots])
-            values[lots] -= value @ (spread @ pull) + private @ pull
+    for lots in _whole_sales(sale):
+        members, together = pooled[lots], sale[lots, None] == sale[lots]
+        root, value = members @ effects.root, features[lots] - members @ effects.pull
+        level, private = levels[lots], (root @ root.T).toarray()
+        used = np.flatnonzero(np.bincount(np.append(value.indices, level.indices)))
+        value, level = value.toarray()[:, used], level[:, used]
+        spread = joint.covariance[np.ix_(used, used)] @ (value + level).T
+        shared = (value @ spread + private) * together
+        left = variance * np.eye(len(lots)) - shared - (level @ spread) * together
+        values[lots] -= shared @ np.linalg.solve(left, errors[lots])
     return values
+
+
+def _whole_sales(sale: Array) -> Iterator[Array]:
+    """Their lots. Small sales come several at a time, as each turn has a fixed cost."""
+    sizes = np.bincount(sale)
+    sizes[sizes > _LARGEST_LEFT_OUT] = 0
+    lots = np.argsort(sale, kind="stable")
+    lots, start = lots[sizes[sale[lots]] > 0], 0
+    for end in np.cumsum(sizes):
+        if end - start >= _FEWEST_AT_ONCE or start < end == len(lots):
+            yield lots[start:end]
+            start = end

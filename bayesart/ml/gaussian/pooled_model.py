@@ -7,6 +7,7 @@ the variance which it adds to the average lot, so no search hangs on a feature's
 
 from copy import copy
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ from bayesart.results.estimates import Conditional
 from bayesart.results.uncertainty import Normal
 from bayesart.statistics.block_rows import BlockRows
 from bayesart.statistics.elimination import Factor, Inverse
+from bayesart.statistics.products import narrowed
 
 MAX_CORE = 20_000
 MAX_BLOCK_CELLS = 100_000_000
@@ -36,7 +38,14 @@ class _Solved:
     factor: Factor
     scale: Array
     regression: Regression
+    inner: Array  # the two parts of `factor.forward` of the prices
+    core: Array
     _inverse: Inverse | None = None
+
+    @cached_property
+    def noise(self) -> Array:
+        """The unknowns over their scales."""
+        return self.factor.backward(self.inner, self.core)
 
     def inverse(self, free: int) -> Inverse:
         """With all but the first `free` core unknowns held fixed."""
@@ -69,9 +78,9 @@ class PooledModel(PeriodModel):
         block = stack.blocks(periods * process.random + self._fixed)
         _check_size(block)
         # A term with few effects has a weakly identified variance, which the search will scan.
-        many = np.bincount(stack.owner)[stack.owner] > _FEW_EFFECTS
+        self.few = np.bincount(stack.owner, minlength=len(self.units)) <= _FEW_EFFECTS
         parts = [(term.design, term.root) for term in market.pooled] + others
-        self._rows = BlockRows(parts, block, leading=np.flatnonzero(many))
+        self._rows = BlockRows(parts, block, leading=np.flatnonzero(~self.few[stack.owner]))
         self.core = len(self._rows.layout.core)
         self.is_large = self.core > _LARGE_CORE or len(block) > _LARGE_MODEL
         self._weigh(sites or Sites(1 / market.variance_weight, market.log_price))
@@ -88,6 +97,7 @@ class PooledModel(PeriodModel):
         self.counts = np.bincount(self._market.period, sites.weights, len(self.counts))
         self._order, weighted = self._rows.gram(sites.weights), sites.weights * self._values
         self._right, self._squares = self._rows.sums(weighted), weighted @ self._values
+        self._inner: tuple[bytes, tuple[Array, Array]] | None = None
         self._last: tuple[Ratios, _Solved] | None = None
 
     def regression(self, ratios: Ratios) -> Regression:
@@ -102,7 +112,7 @@ class PooledModel(PeriodModel):
         factor, regression = solved.factor, solved.regression
         degrees = regression.degrees(self.size, reml)
         variance = known or regression.variance(self.size, reml)
-        unknowns = factor.solve(solved.scale * self._right)
+        unknowns = solved.noise
         inverse = solved.inverse(self.core - self._fixed * (not reml))
         covariance = inverse.core_covariance
         # For each coordinate: the prior precision's derivative times the unknowns, the same
@@ -169,22 +179,28 @@ class PooledModel(PeriodModel):
 
     def conditional(self, ratios: Ratios, variance: float) -> Conditional:
         """Every term's effects, given the joint law in reported terms."""
-        market, stack, solved = self._market, self._stack, self._solved(ratios)
-        inner, core = self._order.inner, self._order.core[self._order.core < self._path.start]
-        intercept = np.ones((market.size, 1)) * np.eye(len(self.process.trend_terms))[0]
-        known = sparse.hstack([self._periods, sparse.csr_array(intercept), market.features], "csr")
-        by_effect = sparse.csr_array(stack.design.T * self._weights)
-        cross = sparse.hstack(
-            [by_effect @ known, by_effect @ stack.design @ stack.root[:, core]], format="csr"
-        )
-        inner_root = sparse.csr_array(solved.factor.inverse_root.T * solved.scale[inner, None])
-        inner_root = sparse.csr_array(stack.root[:, inner] @ inner_root)
-        direct = sparse.hstack(
-            [sparse.csr_array((inner_root.shape[0], known.shape[1])), stack.root[:, core]]
-        )
+        stack, solved, inner = self._stack, self._solved(ratios), self._order.inner
+        factor, noise = solved.factor, self._order.core[self._order.core < self._path.start]
+        effects = narrowed(sparse.csr_array(stack.root[:, inner] * solved.scale[inner]))
+        to_joint = self._in_reported_terms(len(noise))
+        pull = narrowed(sparse.csr_array(factor.pull_at(np.ones(self.core)))) @ to_joint
+        pull = effects @ pull - narrowed(stack.root[:, noise] @ to_joint[: len(noise)])
+        root = effects @ narrowed(sparse.csr_array(factor.inverse_root.T * np.sqrt(variance)))
         mean = stack.root @ self._unknowns(ratios)[: self._path.start]
-        pull = sparse.csr_array(inner_root @ (inner_root.T @ cross) - direct)
-        return Conditional(stack.effects, mean, inner_root * np.sqrt(variance), pull)
+        return Conditional(stack.effects, mean, root, pull)
+
+    def _in_reported_terms(self, noise: int) -> sparse.csr_array:
+        """(core, joint): each column of (u, the trend, the slopes, the noise) as a sum of the core's."""
+        periods, origin = len(self.counts), self._market.moments.origin[:-1]
+        levels = np.eye(periods)[self.process.random | (self.counts > 0)]
+        first_slope = periods + len(self.process.trend_terms)
+        known = np.zeros((self.core - noise - len(origin), first_slope))
+        known[: len(levels), :periods], known[: len(levels), periods] = levels, 1.0
+        # The core's features are measured from their origin.
+        from_origin = sparse.csr_array(known[:, [periods]]) @ sparse.csr_array(origin[None])
+        rows = [[None, None, sparse.eye_array(noise)], [sparse.csr_array(known), from_origin, None]]
+        rows += [[None, sparse.eye_array(len(origin)), None]]
+        return narrowed(sparse.block_array(rows, format="csr"))
 
     def residual_means(self, ratios: Ratios, regression: Regression) -> Array:
         unknowns = self._unknowns(ratios)
@@ -194,7 +210,7 @@ class PooledModel(PeriodModel):
 
     def _unknowns(self, ratios: Ratios) -> Array:
         solved = self._solved(ratios)
-        return solved.scale * solved.factor.solve(solved.scale * self._right)
+        return solved.scale * solved.noise
 
     def _solved(self, ratios: Ratios) -> _Solved:
         if self._last is None or self._last[0] != ratios:
@@ -212,7 +228,11 @@ class PooledModel(PeriodModel):
             periods = len(self.counts)
             prior[:, random - periods : random] = precision_bands(dynamics, periods)
         factor = self._order.factorise(scale, prior)
-        inner, core = factor.forward(scale * self._right)
+        right, inner_scale = scale * self._right, scale[self._order.inner].tobytes()
+        if self._inner is None or self._inner[0] != inner_scale:
+            self._inner = inner_scale, factor.inner_forward(right)
+        inner, taken = self._inner[1]
+        core = factor.core_forward(right, taken)
         if not (squares := self._squares - inner @ inner - core @ core) > 0:
             raise np.linalg.LinAlgError("the prices are fitted exactly")
         last = np.zeros((self._fixed + 1, self._fixed + 1))
@@ -223,6 +243,8 @@ class PooledModel(PeriodModel):
             factor,
             scale,
             Regression(last, factor.inner_log_determinant + 2 * volume - self._log_weights),
+            inner,
+            core,
         )
 
     def _path_derivatives(

@@ -20,11 +20,11 @@ from bayesart.ml.search.climbing import (
     settle_boundaries,
 )
 from bayesart.ml.search.highest_peak import highest_peak, weakly_identified
-from bayesart.ml.search.newton import CLOSE, bounded_step, newton
+from bayesart.ml.search.newton import CLOSE, bounded_step, leaps, newton
 from bayesart.processes import Process
 
 FEW_LOTS = 500
-_STEP = 1e-4
+_STEP, _LONGEST_LEAP = 1e-4, 3.0
 # As `CLOSE`, in a large model: at an exact peak, an approximate one, a rival's, and a mere start.
 _EXACT, _APPROXIMATE, _RIVAL, ROUGH = 1e-6, 1e-4, 1e-3, 3e-2
 
@@ -73,6 +73,7 @@ class Profile:
         observed = self._observed(point)
         weak = weakly_identified(observed.information, point, coordinates)
         weak[0] |= self._hides_periods(point)
+        weak &= self._worth_scanning()
         if (few := self.model.size < FEW_LOTS) or weak.any():
             best = highest_peak(coordinates, self, self._scout, point, None if few else weak)
             if best is not point:
@@ -126,6 +127,9 @@ class Profile:
         found = curvature(lambda values: self(moved(values)), point[free], 2e-3)
         return Derivatives(*found, central_gradient(log_sigma, point[free], 2e-3))
 
+    def _worth_scanning(self) -> Array:
+        return np.ones(self.coordinates.variances, dtype=bool)
+
     def _hides_periods(self, point: Array) -> bool:
         """Whether a typical period has so few lots that noise hides its effect."""
         counts, ratio = self.model.counts, self.coordinates.ratios(point).period
@@ -158,6 +162,11 @@ class PooledProfile(Profile):
         """In a large model, a variance that is pinned down is not tried at 0."""
         if not (self.model.is_large and self._score(point).any()):
             return super()._settled(point)
+        score, information, _ = self.derivatives(point)
+        vanishing = leaps(information, score, self._close)[0] & (score < 0)
+        vanishing[self.coordinates.variances :] = False
+        if vanishing.any() and self(without := np.where(vanishing, -np.inf, point)) >= self(point):
+            point = self._climb(without)
         weak = weakly_identified(self._observed(point).information, point, self.coordinates)
         return settle_boundaries(self, point, self.coordinates, self._climb, weak)
 
@@ -166,6 +175,12 @@ class PooledProfile(Profile):
             return super()._scout(start)
         close = max(self._close, _RIVAL) if self.model.is_large else CLOSE
         return newton(self, self.derivatives, start, self.coordinates, close=close)[0]
+
+    def _worth_scanning(self) -> Array:
+        """For a mere start, only terms with few effects: others seldom have two peaks, and cost more."""
+        if self._close < ROUGH:
+            return super()._worth_scanning()
+        return np.append([True] * self.coordinates.random_periods, self.model.few).astype(bool)
 
     def _score(self, point: Array) -> Array:
         try:
@@ -200,5 +215,9 @@ class KnownScaleProfile(PooledProfile):
         if not len(start):
             return start, 0.0
         score, information, _ = self.derivatives(start)
-        point = np.clip(start + bounded_step(information, score), *self.coordinates.bounds.T)
-        return point, float(abs((point - start) @ score))
+        leaping, step = leaps(information, score, self._close)
+        rest = ~leaping | (np.arange(len(start)) >= self.coordinates.variances)
+        step[rest] = bounded_step(information[np.ix_(rest, rest)], score[rest])
+        step = step.clip(-_LONGEST_LEAP, _LONGEST_LEAP)
+        step = np.clip(start + step, *self.coordinates.bounds.T) - start
+        return step, float(abs(step @ score))
