@@ -20,6 +20,7 @@ from bayesart.design.features import FeatureColumns, cautions, unconverted_money
 from bayesart.design.formula import Formula
 from bayesart.design.lot_spread import LotSpread
 from bayesart.design.moments import Moments, SummedMoments
+from bayesart.design.rounding import rounding_variances
 from bayesart.errors import BayesartError
 from bayesart.terms.pooled import Columns, Pooled, Written
 
@@ -58,6 +59,7 @@ class Market:
     clues: Clues = field(default_factory=Clues)
     lot_spread: LotSpread | None = None
     weighting: str | None = None  # of the reported index; it does not change the model
+    rounded: bool = False  # whether Student-t errors take a round figure for an interval
 
     @classmethod
     def prepare(
@@ -116,6 +118,13 @@ class Market:
     def variance_weight(self) -> Array:
         """The factor on each lot's error variance."""
         return self.lot_spread.lots if self.lot_spread else np.ones(self.size)
+
+    @cached_property
+    def rounding(self) -> Array:
+        """The variance that rounding adds to each lot's log price."""
+        if not self.rounded:
+            return np.zeros(self.size)
+        return rounding_variances(self.log_price, self.period, self.log_base)
 
     def with_variance_weights(self, design: Design) -> Design:
         """Other lots, with the weights on their error variances."""

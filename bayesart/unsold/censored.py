@@ -58,6 +58,8 @@ class CensoredEstimator(Estimator):
         names = {prefixed(name): name for name in [*usual.written(), "slopes"]}
         given = dict(priors or {})
         of_bids = {names[name]: given.pop(name) for name in list(given) if name in names}
+        if not spec.law.shape.is_normal:
+            market = replace(market, rounded=True)
         super().__init__(market, spec, given)
         self.bids, self._law = Model(bids, bids_spec, usual.overridden(of_bids), law), law
 

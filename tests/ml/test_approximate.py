@@ -15,13 +15,14 @@ from bayesart.results.account import health
 @pytest.mark.parametrize(
     ("error", "cavity_variance", "df"), [(0.3, 0.2, 4), (6.0, 0.05, 1.5), (-2.0, 3.0, 60)]
 )
-def test_a_lots_evidence_equals_integration(error, cavity_variance, df):
+@pytest.mark.parametrize("rounding", [0.0, 0.3])
+def test_a_lots_evidence_equals_integration(error, cavity_variance, df, rounding):
     def exact(error, h=0.0, log_df=0.0):
         def density(x):
             scale = np.sqrt(0.5 * np.exp(h))
-            return stats.t.pdf(error - x, df * np.exp(log_df), scale=scale) * stats.norm.pdf(
-                x, 0, cavity_variance**0.5
-            )
+            return stats.t.pdf(
+                np.hypot(error - x, rounding**0.5), df * np.exp(log_df), scale=scale
+            ) * stats.norm.pdf(x, 0, cavity_variance**0.5)
 
         return np.log(
             integrate.quad(
@@ -29,7 +30,7 @@ def test_a_lots_evidence_equals_integration(error, cavity_variance, df):
             )[0]
         )
 
-    found = evidence(np.array([error]), np.array([cavity_variance]), np.array([0.5]), df)
+    found = evidence(np.array([error]), np.array([cavity_variance]), np.array([0.5]), df, rounding)
     point = np.array([error, 0, 0])
     moves = [(exact(*(point + move)) - exact(*(point - move))) / 2e-3 for move in 1e-3 * np.eye(3)]
     ours = [found.log_density, -found.slope, found.by_spread, found.by_df]

@@ -28,6 +28,8 @@ _MOST_IN_CORE, _MOST_IN_BLOCK = 2000, 300  # Beyond these, the rarest count as u
 _WEAKEST_LINK = 0.02  # in standard deviations; weaker ones are left out of the sweep
 _DEGREES_TRIED = np.array([1.5, 2, 3, 4, 6, 10, 30])
 _LEAST_INFORMATION = 1e-9  # over the prior's
+_WIDE = 100  # the information that the lots have on a slope, over its prior's
+_FLATTENING = 1e4  # the factor on a wide prior's variance
 
 
 @dataclass(frozen=True)
@@ -61,9 +63,10 @@ class Approximation:
         self.step_variance = variance / 10 if spec.process.random else fixed[1, -1]
         self.lot_weights, self.period_variances = np.ones(market.size), np.ones(periods)
         self.solution = np.zeros(len(stack.owner) + self._others.shape[1])
-        self._ceilings = np.array([4 * self._prices.var() / t.mean_square for t in stack.terms])
+        self._ceilings = np.array([self._prices.var() / t.mean_square for t in stack.terms])
         self._blocks = stack.blocks(self._others.shape[1], inside=0 if stack.terms else None)
         self._arrange()
+        self._flatten_wide_priors()
         is_reweighted = bool(spec.law.spread.paths) or not spec.law.shape.is_normal
         for turn in range(_ROUNDS):
             self._update(self._solve(), spec)
@@ -95,6 +98,17 @@ class Approximation:
         self._right = np.append(
             stack.root.T @ (stack.design.T @ weighted), self._others.T @ weighted
         )
+
+    def _flatten_wide_priors(self) -> None:
+        """Under flat priors on the slopes, an observation's noise is linear in the variances.
+
+        The sweep assumes that. It matters where a pooled term repeats a plain feature, since the
+        term's sigma then ranges from 0 to the width of the slopes' priors.
+        """
+        slopes = slice(self._noise.stop, self._noise.stop + self._fixed.shape[1] - 1)
+        is_wide = self._gram.diagonal()[slopes] * self._fixed[1, :-1] > _WIDE * self.variance
+        self._fixed = self._fixed.copy()
+        self._fixed[1, :-1] *= np.where(is_wide, _FLATTENING, 1.0)
 
     def _solve(self) -> Factor:
         """Every column is scaled so that its prior precision is 1, or for the levels the walk's."""
@@ -138,6 +152,7 @@ class Approximation:
             self.step_variance = _next_variance(self.step_variance, steps, steps_seen, ceiling)
         errors = self._prices - stack.design @ (stack.root @ self.solution[noise])
         errors -= self._others @ self.solution[noise.stop :]
+        misfits = errors**2 + market.rounding
         # Each lot's share of a degree of freedom, as if its effects were unlinked, then rescaled.
         unlinked_variances = self._scale**2 / (1 + self._scale**2 * self._gram.diagonal())
         by_effect = stack.root.power(2) @ unlinked_variances[noise]
@@ -146,18 +161,18 @@ class Approximation:
         )
         free = 1 - np.minimum(leverage * (seen.sum() + steps_seen) / leverage.sum(), 1.0)
         if free.sum() > 3:
-            weighted = (self._weights * errors**2).sum() / (self.lot_weights * free).sum()
+            weighted = (self._weights * misfits).sum() / (self.lot_weights * free).sum()
             self.variance = max(weighted, 1e-6 * self._prices.var())
         if not spec.law.shape.is_normal:
             variances = (
                 self.variance * self.period_variances[market.period] * market.variance_weight
             )
-            squares = errors**2 / variances / np.maximum(free, 0.1)
+            squares = misfits / variances / np.maximum(free, 0.1)
             self.df = _best_degrees(squares[free > 0.3])
             self.lot_weights = (self.df + 1) / (self.df + squares)
         self.degrees = np.bincount(market.period, free)
         self.squares = np.bincount(
-            market.period, self.lot_weights * errors**2 / market.variance_weight
+            market.period, self.lot_weights * misfits / market.variance_weight
         )
         if spec.law.spread.paths:
             self.period_variances = (self.squares / self.variance + 10) / (self.degrees + 10)

@@ -154,6 +154,7 @@ def _sorted_lots(
         "prices": market.log_price[order] - market.moments.origin[-1],
         "precisions": 1 / market.variance_weight[order],
         "weights": (weights / market.variance_weight)[order],
+        "rounding": market.rounding[order],
         "period": market.period[order].astype(np.uint32),
         "edges": np.append(0, np.cumsum(sizes[levels])).astype(np.uint32),
         "levels": levels.astype(np.uint32),
@@ -173,7 +174,9 @@ def _merged(lots: dict[str, Array], counts: Array) -> dict[str, Array]:
     first, totals = np.unique(cell, return_index=True)[1], np.bincount(cell, precisions)
     means = np.bincount(cell, precisions * lots["prices"]) / totals
     squares = precisions * (lots["prices"] - means[cell]) ** 2
-    return {name: values for name, values in lots.items() if name != "weights"} | {
+    return {
+        name: values for name, values in lots.items() if name not in ("weights", "rounding")
+    } | {
         "prices": means,
         "precisions": totals,
         "period": period[first],

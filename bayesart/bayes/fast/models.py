@@ -153,9 +153,8 @@ def _prices_by_lot(spec: Specification, inputs: dict[str, Any], h: Any) -> None:
         )
     else:
         shape = pt.stack([sigma, df, weight_factor])
-        density, large, _ = student_density(
-            fitted, pt.atleast_1d(h), large, shape, *prices, inputs["weights"], *places
-        )
+        lots = *prices, inputs["weights"], inputs["rounding"], *places
+        density, large, _ = student_density(fitted, pt.atleast_1d(h), large, shape, *lots)
     pm.Deterministic("large", large)
     pm.Potential("lots", density)
 

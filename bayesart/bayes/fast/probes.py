@@ -37,7 +37,7 @@ def probe_model(like: Model, by_lot: bool) -> Model:
             family, (2.0, 3.0)[: len(FAMILIES[family].arguments)]
         )
     made_up = Market(
-        log_price=rng.standard_normal(_LOTS),
+        log_price=rng.standard_normal(_LOTS).round(1),
         features=sparse.csr_array(rng.standard_normal((_LOTS, _SLOPES))),
         period=period,
         rows=lots,
@@ -48,6 +48,7 @@ def probe_model(like: Model, by_lot: bool) -> Model:
         cleaning=market.cleaning,
         pooled=groups,
         lot_spread=LotSpread((), rng.uniform(0.5, 2, _LOTS), np.zeros(0), []) if by_lot else None,
+        rounded=True,
     )
     return Model(made_up, like.spec, priors)
 

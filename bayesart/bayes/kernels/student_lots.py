@@ -3,6 +3,7 @@
 The lots, `h` and `precisions` are as in `normal_lots`. An effect is its conditional mean plus
 noise[g] conditional deviations, under a normal approximation in which each lot counts by its weight.
 `shape` holds the group's sigma (0 if there is no such group), df, and a factor on every weight.
+A lot's `rounding` is added to its squared error: see `design.rounding`.
 """
 
 import math
@@ -14,7 +15,7 @@ from bayesart.bayes.kernels import kernel
 from bayesart.bayes.kernels.special import digamma
 
 
-@kernel("f1 f1 f1 f1  f1 f1 f1 u1 u1 u1", scattered=True)
+@kernel("f1 f1 f1 f1  f1 f1 f1 f1 u1 u1 u1", scattered=True)
 def forward(
     fitted: Array,
     h: Array,
@@ -23,6 +24,7 @@ def forward(
     prices: Array,
     precisions: Array,
     weights: Array,
+    rounding: Array,
     period: Array,
     edges: Array,
     levels: Array,
@@ -49,19 +51,21 @@ def forward(
         total_pull = 0.0
         for i in range(edges[g], edges[g + 1]):
             error = prices[i] - fitted[i] - effect
-            score = precisions[i] * (precision[period[i]] if changing else steady) * error
-            inflation = 1 + score * error * tail
-            score *= (1 + tail) / inflation
+            lot_precision = precisions[i] * (precision[period[i]] if changing else steady)
+            squares = error * error + rounding[i]
+            inflation = 1 + lot_precision * squares * tail
+            lot_precision *= (1 + tail) / inflation
+            score, misfit = lot_precision * error, lot_precision * squares
             product *= inflation
             if product > 1e100:
                 logs += math.log(product)
                 product = 1.0
             pull[i] = score
-            fit += score * error
+            fit += misfit
             total_pull += score
             if changing:
                 density -= h[period[i]] / 2
-                d_h[period[i]] += (score * error - 1) / 2
+                d_h[period[i]] += (misfit - 1) / 2
         if sigma:
             effects[levels[g]] = effect
             density -= effect**2 * prior / 2
@@ -92,7 +96,7 @@ def forward(
     return np.full(1, density + math.log(volume) / 2), effects, gradient
 
 
-@kernel("f1 f1 f1 f1  f1 f1 f1 u1 u1 u1  f1 f1 f1  f1 f1")
+@kernel("f1 f1 f1 f1  f1 f1 f1 f1 u1 u1 u1  f1 f1 f1  f1 f1")
 def backward(
     fitted: Array,
     h: Array,
@@ -101,6 +105,7 @@ def backward(
     prices: Array,
     precisions: Array,
     weights: Array,
+    rounding: Array,
     period: Array,
     edges: Array,
     levels: Array,

@@ -54,6 +54,10 @@ def _declare(model: Model, likelihood: Callable[..., Any] | None, slopes_axis: s
     arguments = {"mu": mean, "sigma": scale, "observed": market.log_price, "dims": "lot"}
     if likelihood is None:
         law.shape.declare(parameters, "log_price", **arguments)
+        if market.rounding.any():  # It is added to each squared error: see `design.rounding`.
+            df = parameters["df"]
+            share = market.rounding / (df * scale**2 + (market.log_price - mean) ** 2)
+            pm.Potential("rounding", -(df + 1) / 2 * pt.log1p(share).sum())
     else:
         likelihood("log_price", **arguments)
         # A trace does not say what its likelihood was, so `from_pymc` looks for these. Some

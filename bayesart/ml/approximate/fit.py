@@ -105,7 +105,8 @@ class _Search(Propagation):
 
     def _evidence(self) -> Evidence:
         scales = np.exp(self.spread.h)[self.market.period] * self.market.variance_weight
-        return evidence(self.market.log_price - self.cavity, self.cavity_variance, scales, self.df)
+        errors = self.market.log_price - self.cavity
+        return evidence(errors, self.cavity_variance, scales, self.df, self.market.rounding)
 
     def _update_law(self, found: Evidence) -> float:
         slopes, moved = found.by_spread, 0.0
