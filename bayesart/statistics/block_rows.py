@@ -24,7 +24,6 @@ _ROWS_AT_ONCE = 20_000
 class _Piece(NamedTuple):
     """Some rows of one batch's blocks."""
 
-    batch: int
     rows: slice
     spread: sparse.csr_array  # their sparse entries, by the rows of the batch's panel
     inner: sparse.csr_array  # their inner entries, by their places in the block
@@ -48,6 +47,7 @@ class BlockRows:
         renamed[block] = layout.block
         self._order = np.argsort(owner := renamed[owner], kind="stable")
         self._dense, self._sparse = dense[self._order], rest[self._order]
+        del dense, rest
         self._pieces = list(self._cut(owner[self._order]))
         self._in_core = self._sparse[:, layout.core]
         lengths = np.diff(self._in_core.indptr).astype(int)
@@ -78,29 +78,31 @@ class BlockRows:
         square = half.reshape(core, core) + half.reshape(core, core).T
         filled = layout.place[self._filled]
         square[:, filled], square[filled] = side[layout.core], side[layout.core].T
+        del half, weighted
         panels = [np.zeros(batch.shape) for batch in layout.batches]
-        for batch, rows, spread, inner in self._pieces:
-            products = spread.T @ (inner.toarray() * weights[rows, None])
-            panels[batch] += products.reshape(panels[batch].shape)
-        for panel, (columns, places) in zip(panels, self._filled_places(), strict=True):
+        for panel, pieces, (columns, places) in zip(
+            panels, self._pieces, self._filled_places(), strict=True
+        ):
+            for rows, spread, inner in pieces:
+                panel += (spread.T @ (inner.toarray() * weights[rows, None])).reshape(panel.shape)
             panel[:, places] = side[columns].mT
         return BlockGram(layout, panels, square)
 
     def forms(self, inverse: Inverse, scale: Array) -> Array:
         """The diagonal of design @ (scale * inverse * scale) @ design'."""
-        layout, panels = self.layout, inverse.panels(scale[self.layout.inner])
-        side = np.empty((len(scale), len(self._filled)))
+        layout, forms = self.layout, np.zeros(len(self._order))
+        side, inner_scale = np.empty((len(scale), len(self._filled))), scale[layout.inner]
         side[layout.core] = 2 * inverse.square[:, layout.place[self._filled]]
-        for panel, (columns, places) in zip(panels, self._filled_places(), strict=True):
+        for number, (columns, places) in enumerate(self._filled_places()):
+            panel = inverse.panel(number, inner_scale)
             side[columns] = panel[:, places].mT
-        moves = self._sparse @ side
-        moves += self._dense @ (side[self._filled] / 2)
-        forms = np.einsum("ij,ij->i", moves, self._dense)
+            for rows, spread, inner in self._pieces[number]:
+                moves = spread @ panel.reshape(spread.shape[1], -1)
+                forms[rows] = np.einsum("ij,ij->i", moves, inner.toarray())
+        forms += np.einsum("ij,ij->i", self._sparse @ side, self._dense)
+        forms += np.einsum("ij,ij->i", self._dense @ side[self._filled], self._dense) / 2
         for rows, pairs in self._core_pairs():
             forms[rows] += 2 * (pairs @ inverse.square.ravel())
-        for batch, rows, spread, inner in self._pieces:
-            moves = spread @ panels[batch].reshape(spread.shape[1], -1)
-            forms[rows] += np.einsum("ij,ij->i", moves, inner.toarray())
         return self._unsorted(forms)
 
     def _unsorted(self, values: Array) -> Array:
@@ -121,26 +123,26 @@ class BlockRows:
         made = (_pairs(self._in_core[rows]) for rows in self._chunks)
         return zip(self._chunks, self._kept_pairs or made, strict=True)
 
-    def _cut(self, owner: Array) -> Iterator[_Piece]:
+    def _cut(self, owner: Array) -> Iterator[list[_Piece]]:
         layout, matrix = self.layout, self._sparse
-        lengths, first = np.diff(matrix.indptr), np.searchsorted(owner, 0)
-        skipped, kind = matrix.indptr[first], matrix.indices.dtype
-        columns, values = matrix.indices[skipped:], matrix.data[skipped:]
-        down = layout.panel_rows(np.repeat(owner[first:], lengths[first:]), columns)
-        is_inner = (layout.block >= 0)[columns]
-        for number, batch in enumerate(layout.batches):
+        kind = matrix.indices.dtype
+        for batch in layout.batches:
             start, end = np.searchsorted(owner, [batch.blocks.start, batch.blocks.stop])
             step, width = CHUNK_CELLS // batch.size + 1, batch.shape[0] * batch.shape[1]
+            pieces = []
             for low, high in pairwise([*range(start, end, step), end]):
-                starts = matrix.indptr[low : high + 1] - skipped
+                starts = matrix.indptr[low : high + 1]
                 stored, starts = slice(starts[0], starts[-1]), starts - starts[0]
-                places = (down[stored] - layout.starts[batch.blocks.start]).astype(kind)
-                spread = sparse.csr_array((values[stored], places, starts), (high - low, width))
-                own = np.flatnonzero(is_inner[stored])
-                across = layout.place[columns[stored][own]].astype(kind)
+                columns, values = matrix.indices[stored], matrix.data[stored]
+                places = layout.panel_rows(np.repeat(owner[low:high], np.diff(starts)), columns)
+                places = (places - layout.starts[batch.blocks.start]).astype(kind)
+                spread = sparse.csr_array((values, places, starts), (high - low, width))
+                own = np.flatnonzero(layout.block[columns] >= 0)
+                across = layout.place[columns[own]].astype(kind)
                 entries = spread.data[own], across, np.searchsorted(own, starts).astype(kind)
                 inner = sparse.csr_array(entries, (high - low, batch.size))
-                yield _Piece(number, slice(low, high), spread, inner)
+                pieces.append(_Piece(slice(low, high), spread, inner))
+            yield pieces
 
 
 def _split(

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from bayesart.arrays import Array, membership
-from bayesart.statistics.products import Matrix, narrowed
+from bayesart.statistics.products import Matrix, times
 
 SMALL_CORE = 200
 _MOST_DENSE_WORK = 100_000_000  # inner columns, times the core's cells
@@ -106,16 +106,20 @@ class Layout:
     def panel_rows(self, block: Array, column: Array) -> Array:
         """Where each column lies for the block beside it, among all the panels' rows."""
         place, in_core, core = self.place[column], self.block[column] < 0, len(self.core)
-        narrow = np.flatnonzero(in_core & (self._widths < core)[block])
+        narrow = np.flatnonzero(in_core & (self._widths[block] < core))
         among_shared = np.full(core, -1)
         among_shared[self.shared] = np.arange(len(self.shared))
         found, links = among_shared[place[narrow]], self._links
         own = narrow[found < 0]
-        keys = np.repeat(np.arange(links.shape[0]), np.diff(links.indptr)) * core + links.indices
-        stored = np.searchsorted(keys, block[own] * core + place[own])
+        stored = np.searchsorted(self._link_keys, block[own] * core + place[own])
         found[found < 0] = len(self.shared) + stored - links.indptr[block[own]]
         place[narrow] = found
         return self.starts[block] + place + in_core * self._sizes[block]
+
+    @cached_property
+    def _link_keys(self) -> Array:
+        blocks = np.repeat(np.arange(len(self._sizes)), np.diff(self._links.indptr))
+        return blocks * len(self.core) + self._links.indices
 
     def linked(self, parts: list[Array]) -> Matrix:
         """(inner, core), from each batch's (B, s, W)."""
@@ -123,25 +127,44 @@ class Layout:
         if self.is_dense:
             rows = [part.reshape(part.shape[0] * part.shape[1], core) for part in parts]
             return rows[0] if len(rows) == 1 else np.vstack([np.zeros((0, core)), *rows])
-        places = self._linked_places
-        values = np.concatenate([part.ravel() for part in parts]).take(places.data)
-        return sparse.csr_array((values, places.indices, places.indptr), shape=places.shape)
+        values, columns, lengths = [], [], [np.zeros(1, dtype=int)]
+        for batch, part in zip(self.batches, parts, strict=True):
+            places = np.arange(core) if batch.columns is None else batch.columns[:, None]
+            values.append(part[stored := part != 0])
+            columns.append(np.broadcast_to(places.astype(np.int32), part.shape)[stored])
+            lengths.append(stored.sum(axis=2).ravel())
+        starts = np.cumsum(np.concatenate(lengths))
+        starts = starts.astype(np.int32) if starts[-1] < 2**31 else starts
+        entries = np.concatenate(values), np.concatenate(columns), starts
+        return sparse.csr_array(entries, shape=(len(self.inner), core))
+
+    def to_inner(self, parts: list[Array], core: Array) -> Array:
+        """`linked(parts) @ core`, with no need to put that together."""
+        moves, right = [], core.reshape(len(core), -1)
+        for batch, part in zip(self.batches, parts, strict=True):
+            linked = right if batch.columns is None else right.take(batch.columns, axis=0)
+            moves.append((part @ linked).reshape(-1, right.shape[1]))
+        return np.vstack(moves).reshape(-1, *core.shape[1:])
+
+    def to_core(self, parts: list[Array], inner: Array) -> Array:
+        """`linked(parts).T @ inner`."""
+        right, shared = inner.reshape(len(inner), -1), len(self.shared)
+        sums, scattered = np.zeros((len(self.core), right.shape[1])), [right[:0]]
+        for batch, part in zip(self.batches, parts, strict=True):
+            rows, own = part.reshape(-1, batch.width), right[batch.rows]
+            if batch.columns is None:
+                sums += rows.T @ own
+            else:
+                sums[self.shared] += rows[:, :shared].T @ own
+                products = times(part[..., shared:].mT, own.reshape(len(part), batch.size, -1))
+                scattered.append(products.reshape(-1, right.shape[1]))
+        return (sums + self._onto_core @ np.vstack(scattered)).reshape(-1, *inner.shape[1:])
 
     @cached_property
-    def _linked_places(self) -> sparse.csr_array:
-        every = np.arange(len(self.core))
-        columns = [
-            np.broadcast_to(
-                every if b.columns is None else b.columns[:, None], (b.shape[0], b.size, b.width)
-            )
-            for b in self.batches
-        ]
-        lengths = np.concatenate([(part >= 0).sum(axis=2).ravel() for part in columns])
-        flat = np.concatenate([part.ravel() for part in columns])
-        entries = np.flatnonzero(flat >= 0), flat[flat >= 0], np.append(0, np.cumsum(lengths))
-        places = narrowed(sparse.csr_array(entries, shape=(len(self.inner), len(every))))
-        places.sort_indices()  # Or SciPy might, in place, under other matrices that share them.
-        return places
+    def _onto_core(self) -> sparse.csc_array:
+        narrow = (batch.columns for batch in self.batches if batch.columns is not None)
+        own = [self.shared[:0], *(columns[:, len(self.shared) :].ravel() for columns in narrow)]
+        return membership(np.maximum(np.concatenate(own), 0), len(self.core)).T
 
     def triangles(self, parts: list[Array]) -> sparse.csr_array:
         """(inner, inner), from the lower triangles of each batch's (B, s, s)."""

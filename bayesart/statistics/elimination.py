@@ -13,7 +13,7 @@ from scipy import linalg, sparse
 
 from bayesart.arrays import Array
 from bayesart.statistics.blocks import SMALL_CORE, Layout
-from bayesart.statistics.products import Matrix, cross_products
+from bayesart.statistics.products import Matrix, times
 
 _TILE = 128
 
@@ -34,13 +34,17 @@ class BlockGram:
         """
         inner_scale, core_scale = scale[self.inner], scale[self.core]
         if self._last is None or self._last[0] != inner_scale.tobytes():
-            self._last = self._last_core = None  # Frees their matrices first.
+            self.forget()
             self._last = inner_scale.tobytes(), self._eliminate(inner_scale)
-        parts, inverse_root, coupling, schur, log_determinant = self._last[1]
+        roots, couplings, inverse_root, dense, schur, log_determinant = self._last[1]
         lower = self._core_factor(schur, core_scale, prior)
         return Factor(
-            self.layout, parts, inverse_root, coupling, core_scale, lower, log_determinant
+            self.layout, roots, couplings, inverse_root, dense, core_scale, lower, log_determinant
         )
+
+    def forget(self) -> None:
+        """Free what is kept for the next factorisation."""
+        self._last = self._last_core = None
 
     def _core_factor(self, schur: Array, scale: Array, prior: Array) -> Array:
         """The last factor's leading columns serve again, as far as nothing in them has changed."""
@@ -70,31 +74,42 @@ class BlockGram:
         self._last_core = scale, prior.copy(), lower
         return lower
 
-    def _eliminate(self, scale: Array) -> tuple[list[Any], Matrix, Matrix, Array, float]:
-        layout, parts, wide, log_determinant = self.layout, [], [], 0.0
+    def _eliminate(self, scale: Array) -> tuple[Any, ...]:
+        layout, all_roots, couplings, wide, log_determinant = self.layout, [], [], [], 0.0
         schur, core, shared = self._square.copy(), len(self.core), len(layout.shared)
-        corner = np.zeros((shared, shared))
+        side = np.zeros((core, shared))
         for batch, panel in zip(layout.batches, self._panels, strict=True):
             size, columns = batch.size, batch.columns
             scales = scale[batch.rows].reshape(-1, size, 1)
             roots = _inverse_roots(panel[:, :size] * scales * scales.mT + np.eye(size))
-            coupling = _times(roots * scales.mT, panel[:, size:].mT)
-            parts.append((roots, coupling))
+            coupling = times(roots * scales.mT, panel[:, size:].mT)
+            all_roots.append(roots)
+            couplings.append(coupling)
             log_determinant -= 2 * np.log(roots.diagonal(0, 1, 2)).sum()
             rows = coupling.reshape(len(coupling) * size, batch.width)
             if columns is None:
                 wide.append(rows)
                 continue
-            corner += cross_products(rows[:, :shared])
-            products = _times(coupling[..., shared:].mT, coupling)
-            np.subtract.at(schur.ravel(), _cells(columns, shared, core).ravel(), products.ravel())
-        whole = layout.linked([coupling for _, coupling in parts])
-        if not layout.is_dense:
-            schur[np.ix_(layout.shared, layout.shared)] -= corner
+            own, common, across = (
+                np.maximum(columns[:, shared:], 0),
+                rows[:, :shared],
+                coupling[..., shared:].mT,
+            )
+            side[layout.shared] += common.T @ common
+            _add(
+                side,
+                own[..., None] * shared + np.arange(shared),
+                times(across, coupling[..., :shared]),
+            )
+            _add(schur, _cells(own, core), times(-across, across.mT))
+        dense = layout.linked(couplings) if layout.is_dense else None
+        if dense is None:
+            schur[:, layout.shared] -= side
             schur[layout.shared] = schur[:, layout.shared].T
         if wide:
-            schur -= cross_products(whole if layout.is_dense else np.vstack(wide))
-        return parts, layout.triangles([roots for roots, _ in parts]), whole, schur, log_determinant
+            rows = np.vstack(wide) if dense is None else dense
+            schur -= rows.T @ rows
+        return all_roots, couplings, layout.triangles(all_roots), dense, schur, log_determinant
 
 
 class Elimination(BlockGram):
@@ -118,12 +133,17 @@ class Factor:
     """L = [[inverse_root^-1, 0], [(coupling * core_scale)', lower]], inner columns first."""
 
     layout: Layout
-    parts: list[tuple[Array, Array]]  # each batch's share of the next two
+    roots: list[Array]  # each batch's share of `inverse_root`, and of `coupling`
+    couplings: list[Array]
     inverse_root: Matrix
-    coupling: Matrix
+    dense_coupling: Array | None  # if every block is linked to the whole core
     core_scale: Array
     lower: Array
     inner_log_determinant: float
+
+    @cached_property
+    def coupling(self) -> Matrix:
+        return self.layout.linked(self.couplings)
 
     def forward(self, right: Array) -> tuple[Array, Array]:
         """L^-1 right, as its inner and core parts. `right` is a vector, or has a row a column."""
@@ -133,7 +153,9 @@ class Factor:
     def inner_forward(self, right: Array) -> tuple[Array, Array]:
         """The inner part, and what it takes from the core. Neither hangs on the core's scale."""
         inner = self.inverse_root @ right[self.layout.inner]
-        return inner, self.coupling.T @ inner
+        if self.dense_coupling is None:
+            return inner, self.layout.to_core(self.couplings, inner)
+        return inner, self.dense_coupling.T @ inner
 
     def core_forward(self, right: Array, taken: Array) -> Array:
         rest = right[self.layout.core] - (self.core_scale * taken.T).T
@@ -146,7 +168,10 @@ class Factor:
         solution = np.empty((len(inner) + len(core), *core.shape[1:]))
         core = linalg.lapack.dtrtrs(self.lower, core, lower=True, trans=1)[0]
         solution[self.layout.core] = core
-        inner = inner - self.coupling @ (self.core_scale * core.T).T
+        core, dense = (self.core_scale * core.T).T, self.dense_coupling
+        inner = inner - (
+            self.layout.to_inner(self.couplings, core) if dense is None else dense @ core
+        )
         solution[self.layout.inner] = self.inverse_root.T @ inner
         return solution
 
@@ -158,9 +183,11 @@ class Factor:
     def pull_at(self, scale: Array) -> Matrix:
         """`pull`, had the core another scale."""
         pulls = []
-        for batch, (roots, coupling) in zip(self.layout.batches, self.parts, strict=True):
+        for batch, roots, coupling in zip(
+            self.layout.batches, self.roots, self.couplings, strict=True
+        ):
             linked_scale = scale if batch.columns is None else scale[batch.columns][:, None]
-            pulls.append(_times(roots.mT, coupling) * linked_scale)
+            pulls.append(times(roots.mT, coupling) * linked_scale)
         return self.layout.linked(pulls)
 
     def core_covariance(self, free: int | None = None) -> Array:
@@ -194,38 +221,44 @@ class Inverse:
         self.core_covariance, self.square = core_covariance, np.zeros((core, core))
         np.multiply(core_covariance, scale, out=self.square[:free, :free])
         self.square[:free] *= scale[:, None]
-        corner = self.square[np.ix_(layout.shared, layout.shared)]
+        side = self.square.take(layout.shared, axis=1)
+        corner = side[layout.shared]
         self.diagonal = np.zeros(len(layout.block))
         self.diagonal[layout.core[:free]] = np.diag(core_covariance)
-        self._parts = []
-        for batch, (roots, coupling) in zip(layout.batches, factor.parts, strict=True):
-            pull = _times(roots.mT, coupling)
+        self._moves = []
+        for batch, roots, coupling in zip(
+            layout.batches, factor.roots, factor.couplings, strict=True
+        ):
+            pull = times(roots.mT, coupling)
             rows = pull.reshape(len(pull) * batch.size, batch.width)
             if batch.columns is None:
                 moves = (rows @ self.square).reshape(pull.shape)
             else:
-                linked = self.square.ravel().take(_cells(batch.columns, shared, core))
-                moves = pull[..., shared:] @ linked
-                moves[..., :shared] += (rows[:, :shared] @ corner).reshape(*pull.shape[:2], shared)
-                moves[..., shared:] += pull[..., :shared] @ linked[..., :shared].mT
+                links, moves = np.maximum(batch.columns[:, shared:], 0), np.empty(pull.shape)
+                beside, common, rest = (
+                    side.take(links, axis=0),
+                    pull[..., :shared],
+                    pull[..., shared:],
+                )
+                moves[..., :shared] = rest @ beside + (rows[:, :shared] @ corner).reshape(
+                    common.shape
+                )
+                moves[..., shared:] = (
+                    rest @ self.square.take(_cells(links, core)) + common @ beside.mT
+                )
             own = np.einsum("bji,bji->bi", roots, roots) + np.einsum("bij,bij->bi", moves, pull)
             self.diagonal[layout.inner[batch.rows]] = own.ravel()
-            self._parts.append((roots, pull, moves))
+            self._moves.append(moves)
 
-    def panels(self, inner_scale: Array) -> list[Array]:
-        """With their scales, and the links doubled, as each stands for two cells."""
-        panels = []
-        for batch, (roots, pull, moves) in zip(
-            self._factor.layout.batches, self._parts, strict=True
-        ):
-            scales, panel = (
-                inner_scale[batch.rows].reshape(-1, 1, batch.size),
-                np.empty(batch.shape),
-            )
-            panel[:, : batch.size] = (roots.mT @ roots + moves @ pull.mT) * scales * scales.mT
-            np.multiply(moves.mT, -2 * scales, out=panel[:, batch.size :])
-            panels.append(panel)
-        return panels
+    def panel(self, number: int, inner_scale: Array) -> Array:
+        """That batch's, with its scales, and its links doubled, as each stands for two cells."""
+        factor, moves = self._factor, self._moves[number]
+        batch, roots = factor.layout.batches[number], factor.roots[number]
+        scales, panel = inner_scale[batch.rows].reshape(-1, 1, batch.size), np.empty(batch.shape)
+        within = (roots.mT + moves @ factor.couplings[number].mT) @ roots
+        panel[:, : batch.size] = within * scales * scales.mT
+        np.multiply(moves.mT, -2 * scales, out=panel[:, batch.size :])
+        return panel
 
 
 def _inverse_roots(matrices: Array) -> Array:
@@ -238,12 +271,11 @@ def _inverse_roots(matrices: Array) -> Array:
     return np.array([linalg.lapack.dtrtri(root.T)[0].T for root in roots])
 
 
-def _cells(columns: Array, shared: int, size: int) -> Array:
-    """(B, W - shared, W) places in a flattened square matrix. Padding goes to its first line."""
-    columns = np.maximum(columns, 0)
-    return columns[:, shared:, None] * size + columns[:, None, :]
+def _cells(columns: Array, size: int) -> Array:
+    """(B, W, W) places in a flattened square matrix."""
+    return columns[:, :, None] * size + columns[:, None, :]
 
 
-def _times(left: Array, right: Array) -> Array:
-    """Batches of matrices. For outer products, matmul is several times slower than this."""
-    return left * right if left.shape[-1] == 1 else left @ right
+def _add(matrix: Array, cells: Array, values: Array) -> None:
+    """Flat arrays take NumPy's fast route."""
+    np.add.at(matrix.ravel(), cells.ravel(), values.ravel())

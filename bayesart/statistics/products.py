@@ -48,6 +48,11 @@ def product(rows: sparse.csr_array, matrix: Array) -> Array:
     return found
 
 
+def times(left: Array, right: Array) -> Array:
+    """Batches of matrices. For outer products, matmul is several times slower than this."""
+    return left * right if left.shape[-1] == 1 else left @ right
+
+
 def narrowed(matrix: sparse.csr_array) -> sparse.csr_array:
     """With 32-bit indexes, where they will do. SciPy keeps the widest that any input had."""
     if max(matrix.nnz, *matrix.shape) >= 2**31:

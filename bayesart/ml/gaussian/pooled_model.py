@@ -62,6 +62,8 @@ class Sites(NamedTuple):
 
 
 class PooledModel(PeriodModel):
+    _last: tuple[Ratios, _Solved] | None
+
     def __init__(self, market: Market, process: Process, sites: Sites | None = None) -> None:
         super().__init__(market.moments, process)
         self._market, self._stack = market, (stack := Stack(market.pooled, market.size))
@@ -87,6 +89,8 @@ class PooledModel(PeriodModel):
 
     def given(self, sites: Sites) -> "PooledModel":
         """The same lots with other weights and values, for far less work than a new model."""
+        self._order.forget()  # Two factors need not be held at once.
+        self._last = None
         model = copy(self)
         model._weigh(sites)
         return model
@@ -98,7 +102,7 @@ class PooledModel(PeriodModel):
         self._order, weighted = self._rows.gram(sites.weights), sites.weights * self._values
         self._right, self._squares = self._rows.sums(weighted), weighted @ self._values
         self._inner: tuple[bytes, tuple[Array, Array]] | None = None
-        self._last: tuple[Ratios, _Solved] | None = None
+        self._last = None
 
     def regression(self, ratios: Ratios) -> Regression:
         return self._solved(ratios).regression
