@@ -16,11 +16,15 @@ _USUAL_LINKS = 300  # from a block to the core
 
 class Stack:
     def __init__(self, terms: Sequence[Pooled], lots: int) -> None:
-        self.terms = terms
-        designs, roots = [term.design for term in terms], [term.root for term in terms]
-        self.design = sparse.hstack([sparse.csr_array((lots, 0)), *designs], format="csr")
+        self.terms, self._lots = terms, lots
+        roots = [term.root for term in terms]
         self.root = sparse.block_diag([sparse.csr_array((0, 0)), *roots], format="csr")
         self.owner = np.repeat(np.arange(len(terms)), [root.shape[1] for root in roots])
+
+    @cached_property
+    def design(self) -> sparse.csr_array:
+        designs = [term.design for term in self.terms]
+        return sparse.hstack([sparse.csr_array((self._lots, 0)), *designs], format="csr")
 
     @cached_property
     def effects(self) -> dict[str, slice]:
@@ -47,15 +51,14 @@ class Stack:
         best, least = np.full(len(self.owner), -1), np.inf
         if len(self.owner) >= _FEWEST_TO_BLOCK:
             keys = {term.written.keys: term.inputs.codes for term in self.terms if term.levels}
-            matrices = self.design.tocsc(), self.root.tocsc()
+            by_column = [(term.design.tocsc(), term.root.tocsc()) for term in self.terms]
             for key, codes in keys.items():
                 # A sale's variance is varied alone for the bands, which is cheap in the core.
                 apart = [
                     t.within_periods and not set(key) <= set(t.written.keys) for t in self.terms
                 ]
-                block = np.where(
-                    np.array(apart)[self.owner], -1, _levels_of_columns(matrices, codes)
-                )
+                levels = np.concatenate([_levels_of_columns(pair, codes) for pair in by_column])
+                block = np.where(np.array(apart)[self.owner], -1, levels)
                 sizes = np.bincount(block[block >= 0]).astype(float)
                 core = float(others + (block < 0).sum())
                 work = _BLOCK_COST * (sizes**3).sum() + core**3

@@ -60,3 +60,11 @@ def test_unchecked_rounds_and_leaps_to_zero_reach_the_plain_rounds_answer(option
     for table in ("parameters", "coefficients"):
         ours, theirs = (getattr(fit, table)() for fit in (quick, plain))
         assert (abs(ours["estimate"] - theirs["estimate"]) / theirs["se"]).max() < 0.02
+
+
+def test_tied_prices_say_that_unchecked_rounds_did_not_converge(monkeypatch):
+    monkeypatch.setattr(pooled_model, "_LARGE_MODEL", 0)
+    lots = house(0, years=6, sales_per_year=2, lots_per_sale=10, artists=10).lots
+    lots["price"] = np.where(lots.index % 5, 100, lots["price"])
+    options = {"formula": "signed", "sale": "date", "spec": "rw", "errors": "student-t"}
+    assert not ba.Hedonic(lots, price="price", date="date", **options).fit().converged

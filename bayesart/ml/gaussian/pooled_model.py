@@ -85,17 +85,18 @@ class PooledModel(PeriodModel):
         self._rows = BlockRows(parts, block, leading=np.flatnonzero(~self.few[stack.owner]))
         self.core = len(self._rows.layout.core)
         self.is_large = self.core > _LARGE_CORE or len(block) > _LARGE_MODEL
-        self._weigh(sites or Sites(1 / market.variance_weight, market.log_price))
+        self.weigh(sites or Sites(1 / market.variance_weight, market.log_price))
 
     def given(self, sites: Sites) -> "PooledModel":
         """The same lots with other weights and values, for far less work than a new model."""
         self._order.forget()  # Two factors need not be held at once.
         self._last = None
         model = copy(self)
-        model._weigh(sites)
+        model.weigh(sites)
         return model
 
-    def _weigh(self, sites: Sites) -> None:
+    def weigh(self, sites: Sites) -> None:
+        """In place, so not while a `Profile` remembers this model's values."""
         self._weights, self._values = sites.weights, sites.values - self._market.moments.origin[-1]
         self._log_weights = float(np.log(sites.weights).sum())
         self.counts = np.bincount(self._market.period, sites.weights, len(self.counts))
