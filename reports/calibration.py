@@ -7,9 +7,21 @@ import pandas as pd
 from calibration_auctions import halves, house
 from calibration_level import planted, real, worlds
 from calibration_samplers import samplers
-from common import COLUMNS, SHORT, repeat, with_error, write_sections
+from common import (
+    COLUMNS,
+    CONVERGED,
+    DEFAULTS,
+    KEPT_IN,
+    checked,
+    error_of_counts,
+    repeat_counting,
+    root_with_error,
+    with_error,
+    write_sections,
+)
 
 import bayesart as ba
+from bayesart.errors import warn_all
 from bayesart.evaluate.opinions import consult
 
 MARKETS, SOME, FEW, FEWEST = 200, 100, 50, 30
@@ -34,7 +46,7 @@ def judged(seed, truth, options):
     options = {"spec": truth["spec"], "formula": market.formula} | options
     model, found = ba.Hedonic(market.lots, **COLUMNS, **options), {}
     try:
-        fits = {"NUTS": model.sample(seed=seed, **SHORT), "ML": model.fit()}
+        fits = {"NUTS": checked(model.sample(seed=seed, **DEFAULTS)), "ML": checked(model.fit())}
     except ba.BayesartError:
         return {"refused": 1}
     for engine, fit in fits.items():
@@ -45,12 +57,14 @@ def judged(seed, truth, options):
 
 
 def scenario(count, truth, options):
-    runs = pd.DataFrame(repeat(judged, count, truth, options))
+    runs, failed = repeat_counting(judged, count, truth, options)
+    runs = pd.DataFrame(runs)
     row = {
         "markets": count,
         **{f"{engine}, %": with_error(runs[engine], 1, 100) for engine in ("NUTS", "ML")},
         "cross-check flags": runs["apart"].dropna().map(bool).sum(),
         "refused": runs["refused"].sum(),
+        "not converged": failed,
     }
     print(truth, row, flush=True)
     return row
@@ -74,10 +88,10 @@ def own_model():
         for name, (truth, options) in OTHERS.items()
     ]
     return [
-        """Each row is simulated markets from `simulate` at its fixed default parameters, with that many
+        f"""Each row is simulated markets from `simulate` at its fixed default parameters, with that many
         lots a period, fitted with the default priors. The percentages are the share of periods, after
         the first, whose band holds the true index, with its Monte Carlo error. A cross-check that flags
-        any quantity is a false alarm.""",
+        any quantity is a false alarm. A market that is refused has no bands. {error_of_counts(FEWEST)}""",
         pd.DataFrame(rows),
     ]
 
@@ -88,7 +102,8 @@ def concerns_of(seed, spec, size):
     else:
         market = ba.simulate(spec, **size, seed=seed)
     spec = spec.replace("house", "rw")
-    consult(fit := ba.Hedonic(market.lots, formula=market.formula, spec=spec, **COLUMNS).fit())
+    fit = checked(ba.Hedonic(market.lots, formula=market.formula, spec=spec, **COLUMNS).fit())
+    warn_all(consult(fit).notes)
     return fit.concerns
 
 
@@ -105,17 +120,19 @@ def concerns():
     ]
     rows = []
     for spec, size in cases:
-        found = repeat(concerns_of, FEW, spec, size)
+        found, failed = repeat_counting(concerns_of, FEW, spec, size)
         rows.append(
             {
                 "market": ", ".join([spec, *(f"{k} {v}" for k, v in size.items())]),
                 "with a concern": sum(map(bool, found)),
                 "codes": ", ".join(sorted({code for own in found for code in own})),
+                "not converged": failed,
             }
         )
     return [
         f"""Each row is {FEW} simulated markets that keep their model's assumptions, fitted by ML and set
-        beside their second opinions. Every concern is a false alarm. The house has all its parts off.""",
+        beside their second opinions. Every concern is a false alarm. The house has all its parts off.
+        {error_of_counts(FEW)}""",
         pd.DataFrame(rows),
     ]
 
@@ -130,7 +147,7 @@ def volatility_bands(seed, years, lots):
         **SOUND,
     )
     model = ba.Hedonic(market.lots, formula="medium + log(area)", spec="rw", drift=True, **COLUMNS)
-    table = ba.market_risk(model.sample(seed=seed, **SHORT)).set_index("method")
+    table = ba.market_risk(checked(model.sample(seed=seed, **DEFAULTS))).set_index("method")
     table, true = table.query("quantity == 'market_volatility'"), market.parameters["sigma_eta"]
     held = (table["annual_lower"] <= true) & (true <= table["annual_upper"])
     return pd.DataFrame({"estimate": table["annual_estimate"].fillna(0.0), "held": held})
@@ -139,19 +156,20 @@ def volatility_bands(seed, years, lots):
 def volatility():
     rows = []
     for years, lots in itertools.product((10, 30), (20, 150)):
-        runs = pd.concat(repeat(volatility_bands, SOME, years, lots)).groupby("method", sort=False)
+        runs, failed = repeat_counting(volatility_bands, SOME, years, lots)
         rows.append(
             {"years": years, "lots a year": lots}
             | {
-                method: f"{np.sqrt((own['estimate'] ** 2).mean()):.3f}; {100 * own['held'].mean():.1f}%"
-                for method, own in runs
+                method: f"{root_with_error(own['estimate'] ** 2)}; {with_error(own['held'], 1, 100)}"
+                for method, own in pd.concat(runs).groupby("method", sort=False)
             }
+            | {"not converged": failed}
         )
     return [
         f"""Each row is {SOME} simulated markets that move from day to day with an annual volatility of
         0.150, and have sales all through the year. They are fitted by yearly periods. A cell is the root
-        mean square estimate, and how often its 95% band held the truth, with a Monte Carlo error of
-        2 to 3 points. `naive` is the only method that allows for neither noise nor averaging.""",
+        mean square estimate, and the percentage of its 95% bands that held the truth.
+        `naive` is the only method that allows for neither noise nor averaging.""",
         pd.DataFrame(rows),
     ]
 
@@ -159,18 +177,20 @@ def volatility():
 def volatility_test(seed):
     market = ba.simulate("are", periods=12, lots_per_period=40, seed=seed)
     fits = (
-        ba.Hedonic(market.lots, formula=market.formula, spec=spec, **COLUMNS).fit()
+        checked(ba.Hedonic(market.lots, formula=market.formula, spec=spec, **COLUMNS).fit())
         for spec in ("are", "svare")
     )
     return ba.likelihood_ratio(*fits)["p_value"].item()
 
 
 def test_size():
-    rejected = np.array(repeat(volatility_test, MARKETS)) < 0.05
+    p_values, failed = repeat_counting(volatility_test, MARKETS)
+    rejected = np.array(p_values) < 0.05
     return [
-        f"""In {MARKETS} simulated `are` markets of 12 periods of 40 lots, the likelihood-ratio test against
-        `svare` rejected at the 5% level in {rejected.sum()}. The test suite holds the other tests to
-        their size."""
+        f"""In {MARKETS} simulated `are` markets of 12 periods of 40 lots, the likelihood-ratio test
+        against `svare` rejected at the 5% level in {rejected.sum()}, or {with_error(rejected, 1, 100)}
+        percent. A fit did not converge in {failed} of the markets, which stay in that figure. The test
+        suite holds the other tests to their size."""
     ]
 
 
@@ -179,8 +199,9 @@ if __name__ == "__main__":
         "Calibration",
         f"""The first two sections are of real sales. The third has simulated prices for real lots, and all
         other data here are simulated. Two halves of a market share any bias, so they test only the bands;
-        the sections after them test the level. Unless a section says otherwise, a fit by NUTS has
-        {SHORT["chains"]} chains of {SHORT["draws"]} draws.""",
+        the sections after them test the level. Unless a section says otherwise, NUTS runs at its defaults.
+        {CONVERGED} A section of real sales stops if a fit has not. Elsewhere, {KEPT_IN} Figures after ±
+        are Monte Carlo errors.""",
         {
             "halves": ("Do two halves of a real market agree?", halves),
             "real": ("Is the level right on real prices?", real),

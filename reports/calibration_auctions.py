@@ -2,7 +2,17 @@
 
 import numpy as np
 import pandas as pd
-from common import COLUMNS, DATA, SHORT, repeat, with_error
+from common import (
+    COLUMNS,
+    DATA,
+    DEFAULTS,
+    checked,
+    error_of_counts,
+    repeat,
+    repeat_counting,
+    required,
+    with_error,
+)
 
 import bayesart as ba
 
@@ -47,7 +57,7 @@ FILES = {
 
 
 def estimated(model, engine, seed):
-    return model.sample(seed=seed, **SHORT) if engine == "NUTS" else model.fit()
+    return model.sample(seed=seed, **DEFAULTS) if engine == "NUTS" else model.fit()
 
 
 def in_a_house(seed, world, cure, engine):
@@ -59,7 +69,7 @@ def in_a_house(seed, world, cure, engine):
         "sale= and trend(artist)": {"formula": f"{PLAIN} + trend(artist)", "sale": "date"},
     }[cure]
     model = ba.Hedonic(market.lots, spec="rw", drift=True, **COLUMNS, **options)
-    fit, truth = estimated(model, engine, seed), market.truth["index"]
+    fit, truth = checked(estimated(model, engine, seed)), market.truth["index"]
     index = fit.index()
     return (
         np.log(index["index"] / truth)[len(truth) // 2 :].mean(),
@@ -77,18 +87,20 @@ def house():
         cases += [("sale= and trend(artist)", "ML")] * ("drifting_artists" in parts)
         for cure, engine in cases:
             count = MORE_HOUSES if (world, cure, engine) == (CHEAP, "sale=", "ML") else HOUSES
-            bias, held, se, concern = np.transpose(repeat(in_a_house, count, world, cure, engine))
+            runs, failed = repeat_counting(in_a_house, count, world, cure, engine)
+            bias, held, se, concern = np.transpose(runs)
             rows.append(
                 {"world": world, "cure": cure, "engine": engine, "markets": count}
                 | {"bias": with_error(bias), "bands hold, %": with_error(held, 1, 100)}
-                | {"mean se": se.mean(), "with a concern": int(concern.sum())}
+                | {"mean se": with_error(se, 4), "with a concern": int(concern.sum())}
+                | {"not converged": failed}
             )
             print(*rows[-1].values(), flush=True)
     return [
         f"""The markets are from `simulate_auction_house`, with its parts turned on as named: 20 years of 6
         sales of 40 lots. In all of them a sale's lots share a mood. The model is `rw` with drift and
         `{PLAIN}`. The bias is that of the log index over the last ten years. The concerns counted are
-        `clustered-sales` and `mix-shift`.""",
+        `clustered-sales` and `mix-shift`. {error_of_counts(HOUSES)}""",
         pd.DataFrame(rows),
     ]
 
@@ -103,13 +115,20 @@ def two_halves(seed, name, by, cure, engine):
     options = {"formula": formula, "sale": sale if "sale" in cure else None, **columns}
     found = []
     for half in (units.isin(chosen), ~units.isin(chosen)):
-        fit = estimated(ba.Hedonic(lots[half], **options), engine, seed)
+        fit = required(estimated(ba.Hedonic(lots[half], **options), engine, seed))
         sold = fit.index().set_index("period")["n"] > 0
         logs = np.log1p(fit.returns().set_index("period") / 100)
         found.append(logs[(sold & sold.shift(fill_value=False))[1:]])
     errors = [(own["upper"] - own["lower"]) / 3.92 for own in found]
     gaps = (found[0]["estimate"] - found[1]["estimate"]) / np.sqrt(errors[0] ** 2 + errors[1] ** 2)
     return pd.DataFrame({"z": gaps, "se": (errors[0] + errors[1]) / 2}).dropna()
+
+
+def over_splits(values, digits):
+    """The mean of all the splits' returns. Those of one split are not independent."""
+    sums, counts = np.array([(own.sum(), len(own)) for own in values]).T
+    mean = sums.sum() / counts.sum()
+    return with_error(mean + (sums - mean * counts) / counts.mean(), digits)
 
 
 def halves():
@@ -121,11 +140,12 @@ def halves():
         cases += [("artist", cure, "ML") for cure in ("none", "sale= and " * bool(sale) + "trend")]
         for by, cure, engine in cases:
             count = NUTS_SPLITS if engine == "NUTS" else SPLITS
-            pairs = pd.concat(repeat(two_halves, count, name, by, cure, engine))
+            splits = repeat(two_halves, count, name, by, cure, engine)
+            agree = [100 * (own["z"].abs() < 1.96) for own in splits]
             rows.append(
                 {"file": name, "split by": by, "cure": cure, "engine": engine, "splits": count}
-                | {"returns": len(pairs), "agree, %": 100 * (pairs["z"].abs() < 1.96).mean()}
-                | {"mean se": pairs["se"].mean()}
+                | {"returns": sum(map(len, splits)), "agree, %": over_splits(agree, 1)}
+                | {"mean se": over_splits([own["se"] for own in splits], 3)}
             )
             print(*rows[-1].values(), flush=True)
     return [
@@ -133,7 +153,8 @@ def halves():
         default `svare`. A return agrees if the halves' gap lies within its 95% band, so 95% should.
         Only returns between periods in which both halves have sales are counted, which leaves few in
         Paris and Hong Kong. `trend` is `trend(artist)`. Halves by artist share their sales, so under
-        `sale=` they should agree more often than that.""",
+        `sale=` they should agree more often than that. The errors are those of the choice of
+        splits, and are rough with so few. Every fit converged.""",
         pd.DataFrame(rows),
         "The formulas are "
         + "; ".join(f"`{formula}` for {name}" for name, (_, _, formula, _) in FILES.items())

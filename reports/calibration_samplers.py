@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from common import COLUMNS, SHORT, repeat
+from common import COLUMNS, DEFAULTS, checked, repeat_counting
 from scipy import stats
 
 import bayesart as ba
@@ -28,9 +28,13 @@ def ranks(seed, options):
     truth = draw_from_priors(model.internals, rng)
     prices = draw_prices(model.internals, truth, market.design, rng)
     posterior = sample(
-        replace(model.internals, market=market.with_prices(prices)), Settings(seed=seed, **SHORT)
+        replace(model.internals, market=market.with_prices(prices)), Settings(seed=seed, **DEFAULTS)
     )
-    draws = {name: values[::10][:99] for name, values in posterior.estimates.draws().items()}
+    checked(posterior)
+    draws = {
+        name: values[:: len(values) // 99][:99]  # Far apart, as ranks need independent draws.
+        for name, values in posterior.estimates.draws().items()
+    }
     for values in (truth, draws):
         values |= {
             "slope": values["slopes"][..., 0],
@@ -38,13 +42,13 @@ def ranks(seed, options):
         }
     names = [name for name in draws if name in truth and np.ndim(truth[name]) == 0]
     names = [name for name in names if (name, options["spec"]) != ("intercept", "fe")]
-    return {name: (draws[name] < truth[name]).sum() for name in names}, posterior.summary()[
-        "divergences"
-    ] > 0
+    diverged = posterior.estimates.facts["divergences"] > 0
+    return {name: (draws[name] < truth[name]).sum() for name in names}, diverged
 
 
 def uniformity(name, options, count, first=0):
-    found, diverged = zip(*repeat(ranks, count, options, first=first), strict=True)
+    runs, failed = repeat_counting(ranks, count, options, first=first)
+    found, diverged = zip(*runs, strict=True)
     p_values = pd.DataFrame(found).apply(
         lambda rank: stats.chisquare(np.bincount(rank // 10, minlength=10)).pvalue
     )
@@ -58,6 +62,7 @@ def uniformity(name, options, count, first=0):
         "worst quantity": p_values.idxmin(),
         "its p": p_values.min(),
         "fits with a divergence": sum(diverged),
+        "not converged": failed,
     }
 
 
@@ -75,11 +80,12 @@ def calibration():
 def samplers():
     ranked, tests = calibration()
     return [
-        f"""This is simulation-based calibration. For each model, {MARKETS} sets
-        of parameters are drawn from the default priors of a market of 12 periods of 10 lots, prices are
-        simulated, and the truth is ranked among 99 posterior draws. A right sampler gives uniform ranks.
-        The p-values are from chi-square tests on ten bins. Among {tests} such tests the least would be
-        about {1 / (tests + 1):.3f} by chance. A model with one under {0.05 / tests:.4f} is tried again on
-        three times as many fresh markets, where a real fault would show more strongly.""",
+        f"""This is simulation-based calibration. For each model, {MARKETS} sets of parameters are drawn
+        from the default priors of a market of 12 periods of 10 lots, prices are simulated, and the
+        truth is ranked among 99 posterior draws. A right sampler gives uniform ranks. The p-values are
+        from chi-square tests on ten bins, and so allow for the Monte Carlo error. Among {tests} such
+        tests the least would be about {1 / (tests + 1):.3f} by chance. A model with one under
+        {0.05 / tests:.4f} is tried again on three times as many fresh markets, where a real fault would
+        show more strongly.""",
         ranked,
     ]

@@ -1,22 +1,35 @@
-"""What the studies share: running many simulations, and writing a page."""
+"""What the studies share: running simulations, checking fits, stating errors and writing a page."""
 
 import os
+import re
 import sys
 import textwrap
 import warnings
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 from joblib import Parallel, delayed
 
 import bayesart as ba
+from bayesart.results.account import health
 from bayesart.results.formatting import format_cell
+from bayesart.results.record import MAX_RHAT, MIN_ESS
 
 HERE = Path(__file__).parent
 DATA = Path(os.environ.get("BAYESART_DATA", HERE.parents[1] / "shared" / "data"))
 COLUMNS = {"price": "price", "date": "date"}
-# Short chains, for studies that fit thousands of markets.
+# The defaults draw on until they are precise. Short chains often fail R-hat by chance.
+DEFAULTS = {"progress": False}
 SHORT = {"chains": 2, "draws": 500, "tune": 300, "progress": False}
+CONVERGED = (
+    f"A fit by NUTS has converged if no draw diverged, R-hat is under {MAX_RHAT} and the least "
+    f"effective sample size (ESS) is {MIN_ESS} or more."
+)
+KEPT_IN = """`not converged` counts the markets in which a fit or a refit did not converge. They stay in
+    every figure, as leaving out the hard ones would flatter it."""
+# Tools tell of their refits only by a warning. The cross-check's is a guess, and not a finding.
+_UNCONVERGED = r".*((?<!the two has )not converge|draws diverged|draws are worth only)"
 
 warnings.simplefilter("ignore", ba.BayesartWarning)
 
@@ -34,11 +47,81 @@ def _quietly(function, *arguments):
         return function(*arguments)
 
 
+def is_sound(fit):
+    """Of a fit, or of its record."""
+    record = getattr(fit, "internals", fit)
+    return bool(record.converged and record.estimates.facts.get("min_ess_bulk", MIN_ESS) >= MIN_ESS)
+
+
+def required(fit):
+    """The fit, for a study that stops unless it has converged."""
+    if not is_sound(fit):
+        record = getattr(fit, "internals", fit)
+        raise RuntimeError(f"{record.label}: {health(record)}")
+    return fit
+
+
+@contextmanager
+def strict():
+    """Stops the study if a tool's own refit has not converged."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", _UNCONVERGED, ba.BayesartWarning)
+        yield
+
+
+def checked(fit):
+    """The fit, which `repeat_counting` counts unless it has converged."""
+    if not is_sound(fit):
+        warnings.warn("A fit has not converged.", ba.BayesartWarning, stacklevel=2)
+    return fit
+
+
+def repeat_counting(function, count, *arguments, first=0):
+    """As `repeat`, with the number of seeds at which a fit or a tool's refit did not converge."""
+    runs = repeat(_watched, count, function, *arguments, first=first)
+    return [result for result, _ in runs], sum(failed for _, failed in runs)
+
+
+def _watched(seed, function, *arguments):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", ba.BayesartWarning)
+        result = function(seed, *arguments)
+    return result, any(re.match(_UNCONVERGED, str(own.message)) for own in caught)
+
+
 def with_error(values, digits=3, scale=1):
     """A mean with its Monte Carlo standard error."""
     values = scale * np.asarray(values, dtype=float)
     values = values[np.isfinite(values)]
     return f"{values.mean():.{digits}f} ± {values.std(ddof=1) / np.sqrt(len(values)):.{digits}f}"
+
+
+def root_with_error(squares, digits=3):
+    """The root of a mean square, with its error by the delta method."""
+    squares = np.asarray(squares, dtype=float)
+    squares = squares[np.isfinite(squares)]
+    root, error = np.sqrt(squares.mean()), squares.std(ddof=1) / np.sqrt(len(squares))
+    return f"{root:.{digits}f} ± {error / (2 * root) if root else 0:.{digits}f}"
+
+
+def bootstrapped(statistic, values, digits=3):
+    """A statistic of independent replicates, which lie along the first axis, with its error."""
+    values, rng = np.asarray(values), np.random.default_rng(0)
+    again = [statistic(rng.choice(values, len(values))) for _ in range(1000)]
+    return f"{statistic(values):.{digits}f} ± {np.std(again, ddof=1):.{digits}f}"
+
+
+def error_of_counts(trials):
+    """A sentence for counts out of that many trials, or more."""
+    return f"""A count of k in n has a Monte Carlo error of √(k(1 - k/n)), and none in {trials} still
+        allows a rate of {1 - 0.05 ** (1 / trials):.0%}."""
+
+
+def error_of_draws(sizes):
+    """A sentence, from the fits' least ESS. The factors are those of a normal law's quantiles."""
+    root = np.sqrt(least := min(sizes))
+    return f"""The least ESS is {least:,.0f}, so the Monte Carlo error of a posterior's estimate is up to
+        about {1.25 / root:.0%} of its standard deviation, and that of a 95% band's end {2.67 / root:.0%}."""
 
 
 def markdown(table):

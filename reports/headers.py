@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
-from common import DATA, repeat, write
+from common import DATA, error_of_counts, repeat, required, write
 
 import bayesart as ba
 from bayesart.data.roles.choice import RoleQuestion
@@ -54,7 +54,7 @@ def model_of(lots, names, answers):
 
 
 def log_index(lots, given):
-    fit = ba.auto(lots, method="ml", progress=False, unsold="ignore", **given)
+    fit = required(ba.auto(lots, method="ml", progress=False, unsold="ignore", **given))
     return np.log(fit.index().set_index("period")[["index", "lower", "upper"]]), fit.internals.span
 
 
@@ -103,10 +103,11 @@ if __name__ == "__main__":
         "Headers that say nothing, or mislead",
         f"""Each table is given to `auto` with its headers numbered `c1`, `c2` and so on; {SHUFFLES} times
         with all its own headers shuffled among the columns; and {SHUFFLES} times with all but those of the
-        price and the date shuffled. The table counts how often it stops to ask for the price or the date.""",
+        price and the date shuffled. The table counts how often it stops to ask for the price or the date.
+        The shuffles are random. {error_of_counts(SHUFFLES)}""",
         """A question then gets its true answer, so that every run ends in a model. Where that is not the
         model of the true headers, both are fitted by ML. The gap is that between their headlines, in
-        natural logs, beside the 95% band of the last period's index.""",
+        natural logs, beside the 95% band of the last period's index. Every such fit converged.""",
         pd.DataFrame(repeat(study, len(FILES))),
         """The real sales are the public results of Agra-Art, of Sotheby's Hong Kong and of three houses'
         blue chips; Knoedler's, from the Getty Provenance Index; the Paris auctions collected by Sandra van

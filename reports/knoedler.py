@@ -2,10 +2,11 @@
 
 import numpy as np
 import pandas as pd
-from common import DATA, HERE, write
+from common import DATA, DEFAULTS, HERE, error_of_draws, required, strict, write
 from matplotlib.figure import Figure
 
 import bayesart as ba
+from bayesart.errors import warn_all
 from bayesart.evaluate.comparison import verdicts
 from bayesart.evaluate.opinions import consult
 from bayesart.evaluate.other_indexes import beside_the_index, unlike_the_index
@@ -15,7 +16,9 @@ from bayesart.results.account import health, movement
 
 FORMULA = "genre + object_type + cohort(artist)"  # for comparing specs, which takes many refits
 ORIGINS = 20
-SAMPLER = {"seed": 1, "progress": False}
+SAMPLER = DEFAULTS | {"seed": 1}
+# A refit takes as many draws as its fit and never draws on, so these need some to spare.
+FOR_REFITS = SAMPLER | {"draws": 1500}
 MODELS = {spec: {"spec": spec} for spec in ("fe", "re", "are", "svare", "rw")}
 MODELS["svare+t"] = {"spec": "svare", "errors": "student-t"}
 
@@ -27,26 +30,30 @@ def picture(name, *draws):
     figure.savefig(HERE / name, dpi=110)
 
 
-if __name__ == "__main__":
+def study():
     lots = ba.read_table(DATA / "knoedler.csv")
 
     def model(formula=FORMULA, **options):
         return ba.Hedonic(lots, price="price", date="year", formula=formula, **options)
 
-    fits = {name: model(**options).sample(**SAMPLER) for name, options in MODELS.items()}
+    fits = {
+        name: required(model(**options).sample(**FOR_REFITS)) for name, options in MODELS.items()
+    }
     comparison = ba.compare(fits, origins=ORIGINS)
     best = fits[winner := comparison["spec"][0]]
     held = pd.concat(
         {name: ba.holdout(fit) for name, fit in fits.items()}, names=["spec"]
     ).reset_index(0)
+    tenth = held.query("held_out == 'random lots'")["n"].min()
     facts = pd.DataFrame([fit.summary() for fit in fits.values()])[
         ["model", "divergences", "max_rhat", "min_ess_bulk"]
     ]
     chosen = Plan.of(lots, {}).arguments
-    main = ba.Hedonic(lots, **chosen).sample(**SAMPLER)
+    main = required(ba.Hedonic(lots, **chosen).sample(**FOR_REFITS))
     changing = {"volatility": "stochastic", "market_volatility": "stochastic"}
-    moving = ba.Hedonic(lots, **chosen | changing).sample(**SAMPLER)
+    moving = required(ba.Hedonic(lots, **chosen | changing).sample(**SAMPLER))
     local, opinions = ba.local_volatility(main), consult(main)
+    warn_all(opinions.notes)
     stocks = ba.against_benchmark(main, DATA / "sp500.csv", lag=True)
     steps = {
         "nationality": ("nationality", None),
@@ -57,7 +64,9 @@ if __name__ == "__main__":
         "trend and cohort, by lots": ("trend(artist) + cohort(artist)", "lots"),
     }
     by_formula = {
-        name: model(f"genre + object_type + {own}", spec="rw", drift=True, weighting=whose).fit()
+        name: required(
+            model(f"genre + object_type + {own}", spec="rw", drift=True, weighting=whose).fit()
+        )
         for name, (own, whose) in steps.items()
     }
 
@@ -80,8 +89,10 @@ if __name__ == "__main__":
         f"""These are {main.n:,} works by {lots["artist"].nunique():,} artists, sold by the New York dealer M.
         Knoedler & Co. The stock books are from the Getty Research Institute's Getty Provenance Index (CC0),
         by way of Matthew Lincoln's 2016 extract. The index and its risk are from the model that `auto`
-        chooses, by NUTS at its defaults: a random walk with a drift, Student-t errors, and
+        chooses, by NUTS: `{main.internals.label}`, with
         `{main.formula}`.""",
+        "Every fit and refit on this page converged. "
+        + error_of_draws(fit.summary()["min_ess_bulk"] for fit in (main, moving, *fits.values())),
         """**Limits.** These are one dealer's prices, not auction results, so the index also follows that
         firm's standing and clients. They are nominal dollars. Only works that sold are here. Size is
         known for under a third of them, so changes of quality within an artist's work end up in the
@@ -90,8 +101,8 @@ if __name__ == "__main__":
         " ".join([*movement(main.internals), *beside_the_index(main), health(main.internals)]),
         "![The index by lots with its band, and the others](knoedler_index.png)",
         " ".join(dict.fromkeys([opinions.sentence, *main.summary()["concern_notes"].values()])),
-        """The firm's later artists were dearer, so how the artists enter the model
-        matters more than any choice of process. Here is a random walk by ML, with genre, object type
+        """The firm's artists changed over the century, so the index depends on how they enter the
+        model. Here is a random walk by ML, with genre, object type
         and each of these:""",
         pd.DataFrame(
             [
@@ -123,10 +134,12 @@ if __name__ == "__main__":
         f"What the diagnostics still reject in `{winner}`:",
         diagnostics[diagnostics["p_value"] < 0.05],
         "## Valuing lots that the model has not seen",
-        """Each of those is refitted by NUTS without the same random tenth of the lots, and again without
-        the last year. MAE and RMSE are of natural log price, and the last columns give the percentage
-        of prices inside the 80% and 95% intervals. The last year's lots are few, and share one error in
-        the forecast of the index, so their figures are rough.""",
+        f"""Each of those is refitted by NUTS without the same random tenth of the lots, and again
+        without the last year. MAE and RMSE are of natural log price, and the last columns give the
+        percentage of prices inside the 80% and 95% intervals. The choice of the tenth gives those a
+        standard error of {100 * np.sqrt(0.8 * 0.2 / tenth):.1f} and
+        {100 * np.sqrt(0.95 * 0.05 / tenth):.1f} points. The last year's lots are few, and share one
+        error in the forecast of the index, so their figures are rough.""",
         held.sort_values("held_out", ascending=False, kind="stable")[
             ["held_out", "spec", "n", "mae", "rmse", "cover_80", "cover_95"]
         ],
@@ -144,3 +157,8 @@ if __name__ == "__main__":
         `beta_lag`. Returns are in natural logs a year, with no interest on cash and no costs.""",
         stocks,
     )
+
+
+if __name__ == "__main__":
+    with strict():
+        study()

@@ -2,7 +2,16 @@
 
 import numpy as np
 import pandas as pd
-from common import COLUMNS, repeat, with_error, write
+from common import (
+    COLUMNS,
+    KEPT_IN,
+    bootstrapped,
+    checked,
+    error_of_counts,
+    repeat_counting,
+    with_error,
+    write,
+)
 
 import bayesart as ba
 from bayesart.evaluate.risk import MomentEstimates
@@ -17,7 +26,7 @@ def estimates(seed, variance, lots):
     truth = {"sigma": 1.0, "sigma_eta": variance**0.5}
     market = ba.simulate("rw", periods=PERIODS, lots_per_period=lots, parameters=truth, seed=seed)
     fit = ba.Hedonic(market.lots, formula=market.formula, spec="rw", drift=True, **COLUMNS).fit()
-    moments = MomentEstimates.of(fit.internals.market)
+    moments = MomentEstimates.of(checked(fit).internals.market)
     return moments.naive, moments.corrected, fit.summary()["parameters"]["sigma_eta"] ** 2
 
 
@@ -31,25 +40,25 @@ def limit(variance, lots):
     )
 
 
+def efficiency(found):
+    return found[:, 2].var() / found[:, 1].var()
+
+
 if __name__ == "__main__":
-    means, ratios, rng = [], [], np.random.default_rng(0)
+    means, ratios, gaps = [], [], []
     for (variance, lots), printed in TABLE_1.items():
-        found, case = (
-            np.array(repeat(estimates, MARKETS, variance, lots)),
-            {"variance": variance, "lots a period": lots},
-        )
+        found, failed = repeat_counting(estimates, MARKETS, variance, lots)
+        found, case = np.array(found), {"variance": variance, "lots a period": lots}
         means.append(
             case
             | dict(zip(("naive", "corrected", "ML"), map(with_error, found.T), strict=True))
-            | {"corrected below 0": int((found[:, 1] < 0).sum())}
+            | {"corrected below 0": int((found[:, 1] < 0).sum()), "not converged": failed}
         )
-        spreads = found[rng.integers(MARKETS, size=(1000, MARKETS))].var(axis=1)
-        error = np.std(spreads[:, 2] / spreads[:, 1])
-        simulated = f"{found[:, 2].var() / found[:, 1].var():.3f} ± {error:.3f}"
+        gaps.append(abs(efficiency(found) - limit(variance, lots)))
         ratios.append(
             case
             | {
-                "simulated": simulated,
+                "simulated": bootstrapped(efficiency, found),
                 "limit": limit(variance, lots),
                 "Table 1": printed,
                 "limit, if a deviation": limit(variance**2, lots),
@@ -58,17 +67,17 @@ if __name__ == "__main__":
     write(
         "Estimating the market's volatility",
         f"""Each row is {MARKETS} simulated random-walk markets of {PERIODS} periods, with a lot variance
-        of 1. Figures after ± are Monte Carlo errors.""",
+        of 1. Figures after ± are Monte Carlo errors. {error_of_counts(MARKETS)} {KEPT_IN}""",
         "## Bias",
-        """The naive estimate, the variance of a fixed-effects index's returns, is too high by about 2
-        over the lots a period. The corrected one is unbiased, but can fall below 0.""",
+        """In theory the naive estimate, the variance of a fixed-effects index's returns, is too high by
+        about 2 over the lots a period. The corrected one is unbiased, but can fall below 0.""",
         pd.DataFrame(means),
         "## Efficiency",
         """This is the variance of the ML estimate over that of the corrected one, so under 1 favours
         ML. `limit` is its exact value as the number of periods grows.""",
         pd.DataFrame(ratios),
-        """The simulation follows the exact limit. Table 1 of Bocart and Hafner (2012) shows a larger
-        gain for ML, and does not follow from the exact information whether its first column is read as
-        a variance (`limit`) or as a standard deviation (the last column). Its conclusion stands: ML
-        gains most where the market is calm and thin.""",
+        f"""The simulation lies within {max(gaps):.3f} of the exact limit. Table 1 of Bocart and Hafner
+        (2012) shows a larger gain for ML, and does not follow from the exact information whether its
+        first column is read as a variance (`limit`) or as a standard deviation (the last column). Its
+        conclusion holds in the limit: ML gains most where the market is calm and thin.""",
     )

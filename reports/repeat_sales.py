@@ -4,7 +4,16 @@ import itertools
 
 import numpy as np
 import pandas as pd
-from common import COLUMNS, SHORT, repeat, with_error, write
+from common import (
+    COLUMNS,
+    CONVERGED,
+    DEFAULTS,
+    is_sound,
+    repeat,
+    root_with_error,
+    with_error,
+    write,
+)
 
 import bayesart as ba
 
@@ -26,7 +35,7 @@ def judged(seed, items, truth):
         for name, options in CLASSICAL.items()
     }
     fits |= {
-        f"nuts, {law}": [model.sample(errors=law, seed=seed, **SHORT)]
+        f"nuts, {law}": [model.sample(errors=law, seed=seed, **DEFAULTS)]
         for law in ("normal", "student-t")
     }
     for name, versions in fits.items():
@@ -36,7 +45,8 @@ def judged(seed, items, truth):
         true = 100 * true / true.iloc[0]
         covers = [true.between(table["lower"], table["upper"])[shown].mean() for table in tables]
         squares = (np.log(tables[0]["index"] / true)[shown] ** 2).mean()
-        found[name] = [squares, covers[0], covers[-1], 1 - shown[1:].mean()]
+        failed = not all(map(is_sound, versions))
+        found[name] = [squares, covers[0], covers[-1], 1 - shown[1:].mean(), failed]
     return found
 
 
@@ -45,17 +55,17 @@ if __name__ == "__main__":
     for (kind, items), (process, truth) in itertools.product(ITEMS.items(), ERRORS.items()):
         runs, rows = repeat(judged, MARKETS, items, truth), []
         for name in runs[0]:
-            squares, plain, clustered, blank = np.transpose([run[name] for run in runs])
-            error = np.sqrt(np.nanmean(squares))
+            squares, plain, clustered, blank, failed = np.transpose([run[name] for run in runs])
             rows.append(
                 {
                     "estimator": name,
-                    "true error": f"{error:.4f} ± {np.nanstd(squares) / np.sqrt(MARKETS) / error / 2:.4f}",
+                    "true error": root_with_error(squares, 4),
                     "coverage, %": with_error(plain, 1, 100),
                     "clustered, %": ""
                     if name.startswith("nuts")
                     else with_error(clustered, 1, 100),
-                    "blank, %": f"{100 * blank.mean():.1f}",
+                    "blank, %": with_error(blank, 1, 100),
+                    "not converged": int(failed.sum()),
                 }
             )
         parts += [f"## A {kind} market ({items:,} items), {process}", pd.DataFrame(rows)]
@@ -67,6 +77,8 @@ if __name__ == "__main__":
         the log index and the truth. Coverage is that of 95% bands, without and with errors clustered by
         item. Figures after ± are Monte Carlo errors. Periods that an estimator leaves blank are counted
         apart.""",
+        f"""NUTS runs at its defaults. {CONVERGED} The fits that did not converge are counted, and stay
+        in every figure.""",
         """The truth is the geometric index. The arithmetic estimator aims at the mean price, which grows
         faster, so part of its error here is a difference of aim. The index is simulated as a random
         walk with drift, which is what `nuts` assumes.""",

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from common import COLUMNS, repeat, with_error, write
+from common import COLUMNS, bootstrapped, checked, repeat_counting, with_error, write
 
 import bayesart as ba
 from bayesart.processes import Autoregressive
@@ -63,7 +63,7 @@ def replicate(seed, lots, periods):
     )
     found = {}
     for spec in ("re", "are"):
-        fit = ba.Hedonic(table[past], formula="a + b", spec=spec, **COLUMNS).fit()
+        fit = checked(ba.Hedonic(table[past], formula="a + b", spec=spec, **COLUMNS).fit())
         values, slopes = (
             fit.parameters().set_index("term")["estimate"],
             fit.coefficients()["estimate"],
@@ -77,7 +77,7 @@ def replicate(seed, lots, periods):
         values["sigma_eta"] ** 2,
         values["rho"],
     )
-    return found | dict(zip(TRUE, estimates, strict=True)) | {"converged": fit.converged}
+    return found | dict(zip(TRUE, estimates, strict=True))
 
 
 def beside(ours, mean, deviation):
@@ -86,17 +86,27 @@ def beside(ours, mean, deviation):
         "mean": with_error(ours),
         "thesis mean": mean,
         "z": f"{z:+.1f}",
-        "sd": ours.std(),
+        "sd": bootstrapped(lambda values: values.std(ddof=1), ours),
         "thesis sd": deviation,
     }
 
 
+def trimmed(errors):
+    return errors[errors <= np.quantile(errors, 0.9)].mean()
+
+
 def centres(errors):
-    return {"trimmed": errors[errors <= errors.quantile(0.9)].mean(), "median": errors.median()}
+    return {"trimmed": bootstrapped(trimmed, errors), "median": bootstrapped(np.median, errors)}
 
 
 if __name__ == "__main__":
-    runs = {size: pd.DataFrame(repeat(replicate, REPLICATES, *size)) for size in PUBLISHED}
+    counted = {size: repeat_counting(replicate, REPLICATES, *size) for size in PUBLISHED}
+    runs = {size: pd.DataFrame(found) for size, (found, _) in counted.items()}
+    short = pd.concat(run for (_, periods), run in runs.items() if periods == 10)
+    wins = [
+        sum(centre(runs[size]["are"]) < centre(runs[size]["re"]) for size in FORECASTS)
+        for centre in (trimmed, np.median)
+    ]
     estimates = pd.DataFrame(
         {"lots a period": lots, "periods": periods, "parameter": name, "true": TRUE[name]}
         | beside(runs[lots, periods][name], *published)
@@ -114,22 +124,24 @@ if __name__ == "__main__":
     write(
         "The thesis's Monte Carlo study",
         f"""This repeats section 4.3 of Modugno (2012) on simulated markets: ARE by maximum likelihood,
-        {REPLICATES} replicates of each of six scenarios. Each mean has its Monte Carlo error, and z is
+        {REPLICATES} replicates of each of six scenarios. Figures after ± are Monte Carlo errors, and z is
         the gap to the published mean over the standard error of that difference.""",
         f"""Of the {len(sizes)} mean estimates, {(sizes <= 3).sum()} are within three standard errors, and the
         largest gap is {sizes.max():.1f}. Of the {len(misses)} mean forecast errors,
-        {(misses <= 3).sum()} are, for the reason given with them. Fits that did not converge:
-        {sum((~run["converged"]).sum() for run in runs.values())}.""",
+        {(misses <= 3).sum()} are, but see the caution with them. A fit did not converge in
+        {sum(failed for _, failed in counted.values())} of the replicates, which stay in every figure.""",
         "## Estimates (Tables 4.2 to 4.4)",
         estimates,
-        "With ten periods both studies find `rho` and `sigma_eta` far too low. That is ML's own "
-        "bias.",
+        f"""With ten periods our mean `rho` is {with_error(short["rho"])} for a true {TRUE["rho"]}, and
+        our mean `sigma_eta^2` is {with_error(short["sigma_eta^2"])} for a true {TRUE["sigma_eta^2"]}.
+        ML is biased low in short series, as the thesis's means show.""",
         "## Forecast errors (Table 4.5)",
-        """The thesis's MAPE divides each error by the log price, which in this design can lie near 0. So
-        it has no finite mean: a sample mean is set by a few replicates and grows with their number,
-        and z is not a valid test. The published deviations are far too small for such a tail, so the
-        thesis seems to have tamed it in some way that it does not state. The `trimmed` mean, without
-        the worst tenth of the replicates, is of the published size. On that, on the median and in the
-        thesis, ARE forecasts better than RE.""",
+        f"""The thesis's MAPE divides each error by the log price, which in this design can lie near 0.
+        So it has no finite mean: a sample mean is set by a few replicates and grows with their number,
+        and neither z nor the errors of the mean and the sd are valid. The published deviations are far
+        too small for such a tail, so the thesis seems to have tamed it in some way that it does not
+        state. The `trimmed` mean leaves out the worst tenth of the replicates. By it, ARE forecasts
+        better than RE in {wins[0]} of the {len(FORECASTS)} scenarios, and by the median in {wins[1]}.
+        In the thesis it does so in all.""",
         forecasts,
     )

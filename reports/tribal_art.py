@@ -2,7 +2,17 @@
 
 import numpy as np
 import pandas as pd
-from common import COLUMNS, repeat, with_error, write
+from common import (
+    COLUMNS,
+    DEFAULTS,
+    checked,
+    error_of_draws,
+    repeat_counting,
+    required,
+    strict,
+    with_error,
+    write,
+)
 
 import bayesart as ba
 
@@ -31,7 +41,7 @@ def models(seed):
 def figures(seed):
     columns = []
     for model in models(seed).values():
-        fit = model.fit()
+        fit = checked(model.fit())
         shape, errors = (
             fit.diagnostics()["statistic"][:2],
             ba.holdout(fit, share=100 / fit.n)[["mae", "rmse"]],
@@ -50,9 +60,16 @@ def figures(seed):
 
 
 if __name__ == "__main__":
-    runs = np.array(repeat(figures, MARKETS))
+    with strict():  # Two tables rest on the demo's market alone.
+        demo = figures(1)
+        posteriors = {
+            spec: required(model.sample(seed=1, **DEFAULTS)) for spec, model in models(1).items()
+        }
+        comparison = ba.compare(posteriors)
+    runs, failed = repeat_counting(figures, MARKETS)
+    runs = np.array(runs)
     table = pd.DataFrame(
-        np.hstack([runs[1], list(PAPER.values())]),
+        np.hstack([demo, list(PAPER.values())]),
         columns=[*SPECS, *(f"paper's {spec}" for spec in SPECS)],
     )
     table.insert(0, "figure", list(PAPER))
@@ -65,9 +82,11 @@ if __name__ == "__main__":
         for i, name in enumerate(PAPER)
         if name != "parameters"
     )
-    comparison = ba.compare(
-        {spec: model.sample(seed=1, progress=False) for spec, model in models(1).items()}
-    )
+    gaps = runs[:, :, 2] - runs[:, :, 1]
+    is_clear = abs(gaps.mean(axis=0)) > 3 * gaps.std(axis=0, ddof=1) / np.sqrt(MARKETS)
+    clear = [
+        name for name, own in zip(PAPER, is_clear, strict=True) if own and name != "parameters"
+    ]
     write(
         "The SVARE paper's tables, on a simulated market",
         """The tribal-art sales of Cagnone, Giannerini and Modugno are not public, and none of them is
@@ -76,13 +95,18 @@ if __name__ == "__main__":
         beside ours for their pattern; the values cannot be expected to match. Prices are in log10.""",
         "## Tables 3 to 5, on the demo's market",
         table,
-        """The paper's counts of parameters are one lower than ours, which include every variance and
-        the intercept. `fe` forecasts the last period by carrying the level before it forward.""",
+        """That is one simulated market, by ML, and every fit to it converged. Another would give other
+        figures, so go by the next table. The paper's counts of parameters are one lower than ours,
+        which include every variance and the intercept. `fe` forecasts the last period by carrying the
+        level before it forward.""",
         f"## Over {MARKETS} such markets",
-        """One last period of 73 lots is a noisy judge, so here is each gap to ARE as a mean with its
-        Monte Carlo error. SVARE's gain lies in the likelihood and the tails, far more than in MAE.""",
+        f"""One last period of 73 lots is a noisy judge, so here is each gap to ARE as a mean with its
+        Monte Carlo error. SVARE differs from ARE by over three such errors in:
+        {"; ".join(clear) or "none"}. A fit or a refit did not converge in {failed} of the markets, which
+        stay in every figure.""",
         gains,
         "## By LOO and by forecasts, on the demo's market",
+        error_of_draws(fit.summary()["min_ess_bulk"] for fit in posteriors.values()),
         comparison[
             [
                 "spec",

@@ -1,10 +1,22 @@
 """Unsold lots: the censored model on simulated markets, at Agra-Art and in Hong Kong."""
 
 import json
+import os
 
 import numpy as np
 import pandas as pd
-from common import COLUMNS, DATA, HERE, repeat, with_error, write_sections
+from common import (
+    COLUMNS,
+    DATA,
+    HERE,
+    KEPT_IN,
+    checked,
+    error_of_draws,
+    repeat_counting,
+    required,
+    with_error,
+    write_sections,
+)
 from scipy.special import ndtr, ndtri
 
 import bayesart as ba
@@ -49,32 +61,33 @@ def one_market(seed, sizes, parameters, options):
     true, found = np.diff(market.truth["u"]), {"unsold": market.lots["price"].isna().mean()}
     for unsold in ("ignore", "censored"):
         chosen = WALK | options | {"unsold": unsold, "estimate": "low_estimate"}
-        fit = ba.Hedonic(market.lots, **COLUMNS, formula=market.formula, **chosen).fit()
+        fit = checked(ba.Hedonic(market.lots, **COLUMNS, formula=market.formula, **chosen).fit())
         index = fit.index()
         found[f"{unsold} moves"] = np.polyfit(true, np.diff(np.log(index["index"])), 1)[0]
         found[f"{unsold} band"] = (
             market.truth["index"].between(index["lower"], index["upper"])[1:].mean()
         )
-    return found | {"converged": fit.internals.converged}
+    return found
 
 
 def simulated():
     rows = []
     for name, scenario in SCENARIOS.items():
-        found = pd.DataFrame(repeat(one_market, MARKETS, *scenario))
-        rows.append({"market": name, "unsold": f"{found['unsold'].mean():.0%}"})
+        found, failed = repeat_counting(one_market, MARKETS, *scenario)
+        found = pd.DataFrame(found)
+        rows.append({"market": name, "unsold, %": with_error(found["unsold"], 1, 100)})
         for key, label in (("ignore", "sold only"), ("censored", "censored")):
             for what in ("moves", "band"):
                 rows[-1][f"{label}: {what}"] = with_error(found[f"{key} {what}"], 1, 100)
-        rows[-1]["converged"] = int(found["converged"].sum())
+        rows[-1]["not converged"] = failed
     yield f"""Each row is {MARKETS} simulated markets of 20 years, fitted by ML. Estimates know each lot's
         hidden quality and lag by a year, and the reserve is a secret share of them. There are 150 lots a
         year, each on its own day, unless the row says otherwise. `moves` is the slope of the estimated
         yearly returns on the true ones, and `band` how often the 95% band holds the true index, both in
-        percent."""
+        percent. Figures after ± are Monte Carlo errors. {KEPT_IN}"""
     yield pd.DataFrame(rows)
     yield """In the last two rows the house misjudges its lots and each sale has a mood. A random walk
-        then smooths away part of every move, as it would with nothing unsold, and `fe` does not."""
+        takes part of every move for that noise, as it would with nothing unsold. `fe` does no smoothing."""
 
 
 def file_of(name):
@@ -87,6 +100,7 @@ def sampled():
         folder = HERE.parent / "out" / file_of(name).stem
         if not (folder / "summary.json").exists():
             ba.auto(file_of(name), folder, seed=1, unsold="censored")
+        required(ba.load(folder / "fit.nc"))
         facts = json.loads((folder / "summary.json").read_text(encoding="utf-8"))
         check = pd.read_csv(folder / "crosscheck.csv")
         rows.append(
@@ -94,9 +108,6 @@ def sampled():
                 "house": name,
                 "lots": facts["n"],
                 "left out": sum(facts["dropped"].values()),
-                "healthy": "no"
-                if any("not converged" in own for own in facts["warnings"])
-                else "yes",
                 "divergences": facts["divergences"],
                 "R-hat": f"{facts['max_rhat']:.3f}",
                 "least ESS": round(facts["min_ess_bulk"]),
@@ -108,10 +119,11 @@ def sampled():
         wide = opinions.pivot(index="period", columns="method", values="index")
         shown = wide.iloc[:: -(len(wide) // 6)].sort_index().round().astype(int)
         parts += [f"**{name}**: `{facts['formula']}`.", shown.reset_index()]
-    yield """Both with `--unsold censored` and the formulas below, by NUTS at the defaults, on two cores.
-        The plain indexes are by ML with one equation and normal errors, so their gap from the model is not
-        all the unsold lots' doing.
-        The results are kept in `out`, so delete those that should be found again."""
+    yield f"""Both with `--unsold censored` and the formulas below, by NUTS at the defaults, on
+        {os.cpu_count()} cores. Both fits converged. {error_of_draws(row["least ESS"] for row in rows)}
+        The plain indexes are by ML with one equation and normal errors, so their gap from the model is
+        not all the unsold lots' doing. The results are kept in `out`, so delete those that should be
+        found again."""
     yield pd.DataFrame(rows)
     yield from parts
 
@@ -122,7 +134,7 @@ def held_out():
         lots, parts = ba.read_table(file_of(name)), []
         for fold in range(FOLDS):
             held = np.arange(len(lots)) % FOLDS == fold
-            fit = ba.Hedonic(lots[~held], **WALK, **options).fit()
+            fit = required(ba.Hedonic(lots[~held], **WALK, **options).fit())
             valued, line = fit.predict(lots[held]), fit.summary()["calibration"]
             raw = ndtr((ndtri(valued["prob_sold"]) - line["shift"]) / line["slope"])
             parts.append(valued.assign(raw=raw))
@@ -132,15 +144,17 @@ def held_out():
         )
         table = valued[["prob_sold", "raw"]].assign(sold=sold * 1.0)
         for fifth, own in table.groupby(pd.qcut(table["prob_sold"], 5, labels=False)):
-            shares = (f"{own[key].mean():.1%}" for key in ("sold", "prob_sold", "raw"))
-            names = "sold", "stated", "before calibration"
+            chances = (f"{100 * own[key].mean():.1f}" for key in ("prob_sold", "raw"))
+            shares = with_error(own["sold"], 1, 100), *chances
+            names = "sold, %", "stated, %", "before calibration, %"
             rows.append(
                 {"house": name, "fifth": fifth + 1, "lots": len(own)}
                 | dict(zip(names, shares, strict=True))
             )
     yield f"""Every lot is held out once, in {FOLDS} folds by row, and given a chance of selling by an ML fit
         to the rest. Its own sale is among the fitted ones. The calibration was added after the model's own
-        chances were seen to run low at these two houses; its line is fitted without the held-out lots."""
+        chances were seen to run low at these two houses; its line is fitted without the held-out lots.
+        Every fit converged. The share sold has its standard error."""
     yield pd.DataFrame(rows)
     for name, options in HOUSES.items():
         yield f"{name}'s formula is `{options['formula']}`, with sales."

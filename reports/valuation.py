@@ -70,7 +70,9 @@ def appraised(sales, works, prices):
     held = [((t["lower"] <= prices) & (prices <= t["upper"])).to_numpy() for t in (narrow, wide)]
     found = {"values": np.log(wide["estimate"].to_numpy(dtype=float)), "held": np.array(held)}
     valuers = [summary[key] for key in ("by_features", "by_guide") if key in summary]
-    found |= {"converged": all(v["converged"] for v in valuers), "tried": valuers[0]["tried"]}
+    if not all(valuer["converged"] for valuer in valuers):
+        raise RuntimeError(f"A regression on {len(sales):,} sales has not converged.")
+    found |= {"converged": True, "tried": valuers[0]["tried"]}
     return found | {"seconds": seconds, "total": summary["total"], "prices": prices}
 
 
@@ -158,6 +160,7 @@ def by_year(name, years, runs, rivals):
         joined = {method: np.concatenate([e[i] for i in places]) for method, e in errors.items()}
         row = {"data": name, "year": year, "lots": len(joined["bayesart"])}
         row |= {method: f"{rmse(e):.3f}" for method, e in joined.items()}
+        row["mean error"] = f"{-joined['bayesart'].mean():+.3f}"
         best = min(rivals, key=lambda rival: rmse(joined[rival]))
         row["best rival over ours"] = over(joined[best], joined["bayesart"])
         row |= coverage(np.hstack([runs[i]["held"] for i in places]))
@@ -179,7 +182,9 @@ def main():
         guided += by_year(
             name, [r["year"] for r in runs], runs, {"line": [r["line"] for r in runs]}
         )
-    converged = sum(run["converged"] for run in every)
+    if not all(run["converged"] for run in every):
+        raise RuntimeError(f"A regression that is kept in {KEPT} has not converged.")
+    by_chance = 100 * np.sqrt(0.8 * 0.2 / fifths.query("fifth != 'all'")["lots"])
     steps = {
         name: {
             step: f"{error:.3f}" + " (not kept)" * (not kept)
@@ -200,8 +205,9 @@ def main():
         error. Our time includes choosing the model, and the peers' leaves their tuning out. The method of
         `appraise` was developed with these same tenths in view.""",
         tenth,
-        """How often our intervals held the price, by fifth of our estimate from the cheapest. By chance alone
-        a fifth's 80% figure has a standard error of 1.4 to 2.2 points.""",
+        f"""How often our intervals held the price, by fifth of our estimate from the cheapest. By
+        chance alone a fifth's 80% figure has a standard error of {by_chance.min():.1f} to
+        {by_chance.max():.1f} points.""",
         fifths,
         "What each step left of the error, among the nine tenths, with each sale left out in turn:",
         pd.DataFrame(steps).fillna("").rename_axis("step").reset_index(),
@@ -215,9 +221,9 @@ def main():
         the method was developed.""",
         pd.DataFrame(guided),
         "## Each of the last years, without it",
-        """The columns are as in the tenths. Trees cannot carry a trend forward, which costs them dearly at
-        Seattle. Prices there rose faster than their past drift in every one of these years, so our values are
-        too low as well, and our intervals hold too few.""",
+        """The columns are as in the tenths. Trees cannot carry a trend forward. We carry the past
+        drift, so where prices outrun it our values are too low, and our intervals hold too few. `mean error`
+        is that of our log values, and is negative where they are too low.""",
         pd.DataFrame(plain),
         "## The peers",
         f"""They have the same columns, with dummies for the titles' hundred commonest words. Each tries three
@@ -225,7 +231,8 @@ def main():
         (`benchmarks/peers/boosting.py`). GPBoost has random effects for the artist or area, alone and by era,
         for the artist's media, and for the work or the home. They keep their settings for the later years,
         whose rows have thus had a say in them: {settings}.""",
-        f"Our regressions converged in {converged} of the {len(every)} appraisals.",
+        f"Our regressions converged in all {len(every)} appraisals. Nothing here is simulated, so "
+        "a figure after ± is the standard error that comes of having only these lots.",
     )
 
 
