@@ -117,7 +117,7 @@ class _Search(Propagation):
 
     def _round(self) -> float:
         moved = self.step_variances(profile := self.profile())
-        local, (weights, values) = self._local(self.is_hurried), self.sites
+        local, (weights, values) = self._local(), self.sites
         information, shifts = self._information(profile, local)
         # The sites are one update behind, so allow for the shift that it will give the cavities.
         stated = (values - self.cavity) / (self.unit / weights + self.cavity_variance)
@@ -199,11 +199,8 @@ class _Search(Propagation):
         bend = np.maximum((2 * here - low - high) / step**2, _LEAST_BEND / self.unit)
         return (high - low) / (2 * step), bend
 
-    def _local(self, rough: bool = False) -> _Local:
-        """By central differences, lot by lot, in each channel and last in the cavity's mean.
-
-        If `rough`, the mixed ones are one-sided. They set only a step, and not where the steps end.
-        """
+    def _local(self) -> _Local:
+        """By central differences, lot by lot, in each channel and last in the cavity's mean."""
         channels, size = self._channels(self.values), self.market.size
         steps = np.append(np.full(len(channels), _STEP), _STEP * np.sqrt(self.unit))
 
@@ -218,13 +215,15 @@ class _Search(Propagation):
         ups, downs = (np.array([at(sign * move) for move in moves]) for sign in (1, -1))
         sums, bends = ups + downs - 2 * here, {}
         for i, j in combinations_with_replacement(range(len(steps)), 2):
-            if i == j:
-                both = 2 * sums[i]
-            elif rough:
-                both = 2 * (at(moves[i] + moves[j]) - ups[i] - ups[j] + here)
-            else:
-                both = at(moves[i] + moves[j]) + at(-moves[i] - moves[j])
-                both = both - 2 * here - sums[i] - sums[j]
+            both = (
+                2 * sums[i]
+                if i == j
+                else at(moves[i] + moves[j])
+                + at(-moves[i] - moves[j])
+                - 2 * here
+                - sums[i]
+                - sums[j]
+            )
             bends[i, j] = bends[j, i] = -both / (2 * steps[i] * steps[j])
         slopes, designs = (ups - downs) / (2 * steps[:, None]), list(enumerate(self.designs))
         information = np.block(
