@@ -104,6 +104,6 @@ class SamplerOptions(Options):
     tune: int | None = option(None, "Warm-up steps in each chain: 500, or 75 for a large model.")
     chains: int = option(4, "The number of chains.")
     target_accept: float | None = option(
-        None, "0.9, or 0.8 for a large model. Raise it if draws diverge."
+        None, "0.9, or less for a large model. Raise it if draws diverge."
     )
     sampler: str = option("fast", "fast, or pymc for the plain model, which is far slower.")

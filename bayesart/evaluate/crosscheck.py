@@ -125,7 +125,9 @@ def checked_against(posterior: Fit, fit: Callable[[], Fit]) -> dict[str, pd.Data
         return {}
     table = _table(posterior.internals, ml.internals)
     if isinstance(ml.internals, HedonicRecord):
-        new = [message for message in ml.warnings if message not in posterior.warnings]
+        # A concern is of the market, and the posterior has its own.
+        of_market = tuple(f"[{code}]" for code in posterior.concerns)
+        new = [m for m in ml.warnings if m not in posterior.warnings and not m.endswith(of_market)]
         new = new[1:] if "ml_model" in table else new  # The table says which model stands in.
         posterior.warnings += [f"In the cross-check's fit: {message}" for message in new]
     posterior.warnings += disagreements(table)

@@ -101,13 +101,20 @@ class Hedonic:
     def _finished(self, record: HedonicRecord, with_offered: bool = True) -> Fit:
         record.offered = self._offered if with_offered else None
         record.influences = self._influences
-        warn_all(record.collect_warnings(partial(self._advice.added_to, record)))
+        warn_all(record.collect_warnings(partial(self._advised, record)))
         shared = tuple(f"[{code}]" for code in record.concerns)
         for message in record.offered.warnings if record.offered else ():
             if message not in record.warnings and not message.endswith(shared):
                 record.warnings.append(f"In the index of the lots offered: {message}")
                 warn_all(record.warnings[-1:])
         return Fit(record)
+
+    def _advised(self, record: HedonicRecord, concerns: dict[str, str]) -> dict[str, str]:
+        if (
+            self._beside
+        ):  # Its advice is taken, even if the index of the lots offered is still to come.
+            concerns.pop("unsold", None)
+        return self._advice.added_to(record, concerns)
 
     @cached_property
     def _offered(self) -> HedonicRecord | None:

@@ -5,6 +5,7 @@ from functools import partial
 
 import pandas as pd
 
+from bayesart.arrays import blas_threads
 from bayesart.errors import BayesartError
 from bayesart.evaluate.crosscheck import agreement
 from bayesart.evaluate.opinions import consult
@@ -22,6 +23,12 @@ from bayesart.results.resales import resale_story
 
 def complete(found: Findings, title: str, report: bool, preliminary: bool = False) -> None:
     """Preliminary findings do without second opinions, which take refits."""
+    record = found.fit.internals
+    with blas_threads(record.market.crossed_width if isinstance(record, HedonicRecord) else 0):
+        _tabulate(found, title, report, preliminary)
+
+
+def _tabulate(found: Findings, title: str, report: bool, preliminary: bool) -> None:
     stage("Making the tables")
     fit, record, tables = found.fit, found.fit.internals, found.tables
     tables |= {"index": fit.index(), "returns": fit.returns(), "parameters": fit.parameters()}

@@ -305,8 +305,6 @@ class HedonicRecord(Record):
     def examine(self) -> dict[str, str]:
         market, estimates, span = self.market, self.estimates, self.span
         found = super().examine() | market_concerns(market, self.spec, estimates, span)
-        if self.offered:  # That index says how much the unsold lots matter.
-            found.pop("unsold", None)
         if self.influences:
             ends = np.array([[span.last], [span.first]])
             change = self.changes(self.index.vector("u"), ends[0], ends[1], 0.95)

@@ -88,7 +88,7 @@ def dear():
 def test_a_dear_model_stops_once_it_is_precise_enough_and_a_seed_repeats_it(dear):
     first, again = (dear.sample(seed=3, progress=False) for _ in range(2))
     facts = first.summary()
-    assert 400 <= facts["draws"] < 1000
+    assert 500 <= facts["draws"] < 1000
     assert facts["min_ess_bulk"] >= 400 and facts["max_rhat"] < 1.01
     chains = (fit.internals.estimates.chains["u"] for fit in (first, again))
     np.testing.assert_array_equal(*chains)
@@ -97,7 +97,7 @@ def test_a_dear_model_stops_once_it_is_precise_enough_and_a_seed_repeats_it(dear
 def test_a_dear_model_draws_on_where_it_must_and_keeps_every_draw(dear, troubled):
     runs = troubled("sticky")
     posterior = dear.sample(seed=0, progress=False)
-    assert len(runs) > 1 and runs[0] == (0.8, 400)
+    assert len(runs) > 1 and runs[0] == (0.8, 500)
     kept = min(sum(draws for _, draws in runs), 1000)
     assert posterior.internals.estimates.chains["sigma"].shape == (4, kept)
     assert posterior.summary()["draws"] == kept

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from bayesart.arrays import Array, membership
+from bayesart.arrays import Array, blas_threads, membership
 from bayesart.bayes.fast.approximation import Approximation
 from bayesart.bayes.fast.paths import Start, add_path
 from bayesart.bayes.fast.shared_rows import by_kind, compressed, shared_rows
@@ -65,8 +65,9 @@ def add_effects(
     has_large &= model.outcome is None
     fixed = np.column_stack([priors.slope_normals, [0.0, trend_prior[1, 0]]]) ** [[1], [2]]
     stack = Stack(terms, market.size)
-    rough = Approximation(market, spec, stack, fixed, variance)
-    seen, place = rough.observations()
+    with blas_threads(market.width):
+        rough = Approximation(market, spec, stack, fixed, variance)
+        seen, place = rough.observations()
 
     loads = seen.loads[-periods:] / np.column_stack(
         [rough.period_variances, np.ones((periods, len(terms)))]

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from bayesart.bayes.fast.target import Target
 from bayesart.bayes.sampling.health import CAREFUL_ACCEPTANCE, Health, watched
@@ -18,9 +19,10 @@ from bayesart.results.estimates import PosteriorEstimates
 MAX_STORED_VALUES = 500_000_000
 SAMPLERS = ("fast", "pymc")
 # For each chain, unless the user sets them. More than `_USUAL_DRAWS` are thinned to that many.
-_FIRST_DRAWS, _USUAL_DRAWS, _MOST_DRAWS, _DRAWS_STEP = 400, 1000, 4000, 50
+_FIRST_DRAWS, _USUAL_DRAWS, _MOST_DRAWS, _DRAWS_STEP = 500, 1000, 4000, 50
 _SHORT_TUNING, _USUAL_TUNING = 75, 500
-_LARGE_MODEL_ACCEPTANCE, _USUAL_ACCEPTANCE = 0.8, 0.9
+_LEAST_ACCEPTANCE, _LARGE_MODEL_ACCEPTANCE, _USUAL_ACCEPTANCE = 0.5, 0.8, 0.9
+_HALF_ACCEPTED = 12_000  # free variables: about where steps of 0.24 are accepted half of the time
 _MANY_LOTS, _MANY_VARIABLES = 5000, 1000
 _MOST_STEPS, _MOST_DIVERGED = (
     130,
@@ -117,15 +119,24 @@ def _first_options(target: Target, settings: Settings, kept: int | None) -> dict
     is_large = target.lots >= _MANY_LOTS or (bool(target.swept) and target.size >= _MANY_VARIABLES)
     is_large &= settings.sampler == "fast"
     is_dear = is_large and bool(target.swept)
-    is_bold = is_large and settings.is_default
+    acceptance = _bold_acceptance(target) if is_large and settings.is_default else _USUAL_ACCEPTANCE
     return {
         "draws": settings.draws or kept or (_FIRST_DRAWS if is_dear else _USUAL_DRAWS),
         "tune": settings.tune or (_SHORT_TUNING if is_dear else _USUAL_TUNING),
         "chains": settings.chains,
-        "target_accept": settings.target_accept
-        or (_LARGE_MODEL_ACCEPTANCE if is_bold else _USUAL_ACCEPTANCE),
+        "target_accept": settings.target_accept or acceptance,
         "progress_bar": settings.progress,
     }
+
+
+def _bold_acceptance(target: Target) -> float:
+    """The rate at which steps are long enough for NUTS to turn after 15 of them, and not 31.
+
+    In a standard normal it turns after a length of pi, and the energy's error grows as the root of
+    the number of variables.
+    """
+    acceptance = 2 * ndtr(ndtri(0.25) * np.sqrt(target.size / _HALF_ACCEPTED))
+    return float(np.clip(round(acceptance, 2), _LEAST_ACCEPTANCE, _LARGE_MODEL_ACCEPTANCE))
 
 
 def _is_within_reach(run: Run, health: Health) -> bool:
