@@ -1,14 +1,10 @@
 """The rows on the models that real auctions need."""
 
-import io
-import subprocess
 import sys
-import tarfile
 
 import tables
 from measuring import HERE, at_least, at_most, case, process, same_index, seconds
 
-RELEASE = "1a7b276"
 CROSSED = "size", "year,artist,date,technique,material"
 ARTISTS = "genre,object_type", "year,artist"
 _PATIENCE = 1.2  # times bayesart's own time, on a million lots
@@ -99,17 +95,6 @@ def crossed_by_nuts(options, out):
     yield by_ess(work, ours, peer, "bambi with nutpie", 100, ours["se"])
 
 
-def against_the_release(options, out):
-    archive = subprocess.check_output(["git", "archive", RELEASE, "bayesart"], cwd=HERE.parent)
-    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-        files.extractall(out, filter="data")
-    work = "mixed_nuts", tables.KNOEDLER, *ARTISTS, "svare"
-    ours, peer = case(*work), case(*work, PYTHONPATH=str(out))
-    yield by_ess(
-        "NUTS, Knoedler, SVARE with `(1\\|artist)`", ours, peer, f"release {RELEASE}", 3, 0.03
-    )
-
-
 def against_catboost(options, out):
     file = agra_art(out)
     ours, peer = (
@@ -164,7 +149,6 @@ GROUPS = (
     against_mixed_models,
     a_million_lots,
     crossed_by_nuts,
-    against_the_release,
     against_catboost,
     other_terms,
     tenfold,

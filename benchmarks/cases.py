@@ -270,6 +270,24 @@ def write_parquet(file):
     return {"index": (u - u[0]).tolist()}
 
 
+def warm_cache():
+    """Compile the densities that `auto` samples."""
+    market = ba.simulate("rw", periods=6, artists=40, seed=1)
+    for errors in ("normal", "student-t"):
+        options = {"formula": market.formula, "spec": "rw", "drift": True, "errors": errors}
+        ba.Hedonic(market.lots, **options, **COLUMNS).sample(draws=10, tune=20, progress=False)
+    return {}
+
+
+def write_house(file, lots):
+    """The artists grow with the lots, and the sales and their sizes each as the root of that."""
+    growth = int(lots) / 100_000
+    size = {"sales_per_year": round(20 * growth**0.5), "lots_per_sale": round(167 * growth**0.5)}
+    market = ba.simulate_auction_house(**size, artists=round(2000 * growth), seed=1)
+    market.lots.to_csv(file, index=False)
+    return {"lots": len(market.lots), "index": np.log(market.truth["by_lots"] / 100).tolist()}
+
+
 def many_artists():
     rng = np.random.default_rng(1)
     market = ba.simulate("are", periods=50, lots_per_period=10_000, seed=1)

@@ -14,15 +14,16 @@ import appraisals
 import auctions
 import homes
 import papers
+import whole_runs
 from measuring import HERE
-from tables import AGRA_ART, KNOEDLER, SEATTLE_PLACES
+from tables import REAL_FILES
 
 PAGE, MARK = HERE.parent / "docs" / "performance.md", "<!-- benchmarks/run.py -->"
 MEASURED = HERE / "measured.json"  # each group's last rows
 COLUMNS = ("Work", "bayesart", "Beside", "Measured", "Target", "Met", "Same answer")
 GROUPS = {
     group.__name__: group
-    for module in (auctions, homes, appraisals, papers)
+    for module in (whole_runs, appraisals, auctions, homes, papers)
     for group in module.GROUPS
 }
 
@@ -49,8 +50,8 @@ def main():
         "--only", nargs="+", choices=GROUPS, help="the other groups keep their rows"
     )
     options = parser.parse_args()
-    for file in (KNOEDLER, AGRA_ART, SEATTLE_PLACES):
-        if not file.is_file():
+    for file, _ in REAL_FILES.values():
+        if not file.exists():
             sys.exit(f"There is no {file}. Set BAYESART_DATA to the folder that holds {file.name}.")
     compileall.compile_dir(HERE.parent / "bayesart", quiet=1)  # as pip has done for the peers
     measured = json.loads(MEASURED.read_bytes()) if options.only and MEASURED.is_file() else {}

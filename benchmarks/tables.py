@@ -9,6 +9,19 @@ import pandas as pd
 DATA = Path(os.environ.get("BAYESART_DATA", Path(__file__).parents[2] / "shared" / "data"))
 KNOEDLER, AGRA_ART = DATA / "knoedler.csv", DATA / "agra-art.csv"
 SEATTLE_PLACES = DATA / "seattle-places.csv"
+# Each with the options that its notes say it must be read with.
+REAL_FILES = {
+    "Agra-Art": (AGRA_ART, {}),
+    "Knoedler": (KNOEDLER, {}),
+    "Paris": (DATA / "paris-paintings.csv", {}),
+    "Hong Kong": (DATA / "hong-kong.csv", {}),
+    "the blue chips": (
+        DATA / "blue-chips",
+        {"missing": "-1", "rate_column": "exchange_rate_to_usd"},
+    ),
+    "Seattle": (DATA / "seattle.csv", {}),
+    "Seattle with coordinates": (SEATTLE_PLACES, {}),
+}
 
 
 def agra_art():

@@ -12,7 +12,7 @@ import bayesart as ba
 from bayesart.evaluate.opinions import consult
 from bayesart.planning.plan import Plan
 
-SEEDS, MARKETS, SOUND_MARKETS = 20, 15, 30
+SEEDS, MARKETS, SOUND_MARKETS, SAMPLED_MARKETS = 20, 15, 30, 40
 WALK, NOISE = 0.06, 0.55
 # The file, and its columns of dates, media and sizes.
 FILES = {
@@ -284,4 +284,39 @@ def worlds():
         cohorts or a tilt, with normal errors and the common walk for its index.""",
         pd.DataFrame(rows),
         f"The concerns that `auto` raised were: {counts or 'none'}.",
+    ]
+
+
+def sampled_briefly(seed):
+    market = ba.simulate_auction_house(**QUIET, seed=seed)
+    model = auto_model(market.lots.filter(regex="^(?!.*estimate)"), freq="year")
+    runs = {"as many as needed": {}, "1,000, after 500 of tuning": {"draws": 1000, "tune": 500}}
+    rows = []
+    for name, settings in list(runs.items())[: 1 + (seed < SAMPLED_MARKETS // 4)]:
+        fit = model.sample(seed=seed, progress=False, **settings)
+        index, facts = fit.index()[1:], fit.summary()
+        held = market.truth["by_lots"][1:].between(index["lower"], index["upper"]).mean()
+        rows.append(
+            {"seed": seed, "run": name, "held": held, "draws": facts["draws"]}
+            | {"width": np.log(index["upper"] / index["lower"]).mean()}
+            | {"healthy": fit.converged and facts["min_ess_bulk"] >= 400}
+        )
+    return pd.DataFrame(rows)
+
+
+def short_runs():
+    runs = pd.concat(repeat(sampled_briefly, SAMPLED_MARKETS))
+    short, long = (own.set_index("seed") for _, own in runs.groupby("run", sort=False))
+    both = short.loc[long.index]
+    return [
+        f"""The markets are {len(short)} of the sound world above, each of 4,800 simulated lots.
+        `auto`'s model was sampled at its defaults, which at this size [stop once the draws are
+        precise enough](../docs/models.md#the-sampler). The chains kept from {short["draws"].min()} to
+        {short["draws"].max():,} draws each, {short["draws"].median():.0f} at the median, and
+        {short["healthy"].sum()} of the runs were healthy. Their 95% bands held the true index in
+        {with_error(short["held"], 1, 100)}% of the periods.""",
+        f"""The first {len(long)} markets were also sampled for 1,000 draws after 500 steps of tuning, and
+        {long["healthy"].sum()} of those runs were healthy. There the shorter runs' bands were
+        {with_error(both["width"] / long["width"])} times as wide as the longer runs', and held the
+        truth more often by {with_error(both["held"] - long["held"], 1, 100)} points.""",
     ]
