@@ -49,12 +49,13 @@ def study():
         ["model", "divergences", "max_rhat", "min_ess_bulk"]
     ]
     chosen = Plan.of(lots, {}).arguments
-    main = required(ba.Hedonic(lots, **chosen).sample(**FOR_REFITS))
+    main = required(ba.Hedonic(lots, **chosen).sample(**SAMPLER))
     changing = {"volatility": "stochastic", "market_volatility": "stochastic"}
     moving = required(ba.Hedonic(lots, **chosen | changing).sample(**SAMPLER))
     local, opinions = ba.local_volatility(main), consult(main)
     warn_all(opinions.notes)
-    stocks = ba.against_benchmark(main, DATA / "sp500.csv", lag=True)
+    by_ml = required(ba.Hedonic(lots, **chosen).fit())
+    stocks = ba.against_benchmark(by_ml, DATA / "sp500.csv", lag=True)
     steps = {
         "nationality": ("nationality", None),
         "(1|artist)": ("(1|artist)", None),
@@ -89,7 +90,7 @@ def study():
         f"""These are {main.n:,} works by {lots["artist"].nunique():,} artists, sold by the New York dealer M.
         Knoedler & Co. The stock books are from the Getty Research Institute's Getty Provenance Index (CC0),
         by way of Matthew Lincoln's 2016 extract. The index and its risk are from the model that `auto`
-        chooses, by NUTS: `{main.internals.label}`, with
+        chooses, by NUTS at its defaults: `{main.internals.label}`, with
         `{main.formula}`.""",
         "Every fit and refit on this page converged. "
         + error_of_draws(fit.summary()["min_ess_bulk"] for fit in (main, moving, *fits.values())),
@@ -154,7 +155,8 @@ def study():
         "## Against shares",
         """The benchmark is the S&P 500 with dividends reinvested, from Robert Shiller's series by way of
         github.com/datasets/s-and-p-500 (PDDL). `beta` includes the answer to the year before, which is
-        `beta_lag`. Returns are in natural logs a year, with no interest on cash and no costs.""",
+        `beta_lag`. Returns are in natural logs a year, with no interest on cash and no costs.
+        This is by ML.""",
         stocks,
     )
 
