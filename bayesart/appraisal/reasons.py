@@ -12,10 +12,11 @@ from bayesart.appraisal.valuation import Valuation
 from bayesart.arrays import Array
 from bayesart.data.cells.labels import BLANK, names_nobody
 from bayesart.data.cells.outcome_words import plain
+from bayesart.design.new_lots import NewLots
 from bayesart.report.wording import column_words
 from bayesart.results.appraisal import comparables_table, steps_table
 
-_COMPARABLES, _CONSIDERED, _FOR_A_NEWCOMER = 6, 40, 400
+_COMPARABLES, _CONSIDERED, _FOR_A_NEWCOMER, _SEARCHED = 6, 40, 400, 2000
 _LEAST_STEP, _MOST_STEPS = 0.02, 8  # in logs
 _FEW_SALES, _LONG_AGO, _WIDE, _FAR_APART = 10, 10, 2.0, 2.5
 
@@ -67,9 +68,10 @@ class Reasons:
         """Rows of the sales, with `price_now`. Those of the same maker and title come first."""
         cases, newcomer = self._cases(work), self._is_new(self._lots.loc[work])
         count = _FOR_A_NEWCOMER if newcomer else _CONSIDERED
-        found = comparables_table(
-            self._record, new_lots(self._record, cases.iloc[[len(cases) // 2]]), count
-        )
+        new = new_lots(self._record, cases.iloc[[len(cases) // 2]])
+        found = comparables_table(self._record, new, _SEARCHED)
+        squares = found["distance"] ** 2 + self._gaps_of_kind(new, found["sale_row"])
+        found = found.iloc[np.argsort(squares.to_numpy(), kind="stable")[:count]]
         like = self._sales.iloc[found["sale_row"] - 1].assign(
             price_now=found["price_now"].to_numpy()
         )
@@ -113,6 +115,21 @@ class Reasons:
                 "Prices of such works scatter widely, with a quality and a condition that no table shows."
             )
         return found
+
+    def _gaps_of_kind(self, new: NewLots, sale_rows: pd.Series) -> Array:
+        """The squared gaps in what each label but the maker adds to the work and to those sales.
+
+        By `distance` alone all other labels are equally far, and a print is as like an oil on
+        canvas as an oil on linen is.
+        """
+        market, squares = self._record.market, np.zeros(len(sale_rows))
+        sales = pd.Index(market.rows).get_indexer(pd.Index(sale_rows))
+        kinds = {(key,) for key in self._layout.pooled if key != self._leader}
+        for term, ours in zip(market.pooled, new.design.pooled, strict=True):
+            if term.written.keys in kinds:
+                effects = self._record.estimates.centre(term.effects)
+                squares += (term.design[sales] @ effects - ours.design @ effects) ** 2
+        return squares
 
     def _is_new(self, lot: pd.Series) -> bool:
         return bool(self._leader and lot[self._leader] not in (BLANK, *self._makers))
