@@ -12,6 +12,7 @@ from bayesart.data.roles.roles import Roles
 from bayesart.data.sales.calendar import months_per_period
 from bayesart.data.sales.sales import Sales
 from bayesart.data.sales.timing import date_keys
+from bayesart.planning.choices import counted
 
 _FREQS = ("month", "quarter", "half-year", "year", "2y", "5y", "10y")
 _ENOUGH_PERIODS, _FEWEST_PERIODS, _MOST_PERIODS = 30, 5, 150
@@ -109,8 +110,9 @@ def choose_freq(sales: Sales, sale: Array | None) -> tuple[str, str]:
             break
         place -= 1
     periods, lots, auctions = shape(options[place])
-    held = f" in {auctions:,.1f} auctions" * (sale is not None)
-    return options[place], f"{periods:,} periods have sales, usually {lots:,.0f} lots{held}"
+    held = "" if sale is None else f" in {counted(max(auctions, 1), 'auction')}"
+    have = f"{counted(periods, 'period')} {'has' if periods == 1 else 'have'}"
+    return options[place], f"{have} sales, usually {counted(lots, 'lot')}{held}"
 
 
 def _in_batches(codes: Array) -> bool:

@@ -87,15 +87,18 @@ class Plan(Choices):
 
     @property
     def sentences(self) -> list[str]:
-        told = [
-            f"{role}: {column} {self.reasons.get(role, '')}".rstrip()
-            for role, column in self.roles.items()
-            if role != "sale"
-        ]
+        told = []
+        for role, column in self.roles.items():
+            if role == "sale":
+                continue
+            if role not in self.reasons:
+                passed_over = f", rather than {self.rivals[role]}" if role in self.rivals else ""
+                told.append(f"{role}: {column}{passed_over}")
+            elif column != _shown(self.arguments[role]):  # `currency` also names the money chosen.
+                told.append(f"{role} column: {column}")
         told += [
             f"{name}: {_shown(self.arguments[name])}, as {why}"
             for name, why in self.reasons.items()
-            if name not in self.roles or name == "sale"
         ]
         for why in dict.fromkeys(self.left_out.values()):
             names = (name for name, reason in self.left_out.items() if reason == why)
@@ -110,10 +113,8 @@ class Plan(Choices):
     @property
     def comments(self) -> dict[str, str]:
         """For model.toml, by setting. Those on no setting have their own text as their key."""
-        told = {
-            name: f"Chosen {'as ' * (not why.startswith('and '))}{why}."
-            for name, why in self.reasons.items()
-        }
+        told = {name: f"Chosen rather than {rivals}." for name, rivals in self.rivals.items()}
+        told |= {name: f"Chosen as {why}." for name, why in self.reasons.items()}
         rest = (text for text in self.sentences if text.startswith(("no feature", "likely twins")))
         return told | {text: f"{text[0].upper()}{text[1:]}." for text in rest}
 
@@ -162,7 +163,9 @@ class Plan(Choices):
         self.arguments.pop("sale", None)
         self.reasons.pop("sale", None)
         self.choose(
-            "id", name, f"and with no features, its {resales:,} resales make a repeat-sales index"
+            "id",
+            name,
+            f"the lots have no features, and its {resales:,} resales make a repeat-sales index",
         )
         return True
 

@@ -22,7 +22,7 @@ from bayesart.data.sales.sales import Sales
 from bayesart.design.objections import is_constant_within
 from bayesart.design.plain_columns import SoldLots
 from bayesart.errors import listing
-from bayesart.planning.choices import Choices
+from bayesart.planning.choices import Choices, counted
 
 _MOST_UNREADABLE, _MOST_UNCONVERTED = 0.05, 0.5  # of the rows
 
@@ -30,7 +30,7 @@ _MOST_UNREADABLE, _MOST_UNCONVERTED = 0.05, 0.5  # of the rows
 def read_by_roles(table: pd.DataFrame, roles: Roles, choices: Choices) -> Sales:
     arguments = choices.arguments
     for role in ("price", "date", "sold", "estimate", "reserve", "size", "artist"):
-        choices.choose(role, roles.argument(role), roles.rivals.get(role, ""))
+        choices.choose(role, roles.argument(role), rivals=roles.rivals.get(role, ""))
     if roles.missing:
         marks = Reading("", "", missing=arguments.pop("missing", ())).missing
         why = "no price can be negative, so it stands for none"
@@ -51,7 +51,7 @@ def read_by_roles(table: pd.DataFrame, roles: Roles, choices: Choices) -> Sales:
     if bad > _MOST_UNREADABLE * len(table) or unconverted > _MOST_UNCONVERTED * len(table):
         _read(table, arguments, {})  # It names the cells, unless the user has said to drop them.
     if bad or (unconverted and arguments.get("rates") == "ecb"):
-        why = f"{bad + unconverted:,} rows cannot be read{' or converted' * bool(unconverted)}"
+        why = f"{counted(bad + unconverted, 'row')} cannot be read{' or converted' * bool(unconverted)}"
         choices.choose("unreadable", "drop", f"{why}. dropped.csv lists them")
     return sales
 

@@ -24,7 +24,11 @@ def test_a_messy_catalogue_gets_the_right_index_and_run_repeats_it(command, tmp_
     status, printed = command(
         "auto", tmp_path / "lots.csv", "--method", "ml", "--out", out := tmp_path / "out"
     )
-    assert (status, "and not Price with premium" in printed, "Drawing the report" in printed) == (
+    assert (
+        status,
+        "rather than Price with premium" in printed,
+        "Drawing the report" in printed,
+    ) == (
         0,
         True,
         True,

@@ -89,7 +89,7 @@ class Roles:
         best, *others = ranked
         self.found[role], self.reasons[role] = [best.column.name], best.case or "no other could be"
         if near := [c for c in others if c.column.says(words.PRICE) or c.by_cells >= best.by_cells]:
-            self.rivals[role] = f"and not {listing((c.column.name for c in near), 3)}"
+            self.rivals[role] = listing((c.column.name for c in near), 3)
 
     def _find_date(self) -> None:
         if "date" not in self.found:
