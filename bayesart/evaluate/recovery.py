@@ -10,14 +10,17 @@ from bayesart.arrays import Array
 from bayesart.description.docstrings import documented
 from bayesart.design.makers import Labels, like_lots, makers_of
 from bayesart.design.market import Market
-from bayesart.errors import BayesartError, check_count, check_seed, warn_all
+from bayesart.errors import BayesartError, check_count, check_seed, listing, warn_all
 from bayesart.evaluate.matched import Matched
 from bayesart.evaluate.refits import Refit, require_prices
 from bayesart.fits.fit import Fit
 from bayesart.results.formatting import signed_percent
 from bayesart.results.record import HedonicRecord
-from bayesart.results.weighting import lot_weights, path_codes, trends
+from bayesart.results.weighting import COMMON, lot_weights, path_codes, trends
 from bayesart.statistics.multilateral import TimeDummies, long_change
+from bayesart.terms.cohort import Cohort
+from bayesart.terms.group import Group
+from bayesart.terms.syntax import keys_text
 from bayesart.terms.trend import Trend
 
 _LEAST_BIAS, _CLEAR = 0.05, 3.0  # in natural logs, and in Monte Carlo errors
@@ -50,12 +53,33 @@ def recovery(
     if abs(bias) > max(_LEAST_BIAS, _CLEAR * error):
         message = (
             f"From the early sales to the late ones, the model misses an index planted in these "
-            f"lots by {signed_percent(100 * np.expm1(bias))}. Add cohort(g) for its pooled groups, and "
-            "with trends add --weighting lots."
+            f"lots by {signed_percent(100 * np.expm1(bias))}, with a Monte Carlo error of "
+            f"{100 * np.exp(bias) * error:.1f} points. {_advice(record.market)}"
         )
         warn_all([message])
     columns = {"bias": errors.mean(axis=0), "coverage": held.mean(axis=0)}
     return pd.DataFrame({"period": record.calendar.labels, **columns})
+
+
+def _advice(market: Market) -> str:
+    """Only what the model lacks."""
+    # The formula as written also has the cohorts that were left out for being idle.
+    cured = {term.keys for term in market.encoding.formula.pooled if term.kind == Cohort.kind}
+    groups = dict.fromkeys(
+        term.written.keys
+        for term in market.pooled
+        if isinstance(term, Group | Trend) and term.of_the_work
+    )
+    cohorts = [f"cohort({keys_text(keys)})" for keys in groups if keys not in cured]
+    remedies = [f"{listing(cohorts)} to the formula"] if cohorts else []
+    if trends(market) and market.weighting in (None, COMMON):
+        remedies.append("--weighting lots")
+    if remedies:
+        return f"Add {', and '.join(remedies)}."
+    return (
+        "The lots' planted worth rests on the matched index, whose own error in a thin market can "
+        "cause this. Compare the two in the second opinions, and quote the band with the index."
+    )
 
 
 @dataclass(frozen=True)
