@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pandas as pd
 from calibration_auctions import halves, house
-from calibration_level import planted, real, worlds
+from calibration_level import planted, real, short_runs, worlds
 from calibration_samplers import samplers
 from common import (
     COLUMNS,
@@ -207,6 +207,7 @@ if __name__ == "__main__":
             "real": ("Is the level right on real prices?", real),
             "planted": ("Is an index planted in real lots found?", planted),
             "worlds": ("Is the level right where artists and works come and go?", worlds),
+            "short": ("Do the bands of auto's shorter runs hold?", short_runs),
             "house": ("Do bands hold where the model is wrong?", house),
             "model": ("Do bands hold where the model is right?", own_model),
             "concerns": ("Are concerns rare in sound markets?", concerns),

@@ -5,7 +5,7 @@ The planted index and the matched index here use none of the package's own code 
 
 import numpy as np
 import pandas as pd
-from common import DATA, repeat, with_error
+from common import DATA, is_sound, repeat, required, with_error
 from scipy import sparse
 
 import bayesart as ba
@@ -128,7 +128,7 @@ def planted():
 
 def real_change(case, name):
     lots = ba.read_table(DATA / FILES[name][0])
-    fit = (as_before if case == 0 else auto_model)(lots).fit()
+    fit = required((as_before if case == 0 else auto_model)(lots).fit())
     index = fit.index()
     if case == 0:
         return {"no cohorts, common walk": long_change(index["index"], index["n"])}
@@ -158,7 +158,7 @@ def resales(case):
         table.drop(again[: len(again) * held_out]),
     )
     model = build(lots)
-    paths = model.fit().subindex("artist").set_index(["level", "period"])["index"]
+    paths = required(model.fit()).subindex("artist").set_index(["level", "period"])["index"]
     # The sub-indexes go by the names as `auto` has tidied them.
     term = next(term for term in model.internals.market.pooled if term.name == "artist")
     names = dict(
@@ -197,7 +197,7 @@ def real():
         _, year, effects, _ = real_lots(name)
         before, by_ml = repeat(real_change, 2, name)
         posterior = auto_model(ba.read_table(DATA / FILES[name][0])).sample(seed=1, progress=False)
-        index = posterior.index()
+        index = required(posterior).index()
         rows.append(
             {"file": name, "matched": long_change(np.exp(effects), np.bincount(year))}
             | {"matched in opinions.csv": by_ml["opinions.csv"], "auto by ML": by_ml["ML"]}
@@ -211,7 +211,7 @@ def real():
         print(*rows[-1].values(), health[-1], flush=True)
     flags = {"missing": ["-1"], "rate_column": "exchange_rate_to_usd"}
     blue = ba.auto(DATA / "blue-chips", method="ml", progress=False, freq="year", **flags)
-    paid, offered = (own.index().iloc[-1] for own in (blue, blue.offered))
+    paid, offered = (required(own).index().iloc[-1] for own in (blue, blue.offered))
     return [
         """The *long change* is the mean log index over the years of the last 15% of the lots, less that over
         the first 15%. `matched` has fixed effects for each artist and medium, and the log area. That in
@@ -251,6 +251,7 @@ def in_a_world(seed, world):
     }
     found = {name: long_change(ratio, index["n"]) for name, ratio in found.items()}
     held = truth["by_lots"].between(index["lower"], index["upper"])[1:].mean()
+    found["not converged"] = not (is_sound(fit) and is_sound(before))
     return found | {"held": held, "concerns": fit.concerns, "flagged": "cohorts" in before.concerns}
 
 
@@ -267,6 +268,7 @@ def worlds():
                 for name in ("by value", "dear less cheap", "no cohorts")
             }
             | {"which raises cohorts": int(runs["flagged"].sum())}
+            | {"not converged": int(runs["not converged"].sum())}
         )
         raised += runs["concerns"].sum()
         print(
@@ -299,7 +301,7 @@ def sampled_briefly(seed):
         rows.append(
             {"seed": seed, "run": name, "held": held, "draws": facts["draws"]}
             | {"width": np.log(index["upper"] / index["lower"]).mean()}
-            | {"healthy": fit.converged and facts["min_ess_bulk"] >= 400}
+            | {"healthy": is_sound(fit)}
         )
     return pd.DataFrame(rows)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from common import DATA, repeat, write
+from common import DATA, is_sound, repeat, write
 
 import bayesart as ba
 
@@ -34,7 +34,7 @@ def sampled(number):
     facts, index = fit.summary(), fit.index().dropna()
     run = {key: facts[key] for key in ("draws", "divergences", "max_rhat", "min_ess_bulk")}
     run |= {"file": name, "unsold": "censored" if censored else "auto's choice"}
-    run["healthy"] = fit.converged and facts["min_ess_bulk"] >= 400
+    run["healthy"] = is_sound(fit)
     run["restarts"] = sum("shorter steps" in step for step in facts["resampled"])
     run["disputed"] = any("cross-check" in text.lower() for text in fit.warnings)
     print(run, seed, facts["seconds"], facts["resampled"], flush=True)

@@ -17,8 +17,6 @@ from bayesart.results.account import health, movement
 FORMULA = "genre + object_type + cohort(artist)"  # for comparing specs, which takes many refits
 ORIGINS = 20
 SAMPLER = DEFAULTS | {"seed": 1}
-# A refit takes as many draws as its fit and never draws on, so these need some to spare.
-FOR_REFITS = SAMPLER | {"draws": 1500}
 MODELS = {spec: {"spec": spec} for spec in ("fe", "re", "are", "svare", "rw")}
 MODELS["svare+t"] = {"spec": "svare", "errors": "student-t"}
 
@@ -36,9 +34,7 @@ def study():
     def model(formula=FORMULA, **options):
         return ba.Hedonic(lots, price="price", date="year", formula=formula, **options)
 
-    fits = {
-        name: required(model(**options).sample(**FOR_REFITS)) for name, options in MODELS.items()
-    }
+    fits = {name: required(model(**options).sample(**SAMPLER)) for name, options in MODELS.items()}
     comparison = ba.compare(fits, origins=ORIGINS)
     best = fits[winner := comparison["spec"][0]]
     held = pd.concat(
@@ -54,8 +50,7 @@ def study():
     moving = required(ba.Hedonic(lots, **chosen | changing).sample(**SAMPLER))
     local, opinions = ba.local_volatility(main), consult(main)
     warn_all(opinions.notes)
-    by_ml = required(ba.Hedonic(lots, **chosen).fit())
-    stocks = ba.against_benchmark(by_ml, DATA / "sp500.csv", lag=True)
+    stocks = ba.against_benchmark(main, DATA / "sp500.csv", lag=True)
     steps = {
         "nationality": ("nationality", None),
         "(1|artist)": ("(1|artist)", None),
@@ -155,8 +150,7 @@ def study():
         "## Against shares",
         """The benchmark is the S&P 500 with dividends reinvested, from Robert Shiller's series by way of
         github.com/datasets/s-and-p-500 (PDDL). `beta` includes the answer to the year before, which is
-        `beta_lag`. Returns are in natural logs a year, with no interest on cash and no costs.
-        This is by ML.""",
+        `beta_lag`. Returns are in natural logs a year, with no interest on cash and no costs.""",
         stocks,
     )
 

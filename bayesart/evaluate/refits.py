@@ -111,7 +111,8 @@ def settings_like(record: Record, seed: int) -> Settings:
     if added := facts.get("added"):
         raise BayesartError(f"It has variables of your own ({listing(added)}). Refit it in PyMC.")
     chains, sampler = max(facts["chains"], 2), facts.get("sampler", "fast")
-    return Settings(seed=seed, draws=facts["draws"], chains=chains, sampler=sampler, progress=False)
+    draws = None if facts.get("draws_as_needed") else facts["draws"]
+    return Settings(seed=seed, draws=draws, chains=chains, sampler=sampler, progress=False)
 
 
 def require_prices(fit: object, tool: str) -> HedonicRecord:

@@ -8,6 +8,7 @@ from support.targets import whitened
 import bayesart as ba
 from bayesart.bayes.hedonic import hedonic_target
 from bayesart.bayes.sampling import runs as engine
+from bayesart.evaluate.refits import settings_like
 
 
 @pytest.fixture
@@ -111,6 +112,12 @@ def test_draws_that_are_asked_for_are_neither_cut_nor_added_to(dear, troubled, d
     assert runs == [(0.9, draws)]
     assert posterior.internals.estimates.chains["sigma"].shape == (2, draws)
     assert any("Raise --draws" in text for text in posterior.warnings)
+
+
+@pytest.mark.parametrize("draws", [None, 100])
+def test_a_refit_draws_as_the_fit_did(draws):
+    posterior = simulated_model("re").sample(seed=0, draws=draws)
+    assert settings_like(posterior.internals, 0).draws == draws
 
 
 @pytest.mark.parametrize(("acceptance", "advised"), [(0.95, True), (0.99, False)])

@@ -103,6 +103,7 @@ def sample_posterior(
             break
         seconds += run.seconds
     facts = facts | {"seed": seed, "chains": settings.chains, "draws": run.kept}
+    facts |= {"draws_as_needed": True} if settings.draws is None else {}
     facts |= {"sampler": "fast" if run.resumable else "pymc", "resampled": remedies}
     facts["seconds"] = dict(zip(("compile", "sample"), seconds.tolist(), strict=True))
     retried = bool(settings.is_default and run.resumable and not _more_draws_can_help(run, health))
