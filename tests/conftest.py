@@ -1,3 +1,4 @@
+import gc
 import os
 import warnings
 from functools import cache
@@ -11,6 +12,7 @@ import bayesart as ba
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
 os.environ.setdefault("MPLBACKEND", "Agg")
+gc.set_threshold(30_000)  # As the command line does: searching the libraries for garbage is slow.
 
 DATA = Path(os.environ.get("BAYESART_DATA", Path(__file__).parents[2] / "shared" / "data"))
 

@@ -82,7 +82,7 @@ def test_the_help_of_auto_shows_no_default_that_it_does_not_use(command):
     entries = re.split(r"\n  (?=--)", command("auto", "--help")[1])
     shown = {e.split()[0] for e in entries if "[default" in e}
     assert not shown & {"--spec", "--freq", "--errors", "--unsold", "--unreadable"}
-    assert "--draws" in shown
+    assert "--chains" in shown
 
 
 def test_version(command):
