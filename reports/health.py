@@ -36,7 +36,6 @@ def sampled(number):
     run |= {"file": name, "unsold": "censored" if censored else "auto's choice"}
     run["healthy"] = is_sound(fit)
     run["restarts"] = sum("shorter steps" in step for step in facts["resampled"])
-    run["disputed"] = any("cross-check" in text.lower() for text in fit.warnings)
     print(run, seed, facts["seconds"], facts["resampled"], flush=True)
     width = np.log(index["upper"] / index["lower"])[1:].to_numpy()
     return run | {"index": np.log(index["index"][1:]).to_numpy(), "sd": width / 3.92}
@@ -51,7 +50,6 @@ def summarised(runs):
         "divergences": runs["divergences"].sum(),
         "worst R-hat": f"{runs['max_rhat'].max():.4f}",
         "least ESS": round(runs["min_ess_bulk"].min()),
-        "cross-check warns": runs["disputed"].sum(),
         "seeds differ by": f"{np.sqrt(np.mean(scatter**2)):.3f}",
     }
 
