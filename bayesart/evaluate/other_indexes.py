@@ -9,6 +9,7 @@ from bayesart.fits.fit import Fit
 from bayesart.results.ageing import Ageing
 from bayesart.results.formatting import signed_percent
 from bayesart.results.indexes import BRACKETS, CONSTANT_AGE
+from bayesart.results.market_checks import SORTED
 from bayesart.results.record import HedonicRecord
 from bayesart.results.weighting import LOTS, VALUE, trends
 
@@ -66,6 +67,8 @@ def _gap_sentence(fit: Fit) -> str:
     reading = "So the unsold lots hardly change the answer"
     if "unlisted-unsold" in fit.offered.concerns:
         reading = "Only some sales list their unsold lots, so the gap may be one of record-keeping"
+    elif SORTED in fit.offered.concerns:
+        reading = "The sales are sorted by their estimates, so the gap may be due to that alone"
     elif abs(np.log(with_unsold / ours)) > MATERIAL:
         reading = "The gap rests on bids that nobody saw, so it cannot be checked"
     return (

@@ -17,7 +17,7 @@ from bayesart.results.estimates import Estimates
 from bayesart.specification import Specification
 from bayesart.statistics.clusters import Neighbours
 
-CLUSTERED, MIX_SHIFT = "clustered-sales", "mix-shift"
+CLUSTERED, MIX_SHIFT, SORTED = "clustered-sales", "mix-shift", "sorted-by-price"
 _AVERAGE_PRICE = (
     "The formula says nothing of what was sold, so the index is of the average price, and moves "
     "with the mix of lots: add features with --formula, or use repeat sales."
@@ -26,6 +26,7 @@ _RARE = 0.01  # each check's chance of a false alarm, at most
 _TOO_NARROW = 1.2  # the factor from which a band is worth a concern
 _LEAST_BIAS = 0.05  # in natural logs
 _USUAL_SURPRISE = 0.4  # the scatter of best bids about estimates, in natural logs
+_WIDE_SALES, _WIDER_THAN_LOTS = 0.5, 3.0  # in natural logs, and times the scatter within a sale
 _USUAL_PERSISTENCE, _TREND_ALARMS = 0.8, 0.01
 _SHORT, _STEADY_ENOUGH = 7, 1.7  # In so few periods, no trend could otherwise be told.
 
@@ -39,6 +40,7 @@ def market_concerns(
         lots = _Lots.of(market, spec, estimates)
         found[CLUSTERED], sales = _clustered(market, lots)
         found[MIX_SHIFT] = _mix_shift(market, estimates, lots, span, sales)
+    found[SORTED] = _sorted_by_price(market, spec, estimates)
     found["unsold"] = _unsold(market, span)
     found["trend"] = _trend(market, spec, estimates, span)
     return {code: sentence for code, sentence in found.items() if sentence}
@@ -143,6 +145,27 @@ def _pull(mix: Array, prices: Array, gaps: Array | None = None) -> float:
     slope = mix @ prices / squares
     se = np.sqrt(((prices - slope * mix) ** 2).sum() / spare / squares)
     return float(slope) if stdtr(spare, -slope / max(se, 1e-300)) < _RARE else 0.0
+
+
+def _sorted_by_price(market: Market, spec: Specification, estimates: Estimates) -> str:
+    """Sale effects are taken for passing moods. Such large ones are quality, which need not pass."""
+    if (sale := sale_term(market)) is None:
+        return ""
+    codes, unit = sale.inputs.codes, np.log(market.log_base)
+    between = unit * (sale.design @ estimates.centre(sale.effects)).std()
+    if between < _WIDE_SALES:
+        return ""
+    rest, sizes = _Lots.of(market, spec, estimates).rest, np.maximum(np.bincount(codes), 1)
+    squares = ((rest - (np.bincount(codes, rest) / sizes)[codes]) ** 2).sum()
+    within = unit * np.sqrt(squares / max(market.size - len(sizes), 1))
+    if between < _WIDER_THAN_LOTS * within:
+        return ""
+    return (
+        f"The sales are sorted by price more finely than the formula can explain: in logs they differ "
+        f"by {between:.2f} beyond their tiers, and the lots within one by only {within:.2f}. So the "
+        "index moves with the kinds of sale that were held: add the features that set them apart, "
+        "or fit one kind of sale alone."
+    )
 
 
 def _unsold(market: Market, span: Span) -> str:

@@ -160,3 +160,21 @@ def test_a_fit_that_has_not_converged_claims_no_clear_direction():
     assert movement(fit.internals)[1].endswith("clear.")
     fit.internals.estimates.facts["converged"] = False
     assert movement(fit.internals)[1].endswith("but the fit has not converged.")
+
+
+@pytest.mark.parametrize(
+    ("between", "within", "raised"), [(1, 0.1, True), (1, 0.6, False), (0.2, 0.02, False)]
+)
+@pytest.mark.parametrize("log_base", ["e", 10])
+def test_sales_that_are_sorted_by_price_are_a_concern(between, within, raised, log_base):
+    rng, sale = np.random.default_rng(0), np.repeat(np.arange(60), 20)
+    size = rng.standard_normal(len(sale))
+    price = np.exp(8 + 0.3 * size + rng.normal(0, between, 60)[sale] + rng.normal(0, within, 1200))
+    date = pd.date_range("2010-01-15", periods=60, freq="2MS")[sale]
+    lots = pd.DataFrame({"price": price, "date": date, "size": size})
+    options = {"formula": "size", "spec": "rw", "sale": "date", "log_base": log_base}
+    fit = ba.Hedonic(lots, price="price", date="date", **options).fit()
+    assert ("sorted-by-price" in fit.concerns) == raised
+    if raised:
+        said = re.search(r"by ([\d.]+) beyond.* only ([\d.]+)\. ", notes(fit)["sorted-by-price"])
+        assert [float(said[1]), float(said[2])] == pytest.approx([between, within], rel=0.2)

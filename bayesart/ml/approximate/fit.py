@@ -37,7 +37,7 @@ def fit_approximately(market: Market, spec: Specification) -> tuple[LikelihoodEs
             break
         if moved > before:
             damping = max(damping / 1.5, 0.3)
-        elif search.is_hurried:  # Its first rounds may have grown without any oscillation.
+        elif search.model.is_large:  # Its first rounds may have grown without any oscillation.
             damping = min(damping * 1.2, 1.0)
     return search.estimates(bool(converged))
 

@@ -14,6 +14,7 @@ from bayesart.ml.gaussian.fit import fit_gaussian
 from bayesart.ml.memory import once_for_any_like
 from bayesart.processes import Process
 from bayesart.results.estimates import Conditional, LikelihoodEstimates
+from bayesart.statistics.products import narrowed
 
 _LARGEST_LEFT_OUT = 2000  # lots in a sale; the work grows with their cube
 _FEWEST_AT_ONCE = 100
@@ -52,7 +53,7 @@ def values_without_own_sale(market: Market, estimates: LikelihoodEstimates, sale
     unit, nothing = sparse.eye_array(len(joint.mean), format="csr"), sparse.csr_array((0, 0))
     effects = estimates.conditional or Conditional({}, np.zeros(0), nothing, unit[:0])
     designs = [sparse.csr_array((market.size, 0)), *(term.design for term in market.pooled)]
-    pooled = sparse.hstack(designs, format="csr")
+    pooled = narrowed(sparse.hstack(designs, format="csr"))  # Or each turn would widen `effects`.
     features = market.features @ unit[blocks["slopes"]]
     levels = unit[market.period] + unit[np.full(market.size, blocks["intercept"].start)]
     values = features @ joint.mean + pooled @ effects.mean
