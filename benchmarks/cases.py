@@ -283,9 +283,16 @@ def write_house(file, lots):
     """The artists grow with the lots, and the sales and their sizes each as the root of that."""
     growth = int(lots) / 100_000
     size = {"sales_per_year": round(20 * growth**0.5), "lots_per_sale": round(167 * growth**0.5)}
-    market = ba.simulate_auction_house(**size, artists=round(2000 * growth), seed=1)
+    size |= {"artists": round(2000 * growth), "seed": 1}
+    market = ba.simulate_auction_house(**size)
     market.lots.to_csv(file, index=False)
-    return {"lots": len(market.lots), "index": np.log(market.truth["by_lots"] / 100).tolist()}
+    # The same bids with no reserve show how far each year's prices paid are a selection of them.
+    bids = ba.simulate_auction_house(**size, reserves=False).lots
+    over, year = np.log(bids["price"] / bids["low_estimate"]), bids["date"].dt.year
+    selection = over[market.lots["price"].notna()].groupby(year).mean() - over.groupby(year).mean()
+    of_bids = np.log(market.truth["by_lots"].to_numpy() / 100)
+    paid = of_bids + selection.to_numpy() - selection.iloc[0]
+    return {"lots": len(market.lots), "paid": paid.tolist(), "bids": of_bids.tolist()}
 
 
 def many_artists():

@@ -61,12 +61,12 @@ def auto_on_a_million_lots(options, out):
     for lots in (100_000, 1_000_000):
         truth = case("write_house", file := out / "house.csv", lots)
         run = _auto(file, folder := out / str(lots), "--method", "ml", "--freq", "year")
-        error = abs(written_index(folder) - np.array(truth["index"])).max()
+        error, gap = (abs(written_index(folder) - truth[of]).max() for of in ("paid", "bids"))
         if not (run["converged"] and error <= _MOST_ERROR):
             sys.exit(
                 f"On {lots:,} lots the fit has not converged, or is {error:.2f} off the truth."
             )
-        runs.append(run | {"lots": truth["lots"], "error": error})
+        runs.append(run | {"lots": truth["lots"], "error": error, "gap": gap})
     small, large = runs
     yield at_most(
         f"`auto --method ml` on {large['lots']:,} lots of a house",
@@ -74,7 +74,8 @@ def auto_on_a_million_lots(options, out):
         f"{small['lots']:,} lots, {seconds(small['wall'])}",
         large["wall"] / small["wall"],
         12,
-        f"indexes within {large['error']:.1%} and {small['error']:.1%} of the truth",
+        f"in logs, within {large['error']:.2f} and {small['error']:.2f} of the true index of prices "
+        f"paid, and {large['gap']:.2f} and {small['gap']:.2f} of that of all bids",
     )
     yield at_most("The same, peak memory", "", "", large["gb"], 8, unit="GB")
 
