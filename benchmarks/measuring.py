@@ -73,6 +73,8 @@ def written_index(out):
 
 
 def seconds(value):
+    if value >= 100:
+        return f"{value:,.0f} s"
     return (
         f"{value:,.3g} s"
         if value >= 1
