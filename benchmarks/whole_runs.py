@@ -5,7 +5,6 @@ import sys
 import threading
 import time
 
-import numpy as np
 import pandas as pd
 from measuring import at_most, case, process, seconds, typical, written_index
 from tables import REAL_FILES
