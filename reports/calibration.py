@@ -2,11 +2,11 @@
 
 import itertools
 
-import numpy as np
 import pandas as pd
 from calibration_auctions import halves, house
 from calibration_level import planted, real, short_runs, worlds
 from calibration_samplers import samplers
+from calibration_sizes import sizes
 from common import (
     COLUMNS,
     CONVERGED,
@@ -174,26 +174,6 @@ def volatility():
     ]
 
 
-def volatility_test(seed):
-    market = ba.simulate("are", periods=12, lots_per_period=40, seed=seed)
-    fits = (
-        checked(ba.Hedonic(market.lots, formula=market.formula, spec=spec, **COLUMNS).fit())
-        for spec in ("are", "svare")
-    )
-    return ba.likelihood_ratio(*fits)["p_value"].item()
-
-
-def test_size():
-    p_values, failed = repeat_counting(volatility_test, MARKETS)
-    rejected = np.array(p_values) < 0.05
-    return [
-        f"""In {MARKETS} simulated `are` markets of 12 periods of 40 lots, the likelihood-ratio test
-        against `svare` rejected at the 5% level in {rejected.sum()}, or {with_error(rejected, 1, 100)}
-        percent. A fit did not converge in {failed} of the markets, which stay in that figure. The test
-        suite holds the other tests to their size."""
-    ]
-
-
 if __name__ == "__main__":
     write_sections(
         "Calibration",
@@ -212,7 +192,7 @@ if __name__ == "__main__":
             "model": ("Do bands hold where the model is right?", own_model),
             "concerns": ("Are concerns rare in sound markets?", concerns),
             "volatility": ("Does the annual volatility's band hold?", volatility),
-            "size": ("Does the test of stochastic volatility hold its size?", test_size),
+            "size": ("Do the tests hold their size?", sizes),
             "samplers": ("Does each sampler draw from its posterior?", samplers),
         },
     )

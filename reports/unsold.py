@@ -1,7 +1,6 @@
 """Unsold lots: the censored model on simulated markets, at Agra-Art and in Hong Kong."""
 
 import json
-import os
 
 import numpy as np
 import pandas as pd
@@ -112,15 +111,14 @@ def sampled():
                 "R-hat": f"{facts['max_rhat']:.3f}",
                 "least ESS": round(facts["min_ess_bulk"]),
                 "cross-checks that agree": f"{check['agrees'].sum()} of {len(check)}",
-                "seconds sampling": round(facts["seconds"]["sample"]),
             }
         )
         opinions = pd.read_csv(folder / "opinions.csv", dtype={"period": str})
         wide = opinions.pivot(index="period", columns="method", values="index")
         shown = wide.iloc[:: -(len(wide) // 6)].sort_index().round().astype(int)
         parts += [f"**{name}**: `{facts['formula']}`.", shown.reset_index()]
-    yield f"""Both with `--unsold censored` and the formulas below, by NUTS at the defaults, on
-        {os.cpu_count()} cores. Both fits converged. {error_of_draws(row["least ESS"] for row in rows)}
+    yield f"""Both with `--unsold censored` and the formulas below, by NUTS at the defaults.
+        Both fits converged. {error_of_draws(row["least ESS"] for row in rows)}
         The plain indexes are by ML with one equation and normal errors, so their gap from the model is
         not all the unsold lots' doing. The results are kept in `out`, so delete those that should be
         found again."""

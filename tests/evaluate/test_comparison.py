@@ -78,27 +78,22 @@ def test_a_refit_equals_a_fit_to_that_table_and_skips_levels_it_never_saw():
     assert row["mape_price"] == pytest.approx(100 * abs(np.expm1(errors)).mean(), rel=1e-4)
 
 
-@pytest.mark.parametrize(
-    ("smaller", "larger"),
-    [
-        ({"spec": "re"}, {"spec": "are"}),
-        ({"spec": "rw", "formula": "medium + log(area) + signed"}, {"spec": "rw"}),
-    ],
-)
-def test_likelihood_ratios_hold_their_size(smaller, larger):
-    """That of svare is too slow for this: see the section `size` of reports/calibration.py."""
-    p_values, grouped = [], "formula" in smaller
+def test_a_likelihood_ratio_holds_its_size():
+    """Those of svare and of artists are too slow for this: see reports/calibration_sizes.py."""
+    p_values = []
     for seed in range(ENOUGH):
-        truth = {"sigma_artist": 0.0} if grouped else None
-        market = ba.simulate(
-            smaller["spec"], lots_per_period=20, artists=40 * grouped, parameters=truth, seed=seed
-        )
-        row = ba.likelihood_ratio(
-            model_of(market, **smaller).fit(), model_of(market, **larger).fit()
-        ).iloc[0]
-        assert (row["df"], row["on_boundary"]) == (1, grouped)
+        market = ba.simulate("re", lots_per_period=20, seed=seed)
+        row = ba.likelihood_ratio(*(model_of(market, spec).fit() for spec in ("re", "are"))).iloc[0]
+        assert (row["df"], row["on_boundary"]) == (1, False)
         p_values.append(row["p_value"])
     assert_holds_its_size(p_values)
+
+
+def test_a_variance_of_zero_is_on_the_boundary():
+    market = ba.simulate("rw", lots_per_period=20, artists=40, seed=0)
+    without = model_of(market, "rw", formula="medium + log(area) + signed").fit()
+    row = ba.likelihood_ratio(without, model_of(market, "rw").fit()).iloc[0]
+    assert (row["df"], row["on_boundary"]) == (1, True)
 
 
 def test_the_check_of_size_catches_a_test_of_15_percent():

@@ -179,9 +179,9 @@ def test_hausman_is_safe_with_more_slopes_than_periods_and_sees_a_drifting_mix()
     assert ba.hausman(model_of(market, "fe", lots).fit())["p_value"].item() < 0.01
 
 
-@pytest.mark.parametrize("artists", [0, 40])
-def test_hausman_and_split_tests_hold_their_size(artists):
-    fits = [walk(seed, lots=20, artists=artists).fit() for seed in range(ENOUGH)]
+def test_hausman_and_split_tests_hold_their_size():
+    """With artists they are too slow for this: see reports/calibration_sizes.py."""
+    fits = [walk(seed, lots=20).fit() for seed in range(ENOUGH)]
     for test in (ba.hausman, ba.split_test):
         assert_holds_its_size([test(fit)["p_value"].item() for fit in fits])
 

@@ -37,10 +37,10 @@ def test_period_residuals_are_the_kalman_filters_surprises():
     np.testing.assert_allclose(fit.residuals("period")["standardised"], expected, atol=1e-6)
 
 
-@pytest.mark.parametrize(("spec", "lots", "artists"), [("are", 12, 150), ("fe", 4, 0)])
-def test_every_test_holds_its_size(spec, lots, artists, monkeypatch):
+def test_every_test_holds_its_size(monkeypatch):
+    """With artists it is too slow for this: see reports/calibration_sizes.py."""
     monkeypatch.setattr(serial, "REPLICATES", 59)
-    fits = (simulated_model(spec, seed, lots, artists=artists).fit() for seed in range(ENOUGH))
+    fits = (simulated_model("fe", seed, 4).fit() for seed in range(ENOUGH))
     p_values = pd.DataFrame([findings(fit)["p_value"] for fit in fits])
     for test in p_values:
         assert_holds_its_size(p_values[test], may_be_cautious=test.startswith("predictive"))
