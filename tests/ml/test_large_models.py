@@ -8,6 +8,7 @@ import pytest
 from support.markets import house
 
 import bayesart as ba
+from bayesart.ml.approximate import propagation
 from bayesart.ml.gaussian import pooled_model
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesart.BayesartWarning")
@@ -44,6 +45,22 @@ def test_trying_only_weakly_identified_boundaries_finds_the_same_peak(noise, mon
     quick = fitted(noise)
     assert quick.loglik == pytest.approx(plain.loglik, abs=0.01)
     np.testing.assert_allclose(quick.index()["index"], plain.index()["index"], rtol=1e-4)
+
+
+@pytest.mark.parametrize("options", [{}, {"unsold": "censored"}])
+def test_a_vast_markets_earlier_stop_is_near_the_plain_answer(options, monkeypatch):
+    lots = house(0, "sorted_sales", "reserves", years=6, artists=40).lots
+    columns = {"price": "price", "date": "date", "estimate": ("low_estimate", "high_estimate")}
+    options = options | {"errors": "student-t", "sale": "date", "spec": "rw"}
+    model = partial(ba.Hedonic, lots, formula="signed + (1|artist)")
+    plain = model(**columns, **options).fit()
+    monkeypatch.setattr(propagation, "_VAST", 0)
+    quick = model(**columns, **options).fit()
+    assert quick.converged and quick.loglik != plain.loglik
+    for table in ("parameters", "coefficients"):
+        ours, theirs = (getattr(fit, table)() for fit in (quick, plain))
+        assert (abs(ours["estimate"] - theirs["estimate"]) / theirs["se"]).max() < 0.1
+    np.testing.assert_allclose(quick.index()["index"], plain.index()["index"], rtol=0.002)
 
 
 @pytest.mark.parametrize("options", [{"errors": "student-t"}, {"unsold": "censored"}])

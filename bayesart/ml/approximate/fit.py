@@ -9,7 +9,7 @@ import numpy as np
 
 from bayesart.design.market import Market
 from bayesart.ml.approximate.lot_evidence import Evidence, evidence
-from bayesart.ml.approximate.propagation import SETTLED, Propagation, starting_profile
+from bayesart.ml.approximate.propagation import Propagation, starting_profile
 from bayesart.ml.approximate.spreads import ChangingSpread, SteadySpread
 from bayesart.ml.gaussian.fit import estimates_at
 from bayesart.ml.gaussian.pooled_model import PooledModel, Sites
@@ -33,7 +33,7 @@ def fit_approximately(market: Market, spec: Specification) -> tuple[LikelihoodEs
     converged, moved, damping = False, np.inf, 1.0
     for _ in range(_MOST_ROUNDS):
         before, moved = moved, search.round(damping)
-        if (converged := moved < SETTLED) or search.collapsed:
+        if (converged := moved < search.settled) or search.collapsed:
             break
         if moved > before:
             damping = max(damping / 1.5, 0.3)

@@ -15,6 +15,9 @@ from bayesart.ml.gaussian.profile import ROUGH, KnownScaleProfile, PooledProfile
 
 SETTLED = 1e-3  # a round's whole move, in squared standard errors
 _EFFECTS_SUMMED = 10_000  # More than this count in a move as this many average ones would.
+# Among this many lots, a few always creep between two peaks of a heavy tail, long after the rest have
+# settled. So there a move is that of the parameters, the periods and ten average effects.
+_VAST, _VAST_SETTLED, _VAST_EFFECTS_SUMMED = 50_000, 1e-2, 10
 _HURRIED_ROUNDS = 30
 _MOST_LEVERAGE = 1 - 1e-6
 _ABSENT = -4.0  # the log ratio from which a variance that was 0 may grow again
@@ -41,6 +44,11 @@ class Propagation:
         """Whether its steps go unchecked, as a large model's do until they are slow to settle."""
         return self.model.is_large and self.rounds <= _HURRIED_ROUNDS
 
+    @property
+    def settled(self) -> float:
+        """The size of a last move."""
+        return _VAST_SETTLED if self.market.size >= _VAST else SETTLED
+
     def profile(self) -> KnownScaleProfile:
         self.model = self.model.given(self.sites)
         return KnownScaleProfile(self.model, self.unit)
@@ -56,8 +64,17 @@ class Propagation:
             height, self.point = profile(self.point), profile.step(self.point)
             moved = 2 * abs(profile(self.point) - height)
             self.find_cavities(profile, restricted)
-        effects = max((1 - self.free).sum() / _EFFECTS_SUMMED, 1)
-        return float(moved + self.sites.weights @ (self.fitted - before) ** 2 / self.unit / effects)
+        return float(moved + self._size_of(self.fitted - before))
+
+    def _size_of(self, moves: Array) -> float:
+        """Of the fitted values' moves, in squared standard errors."""
+        weights, effects = self.sites.weights, (1 - self.free).sum()
+        of_effects = weights @ moves**2 / self.unit
+        if self.market.size < _VAST:
+            return float(of_effects / max(effects / _EFFECTS_SUMMED, 1))
+        sums, totals = (np.bincount(self.market.period, of) for of in (weights * moves, weights))
+        of_periods = (sums[totals > 0] ** 2 / totals[totals > 0]).sum() / self.unit
+        return float(of_periods + of_effects / max(effects / _VAST_EFFECTS_SUMMED, 1))
 
     def _without_overshoot(self, step: Array) -> Array:
         """A weakly identified variance's average information can be under half the curvature."""
