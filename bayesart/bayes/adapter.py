@@ -74,12 +74,43 @@ def run_nutpie(
     density: "Density", starts: Array | None = None, **settings: Any
 ) -> tuple[Array, dict[str, Array]]:
     """Positions of shape (chain, draw, size), and the sampler's statistics."""
+    compiled = _compiled(density)
+    jobs = [(compiled, settings)]
+    if starts is not None:
+        jobs = [_one_chain(compiled, settings, i, start) for i, start in enumerate(starts)]
+    variables, statistics = _sample(jobs)
+    return _checked(density, variables["position"], statistics)
+
+
+def run_untuned(
+    density: "Density", starts: Array, scales: Array, step: float, gain: float, **settings: Any
+) -> tuple[Array, dict[str, Array]]:
+    """As `run_nutpie`, with a given mass matrix and step, and the gradient multiplied by `gain`.
+
+    nutpie takes no mass matrix: its first one is the size of the gradient at the start. So each
+    chain gets the variables in the units that make that the wanted one.
+    """
+    compiled = _compiled(density)
+    # It must tune for one draw, which is too few to change the mass matrix.
+    settings |= {"tune": 1, "step_size_adapt_method": str(step), "step_size_jitter": 0.0}
+    units = gain * scales**2 * np.maximum([abs(density(start)[1]) for start in starts], 1e-6)
+    gains, jobs = gain * units, []
+    for i, start in enumerate(starts):
+        in_units = replace(compiled, user_data=density.table_in(units[i], gains[i]))
+        jobs.append(_one_chain(in_units, settings, i, start / units[i]))
+    variables, statistics = _sample(jobs)
+    positions = variables["position"]
+    positions *= units[:, None]
+    return _checked(density, positions, statistics)
+
+
+def _compiled(density: "Density") -> Any:
     load_sampler()
     from nutpie.compile_pymc import CompiledPyMCModel
 
     from bayesart.bayes.kernels.machine import evaluate, keep_position
 
-    compiled = CompiledPyMCModel(
+    return CompiledPyMCModel(
         dims={},
         compiled_logp_func=evaluate,
         compiled_expand_func=keep_position,
@@ -95,17 +126,20 @@ def run_nutpie(
         _coords={},
         **{key: {} for key in CompiledPyMCModel.__dataclass_fields__ if key == "shared_var_keys"},
     )
-    jobs = [(compiled, settings)]
-    if starts is not None:  # nutpie does not say which chain asks for a start, so each runs alone.
-        jobs = [
-            (
-                replace(compiled, initial_point_func=lambda seed, start=start: start.copy()),
-                settings | {"chains": 1, "seed": settings["seed"] + i, "progress_bar": False},
-            )
-            for i, start in enumerate(starts)
-        ]
-    variables, statistics = _sample(jobs)
-    positions = variables["position"]
+
+
+def _one_chain(
+    compiled: Any, settings: dict[str, Any], chain: int, start: Array
+) -> tuple[Any, dict[str, Any]]:
+    """nutpie does not say which chain asks for a start, so each runs alone. The first shows its progress."""
+    alone = {"chains": 1, "seed": settings["seed"] + chain}
+    alone["progress_bar"] = settings.get("progress_bar", False) and not chain
+    return replace(compiled, initial_point_func=lambda seed: start.copy()), settings | alone
+
+
+def _checked(
+    density: "Density", positions: Array, statistics: dict[str, Array]
+) -> tuple[Array, dict[str, Array]]:
     if not np.isclose(
         density(positions[0, -1])[0], statistics["logp"][0, -1], rtol=1e-9, atol=1e-6
     ):

@@ -8,6 +8,7 @@ from support.targets import whitened
 import bayesart as ba
 from bayesart.bayes.hedonic import hedonic_target
 from bayesart.bayes.sampling import runs as engine
+from bayesart.bayes.sampling.long_steps import Steps
 from bayesart.evaluate.refits import settings_like
 
 
@@ -16,10 +17,17 @@ def troubled(monkeypatch):
     """Spoil each run in turn, and collect the settings that the runs had."""
 
     def start(*troubles):
-        runs, real = [], engine.run_nutpie
+        runs, own_steps, long_steps = [], engine.run_nutpie, Steps.run
 
-        def run(density, *starts, **settings):
-            positions, statistics = real(density, *starts, **settings)
+        def tuned_by_nutpie(*arguments, **settings):
+            return spoil(*own_steps(*arguments, **settings), settings)
+
+        def tuned_by_us(*arguments, **settings):
+            found = long_steps(*arguments, **settings)
+            is_tuning = "maxdepth" in settings
+            return found if is_tuning else spoil(*found, settings | {"target_accept": "long"})
+
+        def spoil(positions, statistics, settings):
             trouble = troubles[len(runs)] if len(runs) < len(troubles) else ""
             runs.append((settings["target_accept"], settings["draws"]))
             diverging = np.zeros_like(statistics["diverging"])
@@ -30,7 +38,8 @@ def troubled(monkeypatch):
                 positions = np.repeat(positions[:, ::12], 12, axis=1)[:, : settings["draws"]]
             return positions, statistics | {"diverging": diverging}
 
-        monkeypatch.setattr(engine, "run_nutpie", run)
+        monkeypatch.setattr(engine, "run_nutpie", tuned_by_nutpie)
+        monkeypatch.setattr(Steps, "run", tuned_by_us)
         return runs
 
     return start
@@ -98,7 +107,7 @@ def test_a_dear_model_stops_once_it_is_precise_enough_and_a_seed_repeats_it(dear
 def test_a_dear_model_draws_on_where_it_must_and_keeps_every_draw(dear, troubled):
     runs = troubled("sticky")
     posterior = dear.sample(seed=0, progress=False)
-    assert len(runs) > 1 and runs[0] == (0.8, 500)
+    assert len(runs) > 1 and runs[0] == ("long", 500)
     kept = min(sum(draws for _, draws in runs), 1000)
     assert posterior.internals.estimates.chains["sigma"].shape == (4, kept)
     assert posterior.summary()["draws"] == kept

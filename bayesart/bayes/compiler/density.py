@@ -35,6 +35,7 @@ class Density:
         self.size = len(self.centre)
         self.scale = np.ones(self.size)
         self.rotation = np.diag(np.concatenate([np.zeros(0), *target.whitened]))
+        self._ones = np.ones(self.size)
         self._value, self._gradient = np.zeros(1), np.zeros(self.size)
         self._noise = np.zeros(sum(len(target.data[name]) for name in target.noise))
         # Reading them is most of their cost, so they are short and in single precision.
@@ -52,6 +53,15 @@ class Density:
         if self._evaluate(np.ascontiguousarray(position, dtype=float), self.table):
             return -np.inf, np.zeros(self.size)
         return float(self._value[0]), self._gradient.copy()
+
+    def table_in(self, units: Array, gains: Array) -> Array:
+        """The machine's table for positions in those units, with those factors on the gradient.
+
+        Both arrays must outlive it.
+        """
+        table = self.table.copy()
+        table[[TABLE.index("units"), TABLE.index("gains")]] = units.ctypes.data, gains.ctypes.data
+        return table
 
     def at_centre(self, noise: Array) -> Array:
         """The log density, its gradient and the record, end to end; NaN if they are not finite."""
@@ -163,6 +173,7 @@ class Density:
         table |= {
             name: getattr(self, name).ctypes.data for name in ("directions", "direction_scales")
         }
+        table |= dict.fromkeys(("units", "gains"), self._ones.ctypes.data)
         table |= {"direction_count": 0, "direction_length": self.directions.shape[1]}
         for name, cells in (("density", density), ("gradient", gradient), ("kept", record)):
             table[name] = first + first_address(cells)

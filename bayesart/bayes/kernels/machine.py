@@ -3,7 +3,8 @@
 An instruction is an operation, a length, and the start and stride in memory of its result and of
 up to three operands. A call holds the kernel's address and its first row of arguments instead.
 The model's variables are centre + scale * position, with the first block rotated. Before that, the
-position is rescaled along a few directions: see `fast.preconditioner`.
+position is rescaled along a few directions: see `fast.preconditioner`. First of all it is multiplied
+by `units`, and last of all the gradient is multiplied by `gains`. Both are 1, but in `adapter.run_untuned`.
 """
 
 import math
@@ -42,12 +43,14 @@ TABLE = (
     *("code", "arguments", "constants", "noise", "centre", "scale", "rotation", "record"),
     *("instructions", "memory", "first", "noises", "block", "density", "gradient"),
     *("kept", "recorded", "directions", "direction_scales", "direction_count", "direction_length"),
+    *("units", "gains"),
 )
 _CODE, _ARGUMENTS, _CONSTANTS, _NOISE, _CENTRE, _SCALE, _ROTATION, _RECORD = range(8)
 _INSTRUCTIONS, _MEMORY, _FIRST, _NOISES, _BLOCK, _DENSITY, _GRADIENT, _KEPT, _RECORDED = range(
     8, 17
 )
-_DIRECTIONS, _DIRECTION_SCALES, _DIRECTION_COUNT, _DIRECTION_LENGTH = range(17, len(TABLE))
+_DIRECTIONS, _DIRECTION_SCALES, _DIRECTION_COUNT, _DIRECTION_LENGTH = range(17, 21)
+_UNITS, _GAINS = range(21, len(TABLE))
 _DOUBLES, _INTEGERS = types.CPointer(types.double), types.CPointer(types.int64)
 
 
@@ -164,9 +167,10 @@ def _evaluate(
     rotation, record = _doubles(table[_ROTATION]), _doubles(table[_RECORD])
     for i in range(first):
         memory[i] = constants[i]
+    units, gains = _doubles(table[_UNITS]), _doubles(table[_GAINS])
     moved = gradient  # The output buffer serves as scratch space until the end.
     for i in range(size):
-        moved[i] = position[i]
+        moved[i] = units[i] * position[i]
     _precondition(moved, table, False)
     for i in range(block):
         total = centre[i]
@@ -191,6 +195,7 @@ def _evaluate(
         record[i] = memory[table[_KEPT] + i]
     total = value[0]
     for i in range(size):
+        gradient[i] *= gains[i]
         total += gradient[i]
     return 0 if math.isfinite(total) else 1
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
 from bayesart.bayes.fast.target import Target
 from bayesart.bayes.sampling.health import CAREFUL_ACCEPTANCE, Health, watched
+from bayesart.bayes.sampling.long_steps import LONG, MODERATE
 from bayesart.bayes.sampling.runs import Routes, Run, doubled, extended, fast_run, plain_run
 from bayesart.description.groups import SamplerOptions
 from bayesart.description.option import option
@@ -21,8 +21,7 @@ SAMPLERS = ("fast", "pymc")
 # For each chain, unless the user sets them. More than `_USUAL_DRAWS` are thinned to that many.
 _FIRST_DRAWS, _USUAL_DRAWS, _MOST_DRAWS, _DRAWS_STEP = 500, 1000, 4000, 50
 _SHORT_TUNING, _USUAL_TUNING = 75, 500
-_LEAST_ACCEPTANCE, _LARGE_MODEL_ACCEPTANCE, _USUAL_ACCEPTANCE = 0.5, 0.8, 0.9
-_HALF_ACCEPTED = 12_000  # free variables: about where steps of 0.24 are accepted half of the time
+_LARGE_MODEL_ACCEPTANCE, _USUAL_ACCEPTANCE = 0.8, 0.9
 _MANY_LOTS, _MANY_VARIABLES = 5000, 1000
 _MOST_STEPS, _MOST_DIVERGED = (
     130,
@@ -84,12 +83,12 @@ def sample_posterior(
         if health.is_sound or not run.resumable:
             break
         may_go_on = settings.draws is None and _more_draws_can_help(run, health)
-        if settings.is_default and (acceptance := _shorter_steps(run, health)):
-            why = health.trouble
+        if settings.is_default and (shorter := _shorter_steps(run, health)):
+            why, (acceptance, longest_step) = health.trouble, shorter
             remedies.append(f"Sampled again with shorter steps, as {why}.")
             stage(f"Starting again with shorter steps, as {why}")
             again = {"target_accept": acceptance, "seed": int(rng.integers(2**31))}
-            run = fast_run(routes, run.options | again, rng)
+            run = fast_run(routes, run.options | again, rng, longest_step)
         elif may_go_on and run.kept < most_kept:
             steps = int(np.ceil(run.kept * max(health.shortfall - 1, 0.25) / _DRAWS_STEP))
             more = min(steps * _DRAWS_STEP, most_kept - run.kept)
@@ -111,16 +110,21 @@ def sample_posterior(
     return PosteriorEstimates(run.chains, run.statistics, facts | health.facts), warnings
 
 
-def _first_options(target: Target, settings: Settings, kept: int | None) -> dict[str, Any]:
-    """A large model's posterior is near normal, and so near the approximation that it starts from.
+def _is_large(target: Target) -> bool:
+    """A large model's posterior is near normal, and so near the approximation that it starts from."""
+    return target.lots >= _MANY_LOTS or (bool(target.swept) and target.size >= _MANY_VARIABLES)
 
-    It needs little tuning, and can take longer steps. Where the lots enter one by one its draws
-    are dear too, so it starts with few.
-    """
-    is_large = target.lots >= _MANY_LOTS or (bool(target.swept) and target.size >= _MANY_VARIABLES)
-    is_large &= settings.sampler == "fast"
-    is_dear = is_large and bool(target.swept)
-    acceptance = _bold_acceptance(target) if is_large and settings.is_default else _USUAL_ACCEPTANCE
+
+def _is_dear(target: Target) -> bool:
+    """Whether a large model's lots enter one by one, which makes its draws dear."""
+    return _is_large(target) and bool(target.swept)
+
+
+def _first_options(target: Target, settings: Settings, kept: int | None) -> dict[str, Any]:
+    """A large model can take longer steps. A dear one needs little tuning, and starts with few draws."""
+    is_fast = settings.sampler == "fast"
+    is_dear, is_bold = is_fast and _is_dear(target), is_fast and _is_large(target)
+    acceptance = _LARGE_MODEL_ACCEPTANCE if is_bold and settings.is_default else _USUAL_ACCEPTANCE
     return {
         "draws": settings.draws or kept or (_FIRST_DRAWS if is_dear else _USUAL_DRAWS),
         "tune": settings.tune or (_SHORT_TUNING if is_dear else _USUAL_TUNING),
@@ -128,16 +132,6 @@ def _first_options(target: Target, settings: Settings, kept: int | None) -> dict
         "target_accept": settings.target_accept or acceptance,
         "progress_bar": settings.progress,
     }
-
-
-def _bold_acceptance(target: Target) -> float:
-    """The rate at which steps are long enough for NUTS to turn after 15 of them, and not 31.
-
-    In a standard normal it turns after a length of pi, and the energy's error grows as the root of
-    the number of variables.
-    """
-    acceptance = 2 * ndtr(ndtri(0.25) * np.sqrt(target.size / _HALF_ACCEPTED))
-    return float(np.clip(round(acceptance, 2), _LEAST_ACCEPTANCE, _LARGE_MODEL_ACCEPTANCE))
 
 
 def _is_within_reach(run: Run, health: Health) -> bool:
@@ -154,13 +148,14 @@ def _more_draws_can_help(run: Run, health: Health) -> bool:
     return not health.is_precise and _is_nearly_sound(run, health)
 
 
-def _shorter_steps(run: Run, health: Health) -> float | None:
-    """The acceptance rate to aim for, if starting again with a higher one may help."""
+def _shorter_steps(run: Run, health: Health) -> tuple[float, float] | None:
+    """The acceptance rate to aim for and the longest step, if starting again may help."""
     acceptance = run.options["target_accept"]
     if acceptance < _USUAL_ACCEPTANCE and (health.divergences or not _is_within_reach(run, health)):
-        return _USUAL_ACCEPTANCE
+        was_long = run.steps is not None and run.steps.length > MODERATE
+        return (acceptance, MODERATE) if was_long else (_USUAL_ACCEPTANCE, 0.0)
     if acceptance < CAREFUL_ACCEPTANCE and health.divergences and _is_nearly_sound(run, health):
-        return CAREFUL_ACCEPTANCE
+        return CAREFUL_ACCEPTANCE, 0.0
     return None
 
 
@@ -173,8 +168,10 @@ def _first_run(
 ) -> Run:
     seed = {"seed": int(rng.integers(2**31))}
     if settings.sampler == "fast":
+        options = _first_options(routes.target, settings, kept) | seed
+        longest_step = LONG if settings.is_default and _is_dear(routes.target) else 0.0
         try:
-            return fast_run(routes, _first_options(routes.target, settings, kept) | seed, rng)
+            return fast_run(routes, options, rng, longest_step)
         except (BayesartError, MemoryError):
             raise
         except Exception as error:  # It rests on private parts of three libraries.

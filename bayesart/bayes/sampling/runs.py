@@ -10,6 +10,7 @@ import numpy as np
 from bayesart.arrays import Array, blas_threads
 from bayesart.bayes.adapter import compile_plainly, load_pymc, load_sampler, run_nutpie, run_plainly
 from bayesart.bayes.fast.target import Target
+from bayesart.bayes.sampling.long_steps import Steps, tuned_steps
 from bayesart.progress import stage
 
 _MOST_TUNING_AGAIN = 150
@@ -36,6 +37,7 @@ class Run:
     thin: int = 1  # One draw in this many is kept.
     # On the fast route: the density, and where each chain ended.
     resumable: Any = None
+    steps: Steps | None = None  # if nutpie did not tune them
 
     @property
     def kept(self) -> int:
@@ -47,7 +49,10 @@ class Run:
         return self.kept * self.thin
 
 
-def fast_run(routes: Routes, options: dict[str, Any], rng: np.random.Generator) -> Run:
+def fast_run(
+    routes: Routes, options: dict[str, Any], rng: np.random.Generator, longest_step: float = 0.0
+) -> Run:
+    """With a `longest_step`, it takes `long_steps` if the posterior allows them."""
     from bayesart.bayes.compiler.proof import proven_density
 
     started, density = time.perf_counter(), proven_density(routes.target)
@@ -56,10 +61,16 @@ def fast_run(routes: Routes, options: dict[str, Any], rng: np.random.Generator) 
     compiled = time.perf_counter()
     with blas_threads(len(density.rotation)):
         density.whiten()
-    positions, statistics = run_nutpie(density, **options)
+    steps, chains_and_tuning = None, (options["chains"], options["tune"])
+    if longest_step and (tuned := tuned_steps(density, *chains_and_tuning, longest_step, rng)):
+        steps, starts = tuned
+        settings = {name: options[name] for name in ("draws", "seed", "progress_bar")}
+        positions, statistics = steps.run(density, starts, **settings)
+    else:
+        positions, statistics = run_nutpie(density, **options)
     chains, ends = routes.from_record(density.record(positions, rng)), positions[:, -1].copy()
     seconds = compiled - started, time.perf_counter() - compiled
-    return Run(chains, statistics, options, seconds, resumable=(density, ends))
+    return Run(chains, statistics, options, seconds, resumable=(density, ends), steps=steps)
 
 
 def plain_run(routes: Routes, options: dict[str, Any]) -> Run:
@@ -87,10 +98,13 @@ def _carried_on(
     run: Run, routes: Routes, draws: int, thinning: int, rng: np.random.Generator
 ) -> Run:
     started, (density, ends) = time.perf_counter(), run.resumable
-    # nutpie cannot resume a chain, so each is tuned again from where it ended.
-    more = {"draws": draws, "tune": min(run.options["tune"] // 2, _MOST_TUNING_AGAIN)}
-    more["seed"], thin = int(rng.integers(2**31)), thinning * run.thin
-    positions, statistics = run_nutpie(density, ends, **run.options | more)
+    seed, thin = int(rng.integers(2**31)), thinning * run.thin
+    if run.steps:
+        positions, statistics = run.steps.run(density, ends, draws=draws, seed=seed)
+    else:  # nutpie cannot resume a chain, so each is tuned again from where it ended.
+        tune = min(run.options["tune"] // 2, _MOST_TUNING_AGAIN)
+        more = {"draws": draws, "tune": tune, "seed": seed, "progress_bar": False}
+        positions, statistics = run_nutpie(density, ends, **run.options | more)
     later = routes.from_record(density.record(positions[:, ::thin], rng))
     chains = {
         name: np.hstack([earlier[:, ::thinning], later[name]])
@@ -101,7 +115,7 @@ def _carried_on(
         for name, earlier in run.statistics.items()
     }
     seconds, ends = (0.0, time.perf_counter() - started), positions[:, -1].copy()
-    return Run(chains, kept, run.options, seconds, thin, (density, ends))
+    return Run(chains, kept, run.options, seconds, thin, (density, ends), run.steps)
 
 
 def _thinned(name: str, values: Array, thin: int) -> Array:
