@@ -7,6 +7,7 @@ from functools import cache, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pyarrow as pa
 
 from bayesart.arrays import Array
 from bayesart.bayes.compiler.cache import compiling, redirect_unwritable_caches
@@ -16,6 +17,8 @@ if TYPE_CHECKING:
     from bayesart.bayes.compiler.density import Density
 
 _STATISTICS = ("diverging", "energy", "logp", "depth", "n_steps", "step_size", "mean_tree_accept")
+
+Job = tuple[Any, dict[str, Any]]  # a compiled model, and nutpie's settings
 
 
 @cache
@@ -78,8 +81,7 @@ def run_nutpie(
     jobs = [(compiled, settings)]
     if starts is not None:
         jobs = [_one_chain(compiled, settings, i, start) for i, start in enumerate(starts)]
-    variables, statistics = _sample(jobs)
-    return _checked(density, variables["position"], statistics)
+    return _checked(density, *_positions(jobs))
 
 
 def run_untuned(
@@ -98,8 +100,7 @@ def run_untuned(
     for i, start in enumerate(starts):
         in_units = replace(compiled, user_data=density.table_in(units[i], gains[i]))
         jobs.append(_one_chain(in_units, settings, i, start / units[i]))
-    variables, statistics = _sample(jobs)
-    positions = variables["position"]
+    positions, statistics = _positions(jobs)
     positions *= units[:, None]
     return _checked(density, positions, statistics)
 
@@ -128,9 +129,7 @@ def _compiled(density: "Density") -> Any:
     )
 
 
-def _one_chain(
-    compiled: Any, settings: dict[str, Any], chain: int, start: Array
-) -> tuple[Any, dict[str, Any]]:
+def _one_chain(compiled: Any, settings: dict[str, Any], chain: int, start: Array) -> Job:
     """nutpie does not say which chain asks for a start, so each runs alone. The first shows its progress."""
     alone = {"chains": 1, "seed": settings["seed"] + chain}
     alone["progress_bar"] = settings.get("progress_bar", False) and not chain
@@ -157,28 +156,36 @@ def run_plainly(
     model: Any, compiled: Any, **settings: Any
 ) -> tuple[dict[str, Array], dict[str, Array]]:
     """The model's free and deterministic variables, and the sampler's statistics."""
-    variables, statistics = _sample([(compiled, settings)])
+    (trace,) = _sample([(compiled, settings)])
     names = [variable.name for variable in (*model.free_RVs, *model.deterministics)]
-    return {name: variables[name] for name in names if name in variables}, statistics
+    return (
+        {name: np.asarray(trace.posterior[name]) for name in names if name in trace.posterior},
+        {name: np.asarray(trace.sample_stats[name]) for name in _STATISTICS},
+    )
 
 
-def _sample(jobs: list[tuple[Any, dict[str, Any]]]) -> tuple[dict[str, Array], dict[str, Array]]:
+def _positions(jobs: list[Job]) -> tuple[Array, dict[str, Array]]:
+    """From nutpie's raw tables, one for each chain. ArviZ would take longer than a short run."""
+    traces = _sample(jobs, return_raw_trace=True)
+    chains = [chain for trace in traces for chain in zip(*trace.get_arrow_trace(), strict=True)]
+    positions, statistics = [], {name: list[Array]() for name in _STATISTICS}
+    for draws, facts in chains:
+        tuned = pa.array(facts.column("tuning")).true_count
+        cells = pa.array(draws.column("position")).flatten().to_numpy()
+        positions.append(cells.reshape(draws.num_rows, -1)[tuned:])
+        for name in _STATISTICS:
+            statistics[name].append(pa.array(facts.column(name)).to_numpy(False)[tuned:])
+    return np.stack(positions), {name: np.stack(rows) for name, rows in statistics.items()}
+
+
+def _sample(jobs: list[Job], **options: Any) -> list[Any]:
     # Not blocking, as nutpie's blocking call answers Ctrl-C with unfinished chains.
-    sample = partial(load_sampler().sample, save_warmup=False, blocking=False)
+    sample = partial(load_sampler().sample, save_warmup=False, blocking=False, **options)
     samplers = [sample(compiled, **settings) for compiled, settings in jobs]
     try:
-        traces = [sampler.wait() for sampler in samplers]
+        return [sampler.wait() for sampler in samplers]
     except KeyboardInterrupt:
         for sampler in samplers:
             with suppress(ValueError, RuntimeError):  # It has finished.
                 sampler.cancel()
         raise
-
-    def joined(group: str, name: str) -> Array:
-        parts = [np.asarray(getattr(trace, group)[name]) for trace in traces]
-        return parts[0] if len(parts) == 1 else np.concatenate(parts)
-
-    return (
-        {name: joined("posterior", name) for name in traces[0].posterior.data_vars},
-        {name: joined("sample_stats", name) for name in _STATISTICS},
-    )
