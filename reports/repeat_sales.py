@@ -17,7 +17,7 @@ from common import (
 
 import bayesart as ba
 
-MARKETS, PERIODS = 200, 20
+MARKETS, PERIODS = 50, 20
 ITEMS = {"thick": 1500, "thin": 60}
 ERRORS = {"AR(1), rho 0.6": {"rho": 0.6}, "MA(1), theta -0.6": {"theta": -0.6}}
 CLASSICAL = {
