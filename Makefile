@@ -13,16 +13,19 @@ IN_VENV := "$(VENV)/$(BIN)/python"
 IN_PEERS := "$(PEERS)/$(BIN)/python"
 TOUCH = $(PYTHON) -c "import pathlib; pathlib.Path('$@').touch()"
 
-.PHONY: demo test test-versions lint install peers benchmark notebooks docs pictures
+.PHONY: demo test test-slow test-versions lint install peers benchmark notebooks docs pictures
 
 demo: $(READY)
 	$(IN_VENV) -m bayesart demo --out out/demo
 	$(IN_VENV) -m bayesart run models/catalogue-auto.toml --out out/demo-auto
 
-test test-versions: export OPENBLAS_NUM_THREADS = 1
+test test-slow test-versions: export OPENBLAS_NUM_THREADS = 1
 
 test: $(READY)
-	$(IN_VENV) -m pytest -n 2 --dist worksteal $(TESTS)
+	$(IN_VENV) -m pytest -n 2 --dist worksteal -m "not slow" $(TESTS)
+
+test-slow: $(READY)
+	$(IN_VENV) -m pytest -n 2 --dist worksteal -m slow $(TESTS)
 
 test-versions: $(READY)
 	$(IN_VENV) tests/other_versions.py $(ONLY)

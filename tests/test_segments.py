@@ -72,6 +72,7 @@ def test_each_segment_gets_its_crosscheck_and_saved_fit(command, tmp_path):
         assert ba.load(out / name).index()["index"].tolist() == pytest.approx(own.tolist())
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_draws_as_one_process():
     distributed = pytest.importorskip("distributed")
     options = {"seed": 1, "options": {"draws": 50, "tune": 50}, **MODEL}

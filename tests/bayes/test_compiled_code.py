@@ -42,6 +42,7 @@ def target_of(spec):
     return hedonic_target(model.internals)
 
 
+@pytest.mark.slow
 def test_separate_processes_an_unwritable_home_and_a_damaged_cache(tmp_path):
     environment = os.environ | {"BAYESART_CACHE": str(tmp_path / "c")}
     # One program and the kernels are copied. The damaged cache below tests a cold start.
@@ -84,6 +85,7 @@ def test_another_models_code_fails_the_proof():
         proof._prove(walk, wrong, path)
 
 
+@pytest.mark.slow
 def test_a_failed_proof_gets_one_fresh_build_and_then_the_public_route(monkeypatch):
     builds = []
 

@@ -7,6 +7,7 @@ import bayesart as ba
 from bayesart.bayes.hedonic import hedonic_target
 
 
+@pytest.mark.slow
 def test_knoedler_with_artists_is_healthy_and_agrees_with_ml_unless_tilted(real_table):
     formula = "genre + object_type + (1|artist)"
     lots, columns = real_table("knoedler.csv"), {"price": "price", "date": "year"}

@@ -29,6 +29,7 @@ def desk(command, tmp_path):
     return run
 
 
+@pytest.mark.slow
 def test_seattle_replayed_by_quarter_keeps_its_final_values(desk, real_table):
     lots = real_table("seattle.csv")
     dates, formula = (

@@ -15,6 +15,7 @@ def against(fit, series, **options):
     return ba.against_benchmark(fit, series, **options).set_index("quantity")
 
 
+@pytest.mark.slow
 def test_beta_is_recovered_in_thin_markets_where_a_smoothed_index_shrinks_it():
     ours, naive = [], []
     for seed in range(100):

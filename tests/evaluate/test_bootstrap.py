@@ -56,6 +56,7 @@ def test_the_lot_scheme_tends_to_the_sandwich_of_statsmodels(leverage):
 @pytest.mark.parametrize(
     ("spec", "terms"), [("re", ["intercept"]), ("are", ["intercept", "rho", "index[2000]"])]
 )
+@pytest.mark.slow
 def test_errors_match_the_spread_of_estimates_over_markets(spec, terms):
     tables, errors = [], []
     for seed in range(100):

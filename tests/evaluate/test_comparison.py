@@ -19,6 +19,7 @@ def test_loo_picks_stochastic_volatility_only_when_it_is_true(truth, seed):
     assert (are["elpd_diff"] > 2 * are["dse"]) == (truth == "svare")
 
 
+@pytest.mark.slow
 def test_the_forecast_score_picks_are_over_re():
     wins = []
     for seed in range(8):
@@ -78,6 +79,7 @@ def test_a_refit_equals_a_fit_to_that_table_and_skips_levels_it_never_saw():
     assert row["mape_price"] == pytest.approx(100 * abs(np.expm1(errors)).mean(), rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_likelihood_ratio_holds_its_size():
     """Those of svare and of artists are too slow for this: see reports/calibration_sizes.py."""
     p_values = []

@@ -92,6 +92,7 @@ def test_future_returns_and_drawdowns():
     assert past["trough"] == fit.index()["period"][falls.idxmax()]
 
 
+@pytest.mark.slow
 def test_both_estimators_recover_a_doubling_of_market_volatility():
     model = {"price": "price", "date": "date", "spec": "rw", "drift": True}
     truth, away = (
@@ -179,6 +180,7 @@ def test_hausman_is_safe_with_more_slopes_than_periods_and_sees_a_drifting_mix()
     assert ba.hausman(model_of(market, "fe", lots).fit())["p_value"].item() < 0.01
 
 
+@pytest.mark.slow
 def test_hausman_and_split_tests_hold_their_size():
     """With artists they are too slow for this: see reports/calibration_sizes.py."""
     fits = [walk(seed, lots=20).fit() for seed in range(ENOUGH)]

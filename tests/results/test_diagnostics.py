@@ -37,6 +37,7 @@ def test_period_residuals_are_the_kalman_filters_surprises():
     np.testing.assert_allclose(fit.residuals("period")["standardised"], expected, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_every_test_holds_its_size(monkeypatch):
     """With artists it is too slow for this: see reports/calibration_sizes.py."""
     monkeypatch.setattr(serial, "REPLICATES", 59)

@@ -30,6 +30,7 @@ def with_starts(market, gap=0.2):
     return lots.assign(price=np.maximum(lots["price"], lots["start"]).where(sold))
 
 
+@pytest.mark.slow
 def test_it_finds_the_whole_of_each_move_and_the_sold_lots_half():
     moves, inside = {"ignore": [], "censored": [], "truth": []}, []
     for seed in range(8):
@@ -344,6 +345,7 @@ def test_a_prior_on_the_reserve_holds_under_ml():
     assert estimates(fit)["reserve_share"] == pytest.approx(1, abs=0.01)
 
 
+@pytest.mark.slow
 def test_hong_kongs_chances_hold_on_held_out_lots(real_table):
     lots, parts = real_table("hong-kong.csv"), []
     options = {
