@@ -24,7 +24,6 @@ _CELL = re.compile(
     r"(?:[.,]-{0,2})?(?P<after>[^\d]*)",
     re.ASCII,
 )
-_WORDS = re.compile(r"[ -/:-~]*")  # ASCII with no digit, which most labels are
 _PUNCTUATION = str.maketrans("\u2019\u02bc\u2212\u2013\u2014", "''---")
 _LONGEST_CELL = 400
 # A small m alone may be metres, and a capital K after a blank a currency.
@@ -118,8 +117,6 @@ def written_currency(cell: object) -> str:
 
 
 def _read_cell(cell: object) -> _Cell:
-    if isinstance(cell, str) and _WORDS.fullmatch(cell):
-        return _Cell()
     read = _read_figures(cell)
     if read.unreadable and len(text := tidy(cell)) <= _LONGEST_CELL and (paid := sum_paid(text)):
         return _read_figures(paid)
