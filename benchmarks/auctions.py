@@ -9,6 +9,7 @@ CROSSED = "size", "year,artist,date,technique,material"
 ARTISTS = "genre,object_type", "year,artist"
 _PATIENCE = 1.2  # times bayesart's own time, on a million lots
 _BAMBI_SECONDS = 420
+_ROUGH = 1e-4  # of the log-likelihood
 
 
 def agra_art(out):
@@ -19,7 +20,7 @@ def agra_art(out):
 def same_peak(ours, peer):
     """At its defaults GPBoost stops short of the peak, so there the index's gap is only shown."""
     gap, rough = ours["loglik"] - peer["loglik"], peer["name"].endswith(("cholesky)", "iterative)"))
-    if abs(gap) > (1e-4 * abs(ours["loglik"]) if rough else 0.01):
+    if abs(gap) > (_ROUGH * abs(ours["loglik"]) if rough else 0.01):
         sys.exit(f"The log-likelihoods differ by {gap:.3g}.")
     index = same_index(ours["index"], peer["index"], float("inf") if rough else 0.01)
     return f"{index}, our log-likelihood {gap:+.2g}"
@@ -43,7 +44,8 @@ def against_mixed_models(options, out):
         strict = gpboost(options, file, model, "cholesky, strict", 1)
         lme4 = process("Rscript", HERE / "peers" / "lme4_ml.R", file, *model)
         lme4["name"] = f"lme4 {lme4['version']}"
-        peers = min(solvers, key=lambda run: run["seconds"]), strict, lme4
+        near = [run for run in solvers if abs(run["loglik"] / ours["loglik"] - 1) <= _ROUGH]
+        peers = min(near or solvers, key=lambda run: run["seconds"]), strict, lme4
         for said, peer, target in zip((work, "The same", "The same"), peers, targets, strict=True):
             theirs, ratio = (
                 f"{peer['name']}, {seconds(peer['seconds'])}",
